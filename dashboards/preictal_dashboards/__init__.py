@@ -1,0 +1,3 @@
+"""Streamlit pages that draw what `preictal` computes."""
+
+__all__: list[str] = []

@@ -1,0 +1,142 @@
+"""The one interface behind which every model sits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Protocol
+
+from preictal_models.space import Space
+from preictal_models.windows import Array, Windows
+
+Task = Literal["predict", "detect", "3-class", "5-class"]
+Params = Mapping[str, Any]  # JSON values
+Arrays = dict[str, Array]  # numeric arrays only: they are stored as safetensors
+
+CLASSES: dict[str, tuple[str, ...]] = {
+    "predict": ("interictal", "preictal"),
+    "detect": ("non-ictal", "ictal"),
+    "3-class": ("interictal", "preictal", "ictal"),
+    "5-class": ("interictal", "preictal-I", "preictal-II", "preictal-III", "ictal"),
+}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What a model wants done to a recording before it is cut into windows."""
+
+    rate_hz: float | None = 256.0  # None takes the data's own rate
+    highpass_hz: float | None = None
+    lowpass_hz: float | None = None
+    notch_mains: bool = False  # stop 3 Hz either side of the mains frequency
+    standardize_recording: bool = False  # z-score over the whole recording, which looks ahead
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a model is built for."""
+
+    channels: tuple[str, ...]  # canonical names: "FP1-F7", "C3", or anything for intracranial contacts
+    rate_hz: float
+    samples: int  # per window
+    task: Task = "predict"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return CLASSES[self.task]
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """All that a model may learn from. No test window can be reached from here."""
+
+    train: Windows  # labelled, in time order, not balanced
+    validation: Windows | None = None  # labelled; absent in the final fit
+    pool: Windows | None = None  # unlabelled time between interictal and preictal, from `train`'s source
+    preictal_min: float = 15.0  # how long before an onset the labelled preictal span begins
+    pretrained: Arrays | None = None  # what `Model.pretrain` returned
+
+
+class Checkpoints(Protocol):
+    def load(self) -> Arrays | None: ...
+    def due(self) -> bool: ...
+    def save(self, state: Arrays) -> None: ...
+
+
+@dataclass(frozen=True)
+class Run:
+    """The circumstances of one fit."""
+
+    max_epochs: int = 50  # the final fit has no validation data and trains for exactly this many
+    device: str = "cpu"
+    long: bool = False  # the sweep is long enough to repay slow preparation such as compiling
+    # Called after each epoch with its number, from 1, and its figures; True asks training to stop.
+    report: Callable[[int, dict[str, float]], bool] = lambda epoch, figures: False
+    # Computes something once for all trials on this same training data, by a key that names its settings.
+    shared: Callable[[str, Callable[[], Arrays]], Arrays] = lambda key, compute: compute()
+    checkpoints: Checkpoints | None = None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    epochs: int = 1  # the epoch whose weights were kept
+    learned_preictal_min: float | None = None
+
+
+class Model(ABC):
+    """A trainable classifier of windows. Building one checks its input and raises ModelError."""
+
+    source: ClassVar[str]  # a short citation
+    defaults: ClassVar[dict[str, Any]] = {}  # every parameter, at the paper's setting
+    space: ClassVar[Space] = {}  # holds the defaults
+    variants: ClassVar[dict[str, dict[str, Any]]] = {}  # ablations: name -> parameters that it fixes
+    uses_gpu: ClassVar[bool] = False
+    without_pretraining: ClassVar[str | None] = None  # the variant that this is when nobody else exists
+
+    def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
+        self.problem = problem
+        self.params: dict[str, Any] = {**self.defaults, **(params or {})}
+        self.seed = seed
+
+    @classmethod
+    def signal(cls, params: Params, lookahead: bool) -> Signal:
+        """Given all parameters, and whether the protocol allows looking ahead. No searched one may matter."""
+        return Signal()
+
+    @classmethod
+    def pretraining_params(cls, params: Params) -> dict[str, Any] | None:
+        """The parameters that pretraining depends on, or None when the model does not pretrain."""
+        return None
+
+    def pretrain(self, others: Windows, run: Run) -> Arrays:
+        """Learn from other people's labelled windows. The result comes back as `TrainingData.pretrained`."""
+        return {}
+
+    @abstractmethod
+    def fit(self, data: TrainingData, run: Run) -> Fitted: ...
+
+    @abstractmethod
+    def predict(self, windows: Windows) -> Array:
+        """Probabilities, (windows, classes). A row depends on its own window alone, to 1e-4."""
+
+    @abstractmethod
+    def state(self) -> Arrays:
+        """All that was fitted, preprocessing included."""
+
+    @abstractmethod
+    def load_state(self, state: Arrays) -> None: ...
+
+    @abstractmethod
+    def parameter_count(self) -> int: ...
+
+    def explain(self, windows: Windows) -> Arrays:
+        """What the model makes of a few labelled windows. Each entry is optional.
+
+        `graph` (channels, channels) or (graphs, channels, channels), weights into the row's node;
+        `embedding` (windows, width); `channel_attribution` (channels,) and `rhythm_attribution` (5,),
+        delta to gamma, each summing to 1; `node_mixing` (channels, nodes) where nodes are not channels.
+        """
+        return {}
+
+    def notes(self) -> list[str]:
+        """What a reader of the result should know, such as a fallback that was taken."""
+        return []

@@ -1,0 +1,119 @@
+"""What the PyTorch models share: seeded construction, scaling, the loss, inference and state."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, TrainingData
+from preictal_models.errors import Diverged
+from preictal_models.training import Trainer
+from preictal_models.windows import Array, Windows
+
+
+class Scaler(nn.Module):
+    """Centres and scales each channel by statistics of the training windows."""
+
+    centre: Tensor
+    scale: Tensor
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.register_buffer("centre", torch.zeros(channels, 1))
+        self.register_buffer("scale", torch.ones(channels, 1))
+
+    def fit(self, train: Windows) -> None:
+        signal = train.thinned(128).read()
+        spread = np.median(signal.std(axis=2), axis=0)
+        self.centre.copy_(torch.from_numpy(np.median(signal.mean(axis=2), axis=0))[:, None])
+        self.scale.copy_(torch.from_numpy(np.where(spread > 0, spread, 1))[:, None])
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x - self.centre) / self.scale
+
+
+class NeuralModel(Model):
+    """A subclass gives `build`, and overrides the hooks where its paper differs.
+
+    Its `defaults` hold `learning_rate`, `batch_size` and `patience`. Whatever is fitted before training
+    lives in the network's buffers, so the network's state is the model's.
+    """
+
+    uses_gpu: ClassVar[bool] = True
+    inference_batch: ClassVar[int] = 64
+
+    def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
+        super().__init__(problem, params, seed)
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            self.network = self.build().eval()
+
+    @abstractmethod
+    def build(self) -> nn.Module: ...
+
+    def prepare(self, data: TrainingData, run: Run) -> None:
+        """Fit preprocessing on the training windows."""
+        for module in self.network.modules():
+            if isinstance(module, Scaler):
+                module.fit(data.train)
+
+    def inputs(self, windows: Windows) -> tuple[Array, ...]:
+        """The network's arguments for one batch."""
+        return (windows.read(),)
+
+    def loss(self, output: Any, labels: Tensor) -> Tensor:
+        return nn.functional.cross_entropy(output.float(), labels)
+
+    def probabilities(self, output: Any) -> Tensor:
+        return output.float().softmax(dim=1)
+
+    def optimizer(self) -> torch.optim.Optimizer:
+        trainable = [p for p in self.network.parameters() if p.requires_grad]
+        return torch.optim.Adam(trainable, lr=self.params["learning_rate"], fused=True)
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.network.parameters()).device
+
+    def tensor(self, array: Array) -> Tensor:
+        tensor = torch.from_numpy(array)
+        if self.device.type == "cuda":
+            tensor = tensor.pin_memory()
+        return tensor.to(self.device, non_blocking=True)
+
+    def forward(self, windows: Windows) -> Any:
+        return self.network(*map(self.tensor, self.inputs(windows)))
+
+    def fit(self, data: TrainingData, run: Run) -> Fitted:
+        self.prepare(data, run)
+        return Fitted(Trainer(self, run).fit(data.train, data.validation))
+
+    def predict(self, windows: Windows) -> Array:
+        self.network.eval()
+        result = np.empty((len(windows), len(self.problem.classes)), np.float32)
+        done, size = 0, self.inference_batch
+        with torch.no_grad():
+            while done < len(windows):
+                try:
+                    batch = self.probabilities(self.forward(windows[done : done + size]))
+                except torch.OutOfMemoryError:
+                    if size == 1:
+                        raise
+                    size //= 2
+                    continue
+                result[done : done + size] = batch.cpu().numpy()
+                done += size
+        if not np.isfinite(result).all():
+            raise Diverged("the network's output is not finite (NaN or infinity)")
+        return result
+
+    def state(self) -> Arrays:
+        return {name: value.cpu().numpy().copy() for name, value in self.network.state_dict().items()}
+
+    def load_state(self, state: Arrays) -> None:
+        self.network.load_state_dict({name: torch.tensor(value) for name, value in state.items()})
+
+    def parameter_count(self) -> int:
+        return sum(p.numel() for p in self.network.parameters() if p.requires_grad)

@@ -1,0 +1,106 @@
+"""Labelled windows of EEG, read only when asked for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+UNLABELLED = -1
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A function of each window alone, with nothing fitted, so its values can be cached for all folds."""
+
+    key: str  # names the computation, its version and its settings
+    compute: Callable[[Array], Array]  # (n, channels, samples) -> (n, ...)
+
+
+class Source(Protocol):
+    def read(self, rows: Array) -> Array:
+        """Float32 microvolts, (len(rows), channels, samples), in a new array."""
+
+    def features(self, feature: Feature, rows: Array) -> Array:
+        """`feature.compute(self.read(rows))`, perhaps from a cache, in a new array."""
+
+
+@dataclass(frozen=True)
+class _InMemory:
+    signal: Array
+
+    def read(self, rows: Array) -> Array:
+        return self.signal[rows]
+
+    def features(self, feature: Feature, rows: Array) -> Array:
+        return feature.compute(self.signal[rows])
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Some rows of a source. There may be far more than fit in memory: read them in batches."""
+
+    source: Source
+    rows: Array
+    labels: Array  # an index into Problem.classes, or UNLABELLED
+    seizure: Array  # a number for the seizure that the window lies in or leads up to; -1 for none
+    to_onset_s: Array  # from the window's start to that seizure's onset; inf for none
+
+    @classmethod
+    def from_array(
+        cls,
+        signal: Array,
+        labels: Array | None = None,
+        seizure: Array | None = None,
+        to_onset_s: Array | None = None,
+    ) -> Self:
+        count = len(signal)
+        return cls(
+            _InMemory(np.asarray(signal, np.float32)),
+            np.arange(count),
+            np.full(count, UNLABELLED) if labels is None else np.asarray(labels, np.int64),
+            np.full(count, -1) if seizure is None else seizure,
+            np.full(count, np.inf) if to_onset_s is None else to_onset_s,
+        )
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Array | slice) -> Self:
+        return type(self)(
+            self.source, self.rows[index], self.labels[index], self.seizure[index], self.to_onset_s[index]
+        )
+
+    def read(self) -> Array:
+        return self.source.read(self.rows)
+
+    def features(self, feature: Feature) -> Array:
+        return self.source.features(feature, self.rows)
+
+    def batches(self, size: int) -> Iterator[Self]:
+        return (self[start : start + size] for start in range(0, len(self), size))
+
+    def relabelled(self, labels: Array) -> Self:
+        return replace(self, labels=np.asarray(labels, np.int64))
+
+    def joined(self, other: Self) -> Self:
+        if other.source is not self.source:
+            raise ValueError("only windows of one source can be joined")
+        fields = ("rows", "labels", "seizure", "to_onset_s")
+        return type(self)(self.source, *(np.r_[getattr(self, f), getattr(other, f)] for f in fields))
+
+    def balanced(self, rng: np.random.Generator) -> Self:
+        """A shuffled draw with as many windows of each class as the rarest has."""
+        classes = [np.flatnonzero(self.labels == label) for label in np.unique(self.labels)]
+        count = min(map(len, classes))
+        return self[rng.permutation(np.concatenate([rng.choice(c, count, replace=False) for c in classes]))]
+
+    def thinned(self, per_class: int) -> Self:
+        """At most `per_class` evenly spaced windows of each label, in their order."""
+        kept = []
+        for label in np.unique(self.labels):
+            members = np.flatnonzero(self.labels == label)
+            kept.append(members[np.linspace(0, len(members) - 1, min(per_class, len(members))).astype(int)])
+        return self[np.sort(np.concatenate(kept))] if kept else self
