@@ -88,6 +88,7 @@ class Model(ABC):
     source: ClassVar[str]  # a short citation
     defaults: ClassVar[dict[str, Any]] = {}  # every parameter, at the paper's setting
     space: ClassVar[Space] = {}  # holds the defaults
+    allowed: ClassVar[Space] = {}  # what a parameter may be at all, where its type does not say
     variants: ClassVar[dict[str, dict[str, Any]]] = {}  # ablations: name -> parameters that it fixes
     uses_gpu: ClassVar[bool] = False
     without_pretraining: ClassVar[str | None] = None  # the variant that this is when nobody else exists
@@ -113,6 +114,10 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, data: TrainingData, run: Run) -> Fitted: ...
+
+    def training_step(self, data: TrainingData, run: Run) -> Callable[[], object]:
+        """Something to time: it learns from each training window once, and returns when that is done."""
+        return lambda: self.fit(data, run)
 
     @abstractmethod
     def predict(self, windows: Windows) -> Array:

@@ -1,6 +1,7 @@
 """What the PyTorch models share: seeded construction, scaling, the loss, inference and state."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -89,6 +90,12 @@ class NeuralModel(Model):
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         self.prepare(data, run)
         return Fitted(Trainer(self, run).fit(data.train, data.validation))
+
+    def training_step(self, data: TrainingData, run: Run) -> Callable[[], object]:
+        self.prepare(data, run)
+        trainer = Trainer(self, run)
+        self.network.train()
+        return lambda: trainer.step(data.train).item()
 
     def predict(self, windows: Windows) -> Array:
         self.network.eval()

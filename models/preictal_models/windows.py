@@ -7,6 +7,8 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from preictal_models.errors import ModelError
+
 Array = NDArray[Any]
 UNLABELLED = -1
 
@@ -78,6 +80,14 @@ class Windows:
 
     def features(self, feature: Feature) -> Array:
         return self.source.features(feature, self.rows)
+
+    def features_in_batches(self, feature: Feature) -> Array:
+        """As `features`, for many windows: little of their signal is in memory at a time."""
+        return np.concatenate([batch.features(feature) for batch in self.batches(256)])
+
+    def require_two_classes(self) -> None:
+        if len(np.unique(self.labels)) < 2:
+            raise ModelError(f"Training needs windows of two classes; these {len(self)} have fewer.")
 
     def batches(self, size: int) -> Iterator[Self]:
         return (self[start : start + size] for start in range(0, len(self), size))

@@ -1,0 +1,114 @@
+"""Models by name. A model's module is imported only when that model is asked for."""
+
+import math
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+from preictal_models.base import Model, Params
+from preictal_models.errors import ModelError
+from preictal_models.space import Choice, Range, Space
+
+ENTRY_POINT_GROUP = "preictal.models"
+
+BUILT_IN = {
+    "bandpower": "bandpower:Bandpower",
+    "sts-hgcn-al": "sts_hgcn_al:StsHgcnAl",
+    "stgat": "stgat:Stgat",
+    "hgcn-tc-pf": "hgcn_tc_pf:HgcnTcPf",
+    "clep-sts-net": "clep_sts_net:ClepStsNet",
+    "mb-dmgc-cwtffnet": "mb_dmgc_cwtffnet:MbDmgcCwtffnet",
+    "emd-svm": "baselines.emd_svm:EmdSvm",
+    "deep-convnet": "baselines.deep_convnet:DeepConvNet",
+    "dcnn-bilstm": "baselines.dcnn_bilstm:DcnnBiLstm",
+    "stft-cnn": "baselines.stft_cnn:StftCnn",
+    "ce-stsenet": "baselines.ce_stsenet:CeStSeNet",
+    "ts-ms-dcnn": "baselines.ts_ms_dcnn:TsMsDcnn",
+    "gcn": "baselines.gcn:Gcn",
+    "gat": "baselines.gat:Gat",
+    "gru": "baselines.gru:Gru",
+}
+
+# These mean the same in every model that has them.
+ALWAYS_ALLOWED: Space = {
+    "learning_rate": Range(0, math.inf),
+    "batch_size": Range(2, math.inf),
+    "patience": Range(1, math.inf),
+    "dropout": Range(0, 0.99),
+}
+
+
+def names() -> list[str]:
+    """The built-in models, then those of installed packages. Variants are not listed."""
+    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys())]
+
+
+def find(name: str, plugin_source: str | None = None) -> tuple[type[Model], dict[str, Any]]:
+    """The class that `model` or `model/variant` names, and the parameters that the variant fixes.
+
+    With `plugin_source`, the text of a user's Python file, `name` is `NAME` or `NAME:Attribute`.
+    """
+    if plugin_source is not None:
+        from preictal_models.plugins.loading import from_source
+
+        return from_source(name, plugin_source), {}
+    base, slash, variant = name.partition("/")
+    model = _load(base)
+    if not slash:
+        return model, {}
+    if variant not in model.variants:
+        valid = ", ".join(f"{base}/{known}" for known in model.variants)
+        hint = f"Choose from: {valid}" if valid else "It has none"
+        raise ModelError(f"{base} has no variant {variant!r}. {hint}.")
+    return model, dict(model.variants[variant])
+
+
+def _load(name: str) -> type[Model]:
+    if name in BUILT_IN:
+        module, _, attribute = BUILT_IN[name].partition(":")
+        return getattr(import_module(f"preictal_models.{module}"), attribute)
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        from preictal_models.plugins.loading import from_entry_point
+
+        return from_entry_point(entry)
+    raise ModelError(f"There is no model {name!r}. Choose from: {', '.join(names())}.")
+
+
+def check_params(model_class: type[Model], params: Params) -> None:
+    """Raise ModelError for an unknown parameter, or a value of the wrong type or outside what is allowed."""
+    for name, value in params.items():
+        if name not in model_class.defaults:
+            valid = ", ".join(model_class.defaults)
+            hint = f"Choose from: {valid}" if valid else "The model has none"
+            raise ModelError(f"There is no parameter {name!r}. {hint}.")
+        default = model_class.defaults[name]
+        allowed = (ALWAYS_ALLOWED | model_class.allowed).get(name)
+        if isinstance(allowed, Choice):
+            if not any(value == choice and _is_like(value, choice) for choice in allowed.values):
+                choices = ", ".join(map(repr, allowed.values))
+                raise ModelError(f"{name} cannot be {value!r}. Choose from: {choices}.")
+        elif not _is_like(value, default):
+            raise ModelError(f"{name} must be {_kind(default)}, such as {default!r}, not {value!r}.")
+        elif allowed and not _is_within(value, allowed):
+            upper = f" and at most {allowed.high:g}" if allowed.high < math.inf else ""
+            raise ModelError(f"{name} must be at least {allowed.low:g}{upper}, not {value!r}.")
+
+
+def _is_like(value: Any, example: Any) -> bool:
+    if example is None:
+        return True
+    if isinstance(example, list | tuple):
+        return isinstance(value, list | tuple) and all(_is_like(v, e) for v in value for e in example[:1])
+    if isinstance(example, float):
+        return type(value) is int or (isinstance(value, float) and math.isfinite(value))
+    return type(value) is type(example)
+
+
+def _is_within(value: Any, allowed: Range) -> bool:
+    values = value if isinstance(value, list | tuple) else [value]
+    return all(allowed.low <= v <= allowed.high for v in values if isinstance(v, int | float))
+
+
+def _kind(example: Any) -> str:
+    kinds = {bool: "true or false", int: "a whole number", float: "a number", str: "text", dict: "a mapping"}
+    return kinds.get(type(example), "a list")
