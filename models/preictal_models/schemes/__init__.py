@@ -1,0 +1,1 @@
+"""What is done around a network's training: ICA, active learning and contrastive pretraining."""
