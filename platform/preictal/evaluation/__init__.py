@@ -1,0 +1,1 @@
+"""From a patient's timeline to folds, and from probabilities to scores."""

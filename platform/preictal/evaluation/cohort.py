@@ -1,0 +1,205 @@
+"""What a protocol makes of a data set: who can be tested, why not, and each patient's folds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from preictal.evaluation import splits
+from preictal.evaluation.control import sham_table
+from preictal.evaluation.labels import INTERICTAL, Table, label_patient
+from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.splits import Cut
+from preictal_datasets.timeline import Dataset, Patient
+from preictal_models.windows import Array
+
+Side = dict[str, Array]  # patient -> rows of their table
+SEIZURES_NEEDED = {"chronological": 3, "leave-one-seizure-out": 2, "shuffled-windows": 2}
+EVERYTHING = -1  # the index of the fold that trains on all data and tests on none
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    patient: str
+    index: int
+    channels: tuple[str, ...]
+    train: Side
+    test: Array
+    seizures: tuple[int, ...]
+    # The training side, cut again for the search. Both are empty when a class is too small to be cut.
+    inner: Side
+    validation: dict[str, Cut]
+
+
+class Cohort:
+    """Labels and folds follow from these arguments alone, so every worker finds the same ones."""
+
+    def __init__(self, dataset: Dataset, protocol: Protocol, seed: int = 0, control: bool = False) -> None:
+        self.dataset, self.protocol, self.seed, self.control = dataset, protocol, seed, control
+        self.patients = {patient.id: patient for patient in dataset.patients}
+        self._tables: dict[str, Table] = {}
+        self._cuts: dict[str, list[Cut]] = {}
+
+    def table(self, patient: str) -> Table:
+        if patient not in self._tables:
+            table = label_patient(self.patients[patient], self.protocol)
+            self._tables[patient] = sham_table(table, self.seed) if self.control else table
+        return self._tables[patient]
+
+    def excluded(self, patient: str) -> str | None:
+        """Why this patient cannot be tested."""
+        reason = self._unusable(patient)
+        if reason is None:
+            reason = (self._cannot_pool if self.protocol.pools_patients else self._cannot_split)(patient)
+        return reason
+
+    def fold_count(self, patient: str) -> int:
+        if self.excluded(patient):
+            return 0
+        return 1 if self.protocol.pools_patients else len(self._usable_cuts(patient))
+
+    def fold(self, patient: str, index: int) -> Fold:
+        table = self.table(patient)
+        if index == EVERYTHING:
+            cut = Cut(splits.whole(table).train, np.empty(0, int), ())
+        elif self.protocol.pools_patients:
+            return self._pooled_fold(patient)
+        else:
+            cut = self._usable_cuts(patient)[index]
+        inner = splits.validation_cut(table, cut.train, cut.held)
+        search = self._search_sides({patient: inner.train}, {patient: inner})
+        return Fold(
+            patient, index, table.patient.channels, {patient: cut.train}, cut.held, cut.seizures, *search
+        )
+
+    def others(self, patient: str) -> list[str]:
+        """Other people's cases that can be learned from. Under the official split, none that it tests."""
+        person = self.patients[patient].person
+        cases = [p for p in self._usable if p.person != person]
+        if self.protocol.split == "official":
+            tested = {p.person for p in self.dataset.patients if p.partition == "eval"}
+            cases = [p for p in cases if p.person not in tested]
+        return [p.id for p in cases]
+
+    def labels(self, side: Side) -> Array:
+        return np.concatenate([np.empty(0, int), *(self.table(p).label[rows] for p, rows in side.items())])
+
+    @cached_property
+    def _usable(self) -> list[Patient]:
+        return [p for p in self.dataset.patients if self._unusable(p.id) is None]
+
+    def _unusable(self, name: str) -> str | None:
+        patient, protocol = self.patients[name], self.protocol
+        if patient.unusable:
+            return patient.unusable
+        listed = protocol.chbmit_patients if self.dataset.corpus == "chbmit" else None
+        if listed is not None and name not in listed:
+            return f"not in the cohort of the {protocol.base} paper"
+        if len(patient.channels) < 2:
+            return f"its files share {len(patient.channels)} EEG channel, and models need 2"
+        if not patient.seizures:
+            return "no seizures"
+        table = self.table(name)
+        if self.control and not table.patient.seizures:
+            return "no seizure-free stretch is long enough to hold a sham onset"
+        span_min = protocol.preictal_min + protocol.horizon_min
+        longest_min = max(r.duration_s for r in patient.recordings) / 60
+        if not table.testable and longest_min < span_min:
+            return (
+                f"the recordings are too short for prediction: {patient.hours * 60:.0f} min in all, and no "
+                f"seizure has half of its {protocol.preictal_min:g} min preictal span recorded; "
+                "the detection protocol can use them"
+            )
+        needed_hours = 0 if self.control else protocol.min_interictal_hours
+        if table.interictal_hours < needed_hours or not table.interictal_hours:
+            needed = f"{needed_hours:g} h" if needed_hours else "some"
+            return (
+                f"too little interictal time: {table.interictal_hours:.2f} h, and the protocol needs {needed}"
+            )
+        if not np.any(table.label > INTERICTAL) or not table.testable:
+            return f"too few seizures: none can be tested{self._testable_means}"
+        return None
+
+    @property
+    def _testable_means(self) -> str:
+        if self.protocol.task == "detect":
+            return ""
+        return " (a lead seizure with at least half its preictal span recorded)"
+
+    def _cannot_split(self, name: str) -> str | None:
+        table, split = self.table(name), self.protocol.split
+        if split == "chronological" and not table.patient.order_known:
+            return (
+                "the order of its files is unknown, so no chronological split exists; leave one seizure out"
+            )
+        if len(table.testable) < SEIZURES_NEEDED[split]:
+            return (
+                f"too few seizures: {len(table.testable)} can be tested{self._testable_means}, "
+                f"and {split} needs {SEIZURES_NEEDED[split]}"
+            )
+        if not self._usable_cuts(name):
+            return "no fold has both interictal time and a seizure to train on"
+        return None
+
+    def _cannot_pool(self, name: str) -> str | None:
+        partition = self.patients[name].partition
+        if self.protocol.split == "official" and partition != "eval":
+            return f"in the {partition} partition" if partition else "the data set has no official split"
+        if not self.others(name):
+            return f"{self.protocol.split} needs another person to train on"
+        if len(self._common_channels(name)) < 2:
+            return "it shares fewer than 2 channels with the people it would be trained on"
+        return None
+
+    def _usable_cuts(self, name: str) -> list[Cut]:
+        if name not in self._cuts:
+            table = self.table(name)
+            if self.protocol.split == "shuffled-windows":
+                cuts = splits.shuffled_windows(table, self.seed)
+            elif self.protocol.split == "chronological":
+                cuts = splits.chronological(table)
+            else:
+                cuts = splits.leave_one_seizure_out(table)
+            self._cuts[name] = [c for c in cuts if len(c.held) and _has_both(table.label[c.train])]
+        return self._cuts[name]
+
+    def _common_channels(self, name: str) -> tuple[str, ...]:
+        held = [set(self.patients[other].channels) for other in self.others(name)]
+        return tuple(c for c in self.patients[name].channels if all(c in channels for channels in held))
+
+    def _pooled_fold(self, name: str) -> Fold:
+        others = self.others(name)
+        train = {other: splits.whole(self.table(other)).train for other in others}
+        held = self._validation_cases(others)
+        if len(held) < len(others):
+            validation = {other: splits.validation_sample(self.table(other)) for other in held}
+            inner = {other: rows for other, rows in train.items() if other not in held}
+        else:
+            last = others[-1]
+            validation = {last: splits.validation_cut(self.table(last), train[last], np.empty(0, int))}
+            inner = train | {last: validation[last].train}
+        test, search = splits.whole(self.table(name)), self._search_sides(inner, validation)
+        return Fold(name, 0, self._common_channels(name), train, test.held, test.seizures, *search)
+
+    def _validation_cases(self, others: list[str]) -> list[str]:
+        """A model for unseen people is tuned on unseen people: a fifth of them, or the official dev set."""
+        cases = [self.patients[other] for other in others]
+        people: Iterable[str] = {p.person for p in cases if p.partition == "dev"}
+        if self.protocol.split != "official" or not people:
+            everyone = sorted({p.person for p in cases})
+            people = np.random.default_rng(self.seed).permutation(everyone)[: max(1, len(everyone) // 5)]
+        chosen = set(people)
+        return [p.id for p in cases if p.person in chosen]
+
+    def _search_sides(self, inner: Side, validation: dict[str, Cut]) -> tuple[Side, dict[str, Cut]]:
+        held = {patient: cut.held for patient, cut in validation.items()}
+        return (
+            (inner, validation)
+            if _has_both(self.labels(inner)) and _has_both(self.labels(held))
+            else ({}, {})
+        )
+
+
+def _has_both(labels: Array) -> bool:
+    return bool(np.any(labels == INTERICTAL) and np.any(labels > INTERICTAL))

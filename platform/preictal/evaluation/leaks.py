@@ -1,0 +1,77 @@
+"""The leak check. It reads a fold as bare time spans, without the code that made the fold."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from preictal.errors import LeakError
+from preictal.evaluation.cohort import Cohort, Fold, Side
+from preictal.evaluation.labels import preictal_span
+from preictal.evaluation.spans import TICK_S, shared_s
+from preictal_models.windows import Array
+
+Spans = dict[str, Array]  # patient -> (start_s, end_s) rows
+
+
+def fold_spans(cohort: Cohort, fold: Fold) -> dict[str, Spans]:
+    sides = {
+        "train": fold.train,
+        "inner": fold.inner,
+        "validation": {patient: cut.held for patient, cut in fold.validation.items()},
+        "test": {fold.patient: fold.test},
+    }
+    return {
+        name: {p: cohort.table(p).spans(rows) for p, rows in side.items()} for name, side in sides.items()
+    }
+
+
+def check_fold(
+    cohort: Cohort, fold: Fold, contents: Mapping[str, str], pretraining: tuple[str, ...] = ()
+) -> None:
+    """Raise LeakError if training could see test data. `contents` maps file names to their fingerprints."""
+    if fault := _fault(cohort, fold, contents, pretraining):
+        raise LeakError(f"Leak in fold {fold.index} of {fold.patient}: {fault}. Nothing was trained.")
+
+
+def _fault(
+    cohort: Cohort, fold: Fold, contents: Mapping[str, str], pretraining: tuple[str, ...]
+) -> str | None:
+    protocol, table = cohort.protocol, cohort.table(fold.patient)
+    strangers = [*pretraining, *(fold.train if protocol.pools_patients else ())]
+    for other in strangers:
+        if cohort.patients[other].person == table.patient.person:
+            return f"{other} is the same person, and would be trained on"
+    if protocol.leaks:
+        return None
+    spans = fold_spans(cohort, fold)
+    for one, two in (("train", "test"), ("inner", "test"), ("validation", "test"), ("inner", "validation")):
+        for patient in spans[one].keys() & spans[two].keys():
+            seconds = shared_s(*spans[one][patient].T, spans[two][patient])
+            if np.any(seconds > 10 * TICK_S):
+                return f"{seconds.sum():g} s of {patient} lie on both the {one} and the {two} side"
+    seen = np.vstack([spans[side].get(fold.patient, np.empty((0, 2))) for side in ("train", "validation")])
+    if protocol.split == "chronological" and seen[:, 1].max() > spans["test"][fold.patient][0, 0] + TICK_S:
+        return "training reaches past the start of the test"
+    for seizure in (table.patient.seizures[i] for i in fold.seizures):
+        own = [(seizure.onset_s, seizure.end_s)]
+        if protocol.task != "detect":
+            # What precedes an earlier seizure belongs to that one, even inside this one's preictal span.
+            earlier = [s.end_s for s in table.patient.seizures if s.end_s <= seizure.onset_s]
+            earlier += [r.end_s for r in table.patient.recordings if r.clock < seizure.clock]
+            first, last = preictal_span(seizure.onset_s, protocol)
+            first = max([first, *earlier])
+            own.insert(0, (min(first, last), last))
+        whole = shared_s(*seen.T, np.array(own)) >= protocol.window_s - TICK_S
+        if whole.any():
+            return f"the tested seizure in {seizure.file} is trained on"
+    learned = fold.train | {other: np.flatnonzero(cohort.table(other).trainable) for other in pretraining}
+    tested = {contents[name]: name for name in _files(cohort, {fold.patient: fold.test})}
+    for name in _files(cohort, learned):
+        if tested.get(contents[name], name) != name:
+            return f"{name} is trained on, and is a copy of the tested file {tested[contents[name]]}"
+    return None
+
+
+def _files(cohort: Cohort, side: Side) -> list[str]:
+    tables = ((cohort.table(patient), rows) for patient, rows in side.items())
+    return [t.patient.recordings[i].name for t, rows in tables for i in np.unique(t.recording[rows])]

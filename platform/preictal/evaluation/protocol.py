@@ -1,0 +1,167 @@
+"""Protocols: how windows are labelled, split and scored. A protocol is data, stored with every result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from preictal.errors import InputError, unknown
+from preictal.settings import Settings
+from preictal_models.base import CLASSES, Task
+
+Split = Literal[
+    "chronological", "leave-one-seizure-out", "leave-one-patient-out", "shuffled-windows", "official"
+]
+YEAR_MIN = 525_600
+
+
+class Protocol(Settings):
+    base: str = "prospective"
+    task: Task = "predict"
+    window_s: float = Field(5, ge=0.5, le=3600)
+    step_s: float = Field(5, ge=0.1, le=3600)
+    preictal_min: float = Field(30, gt=0, le=YEAR_MIN)
+    horizon_min: float = Field(5, ge=0, le=YEAR_MIN)
+    lead_gap_min: float = Field(60, ge=0, le=YEAR_MIN)
+    postictal_min: float = Field(20, ge=0, le=YEAR_MIN)
+    interictal_gap_min: float = Field(60, ge=0, le=YEAR_MIN)
+    interictal_after_min: float = Field(0, ge=0, le=YEAR_MIN)  # a longer gap after seizures than before
+    min_interictal_hours: float = Field(3, ge=0)
+    split: Split = "chronological"
+    test_on: Literal["all", "labelled"] = "all"
+    filter_length_s: float = Field(60, ge=0, le=86_400)
+    threshold: float = Field(0.6, ge=0, le=1)
+    warning_min: float = Field(35, gt=0, le=10_080)
+    min_lead_s: float = Field(300, ge=0, le=86_400)
+    preictal_overlap: float = Field(0, ge=0, le=0.95)  # of training windows only
+    ictal_overlap: float = Field(0, ge=0, le=0.95)
+    learned_warning: bool = False  # a model's learned preictal interval sets the warning and its lead
+    lookahead: bool = False  # preprocessing may use a whole recording
+    chbmit_patients: tuple[str, ...] | None = None  # a paper's cohort; other data sets ignore it
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return CLASSES[self.task]
+
+    @property
+    def leaks(self) -> bool:
+        return self.split == "shuffled-windows"
+
+    @property
+    def pools_patients(self) -> bool:
+        return self.split in ("leave-one-patient-out", "official")
+
+    @property
+    def name(self) -> str:
+        """The preset, and whatever departs from it."""
+        preset = PRESETS[self.base]
+        changed = [f"{k}={_plain(v)}" for k, v in self if v != getattr(preset, k)]
+        departures = f" [{', '.join(changed)}]" if changed else ""
+        return self.base + departures + (" (leaks)" if self.leaks else "")
+
+    def changed(self, **fields: Any) -> "Protocol":
+        return Protocol.checked(self.model_dump() | fields, "protocol")
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, tuple):
+        return "+".join(value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+
+
+def _cases(*numbers: int) -> tuple[str, ...]:
+    return tuple(f"chb{number:02}" for number in numbers)
+
+
+_CLEP: dict[str, Any] = {
+    "preictal_min": 15,
+    "horizon_min": 0,
+    "lead_gap_min": 30,
+    "postictal_min": 15,
+    "interictal_gap_min": 120,
+    "split": "leave-one-seizure-out",
+    "test_on": "labelled",
+    "filter_length_s": 15,
+    "warning_min": 15,
+    "min_lead_s": 30,
+}
+_DEPARTURES: dict[str, dict[str, Any]] = {
+    "prospective": {},
+    "cross-patient": {"split": "leave-one-patient-out"},
+    "clep": _CLEP,
+    "sts-hgcn-al": _CLEP
+    | {
+        "interictal_gap_min": 90,
+        "interictal_after_min": 120,
+        "test_on": "all",
+        "filter_length_s": 60,
+        "min_lead_s": 60,
+        "learned_warning": True,
+        "chbmit_patients": _cases(1, 2, 3, 5, 6, 8, 9, 10, 11, 13, 14, *range(16, 24)),
+    },
+    "stgat": {
+        "lead_gap_min": 35,
+        "postictal_min": 0,
+        "interictal_gap_min": 35,
+        "min_interictal_hours": 0,
+        "split": "leave-one-seizure-out",
+        "test_on": "labelled",
+        "preictal_overlap": 0.2,
+        "chbmit_patients": _cases(*range(1, 12), *range(13, 25)),
+    },
+    "hgcn": {
+        "window_s": 21,
+        "step_s": 21,
+        "preictal_min": 60,
+        "horizon_min": 0,
+        "postictal_min": 0,
+        "interictal_gap_min": 240,
+        "min_interictal_hours": 0,
+        "split": "leave-one-seizure-out",
+        "test_on": "labelled",
+        "warning_min": 60,
+        "min_lead_s": 30,
+        "ictal_overlap": 0.5,
+        "lookahead": True,
+        "chbmit_patients": _cases(*range(1, 24)),
+    },
+    "detection": {
+        "task": "detect",
+        "horizon_min": 0,
+        "lead_gap_min": 0,
+        "postictal_min": 0,
+        "interictal_gap_min": 0,
+        "min_interictal_hours": 0,
+        "split": "leave-one-seizure-out",
+        "filter_length_s": 5,
+        "threshold": 0.5,
+        "warning_min": 1,
+        "min_lead_s": 0,
+    },
+}
+PRESETS = {name: Protocol(base=name, **fields) for name, fields in _DEPARTURES.items()}
+
+ProtocolLike = Protocol | str | Path | Mapping[str, Any]
+
+
+def load_protocol(given: ProtocolLike, folder: Path = Path()) -> Protocol:
+    """A preset's name, a YAML file (relative to `folder`), or a mapping with `base` and departures."""
+    if isinstance(given, Protocol):
+        return given
+    fields: Any = given
+    if isinstance(given, str | Path):
+        if given in PRESETS:
+            return PRESETS[str(given)]
+        path = folder / Path(given).expanduser()
+        if len(str(given)) > 4000 or not path.is_file():
+            raise InputError(f"{unknown('protocol', str(given), PRESETS)} Or give the path of a YAML file.")
+        from preictal_datasets.documents import read_document
+
+        fields = read_document(path)
+    if not isinstance(fields, Mapping):
+        raise InputError(f"A protocol is a preset's name or a mapping of fields, not {fields!r:.80}.")
+    base = fields.get("base", "prospective")
+    if not isinstance(base, str) or base not in PRESETS:
+        raise unknown("protocol", base, PRESETS)
+    return Protocol.checked(PRESETS[base].model_dump() | dict(fields), "protocol")

@@ -1,0 +1,138 @@
+"""Cutting one patient's windows into training, validation and test rows."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from preictal.evaluation.labels import INTERICTAL, Table
+from preictal.evaluation.spans import TICK_S, merged, touching
+from preictal_models.windows import UNLABELLED, Array
+
+FILTER_MEMORY_S = 30.0  # a causal filter carries signal this far into what follows it in a recording
+SHUFFLED_FOLDS = 5
+VALIDATION_HOURS = 6.0  # of interictal time at most: every trial has to score it
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Rows to learn from, rows held out, and the seizures that the held rows are to predict."""
+
+    train: Array
+    held: Array
+    seizures: tuple[int, ...]
+
+
+def chronological(table: Table) -> list[Cut]:
+    cuts = [table.patient.seizures[i].end_s for i in table.testable[1:-1]] + [np.inf]
+    return [
+        _cut(
+            table,
+            table.end_s <= first + TICK_S,
+            # By their end, so that a window across a cut is still tested, once.
+            (table.end_s > first + TICK_S) & (table.end_s <= last + TICK_S),
+            (seizure,),
+        )
+        for seizure, (first, last) in zip(table.testable[2:], pairwise(cuts), strict=True)
+    ]
+
+
+def leave_one_seizure_out(table: Table) -> list[Cut]:
+    onsets = np.array([seizure.onset_s for seizure in table.patient.seizures])
+    nearest = np.abs(onsets[:, None] - onsets[list(table.testable)]).argmin(axis=1)
+    fold = nearest[table.owner]
+    interictal = np.flatnonzero(table.label == INTERICTAL)
+    edges = _block_edges(table, interictal, np.linspace(0, len(interictal), len(table.testable) + 1))
+    fold[interictal] = np.searchsorted(edges, np.arange(len(interictal)), "right") - 1
+    return [_cut(table, fold != k, fold == k, (seizure,)) for k, seizure in enumerate(table.testable)]
+
+
+def shuffled_windows(table: Table, seed: int) -> list[Cut]:
+    """Leaks on purpose: a test window's neighbours in time are trained on."""
+    rng = np.random.default_rng(seed)
+    labelled = table.label != UNLABELLED
+    fold = np.full(len(labelled), -1)
+    for label in np.unique(table.label[labelled]):
+        members = table.label == label
+        fold[members] = rng.permutation(members.sum()) % SHUFFLED_FOLDS
+    return [
+        Cut(
+            np.flatnonzero(labelled & table.trainable & (fold != k)),
+            np.flatnonzero(table.scored & (fold == k)),
+            (),
+        )
+        for k in range(SHUFFLED_FOLDS)
+    ]
+
+
+def whole(table: Table) -> Cut:
+    """A patient who is wholly trained on, or wholly tested."""
+    return Cut(np.flatnonzero(table.trainable), np.flatnonzero(table.scored), table.testable)
+
+
+def validation_cut(table: Table, train: Array, test: Array) -> Cut:
+    """Hold out the latest whole seizure with a block of interictal time, else each class's last quarter."""
+    side = np.zeros(len(table.label), bool)
+    side[train] = True
+    owners, counts = np.unique(table.owner[side & (table.label > INTERICTAL)], return_counts=True)
+    interictal = np.flatnonzero(side & (table.label == INTERICTAL))
+    if table.protocol.leaks:
+        held = side & (np.cumsum(side) % 4 == 0)
+        return Cut(np.flatnonzero(side & ~held), np.flatnonzero(held), ())
+    if len(owners) > 1:
+        seizure = owners[counts >= np.median(counts) / 2][-1]
+        held = table.owner == seizure
+        held[_last_block(table, interictal, 1 / len(owners))] = True
+    else:
+        seizure = owners[0]
+        held = np.zeros_like(side)
+        held[_last_block(table, interictal, 1 / 4)] = True
+        for label in np.unique(table.label[side & (table.label > INTERICTAL)]):
+            members = np.flatnonzero(side & (table.label == label))
+            first_s = table.start_s[members[len(members) * 3 // 4]]
+            held |= (table.owner == seizure) & (table.label == label) & (table.start_s >= first_s)
+    # Scored windows that are never trained on are not on the training side's list, so time decides.
+    held &= table.scored & ~_tainted(table, test)
+    if table.protocol.split == "chronological" and len(test):
+        held &= table.end_s <= table.start_s[test[0]] + TICK_S
+    rows = np.flatnonzero(held)
+    overlapping = touching(table.start_s, table.end_s, table.spans(rows))
+    own = (table.owner == seizure) & (len(owners) > 1)
+    return Cut(np.flatnonzero(side & ~overlapping & ~own), rows, (int(seizure),))
+
+
+def validation_sample(table: Table) -> Cut:
+    """What is scored of a person held out for validation: all their seizures, and some interictal time."""
+    interictal = np.flatnonzero(table.label == INTERICTAL)
+    held = table.scored & (table.label != INTERICTAL)
+    held[_last_block(table, interictal, 1)] = True
+    return Cut(np.empty(0, int), np.flatnonzero(held), table.testable)
+
+
+def _cut(table: Table, train: Array, test: Array, seizures: tuple[int, ...]) -> Cut:
+    rows = np.flatnonzero(test & table.scored)
+    return Cut(np.flatnonzero(train & table.trainable & ~_tainted(table, rows)), rows, seizures)
+
+
+def _tainted(table: Table, test: Array) -> Array:
+    """Windows that hold test signal, directly or through a filter's memory."""
+    recording_end_s = np.array([r.end_s for r in table.patient.recordings])[table.recording[test]]
+    reach_s = np.minimum(table.end_s[test] + FILTER_MEMORY_S, recording_end_s)
+    return touching(table.start_s, table.end_s, merged(table.start_s[test], reach_s))
+
+
+def _last_block(table: Table, rows: Array, share: float) -> Array:
+    count = min(len(rows) * share, VALIDATION_HOURS * 3600 / table.protocol.step_s)
+    first = _block_edges(table, rows, np.array([len(rows) - 2 * count, len(rows) - count, len(rows)]))[1]
+    return rows[max(0, min(first, len(rows) - 1)) :]
+
+
+def _block_edges(table: Table, rows: Array, ideal: Array) -> Array:
+    """Block edges as positions in `rows`, moved to a nearby start of a recording so fewer files are split."""
+    starts = np.flatnonzero(np.diff(table.recording[rows])) + 1
+    edges = np.round(ideal).astype(int)
+    for k in range(1, len(ideal) - 1):
+        distance = np.abs(starts - ideal[k])
+        if len(starts) and distance.min() <= (ideal[1] - ideal[0]) / 3:
+            edges[k] = starts[distance.argmin()]
+    return edges

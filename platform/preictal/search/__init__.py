@@ -1,0 +1,1 @@
+"""Planning and running sweeps. Only `cluster` and `tuning` know Ray."""

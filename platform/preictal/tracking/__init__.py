@@ -1,0 +1,1 @@
+"""The record in MLflow: writing it, reading it and serving it."""

@@ -1,0 +1,1 @@
+"""A result turned into a warning system: bundles and the live monitor."""
