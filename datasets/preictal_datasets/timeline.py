@@ -27,6 +27,7 @@ class Seizure:
     end_s: float
     file: str  # the name of the recording that holds the onset
     clock: int = 0
+    recorded: bool = True  # False when the onset's signal is lost; `file` may then name no recording
 
 
 @dataclass(frozen=True)

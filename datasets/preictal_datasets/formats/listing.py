@@ -1,0 +1,61 @@
+"""A data set's files, and the optional tables beside them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from .. import storage
+from ..assembly import Entry, read_entries
+from ..errors import DataError
+from ..header import is_signal_file
+from ..names import FileNames
+from ..tables import read_starts
+
+TABLE_EXTENSIONS = (".csv", ".tsv", ".xlsx", ".txt", ".csv.txt", ".csv.csv")
+
+
+@dataclass(frozen=True)
+class Listing:
+    root: str
+    names: tuple[str, ...]  # below the root, in natural order
+    only: str | None = None  # the one sub-folder that was asked for
+
+    def location(self, name: str) -> str:
+        return storage.join(self.root, name)
+
+    def wanted(self, name: str) -> bool:
+        return self.only is None or name.startswith(f"{self.only}/")
+
+    def table(self, stem: str) -> str | None:
+        spellings = [stem + extension for extension in TABLE_EXTENSIONS]
+        found = [name for name in self.names if name.lower() in spellings]
+        return self.location(min(found, key=lambda name: spellings.index(name.lower()))) if found else None
+
+    def starts(self, notes: list[str], also: Iterable[str] = ()) -> dict[str, datetime]:
+        table = self.table("starts")
+        names = {*filter(is_signal_file, self.names), *also}
+        return read_starts(table, FileNames(names), notes) if table else {}
+
+    def entries(self, names: list[str], starts: dict[str, datetime]) -> list[Entry]:
+        entries = read_entries(self.root, names)
+        for entry in entries:
+            if entry.name in starts:
+                entry.started_at, entry.start_given = starts[entry.name], True
+        return entries
+
+    def grouped(self, case_of: Callable[[str], str | None]) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for name in filter(self.wanted, self.names):
+            if case := case_of(name):
+                groups.setdefault(case, []).append(name)
+        if not groups:
+            raise DataError(f"{self.location(self.only or '')}: holds no EDF, BDF or other EEG file")
+        return groups
+
+
+def base(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def folder(name: str) -> str:
+    return name.rpartition("/")[0]

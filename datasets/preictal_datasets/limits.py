@@ -1,0 +1,15 @@
+"""Bounds on what a file may claim. Each lies far above real use, and past it the file is refused."""
+
+MAX_SIGNALS = 4096
+MAX_RATE_HZ = 1_000_000
+MAX_RECORD_BYTES = 256 * 2**20
+MAX_FILE_S = 366 * 86400
+MAX_FOLDER_ENTRIES = 1_000_000
+MAX_FOLDER_DEPTH = 12
+MAX_TABLE_BYTES = 2**30
+MAX_TABLE_ROWS = 20_000_000
+MAX_TABLE_COLUMNS = 1000
+MAX_SIDECAR_BYTES = 64 * 2**20
+MAX_DOCUMENT_BYTES = 2**20
+MAX_DOCUMENT_DEPTH = 32
+MAX_DOCUMENT_VALUES = 50_000  # with every alias expanded

@@ -1,0 +1,120 @@
+"""A recording's preprocessed signal, in chunks of bounded size."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from . import files, storage
+from .assembly import Entry, assemble, read_entries
+from .channels import missing_channels, montage
+from .errors import DataError
+from .header import Piece
+from .preprocessing import RESAMPLING_DELAY_SAMPLES, Preprocessing, Resampler, Stream
+from .timeline import Dataset, Patient, Recording
+
+
+def location_of(dataset: Dataset, recording: Recording) -> str:
+    return storage.join(dataset.root, recording.name)
+
+
+def can_supply(dataset: Dataset, patient: Patient, channels: Sequence[str]) -> bool:
+    """Whether every file of the patient has or can derive these channels."""
+    if not missing_channels(patient.channels, channels):
+        return bool(patient.recordings)
+    try:
+        headers = (files.read_header(storage.join(dataset.root, name)) for name in patient.files)
+        return bool(patient.recordings) and not any(missing_channels(h.labels, channels) for h in headers)
+    except DataError:
+        return False
+
+
+def _at_one_rate(
+    chunks: Iterator[list[np.ndarray]], rates_hz: Sequence[float], rate_hz: float
+) -> Iterator[np.ndarray]:
+    """Groups of signals at different rates, resampled with one delay so that they stay in step."""
+    delay_s = RESAMPLING_DELAY_SAMPLES / min(*rates_hz, rate_hz)
+    resamplers = [Resampler(source_hz, rate_hz, delay_s) for source_hz in rates_hz]
+    waiting: list[np.ndarray] = []
+    for groups in chunks:
+        ready = [resampler.push(group) for resampler, group in zip(resamplers, groups, strict=True)]
+        if waiting:
+            ready = [np.concatenate(pair, axis=1) for pair in zip(waiting, ready, strict=True)]
+        count = min(group.shape[1] for group in ready)
+        waiting = [group[:, count:] for group in ready]
+        yield np.concatenate([group[:, :count] for group in ready])
+
+
+def _piece_of(pieces: Sequence[Piece], recording: Recording, location: str) -> Piece:
+    for piece in pieces:
+        if abs(piece.offset_s - recording.offset_s) < 1e-6 and piece.duration_s > recording.duration_s - 0.01:
+            return piece
+    raise DataError(f"{location}: has changed since the data set was opened; run the command again")
+
+
+def read_file_chunks(
+    location: str,
+    recording: Recording,
+    settings: Preprocessing,
+    observe: Callable[[np.ndarray, float], None] | None = None,
+) -> Iterator[np.ndarray]:
+    """`read_chunks` for a file named directly. `observe` sees each chunk unfiltered, with its rate."""
+    header = files.read_header(location)
+    try:
+        chosen = montage(header.labels, settings.channels)
+    except DataError as error:
+        raise DataError(f"{location}: {error}") from None
+    groups: dict[float, list[int]] = {}
+    for row in chosen.rows:
+        groups.setdefault(header.rates_hz[row], []).append(row)
+    chosen = chosen.over([row for rows in groups.values() for row in rows])
+    as_read = chosen.terms == tuple(((row, 1),) for row in range(len(chosen.terms)))
+    source = files.read_samples(
+        location, _piece_of(header.pieces, recording, location), list(groups.values())
+    )
+    if len(groups) == 1:
+        source_hz, chunks = next(iter(groups)), (chunk[0] for chunk in source)
+    else:
+        source_hz, chunks = (
+            settings.rate_hz,
+            (c for c in _at_one_rate(source, list(groups), settings.rate_hz)),
+        )
+    stream = Stream(settings, source_hz)
+    remaining = math.ceil(recording.duration_s * settings.rate_hz - 1e-4)
+    for chunk in chunks:
+        chunk = chunk if as_read else chosen.apply(chunk)
+        if observe is not None:
+            observe(chunk, source_hz)
+        ready = stream.push(chunk)[:, :remaining]
+        remaining -= ready.shape[1]
+        if ready.shape[1]:
+            yield ready
+        if not remaining:
+            return
+
+
+def read_chunks(dataset: Dataset, recording: Recording, settings: Preprocessing) -> Iterator[np.ndarray]:
+    """Float32 (channels, n) in µV at the settings' rate. Causal: `standardize_recording` is not applied."""
+    return read_file_chunks(location_of(dataset, recording), recording, settings)
+
+
+def open_files(paths: Sequence[str]) -> Dataset:
+    """Loose signal files as one patient without seizures, in the order of their start times."""
+    locations = list(dict.fromkeys(storage.absolute(path) for path in paths))
+    if not locations:
+        raise DataError("no file was given; name at least one EDF or BDF file")
+    shared = os.path.commonprefix([location.split("/")[:-1] for location in locations])
+    root = "/".join(shared) or "/"
+    if not shared or root.endswith(":/"):
+        raise DataError("the files lie in different stores; give files from one disk or bucket")
+    entries: list[Entry] = read_entries(root, [location[len(root) :].lstrip("/") for location in locations])
+    for entry in entries:
+        if entry.header is None:
+            raise DataError(f"{storage.join(root, entry.name)}: {entry.fault}")
+    name = storage.split(root)[1] or "recording"
+    patient = assemble(root, name, entries)
+    if patient.unusable:
+        raise DataError(" ".join([f"{root}: {patient.unusable}.", *patient.notes]))
+    simulated = any(entry.header and entry.header.simulated for entry in entries)
+    return Dataset(name, "own", root, (patient,), simulated=simulated)

@@ -1,0 +1,171 @@
+"""The tables that users write: seizures, start times, patients and predictions."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from . import storage
+from .errors import DataError
+from .names import FileNames, path_parts
+from .sheets import Sheet, read_sheet
+from .timeline import Dataset
+
+_FILE = {"file": ("file_name", "path", "file_path", "recording", "edf")}
+_PATIENT = {"patient": ("patient_id", "subject", "case")}
+
+
+@dataclass(frozen=True)
+class SeizureRow:
+    file: str  # as typed
+    onset_s: float
+    end_s: float
+    where: str
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """One entry per row, in the table's order."""
+
+    patient: np.ndarray  # index into the data set's patients
+    recording: np.ndarray  # index into that patient's recordings
+    start_s: np.ndarray  # from that recording's start
+    probability: np.ndarray
+    line: np.ndarray
+
+
+def _typed_files(sheet: Sheet) -> list[str]:
+    """The file column; a bare name is put in the folder that a patient column gives."""
+    files = sheet.columns["file"]
+    if "patient" not in sheet.columns:
+        return files
+    pairs = list(zip(sheet.columns["patient"], files, strict=True))
+    joined = {(p, file): f"{p}/{file}" if len(path_parts(file)) == 1 else file for p, file in set(pairs)}
+    return [joined[pair] for pair in pairs]
+
+
+def read_seizure_rows(location: str) -> list[SeizureRow]:
+    required = {
+        **_FILE,
+        "onset_s": ("onset", "start_s", "start", "seizure_onset", "seizure_start"),
+        "end_s": ("end", "stop_s", "stop", "offset_s", "offset", "seizure_end"),
+    }
+    sheet = read_sheet(location, required, _PATIENT, numeric=("onset_s", "end_s"))
+    return [
+        SeizureRow(
+            file,
+            sheet.number("onset_s", row, seconds=True),
+            sheet.number("end_s", row, seconds=True),
+            sheet.where(row),
+        )
+        for row, file in enumerate(_typed_files(sheet))
+        if sheet.columns["onset_s"][row] or sheet.columns["end_s"][row]  # else a file without a seizure
+    ]
+
+
+def parse_moment(text: str) -> datetime | None:
+    """A date and time, year first or with dots. One with an offset is moved to UTC."""
+    text = re.sub(r"^(\d{1,2})\.(\d{1,2})\.(\d{4})", r"\3-\2-\1", text.strip())
+    match = re.fullmatch(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})[T ]+(\d{1,2})(:\d\d.*)", text)
+    if match is None:
+        return None
+    year, month, day, hour, rest = match.groups()
+    try:
+        moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}")
+        return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
+        return None
+
+
+def _find(names: FileNames, typed: str, where: str) -> str | None:
+    try:
+        return names.find(typed)
+    except DataError as error:
+        raise DataError(f"{where}: {error}") from None
+
+
+def read_starts(location: str, names: FileNames, notes: list[str]) -> dict[str, datetime]:
+    """`file,start`: when each file began, overriding its header."""
+    headings = ("start_time", "started_at", "start_datetime", "datetime", "acq_time")
+    sheet = read_sheet(location, {**_FILE, "start": headings}, _PATIENT)
+    starts: dict[str, datetime] = {}
+    for row, (typed, cell) in enumerate(zip(_typed_files(sheet), sheet.columns["start"], strict=True)):
+        name, moment = _find(names, typed, sheet.where(row)), parse_moment(cell)
+        if moment is None:
+            raise DataError(
+                f"{sheet.where(row)}: start is {cell!r}; write the date year first, as 2024-02-01 13:05:00"
+            )
+        if name is None:
+            notes.append(f"{sheet.where(row)}: there is no file {typed!r}, so its start is not used.")
+        elif starts.setdefault(name, moment) != moment:
+            raise DataError(f"{sheet.where(row)}: {name} already has another start; keep one")
+    return starts
+
+
+def read_patient_rows(location: str) -> Iterator[tuple[str, str, float | None, str]]:
+    """`patient` with `person` or `mains_hz`: each row's three values and its place."""
+    sheet = read_sheet(location, _PATIENT, {"person": ("person_id",), "mains_hz": ("mains",)})
+    blank = [""] * len(sheet.lines)
+    for row, patient in enumerate(sheet.columns["patient"]):
+        mains_hz = sheet.number("mains_hz", row) if sheet.columns.get("mains_hz", blank)[row] else None
+        if mains_hz not in (None, 50, 60):
+            raise DataError(f"{sheet.where(row)}: mains_hz is {mains_hz:g}; it must be 50 or 60")
+        yield patient, sheet.columns.get("person", blank)[row], mains_hz, sheet.where(row)
+
+
+def read_predictions(path: str | Path, dataset: Dataset) -> Predictions:
+    """`file,start_s,probability`, with `start_s` counted from the file's start."""
+    required = {**_FILE, "start_s": ("start",), "probability": ("prob",)}
+    sheet = read_sheet(storage.absolute(path), required, numeric=("start_s", "probability"))
+    if not sheet.lines:
+        raise DataError(f"{sheet.location}: has headings but no predictions")
+    start_s, probability = sheet.numbers("start_s", seconds=True), sheet.numbers("probability")
+    for row in np.flatnonzero((probability < 0) | (probability > 1))[:1]:
+        raise DataError(f"{sheet.where(row)}: probability is {probability[row]}; it must be from 0 to 1")
+
+    pieces: dict[str, list[tuple[int, int, float, float]]] = {}
+    for p, case in enumerate(dataset.patients):
+        for r, piece in enumerate(case.recordings):
+            pieces.setdefault(piece.name, []).append((p, r, piece.offset_s, piece.duration_s))
+    names = FileNames(pieces)
+    rows_of: dict[str, list[int]] = {}
+    for row, typed in enumerate(sheet.columns["file"]):
+        rows_of.setdefault(typed, []).append(row)
+
+    patient, recording = np.empty((2, len(start_s)), np.int64)
+    for typed, listed in rows_of.items():
+        name = _find(names, typed, sheet.where(listed[0]))
+        if name is None:
+            nearest = difflib.get_close_matches(typed[:200], pieces, n=3, cutoff=0)
+            raise DataError(
+                f"{sheet.where(listed[0])}: {dataset.name} has no file {typed!r}; "
+                f"the nearest are {', '.join(nearest)}"
+            )
+        rows = np.array(listed)
+        owners, indices, offsets_s, durations_s = map(np.array, zip(*pieces[name], strict=True))
+        which = np.maximum(np.searchsorted(offsets_s, start_s[rows] + 1e-6, side="right") - 1, 0)
+        within_s = start_s[rows] - offsets_s[which]
+        for row in rows[(within_s < -1e-6) | (within_s >= durations_s[which])][:1]:
+            spans = ", ".join(
+                f"{a:g} to {a + b:g} s" for a, b in zip(offsets_s[:5], durations_s, strict=False)
+            )
+            raise DataError(
+                f"{sheet.where(row)}: start_s {start_s[row]:g} lies outside {name}, which covers {spans}"
+            )
+        patient[rows], recording[rows], start_s[rows] = owners[which], indices[which], np.maximum(within_s, 0)
+
+    order = np.lexsort((start_s, recording, patient))
+    same = (
+        (np.diff(patient[order]) == 0) & (np.diff(recording[order]) == 0) & (np.diff(start_s[order]) < 1e-6)
+    )
+    for at in np.flatnonzero(same)[:1]:
+        earlier, later = sorted(order[at : at + 2])
+        raise DataError(
+            f"{sheet.where(later)}: duplicate of line {sheet.lines[earlier]}, "
+            "which has the same file and start_s; keep one"
+        )
+    return Predictions(patient, recording, start_s, probability, np.array(sheet.lines))
