@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, special
 
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, Signal, TrainingData
-from preictal_models.errors import Diverged, ModelError
+from preictal_models.errors import Diverged
 from preictal_models.space import Range, Space
 from preictal_models.windows import Array, Feature, Windows
 
@@ -30,6 +30,10 @@ def log_band_power(signal: Array, rate_hz: float) -> Array:
     return np.log(np.stack(bands, axis=-1) + FLOOR).astype(np.float32)
 
 
+def band_power_feature(rate_hz: float) -> Feature:
+    return Feature(f"log-band-power-1-{rate_hz:g}", partial(log_band_power, rate_hz=rate_hz))
+
+
 class Bandpower(Model):
     source = "Preictal's reference baseline"
     defaults: ClassVar[dict[str, Any]] = {"l2_weight": 1.0}
@@ -38,11 +42,8 @@ class Bandpower(Model):
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         super().__init__(problem, params, seed)
-        if problem.samples < problem.rate_hz / 2:
-            raise ModelError("bandpower needs windows of at least 0.5 s to resolve the delta band.")
-        self.feature = Feature(
-            f"log-band-power-1-{problem.rate_hz:g}", partial(log_band_power, rate_hz=problem.rate_hz)
-        )
+        problem.require_samples("bandpower", round(problem.rate_hz / 2))  # to resolve the delta band
+        self.feature = band_power_feature(problem.rate_hz)
         shape = (len(problem.channels), len(BANDS_HZ))
         self.fitted: Arrays = {
             "centre": np.zeros(shape),

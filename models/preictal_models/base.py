@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
+from preictal_models.errors import ModelError
 from preictal_models.space import Space
 from preictal_models.windows import Array, Windows
 
@@ -43,6 +44,13 @@ class Problem:
     @property
     def classes(self) -> tuple[str, ...]:
         return CLASSES[self.task]
+
+    def require_samples(self, model: str, fewest: int) -> None:
+        if self.samples < fewest:
+            raise ModelError(
+                f"{model} needs windows of at least {fewest / self.rate_hz:.3g} s ({fewest} samples), "
+                f"not {self.samples / self.rate_hz:.3g} s. Raise the protocol's window_s."
+            )
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,7 @@ class Model(ABC):
     defaults: ClassVar[dict[str, Any]] = {}  # every parameter, at the paper's setting
     space: ClassVar[Space] = {}  # holds the defaults
     allowed: ClassVar[Space] = {}  # what a parameter may be at all, where its type does not say
+    typed_params: ClassVar[bool] = True  # a parameter's value must have its default's type
     variants: ClassVar[dict[str, dict[str, Any]]] = {}  # ablations: name -> parameters that it fixes
     uses_gpu: ClassVar[bool] = False
     without_pretraining: ClassVar[str | None] = None  # the variant that this is when nobody else exists

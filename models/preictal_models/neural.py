@@ -13,6 +13,8 @@ from preictal_models.errors import Diverged
 from preictal_models.training import Trainer
 from preictal_models.windows import Array, Windows
 
+GPU_INFERENCE_BATCH = 64
+
 
 class Scaler(nn.Module):
     """Centres and scales each channel by statistics of the training windows."""
@@ -32,7 +34,7 @@ class Scaler(nn.Module):
         self.scale.copy_(torch.from_numpy(np.where(spread > 0, spread, 1))[:, None])
 
     def forward(self, x: Tensor) -> Tensor:
-        return (x - self.centre) / self.scale
+        return (x - self.centre).div_(self.scale)
 
 
 class NeuralModel(Model):
@@ -43,7 +45,7 @@ class NeuralModel(Model):
     """
 
     uses_gpu: ClassVar[bool] = True
-    inference_batch: ClassVar[int] = 64
+    inference_batch: ClassVar[int] = 64  # on a processor, where it should fit the cache
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         super().__init__(problem, params, seed)
@@ -66,6 +68,10 @@ class NeuralModel(Model):
 
     def loss(self, output: Any, labels: Tensor) -> Tensor:
         return nn.functional.cross_entropy(output.float(), labels)
+
+    def batch_loss(self, windows: Windows) -> Tensor:
+        """Override this, not `loss`, when the loss needs more of a window than its label."""
+        return self.loss(self.forward(windows), self.tensor(windows.labels))
 
     def probabilities(self, output: Any) -> Tensor:
         return output.float().softmax(dim=1)
@@ -100,7 +106,7 @@ class NeuralModel(Model):
     def predict(self, windows: Windows) -> Array:
         self.network.eval()
         result = np.empty((len(windows), len(self.problem.classes)), np.float32)
-        done, size = 0, self.inference_batch
+        done, size = 0, self.inference_batch if self.device.type == "cpu" else GPU_INFERENCE_BATCH
         with torch.no_grad():
             while done < len(windows):
                 try:

@@ -81,6 +81,8 @@ def check_params(model_class: type[Model], params: Params) -> None:
             valid = ", ".join(model_class.defaults)
             hint = f"Choose from: {valid}" if valid else "The model has none"
             raise ModelError(f"There is no parameter {name!r}. {hint}.")
+        if not model_class.typed_params:
+            continue
         default = model_class.defaults[name]
         allowed = (ALWAYS_ALLOWED | model_class.allowed).get(name)
         if isinstance(allowed, Choice):

@@ -1,11 +1,12 @@
 """The training loop: balanced epochs, early stopping, checkpoints, and the GPU's precision and memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from preictal_models.base import Arrays, Run
 from preictal_models.errors import Diverged
@@ -32,12 +33,26 @@ class Curriculum(Protocol):
     def load_state(self, state: Arrays) -> None: ...
 
 
+@contextmanager
+def _statistics_from_one_batch(network: nn.Module) -> Iterator[None]:
+    """Start new batch norms from the data. A small set has too few steps to forget a start at 0 and 1."""
+    kinds = nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d
+    new = {m: m.momentum for m in network.modules() if isinstance(m, kinds) and not m.num_batches_tracked}
+    for norm in new:
+        norm.momentum = 1.0
+    try:
+        yield
+    finally:
+        for norm, momentum in new.items():
+            norm.momentum = momentum
+
+
 class Trainer:
     def __init__(
         self, model: "NeuralModel", run: Run, loss: Callable[[Windows], Tensor] | None = None
     ) -> None:
         self.model, self.run = model, run
-        self.loss = loss or (lambda batch: model.loss(model.forward(batch), model.tensor(batch.labels)))
+        self.loss = loss or model.batch_loss
         model.network.to(run.device)
         self.optimizer = model.optimizer()
         self.on_gpu = model.device.type == "cuda"
@@ -51,6 +66,7 @@ class Trainer:
 
     def fit(self, train: Windows, validation: Windows | None, curriculum: Curriculum | None = None) -> int:
         """Train, keep the weights of the best validation epoch, and return its number."""
+        train.require_two_classes()
         checkpoints = self.run.checkpoints
         if checkpoints and (saved := checkpoints.load()):
             self._restore(saved, curriculum)
@@ -102,7 +118,9 @@ class Trainer:
         size = min(self.model.params["batch_size"], max(SMALLEST_BATCH, len(drawn) // STEPS_PER_EPOCH))
         self.model.network.train()
         parts = np.array_split(np.arange(len(drawn)), max(1, round(len(drawn) / size)))
-        loss = float(torch.stack([self.step(drawn[part]) for part in parts]).mean())
+        with _statistics_from_one_batch(self.model.network) if self.passes == 1 else nullcontext():
+            first = self.step(drawn[parts[0]])
+        loss = float(torch.stack([first, *(self.step(drawn[part]) for part in parts[1:])]).mean())
         if not np.isfinite(loss):
             raise Diverged(f"the training loss is {loss} in epoch {self.passes}")
         return loss
@@ -143,5 +161,9 @@ class Trainer:
             if part.startswith("optimizer")
         }
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": slots})
+        for parameter, kept in self.optimizer.state.items():
+            # A fused optimiser walks raw memory, so its moments need the parameter's own layout.
+            shaped = {slot: value for slot, value in kept.items() if value.dim() > 1}
+            kept.update({slot: torch.empty_like(parameter).copy_(value) for slot, value in shaped.items()})
         if curriculum:
             curriculum.load_state(parts.get("curriculum", {}))

@@ -1,0 +1,31 @@
+"""The STGAT paper's two-layer GAT: a node's features are its 12 steps, and nothing models their order."""
+
+from typing import Any, ClassVar
+
+from torch import Tensor, nn
+
+from preictal_models.base import Params, Problem
+from preictal_models.layers.graph_attention import GraphAttention, edge_bias
+from preictal_models.layers.step_input import STEPS
+from preictal_models.space import Choice, Space
+from preictal_models.step_models import GraphStepModel, StepNetwork
+
+
+class Network(StepNetwork):
+    def __init__(self, problem: Problem, p: Params) -> None:
+        super().__init__(problem, p, p["hidden"])
+        self.layers = nn.ModuleList(GraphAttention(n, p["hidden"], p["heads"]) for n in (STEPS, p["hidden"]))
+
+    def embedding(self, steps: Tensor, *edges: Tensor) -> Tensor:
+        nodes, bias = steps.transpose(1, 3), edge_bias(*edges)  # one graph: 1 x channels x 12
+        for layer in self.layers:
+            nodes = layer(nodes, bias).relu()
+        return self.pooled(nodes[:, 0])
+
+
+class Gat(GraphStepModel):
+    defaults: ClassVar[dict[str, Any]] = {"heads": 4} | GraphStepModel.defaults
+    space: ClassVar[Space] = {"heads": Choice((2, 4, 8)), **GraphStepModel.space}
+
+    def build(self) -> nn.Module:
+        return Network(self.problem, self.params)

@@ -1,0 +1,166 @@
+"""From the text of a user's file, or an entry point, to a `Model` class."""
+
+import hashlib
+import inspect
+import linecache
+import math
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from preictal_models.base import Model
+from preictal_models.errors import Diverged, ModelError
+from preictal_models.space import Choice, Range, Space
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """The module that defines a user's model."""
+
+    name: str
+    module: ModuleType
+    digest: str  # of its text, so that editing it invalidates cached features
+
+    @property
+    def rate_hz(self) -> float | None:
+        rate = getattr(self.module, "RATE_HZ", None)
+        if rate is not None and not (isinstance(rate, int | float) and rate > 0):
+            raise ModelError(f"Model {self.name}: RATE_HZ must be a positive number, not {rate!r}.")
+        return rate and float(rate)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turn a fault of the user's code into a ModelError that names its line."""
+        try:
+            yield
+        except (ModelError, Diverged, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
+            if type(error).__name__ == "OutOfMemoryError":  # the trainer recovers from this one
+                raise
+            file = self.module.__file__
+            lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+            if isinstance(error, SyntaxError) and error.filename == file:
+                lines, text = [error.lineno], error.msg
+            else:
+                text = str(error)
+            where = f", line {lines[-1]}" if lines and lines[-1] else ""
+            raise ModelError(f"Model {self.name}{where}: {type(error).__name__}: {text}") from error
+
+    def space(self, defaults: dict[str, Any]) -> Space:
+        """The module's `SEARCH`: for each parameter a list of values, or `low`, `high` and perhaps `log`."""
+        search = getattr(self.module, "SEARCH", {})
+        if not isinstance(search, dict):
+            raise ModelError(f"Model {self.name}: SEARCH must be a dict from parameter to values.")
+        return {name: self._dimension(name, spec, defaults) for name, spec in search.items()}
+
+    def _dimension(self, name: str, spec: Any, defaults: dict[str, Any]) -> Range | Choice:
+        where = f"Model {self.name}: SEARCH[{name!r}]"
+        if name not in defaults:
+            raise ModelError(f"{where} is not a parameter. Choose from: {', '.join(defaults)}.")
+        default = defaults[name]
+        if isinstance(spec, list | tuple):
+            values = tuple(list(value) if isinstance(value, tuple) else value for value in spec)
+            if default in values:
+                return Choice(values)
+        elif isinstance(spec, dict) and spec.keys() - {"log"} == {"low", "high"}:
+            low, high, log = spec["low"], spec["high"], bool(spec.get("log"))
+            if not all(isinstance(value, int | float) for value in (low, high, default)):
+                raise ModelError(f"{where} is a range, so its ends and the default must be numbers.")
+            if log and low <= 0:
+                raise ModelError(f"{where} is logarithmic, so `low` must be above 0.")
+            if low <= default <= high:
+                return Range(low, high, log, all(isinstance(value, int) for value in (low, high, default)))
+        else:
+            raise ModelError(f"{where} must be a list of values, or have `low`, `high` and perhaps `log`.")
+        raise ModelError(f"{where} must include the default, {default!r}, which is the first trial.")
+
+
+def json_defaults(values: dict[str, Any]) -> dict[str, Any]:
+    """Those of `values` that a sweep file could state."""
+
+    def plain(value: Any) -> bool:
+        if isinstance(value, list | tuple):
+            return all(map(plain, value))
+        if isinstance(value, float):
+            return math.isfinite(value)
+        return value is None or isinstance(value, int | str)
+
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items() if plain(v)}
+
+
+@cache
+def from_source(name: str, source: str) -> type[Model]:
+    label, _, attribute = name.partition(":")
+    digest = _digest(source.encode())
+    module = sys.modules.get(f"preictal_plugin_{digest}")
+    if module is None:
+        module = ModuleType(f"preictal_plugin_{digest}")
+        module.__file__ = file = f"<plug-in {digest}>"
+        linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+        sys.modules[module.__name__] = module  # dataclasses and skops look classes up here
+        try:
+            with Plugin(label, module, digest).blamed():
+                exec(compile(source.removeprefix("\ufeff"), file, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[module.__name__]
+            raise
+    return _wrap(Plugin(label, module, digest), attribute)
+
+
+@cache
+def from_entry_point(entry: EntryPoint) -> type[Model]:
+    try:
+        entry.load()
+    except Exception as error:
+        raise ModelError(f"Model {entry.name} ({entry.value}): {type(error).__name__}: {error}") from error
+    module = sys.modules[entry.module]
+    text = Path(module.__file__).read_bytes() if module.__file__ else b""
+    version = entry.dist.version if entry.dist else ""
+    return _wrap(Plugin(entry.name, module, _digest(text + version.encode())), entry.attr or "")
+
+
+def _digest(text: bytes) -> str:
+    return hashlib.sha256(text).hexdigest()[:16]
+
+
+def _is_network(thing: Any) -> bool:
+    torch = sys.modules.get("torch")  # a file that defines a network has imported it
+    return torch is not None and inspect.isclass(thing) and issubclass(thing, torch.nn.Module)
+
+
+def _is_estimator(thing: Any) -> bool:
+    return not inspect.ismodule(thing) and all(hasattr(thing, a) for a in ("fit", "get_params"))
+
+
+def _wrap(plugin: Plugin, attribute: str) -> type[Model]:
+    members = vars(plugin.module)
+    own = [
+        name
+        for name, thing in members.items()
+        if (_is_network(thing) or _is_estimator(thing))
+        and (not inspect.isclass(thing) or thing.__module__ == plugin.module.__name__)
+    ]
+    thing = members.get(attribute or (own[0] if len(own) == 1 else "model"))
+    if _is_network(thing):
+        from preictal_models.plugins.network import network_model
+
+        return network_model(plugin, thing)
+    if _is_estimator(thing):
+        from preictal_models.plugins.estimator import estimator_model
+
+        return estimator_model(plugin, thing)
+    kinds = "subclass of nn.Module or scikit-learn estimator"
+    if not own:
+        raise ModelError(f"Model {plugin.name}: the file defines no {kinds}.")
+    fault = f"{attribute!r} is no {kinds}" if attribute else "the file defines several models"
+    raise ModelError(
+        f"Model {plugin.name}: {fault}. Choose from: {', '.join(f'{plugin.name}:{name}' for name in own)}."
+    )

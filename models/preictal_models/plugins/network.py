@@ -1,0 +1,74 @@
+"""A user's `nn.Module`, trained like the built-in networks."""
+
+import inspect
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from preictal_models.base import Model, Params, Signal
+from preictal_models.errors import ModelError
+from preictal_models.neural import NeuralModel, Scaler
+from preictal_models.plugins.loading import Plugin, json_defaults
+from preictal_models.windows import Windows
+
+SUPPLIED = ("channels", "samples", "classes", "rate_hz", "channel_names")
+TRAINING = {"learning_rate": 1e-3, "batch_size": 64, "patience": 10}
+
+
+class PluginNetwork(NeuralModel):
+    plugin: ClassVar[Plugin]
+    module_class: ClassVar[type[nn.Module]]
+    arguments: ClassVar[tuple[str, ...]]
+
+    @classmethod
+    def signal(cls, params: Params, lookahead: bool) -> Signal:
+        return Signal(rate_hz=cls.plugin.rate_hz)
+
+    def build(self) -> nn.Module:
+        problem = self.problem
+        channels, classes = len(problem.channels), len(problem.classes)
+        supplied = (channels, problem.samples, classes, problem.rate_hz, problem.channels)
+        known = self.params | dict(zip(SUPPLIED, supplied, strict=True))
+        with self.plugin.blamed(), torch.no_grad():
+            module = self.module_class(**{name: known[name] for name in self.arguments}).eval()
+            output = module(torch.randn(3, channels, problem.samples))  # this also sizes lazy layers
+        if not isinstance(output, Tensor) or output.shape != (3, classes):
+            found = tuple(output.shape) if isinstance(output, Tensor) else type(output).__name__
+            raise ModelError(
+                f"Model {self.plugin.name} must return a logit per class: for 3 windows, a tensor of shape "
+                f"(3, {classes}), not {found}."
+            )
+        if not any(parameter.requires_grad for parameter in module.parameters()):
+            raise ModelError(f"Model {self.plugin.name} has no parameters to train.")
+        return nn.Sequential(Scaler(channels), module)
+
+    def forward(self, windows: Windows) -> Any:
+        (signal,) = self.inputs(windows)
+        with self.plugin.blamed():
+            return self.network(self.tensor(signal))
+
+
+def network_model(plugin: Plugin, module_class: Any) -> type[Model]:
+    named = [
+        argument
+        for argument in inspect.signature(module_class).parameters.values()
+        if argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
+    ]
+    own = {argument.name: argument.default for argument in named if argument.name not in SUPPLIED}
+    for name, default in own.items():
+        if default is inspect.Parameter.empty and name not in TRAINING:
+            raise ModelError(
+                f"Model {plugin.name}: the argument {name!r} needs a default. "
+                f"Preictal supplies only: {', '.join(SUPPLIED)}."
+            )
+    defaults = TRAINING | json_defaults(own)
+    members = {
+        "source": "the user's own network",
+        "defaults": defaults,
+        "space": plugin.space(defaults),
+        "plugin": plugin,
+        "module_class": module_class,
+        "arguments": tuple(a.name for a in named if a.name in SUPPLIED or a.name in defaults),
+    }
+    return type(module_class.__name__, (PluginNetwork,), members)
