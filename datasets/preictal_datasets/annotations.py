@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from .assembly import Mark, some
 from .header import Annotation
 
-_SEIZURE = r"(?:(?:eeg|clinical|electrographic|subclinical|focal|generali[sz]ed|epileptic) )*(?:seizure|seiz|sz|ictal)"
+_KIND = "eeg|clinical|electrographic|subclinical|focal|generali[sz]ed|epileptic|absence|tonic|clonic"
+_SEIZURE = rf"(?:(?:{_KIND}) )*(?:seizure|seiz|sz|ictal)"
 _WHOLE = re.compile(rf"{_SEIZURE}(?: event)?")
 _ONSET = re.compile(rf"{_SEIZURE} ?(?:onset|start|begin|on)s?|(?:onset|start)(?: of)? {_SEIZURE}")
 _END = re.compile(rf"{_SEIZURE} ?(?:end|offset|stop|off)s?|(?:end|offset)(?: of)? {_SEIZURE}")

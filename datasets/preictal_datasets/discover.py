@@ -7,13 +7,13 @@ from pathlib import Path
 from . import storage
 from .assembly import some
 from .errors import DataError
-from .formats import chbmit, own
+from .formats import bids, chbmit, own, siena, tusz
 from .formats.listing import Listing
 from .header import is_signal_file
 from .timeline import Dataset
 
 # Where one folder fits several, the first wins: a seizures.csv overrides a corpus's own annotations.
-_FORMATS = {"own": own, "chbmit": chbmit}
+_FORMATS = {"own": own, "bids": bids, "chbmit": chbmit, "siena": siena, "tusz": tusz}
 _EXPECTED = (
     "Expected CHB-MIT, Siena, TUSZ, BIDS, or a folder with one sub-folder of EDF or BDF files "
     "per patient and a seizures.csv (file,onset_s,end_s)"

@@ -33,7 +33,8 @@ ERRATA = (
         "chb24_21.edf",
         "",
         None,
-        "the summary gives the onset as 2804 s, the .seizures file and the NEMAR copy as 2404 s; the copy at hand is followed",
+        "the summary gives the onset as 2804 s, the .seizures file and the NEMAR copy as 2404 s; "
+        "the copy at hand is followed",
     ),
     Erratum("siena", "PN00-3.edf", "19.29.29", "18.29.29", "the listed end is after the file's"),
     Erratum("siena", "PN01-1.edf", "PN01.edf", "PN01-1.edf", _NAME),

@@ -94,7 +94,7 @@ class Sheet:
             if self._point_is_unclear if "." in text else self._decimal_marks != {","}:
                 raise DataError(
                     f"that could mean {re.sub('[.,]', '', text)} or about {text[:-4]}; "
-                    "write numbers without a thousands separator, and give this one a fourth decimal if it has three"
+                    "drop the mark if it separates thousands, or add a 0 if it is a decimal mark"
                 )
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")

@@ -1,8 +1,8 @@
 """A recording's preprocessed signal, in chunks of bounded size."""
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -104,7 +104,8 @@ def open_files(paths: Sequence[str]) -> Dataset:
     locations = list(dict.fromkeys(storage.absolute(path) for path in paths))
     if not locations:
         raise DataError("no file was given; name at least one EDF or BDF file")
-    shared = os.path.commonprefix([location.split("/")[:-1] for location in locations])
+    levels = zip(*(location.split("/")[:-1] for location in locations), strict=False)
+    shared = [names[0] for names in takewhile(lambda names: len(set(names)) == 1, levels)]
     root = "/".join(shared) or "/"
     if not shared or root.endswith(":/"):
         raise DataError("the files lie in different stores; give files from one disk or bucket")

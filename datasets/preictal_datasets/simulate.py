@@ -16,8 +16,8 @@ import numpy as np
 from .channels import DOUBLE_BANANA
 from .edf import SIMULATOR_MARK
 from .errors import DataError
-from .formats.own import SIMULATION_FILE
 
+SIMULATION_FILE = "simulation.json"
 _FILE_MIN = (15, 30)
 _FIRST_AND_LAST = 1.12  # the time before the first seizure and after the last, in `hours_between`
 _BACKGROUND_UV = 25.0
@@ -25,8 +25,8 @@ _PREICTAL_UV = 30.0
 _SEIZURE_UV = 150.0
 _RANGE_UV = 3276.7
 _KNOTS_HZ = (2.0, 6.0, 10.5, 20.0, 45.0)  # each file has its own gain at these, per channel
-_FILE_SPREAD = 0.14  # of log amplitude
-_DRIFT_SPREAD = 0.08
+_FILE_SPREAD = 0.08  # of log amplitude
+_DRIFT_SPREAD = 0.05
 _DRIFT_S = 600
 # Left and right in turn, so that a few channels still cover both sides.
 _CHANNEL_ORDER = (6, 10, 1, 13, 5, 9, 2, 14, 0, 12, 3, 15, 4, 8, 7, 11, 16, 17)

@@ -14,7 +14,6 @@ from ..timeline import Dataset, Patient
 from .listing import TABLE_EXTENSIONS, Listing, base, folder
 
 SEIZURE_TABLES = tuple(f"seizures{extension}" for extension in TABLE_EXTENSIONS)
-SIMULATION_FILE = "simulation.json"
 
 
 def roots(names: Sequence[str]) -> set[str]:

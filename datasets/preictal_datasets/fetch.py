@@ -1,0 +1,288 @@
+"""Downloads a public corpus: resumable, and checked against its SHA256SUMS.txt."""
+
+import hashlib
+import re
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+from urllib.parse import quote
+
+import requests
+from filelock import FileLock, Timeout
+
+from .errors import DataError
+from .limits import MAX_SIDECAR_BYTES
+from .text import decode
+
+SOURCES = {
+    "chbmit": "https://physionet.org/files/chbmit/1.0.0",
+    "siena": "https://physionet.org/files/siena-scalp-eeg/1.0.0",
+}
+RETRY_WAITS_S = (0.5, 1.0, 2.0, 4.0)
+_SUMS = "SHA256SUMS.txt"
+_TIMEOUT_S = (15, 60)
+_BLOCK_BYTES = 2**16
+_MOST_FAILURES_IN_A_ROW = 5
+
+T = TypeVar("T")
+
+
+class FetchFailed(DataError):
+    """Some files could not be fetched. All others are in place, and the same command resumes."""
+
+    def __init__(self, message: str, failures: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.failures = failures or {}
+
+
+class _Retry(Exception):
+    """An attempt failed in a way that another may not."""
+
+
+class _Refused(Exception):
+    """The server's answer will not change."""
+
+
+@dataclass(frozen=True)
+class RemoteFile:
+    name: str
+    sha256: str
+    size_bytes: int  # 0 where the server does not say
+    present_bytes: int
+
+
+@dataclass(frozen=True)
+class FetchPlan:
+    url: str
+    folder: Path
+    files: tuple[RemoteFile, ...]
+
+    @property
+    def total_bytes(self) -> int:
+        return sum(file.size_bytes for file in self.files)
+
+    @property
+    def remaining_bytes(self) -> int:
+        return sum(file.size_bytes - file.present_bytes for file in self.files)
+
+
+def _request(method: str, url: str, first_byte: int = 0) -> requests.Response:
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={first_byte}-"} if first_byte else {})
+    response = requests.request(method, url, headers=headers, stream=True, timeout=_TIMEOUT_S)
+    if response.status_code in (200, 206) or (first_byte and response.status_code == 416):
+        return response
+    response.close()
+    passing = response.status_code in (408, 429) or (
+        response.status_code >= 500 and response.status_code != 501
+    )
+    raise (_Retry if passing else _Refused)(f"HTTP {response.status_code} {response.reason}")
+
+
+def _with_retries(attempt: Callable[[], T], advanced: Callable[[], bool] = lambda: False) -> T:
+    """An attempt that advanced costs no retry, so a long file survives any number of dropped connections."""
+    waits_s = iter(RETRY_WAITS_S)
+    while True:
+        try:
+            return attempt()
+        except (_Retry, requests.RequestException) as error:
+            if advanced():
+                continue
+            if (wait_s := next(waits_s, None)) is None:
+                cause = (
+                    str(error)
+                    if isinstance(error, _Retry)
+                    else f"no complete answer ({type(error).__name__})"
+                )
+                raise _Refused(cause) from error
+            time.sleep(wait_s)
+
+
+def parse_sums(text: str, location: str) -> dict[str, str]:
+    """Name -> hash. A name that could lead out of the target folder refuses the whole list."""
+    sums = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip():
+            continue
+        match = re.fullmatch(r"([0-9a-fA-F]{64}) [ *]?(?:\./)?(.+)", line.strip())
+        if match is None:
+            raise DataError(f"{location}:{number}: expected a SHA-256 hash and a file's name")
+        if re.search(r"[\\:\x00-\x1f]", match[2]) or any(
+            not part.strip(". ") for part in match[2].split("/")
+        ):
+            raise DataError(f"{location}:{number}: the path {match[2]!r} would lie outside the target folder")
+        sums[match[2]] = match[1].lower()
+    if not sums:
+        raise DataError(f"{location}: lists no file")
+    return sums
+
+
+def _read_sums(url: str) -> bytes:
+    content = bytearray()
+    with _request("GET", url) as response:
+        for block in response.iter_content(_BLOCK_BYTES):
+            content += block
+            if len(content) > MAX_SIDECAR_BYTES:
+                raise _Refused(f"it is larger than the limit of {MAX_SIDECAR_BYTES:,} bytes")
+    return bytes(content)
+
+
+def _size_bytes(url: str) -> int:
+    def ask(method: str) -> int:
+        with _request(method, url) as response:
+            length = response.headers.get("Content-Length", "")
+            return int(length) if re.fullmatch(r"[0-9]{1,15}", length) else 0
+
+    try:
+        return _with_retries(lambda: ask("HEAD"))
+    except _Refused:
+        try:
+            return ask("GET")  # not every server answers HEAD
+        except (_Refused, _Retry, requests.RequestException):
+            return 0  # the download will name the cause
+
+
+def _paths(folder: Path, name: str) -> tuple[Path, Path]:
+    """Where a file ends up, and the hidden name under which it grows."""
+    target = folder / name
+    partial = target.with_name(f".{target.name}.partial")
+    if not all(path.resolve().is_relative_to(folder.resolve()) for path in (target.parent, partial)):
+        raise DataError(f"{target}: a link leads outside the target folder {folder}; remove it")
+    return target, partial
+
+
+def _held_bytes(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
+
+
+def _chosen(names: Sequence[str], patients: Sequence[str] | None) -> list[str]:
+    if not patients:
+        return list(names)
+    known = {name.partition("/")[0].casefold(): name.partition("/")[0] for name in names if "/" in name}
+    if unknown := [patient for patient in patients if patient.casefold() not in known]:
+        raise DataError(
+            f"unknown patient {', '.join(unknown)}; choose from {', '.join(sorted(known.values()))}"
+        )
+    folders = {known[patient.casefold()] for patient in patients}
+    return [name for name in names if "/" not in name or name.partition("/")[0] in folders]
+
+
+def plan_fetch(
+    corpus: str, folder: str | Path, patients: Sequence[str] | None = None, mirror: str | None = None
+) -> FetchPlan:
+    """What a download would fetch, with sizes. `mirror` is the URL of a folder that holds SHA256SUMS.txt."""
+    if corpus not in SOURCES:
+        raise DataError(f"unknown data set {corpus!r}; choose from {', '.join(SOURCES)}")
+    url, folder = (mirror or SOURCES[corpus]).rstrip("/"), Path(folder)
+    if not re.match(r"(?i)https?://[^/]", url):
+        raise DataError(f"the mirror is {mirror!r}; it must be a URL that starts with http:// or https://")
+    if folder.exists() and not folder.is_dir():
+        raise DataError(f"{folder}: is a file; name a folder")
+    try:
+        content = _with_retries(lambda: _read_sums(f"{url}/{_SUMS}"))
+    except _Refused as error:
+        raise FetchFailed(f"{url}/{_SUMS}: cannot be fetched: {error}", {_SUMS: str(error)}) from None
+    sums = parse_sums(decode(content, f"{url}/{_SUMS}"), f"{url}/{_SUMS}")
+    # Small annotation files come first, so that a download cut short can already be inspected.
+    names = sorted(
+        _chosen([name for name in sums if name != _SUMS], patients), key=lambda n: n.endswith(".edf")
+    )
+    paths = [_paths(folder, name) for name in names]
+    with ThreadPoolExecutor(4) as pool:
+        sizes = list(pool.map(lambda name: _size_bytes(f"{url}/{quote(name)}"), names))
+    files = (
+        RemoteFile(
+            name, sums[name], size, size if _held_bytes(target) == size else min(size, _held_bytes(partial))
+        )
+        for name, size, (target, partial) in zip(names, sizes, paths, strict=True)
+    )
+    return FetchPlan(url, folder, tuple(files))
+
+
+def _matches(path: Path, sha256: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == sha256
+
+
+class _Download:
+    """One file. Progress is its high-water mark, so bytes that are fetched again count once."""
+
+    def __init__(self, plan: FetchPlan, file: RemoteFile, progress: Callable[[int], None]) -> None:
+        self._url, self._file, self._progress = f"{plan.url}/{quote(file.name)}", file, progress
+        self._target, self._partial = _paths(plan.folder, file.name)
+        self._reported = file.present_bytes
+        self._reached = _held_bytes(self._partial)
+
+    def run(self) -> None:
+        if not _matches(self._target, self._file.sha256):
+            self._target.parent.mkdir(parents=True, exist_ok=True)
+            _with_retries(self._attempt, self._advanced)
+            self._partial.replace(self._target)
+
+    def _advanced(self) -> bool:
+        before, self._reached = self._reached, max(self._reached, _held_bytes(self._partial))
+        return self._reached > before
+
+    def _attempt(self) -> None:
+        size, held = self._file.size_bytes, _held_bytes(self._partial)
+        if not size or held < size:
+            with _request("GET", self._url, held) as response:
+                if response.status_code != 416:
+                    self._receive(response, held if response.status_code == 206 else 0)
+        if _matches(self._partial, self._file.sha256):
+            return
+        self._partial.unlink(missing_ok=True)
+        self._reached = 0
+        raise _Retry(f"its content does not match {_SUMS}")
+
+    def _receive(self, response: requests.Response, held: int) -> None:
+        size = self._file.size_bytes
+        with self._partial.open("ab" if held else "wb") as file:
+            for block in response.iter_content(_BLOCK_BYTES):
+                held += file.write(block)
+                if (done := min(held, size)) > self._reported:
+                    self._progress(done - self._reported)
+                    self._reported = done
+                if size and held > size:
+                    return
+
+
+def fetch(plan: FetchPlan, progress: Callable[[int], None] = lambda added_bytes: None) -> None:
+    """Fetch what is absent or wrong. A file gets its name only once its hash is right."""
+    failures: dict[str, str] = {}
+    try:
+        plan.folder.mkdir(parents=True, exist_ok=True)
+        if plan.remaining_bytes > (free := shutil.disk_usage(plan.folder).free):
+            raise DataError(
+                f"{plan.folder}: {plan.remaining_bytes / 1e9:.1f} GB are to be fetched and {free / 1e9:.1f} GB "
+                "are free; choose fewer patients or another disk"
+            )
+        with FileLock(plan.folder / ".fetch.lock", timeout=0):
+            unanswered = 0
+            for file in plan.files:
+                if unanswered >= _MOST_FAILURES_IN_A_ROW:
+                    failures[file.name] = "not tried, as the server has stopped answering"
+                    continue
+                try:
+                    _Download(plan, file, progress).run()
+                    unanswered = 0
+                except _Refused as error:
+                    failures[file.name] = str(error)
+                    unanswered += isinstance(error.__cause__, requests.RequestException)
+    except Timeout:
+        raise DataError(f"{plan.folder}: another download is writing here; wait for it to end") from None
+    except OSError as error:
+        raise FetchFailed(
+            f"{plan.folder}: cannot be written: {error.strerror}; the same command resumes"
+        ) from error
+    if failures:
+        lines = [f"  {name}: {cause}" for name, cause in list(failures.items())[:20]]
+        heading = (
+            f"{len(failures)} of {len(plan.files)} files failed; the same command resumes:"
+        )
+        raise FetchFailed("\n".join([heading, *lines]), failures)
