@@ -1,13 +1,16 @@
 """Two tests of whether more seizures were predicted than chance would."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from preictal.evaluation.spans import TICK_S, holder
 from preictal_models.windows import Array
+
+LEVEL = 0.05
 
 
 def chance_sensitivity(time_in_warning: float, warning_s: float, min_lead_s: float) -> float:
@@ -40,3 +43,15 @@ def tail_p(odds: Sequence[Sequence[float]], predicted: int) -> float:
     """The chance that independent counts, each with its odds of 0, 1, 2..., sum to `predicted` or more."""
     total = reduce(np.convolve, map(np.asarray, odds), np.ones(1))
     return min(1.0, float(total[predicted:].sum())) if predicted else 1.0
+
+
+def caveats(patients: Sequence[Mapping[str, Any]]) -> list[str]:
+    """When not to trust these patients' p-values."""
+    tested = [p for p in patients if p["p_value"] is not None]
+    disputed = [p["patient"] for p in tested if p["p_value"] < LEVEL <= p["surrogate_p_value"]]
+    if not disputed:
+        return []
+    return [
+        f"Snyder's test puts {', '.join(disputed)} above chance and the surrogate test does not. Trust the "
+        "surrogate: Snyder's test takes seizures as independent, and rejects too often when they cluster."
+    ]

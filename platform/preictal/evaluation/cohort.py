@@ -62,11 +62,12 @@ class Cohort:
     def fold(self, patient: str, index: int) -> Fold:
         table = self.table(patient)
         if index == EVERYTHING:
-            cut = Cut(splits.whole(table).train, np.empty(0, int), ())
-        elif self.protocol.pools_patients:
+            first = self.fold(patient, 0)
+            train = first.train | {patient: splits.whole(table).train}
+            return Fold(patient, index, first.channels, train, np.empty(0, int), (), {}, {})
+        if self.protocol.pools_patients:
             return self._pooled_fold(patient)
-        else:
-            cut = self._usable_cuts(patient)[index]
+        cut = self._usable_cuts(patient)[index]
         inner = splits.validation_cut(table, cut.train, cut.held)
         search = self._search_sides({patient: inner.train}, {patient: inner})
         return Fold(
@@ -76,7 +77,7 @@ class Cohort:
     def others(self, patient: str) -> list[str]:
         """Other people's cases that can be learned from. Under the official split, none that it tests."""
         person = self.patients[patient].person
-        cases = [p for p in self._usable if p.person != person]
+        cases = [p for p in self.usable if p.person != person]
         if self.protocol.split == "official":
             tested = {p.person for p in self.dataset.patients if p.partition == "eval"}
             cases = [p for p in cases if p.person not in tested]
@@ -86,7 +87,7 @@ class Cohort:
         return np.concatenate([np.empty(0, int), *(self.table(p).label[rows] for p, rows in side.items())])
 
     @cached_property
-    def _usable(self) -> list[Patient]:
+    def usable(self) -> list[Patient]:
         return [p for p in self.dataset.patients if self._unusable(p.id) is None]
 
     def _unusable(self, name: str) -> str | None:

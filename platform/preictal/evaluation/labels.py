@@ -147,9 +147,9 @@ def _preictal_labels(to_onset_s: Array, protocol: Protocol) -> Array:
 
 
 def _testable(patient: Patient, protocol: Protocol, index: int, labels: Array) -> bool:
-    if protocol.task == "detect":
-        return True
     seizure = patient.seizures[index]
+    if protocol.task == "detect":
+        return seizure.recorded
     recorded = np.array([(r.start_s, r.end_s) for r in patient.recordings if r.clock == seizure.clock])
     first, last = preictal_span(seizure.onset_s, protocol)
     covered_s = shared_s(np.array([first]), np.array([last]), recorded.reshape(-1, 2))[0]

@@ -1,0 +1,3 @@
+from preictal.cli import main
+
+main()

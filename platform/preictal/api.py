@@ -1,0 +1,148 @@
+"""The jobs of the command line, as functions. Each imports what it needs only when it is called."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from preictal.errors import as_input_errors
+
+Location = str | Path
+ProtocolArgument = str | Path | Mapping[str, Any]
+ModelsArgument = str | Sequence[str | Mapping[str, Any]]
+
+
+@as_input_errors()
+def simulate(folder: Location, **options: Any) -> Path:
+    """Write a simulated cohort as EDF files.
+
+    Options: `patients`, `seizures`, `effect` (0 plants no preictal change), `preictal_min`, `channels`, `seed`.
+    """
+    from preictal_datasets.simulate import simulate as write
+
+    return write(Path(folder), **options)
+
+
+@as_input_errors()
+def inspect(data: Location, protocol: ProtocolArgument = "prospective") -> dict[str, Any]:
+    """What `preictal inspect --json` prints."""
+    from preictal.evaluation.protocol import load_protocol
+    from preictal.inspection import inspect_dataset
+    from preictal_datasets.discover import open_dataset
+
+    rules = load_protocol(protocol)
+    return inspect_dataset(open_dataset(data), rules)
+
+
+@as_input_errors()
+def models(only: ModelsArgument | None = None, *, time: bool = False) -> dict[str, Any]:
+    """What `preictal models --json` prints."""
+    from preictal.search.catalogue import describe_models
+    from preictal.search.sweepfile import model_choices
+
+    return describe_models(model_choices(only) if only else None, time)
+
+
+@as_input_errors()
+def sweep(
+    file: Location | Mapping[str, Any] | None = None,
+    *,
+    workspace: Location | None = None,
+    address: str | None = None,
+    dry_run: bool = False,
+    in_process: bool = False,
+    quiet: bool = False,
+    **fields: Any,
+) -> dict[str, Any]:
+    """Run or resume a sweep. `fields` are those of a sweep file, and override `file`'s.
+
+    Returns `sweep` (its name), `ran`, `skipped` and `failures`; with `dry_run`, the plan and its cost.
+    """
+    from preictal.search.sweepfile import load_sweep
+    from preictal.storage.workspace import Workspace
+
+    asked = load_sweep(file, **fields)
+    if dry_run:
+        from preictal.search.estimate import dry_run_of
+
+        return dry_run_of(asked)
+    from preictal.search.sweeping import Launch, run_sweep
+
+    return run_sweep(asked, Launch(Workspace.at(workspace), address, in_process, quiet))
+
+
+@as_input_errors()
+def leaderboard(workspace: Location | None = None, *, sweep: str | None = None) -> dict[str, Any]:
+    """What `preictal leaderboard --json` prints."""
+    from preictal.results.leaderboard import leaderboard as read
+    from preictal.results.reading import store_of
+    from preictal.storage.workspace import Workspace
+
+    return read(store_of(Workspace.at(workspace)), sweep)
+
+
+@as_input_errors()
+def score(
+    predictions: Location,
+    data: Location,
+    protocol: ProtocolArgument = "prospective",
+    *,
+    patients: Sequence[str] | None = None,
+    add_as: str | None = None,
+    workspace: Location | None = None,
+) -> dict[str, Any]:
+    """Score a table of `file,start_s,probability`. `add_as` puts it on the leaderboard under that name."""
+    from preictal.evaluation.protocol import load_protocol
+    from preictal.results.external import score_table
+
+    return score_table(Path(predictions), data, load_protocol(protocol), patients, add_as, workspace)
+
+
+@as_input_errors()
+def audit(
+    file: Location | Mapping[str, Any] | None = None,
+    *,
+    workspace: Location | None = None,
+    address: str | None = None,
+    in_process: bool = False,
+    quiet: bool = False,
+    **fields: Any,
+) -> dict[str, Any]:
+    """Run one model under ever stricter splits and a null control. Takes what `sweep` takes."""
+    from preictal.search.auditing import run_audit
+    from preictal.search.sweepfile import load_sweep
+    from preictal.search.sweeping import Launch
+    from preictal.storage.workspace import Workspace
+
+    return run_audit(load_sweep(file, **fields), Launch(Workspace.at(workspace), address, in_process, quiet))
+
+
+@as_input_errors()
+def export(
+    bundle: Location | None = None,
+    *,
+    model: str | None = None,
+    patient: str | None = None,
+    sweep: str | None = None,
+    data: Location | None = None,
+    workspace: Location | None = None,
+) -> Path:
+    """Train a sweep's chosen configuration on all of a patient's data, and write it as a bundle."""
+    from preictal.storage.workspace import Workspace
+    from preictal.warning.exporting import export_bundle
+
+    return export_bundle(Workspace.at(workspace), bundle, sweep, model, patient, data)
+
+
+@as_input_errors()
+def fetch(
+    corpus: str,
+    folder: Location,
+    *,
+    patients: Sequence[str] | None = None,
+    mirror: str | None = None,
+    progress: Callable[[int], None] = lambda added_bytes: None,
+) -> None:
+    """Download `chbmit` or `siena` from PhysioNet, resuming and checking every file."""
+    from preictal.downloads import download, plan_download
+
+    download(plan_download(corpus, Path(folder), patients, mirror), progress)

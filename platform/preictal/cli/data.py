@@ -1,0 +1,115 @@
+"""Commands that get data and look at it."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from preictal import api
+from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
+from preictal.cli.output import command, say, show, show_json, show_table
+from preictal.wording import counted, size
+
+
+def fetch(
+    corpus: Annotated[str, Argument(metavar="chbmit|siena")],
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    patients: PatientsOption = None,
+    mirror: Annotated[str | None, Option(metavar="URL", help="A copy of the data set's folder.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="State the size, and stop.")] = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Download a data set from PhysioNet. Run it again to resume."""
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn, TransferSpeedColumn
+
+    from preictal.downloads import download, plan_download
+
+    plan = plan_download(corpus, folder, listed(patients), mirror)
+    say(
+        f"{counted(len(plan.files), 'file')}, {size(plan.total_bytes)}; {size(plan.remaining_bytes)} to download."
+    )
+    if dry_run:
+        return
+    columns = (BarColumn(), DownloadColumn(), TransferSpeedColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        task = bar.add_task("", total=plan.remaining_bytes)
+        download(plan, lambda added: bar.advance(task, added))
+    say(f"Every file matches its checksum. Next: {command('inspect', folder)}")
+
+
+def simulate(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    effect: Annotated[
+        float | None, Option(min=0, help="Strength of the preictal change; 0 plants none. [default: 1]")
+    ] = None,
+    patients: Annotated[int | None, Option(min=1, help="How many. [default: 4]")] = None,
+    seizures: Annotated[int | None, Option(min=1, help="Per patient. [default: 5]")] = None,
+    channels: Annotated[int | None, Option(min=2, help="At most 18. [default: 8]")] = None,
+    preictal_min: Annotated[float | None, Option(help="How long the change lasts. [default: 35]")] = None,
+    seed: Annotated[int | None, Option(min=0, help="[default: 0]")] = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write a simulated cohort as EDF files."""
+    options = {"effect": effect, "patients": patients, "seizures": seizures, "channels": channels}
+    options |= {"preictal_min": preictal_min, "seed": seed}
+    api.simulate(folder, **{name: value for name, value in options.items() if value is not None})
+    say(f"Wrote a simulated cohort. Next: {command('inspect', folder)}")
+
+
+def inspect(
+    data: Annotated[str, Argument(help="A data set's folder.")],
+    protocol: ProtocolOption = "prospective",
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Show what a data set holds, and what a protocol makes of it."""
+    from preictal.search.sweepfile import inline
+
+    report = api.inspect(data, inline(protocol))
+    if as_json:
+        show_json(report)
+        return
+    patients, totals = report["patients"], report["totals"]
+    kind = "SIMULATED data" if report["simulated"] else f"{report['format']} format"
+    people = f" ({totals['people']} people)" if totals["people"] != totals["patients"] else ""
+    show(
+        f"{report['dataset']} ({kind}): {counted(totals['patients'], 'patient')}{people}, under {report['protocol']}\n"
+    )
+    rows = [
+        [p["patient"], len(p["channels"]), *_counts(p), "excluded" if p["excluded"] else p["folds"]]
+        for p in patients
+    ]
+    headings = [
+        "patient",
+        "channels",
+        "files",
+        "hours",
+        "seizures",
+        "lead",
+        "testable",
+        "interictal h",
+        "folds",
+    ]
+    show_table(headings, [*rows, ["all", "", *_counts(totals), totals["folds"]]])
+    remarks = [f"{p['patient']} is excluded: {p['excluded']}." for p in patients if p["excluded"]]
+    remarks += [
+        f"{p['patient']} is the same person as {p['person']}."
+        for p in patients
+        if _shares_person(p, patients)
+    ]
+    remarks += [*report["notes"], *(f"{p['patient']}: {note}" for p in patients for note in p["notes"])]
+    if remarks:
+        show("\n" + "\n".join(remarks))
+
+
+def _counts(p: dict[str, Any]) -> list[object]:
+    hours, interictal = (f"{p[name]:.{1 if p[name] >= 1 else 2}f}" for name in ("hours", "interictal_hours"))
+    return [p["recordings"], hours, p["seizures"], p["lead_seizures"], p["testable_seizures"], interictal]
+
+
+def _shares_person(patient: dict[str, Any], patients: list[dict[str, Any]]) -> bool:
+    return (
+        patient["person"] != patient["patient"]
+        and sum(p["person"] == patient["person"] for p in patients) > 1
+    )

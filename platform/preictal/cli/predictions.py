@@ -1,0 +1,137 @@
+"""Commands that score predictions and make them."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from preictal import api
+from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
+from preictal.cli.output import command, number, percent, say, show, show_json, show_table, with_interval
+from preictal.wording import counted, duration
+
+
+def score(
+    predictions: Annotated[Path, Argument(metavar="CSV", help="Columns: file, start_s, probability.")],
+    data: Annotated[str, Option(metavar="DIR", help="The data set that was predicted.")],
+    protocol: ProtocolOption = "prospective",
+    patients: PatientsOption = None,
+    add_as: Annotated[
+        str | None, Option(metavar="NAME", help="Put it on the leaderboard, marked as external.")
+    ] = None,
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Score anyone's predictions."""
+    from preictal.search.sweepfile import inline
+
+    report = api.score(
+        predictions, data, inline(protocol), patients=listed(patients), add_as=add_as, workspace=workspace
+    )
+    if as_json:
+        show_json(report)
+        for note in report["notes"]:
+            say(note)
+        return
+    dataset = report["dataset"] + (" (SIMULATED)" if report["simulated"] else "")
+    show(f"{predictions.name} on {dataset}, under {report['protocol']}\n")
+    headings = [
+        "patient",
+        "AUC",
+        "predicted",
+        "false/h",
+        "in warning",
+        "chance",
+        "p",
+        "surrogate p",
+        "uncovered h",
+    ]
+    mean = [with_interval(report["auc"], report["intervals"]["auc"]), percent(report["seizure_sensitivity"])]
+    mean += [number(report["false_alarms_per_hour"]), percent(report["time_in_warning"]), "", "", ""]
+    show_table(
+        headings,
+        [*map(_scored_row, report["patients"]), ["mean", *mean, number(report["uncovered_hours"], 2)]],
+    )
+    if report["notes"]:
+        show("\n" + "\n".join(report["notes"]))
+
+
+def export(
+    bundle: Annotated[
+        Path | None, Argument(help="The folder to write. [default: MODEL-PATIENT.bundle]")
+    ] = None,
+    model: Annotated[str | None, Option(help="Needed where there are several.")] = None,
+    patient: Annotated[str | None, Option(help="Needed where there are several.")] = None,
+    sweep: Annotated[
+        str | None, Option(metavar="NAME", help="Needed where several have this model and patient.")
+    ] = None,
+    data: Annotated[str | None, Option(metavar="DIR", help="Where the data is now, if it has moved.")] = None,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="The same as BUNDLE.")] = None,
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Train a result on all of a patient's data, and bundle it."""
+    path = api.export(
+        bundle or out, model=model, patient=patient, sweep=sweep, data=data, workspace=workspace
+    )
+    if as_json:
+        show_json({"bundle": str(path)})
+    say(f"Wrote {path}; its README.md is the model card. Next: {command('monitor', path)} FILE.edf")
+
+
+def monitor(
+    bundle: Annotated[Path, Argument(help="What `preictal export` wrote.")],
+    files: Annotated[
+        list[str], Argument(metavar="EDF...", help="Recordings, placed in time by their headers.")
+    ],
+    jsonl: Annotated[
+        bool, Option("--jsonl", help="Print each event as a line of JSON, as it happens.")
+    ] = False,
+    as_json: JsonOption = False,
+    windows: Annotated[bool, Option("--windows", help="Report every window, not only alarms.")] = False,
+    events: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a BIDS events file for each recording.")
+    ] = None,
+    model_file: Annotated[Path | None, Option(help="The Python file of a model of your own.")] = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Run a bundle over new EEG, causally, and report its warnings."""
+    from preictal.warning.bundle import NOT_A_DEVICE
+    from preictal.warning.replay import Replay
+
+    replay = Replay(bundle, files, model_file)
+    say("\n".join([NOT_A_DEVICE, *replay.notes]))
+    kept = []
+    for event in replay.events():
+        if windows or event["alarm"]:
+            if as_json:
+                kept.append(event)
+            else:
+                show(json.dumps(event) if jsonl else _event_line(event))
+    if events:
+        replay.write_bids(events)
+    summary = replay.summary()
+    if as_json:
+        show_json(summary | {"events": kept})
+    alarms, time = counted(summary["alarms"], "alarm"), duration(summary["hours"] * 3600)
+    say(f"{alarms} in {time}; in warning for {percent(summary['time_in_warning'])}.")
+
+
+def _event_line(event: dict[str, Any]) -> str:
+    minutes, seconds = divmod(round(event["end_s"]), 60)
+    state = "ALARM" if event["alarm"] else "warning" if event["warning"] else "quiet"
+    clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    line = f"{event['file']}  {clock}  {state:7}  smoothed probability {event['smoothed']:.2f}"
+    return line + (f"  ({event['time']})" if event["time"] else "")
+
+
+def _scored_row(p: dict[str, Any]) -> list[object]:
+    counts = f"{p['predicted']}/{p['seizures']}"
+    rates = [
+        number(p["false_alarms_per_hour"]),
+        percent(p["time_in_warning"]),
+        percent(p["chance_sensitivity"]),
+    ]
+    tests = [number(p["p_value"], 4), number(p["surrogate_p_value"], 4)]
+    return [p["patient"], number(p["auc"]), counts, *rates, *tests, number(p["uncovered_hours"], 2)]

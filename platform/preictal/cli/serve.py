@@ -1,0 +1,76 @@
+"""Commands that serve pages."""
+
+import os
+import socket
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from preictal.cli.options import WorkspaceOption
+from preictal.cli.output import say
+from preictal.errors import InputError
+
+PortOption = Annotated[int, Option(min=1, max=65535)]
+HostOption = Annotated[str, Option(help="Any other address shows patient data to whoever can reach it.")]
+
+
+def dashboard(
+    port: PortOption = 8501, host: HostOption = "127.0.0.1", workspace: WorkspaceOption = None
+) -> None:
+    """Serve the dashboard."""
+    place = readable(workspace)
+    spec = find_spec("preictal_dashboards")
+    assert spec is not None
+    assert spec.origin is not None
+    settings = {
+        "server.address": host,
+        "server.port": port,
+        "server.headless": "true",
+        "server.fileWatcherType": "none",
+        "browser.gatherUsageStats": "false",
+    }
+    flags = [f"--{name}={value}" for name, value in settings.items()]
+    script = str(Path(spec.origin).with_name("app.py"))
+    _become(
+        [sys.executable, "-m", "streamlit", "run", script, *flags], {"PREICTAL_WORKSPACE": place}, host, port
+    )
+
+
+def mlflow(
+    port: PortOption = 5000, host: HostOption = "127.0.0.1", workspace: WorkspaceOption = None
+) -> None:
+    """Serve MLflow's UI."""
+    from preictal.storage.workspace import Workspace
+    from preictal.tracking.serving import SERVER_SETTINGS, ui_command
+
+    place = Workspace.at(readable(workspace))
+    if place.server:
+        raise InputError(
+            "MLFLOW_TRACKING_URI names another store: browse that one, or unset it to serve the workspace's."
+        )
+    _become(ui_command(place, host, port), SERVER_SETTINGS, host, port)
+
+
+def readable(workspace: str | None) -> str:
+    from preictal.results.reading import store_of
+    from preictal.storage.workspace import Workspace
+
+    place = Workspace.at(workspace)
+    if not place.server:
+        store_of(place)
+    return place.location
+
+
+def _become(command: list[str], settings: dict[str, str], host: str, port: int) -> None:
+    """The server takes over this process, so that a signal reaches it and nothing is left behind."""
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --port."
+        ) from None
+    say(f"Serving at http://{host}:{port} (Ctrl-C stops it).")
+    os.execve(command[0], command, os.environ | settings)

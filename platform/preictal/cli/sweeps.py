@@ -1,0 +1,270 @@
+"""Commands that train."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from preictal import api
+from preictal.cli.options import PROTOCOL_HELP, JsonOption, PatientsOption, WorkspaceOption, listed
+from preictal.cli.output import command, number, percent, say, show, show_json, show_table, with_interval
+from preictal.cli.results import show_leaderboard
+from preictal.wording import counted, duration, size
+
+FileArgument = Annotated[Path | None, Argument(help="A sweep file; options override it.")]
+DataOption = Annotated[str | None, Option("--data", metavar="DIR", help="A data set's folder or URI.")]
+ModelsOption = Annotated[
+    list[str] | None, Option("--models", metavar="A,B", help="Names from `preictal models`, or Python files.")
+]
+AnyProtocolOption = Annotated[
+    str | None, Option("--protocol", help=f"{PROTOCOL_HELP} [default: prospective]")
+]
+TrialsOption = Annotated[
+    int | None, Option(help="Per model, patient and fold. [default: 1, the paper's settings]")
+]
+EpochsOption = Annotated[int | None, Option(help="[default: 50]")]
+NameOption = Annotated[str | None, Option(help="[default: made from the data and the protocol]")]
+SeedOption = Annotated[int | None, Option(help="[default: 0]")]
+AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this Ray cluster.")]
+ResourcesOption = Annotated[
+    str | None, Option(metavar="JSON", help='Per trial, as {"cpus": 2, "gpus": 0.5}.')
+]
+InProcessOption = Annotated[bool, Option("--in-process", help="Run trials one by one without Ray, to debug.")]
+
+DEMO_COHORT = {"patients": 2, "seizures": 4, "channels": 6}
+DEMO_SWEEP: dict[str, Any] = {"name": "demo", "models": "bandpower,stgat", "trials": 2, "max_epochs": 6}
+
+
+def sweep(
+    file: FileArgument = None,
+    data: DataOption = None,
+    models: ModelsOption = None,
+    protocol: AnyProtocolOption = None,
+    patients: PatientsOption = None,
+    trials: TrialsOption = None,
+    max_epochs: EpochsOption = None,
+    name: NameOption = None,
+    seed: SeedOption = None,
+    parallel_trials: Annotated[int | None, Option(help="Of one study at a time. [default: 2]")] = None,
+    prune: Annotated[bool | None, Option(help="Stop hopeless trials early. [default: prune]")] = None,
+    resources: ResourcesOption = None,
+    address: AddressOption = None,
+    in_process: InProcessOption = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and its cost; train nothing.")] = False,
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Run or resume a sweep."""
+    with _resumable():
+        result = api.sweep(
+            file,
+            workspace=workspace,
+            address=address,
+            in_process=in_process,
+            dry_run=dry_run,
+            data=data,
+            models=listed(models),
+            protocol=protocol,
+            patients=listed(patients),
+            trials=trials,
+            max_epochs=max_epochs,
+            name=name,
+            seed=seed,
+            parallel_trials=parallel_trials,
+            prune=prune,
+            resources=resources,
+        )
+    if dry_run:
+        (show_json if as_json else _show_plan)(result)
+    else:
+        _conclude(result, workspace, as_json)
+
+
+def demo(workspace: WorkspaceOption = None) -> None:
+    """Simulate a small cohort, sweep it and print the leaderboard."""
+    from preictal.storage.workspace import Workspace
+
+    place = Workspace.at(workspace)
+    place.create()
+    say("Simulating two patients with a planted preictal change.")
+    data = api.simulate(place.folder / "demo-data", **DEMO_COHORT)
+    with _resumable():
+        result = api.sweep(workspace=workspace, data=data, **DEMO_SWEEP)
+    _conclude(result, workspace, False)
+
+
+def audit(
+    file: FileArgument = None,
+    data: DataOption = None,
+    models: ModelsOption = None,
+    protocol: AnyProtocolOption = None,
+    patients: PatientsOption = None,
+    trials: TrialsOption = None,
+    max_epochs: EpochsOption = None,
+    name: NameOption = None,
+    seed: SeedOption = None,
+    resources: ResourcesOption = None,
+    address: AddressOption = None,
+    in_process: InProcessOption = False,
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Run one model under ever stricter splits, and a null control."""
+    fields = {"data": data, "models": listed(models), "protocol": protocol, "patients": listed(patients)}
+    settings = {
+        "trials": trials,
+        "max_epochs": max_epochs,
+        "name": name,
+        "seed": seed,
+        "resources": resources,
+    }
+    with _resumable():
+        report = api.audit(
+            file,
+            workspace=workspace,
+            address=address,
+            in_process=in_process,
+            quiet=False,
+            **fields,
+            **settings,
+        )
+    if as_json:
+        show_json(report)
+    else:
+        show(f"\n{report['model']} on {report['dataset']}{' (SIMULATED)' if report['simulated'] else ''}\n")
+        headings = [
+            "step",
+            "AUC (95 % interval)",
+            "seizures predicted",
+            "false alarms/h",
+            "patients",
+            "folds",
+        ]
+        show_table(headings, map(_audit_row, report["steps"]))
+        show(f"\n{report['verdict']}")
+    _exit_on(report["failures"])
+
+
+def models(
+    time: Annotated[
+        bool, Option("--time", help="Measure each on this device (18 x 1280, batch 32).")
+    ] = False,
+    only: Annotated[list[str] | None, Option(metavar="NAME", help="Only these models.")] = None,
+    as_json: JsonOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """List the models, their sources, sizes and search spaces."""
+    report = api.models(listed(only), time=time)
+    if as_json:
+        show_json(report)
+        return
+    speeds = ("train_ms_per_window", "infer_ms_per_window") if time else ()
+    headings = ["model", "source", "search space", "parameters", *(["train ms", "infer ms"] if time else [])]
+    rows = [
+        [
+            m["name"],
+            m["source"],
+            _space(m["search"]),
+            f"{m['parameters']:,}",
+            *(number(m[s], 2) for s in speeds),
+        ]
+        for m in report["models"]
+    ]
+    show_table(headings, rows, left=(0, 1, 2))
+    for model in report["models"]:
+        if model["variants"]:
+            show(
+                f"\n{model['name']}/...: {', '.join(variant.partition('/')[2] for variant in model['variants'])}"
+            )
+
+
+def publish(workspace: WorkspaceOption = None) -> None:
+    """Send MLflow whatever results of the workspace it lacks."""
+    from preictal.storage.workspace import Workspace
+    from preictal.tracking.publisher import publish_all
+
+    say(f"MLflow has all of {counted(len(publish_all(Workspace.at(workspace), say)), 'sweep')}.")
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Stopped. What was finished is kept: the same command resumes.")
+        sys.exit(130)
+
+
+def _conclude(result: dict[str, Any], workspace: str | None, as_json: bool) -> None:
+    board = api.leaderboard(workspace, sweep=result["sweep"])
+    if as_json:
+        show_json(result | board)
+    else:
+        show()
+        show_leaderboard(board)
+        where = ["--workspace", workspace] if workspace else []
+        say(
+            f"\nOpen the dashboard: {command('dashboard', *where)}\nBrowse the runs:    {command('mlflow', *where)}"
+        )
+    _exit_on(result["failures"])
+
+
+def _exit_on(failures: list[str]) -> None:
+    if failures:
+        say(
+            "\nSome work failed; the same command tries it again.\n"
+            + "\n".join(f"  {cause}" for cause in failures)
+        )
+        raise Exit(1)
+
+
+def _audit_row(step: dict[str, Any]) -> list[object]:
+    return [
+        step["split"] + (" (leaks)" if step["leaks"] else ""),
+        with_interval(step["auc"], step["interval"]),
+        percent(step["seizure_sensitivity"]),
+        number(step["false_alarms_per_hour"]),
+        len(step["patients"]),
+        f"{step['folds_done']}/{step['folds_expected']}",
+    ]
+
+
+def _space(search: dict[str, Any]) -> str:
+    def axis(values: dict[str, Any]) -> str:
+        if "choices" in values:
+            return " | ".join(map(str, values["choices"]))
+        return f"{values['low']:g} to {values['high']:g}" + (" (log)" if values["log"] else "")
+
+    return "\n".join(f"{name}: {axis(values)}" for name, values in search.items())
+
+
+def _show_plan(plan: dict[str, Any]) -> None:
+    show(f"Sweep {plan['sweep']} on {plan['dataset']}. Every fold passes the leak check.\n")
+    headings = ["model", "protocol", "patients", "folds", "trials", "train ms/window", "worker time"]
+    rows = [
+        [
+            m["model"],
+            m["protocol"],
+            len(m["patients"]),
+            m["folds"],
+            m["trials"],
+            number(m.get("train_ms_per_window"), 2),
+            duration(m["worker_s"]),
+        ]
+        for m in plan["models"]
+    ]
+    show_table(headings, rows, left=(0, 1))
+    show()
+    for line in dict.fromkeys(
+        f"{p} is excluded: {why}." for m in plan["models"] for p, why in m["excluded"].items()
+    ):
+        show(line)
+    show(
+        f"Time:   about {duration(plan['time_s'])} on this machine's {counted(plan['workers'], 'worker')}; "
+        f"{duration(plan['time_s_at_most'])} if nothing stops early\n"
+        f"Memory: about {size(plan['memory_bytes_per_worker'])} per worker\n"
+        f"Disk:   about {size(plan['cache_bytes'])} of cache and {size(plan['results_bytes'])} of results"
+    )

@@ -1,0 +1,24 @@
+"""An audit is one sweep: a model under each split in turn, and under the null control."""
+
+from typing import Any
+
+from preictal.errors import InputError
+from preictal.results.audit import SPLITS, audit_reports
+from preictal.results.reading import store_of
+from preictal.results.sweeps import read_sweeps
+from preictal.search.sweepfile import Sweep
+from preictal.search.sweeping import Launch, run_sweep
+
+
+def run_audit(sweep: Sweep, launch: Launch) -> dict[str, Any]:
+    if len(sweep.models) > 1 or len(sweep.protocol) > 1:
+        raise InputError("An audit takes one model and one protocol. Run it once for each.")
+    ladder = tuple(sweep.protocol[0].changed(split=split) for split in SPLITS)
+    result = run_sweep(sweep.model_copy(update={"protocol": ladder}), launch, audit=True)
+    reports = audit_reports(read_sweeps(store_of(launch.workspace), result["sweep"])[-1])
+    name = sweep.models[0].label or sweep.models[0].name
+    # A model with nobody to pretrain on is reported under the name of its ablation.
+    own = [r for r in reports if r["model"] == name] or [
+        r for r in reports if r["model"].startswith(f"{name}/")
+    ]
+    return own[0] | result

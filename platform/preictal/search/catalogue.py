@@ -1,0 +1,40 @@
+"""The models on offer: sources, search spaces, sizes and, on request, speed on this device."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from preictal.search.entries import read_plugin, space_to_json
+from preictal.search.fitting import device_for, limit_threads
+from preictal.search.sweepfile import ModelChoice
+from preictal_models.base import Model, Problem, Run
+from preictal_models.registry import find, names
+from preictal_models.timing import time_model
+
+CHAINS = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
+PAIRS = tuple(f"{a}-{b}" for chain in CHAINS for a, b in zip(chain.split(), chain.split()[1:], strict=False))
+REFERENCE = Problem(PAIRS, 256.0, 1280)
+
+
+def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> dict[str, Any]:
+    models = []
+    for choice in only or [ModelChoice(name=name) for name in names()]:
+        model_class, fixed = find(choice.name, read_plugin(choice.file) if choice.file else None)
+        model = model_class(REFERENCE, fixed | choice.params)
+        about = {
+            "name": choice.name,
+            "source": model.source,
+            "parameters": model.parameter_count(),
+            "params": model.params,
+            "search": space_to_json({k: axis for k, axis in model.space.items() if k not in fixed}),
+            "variants": [] if fixed else [f"{choice.name}/{variant}" for variant in model.variants],
+        }
+        models.append(about | (timings(model, long=True) if timed else {}))
+    return {"models": models}
+
+
+def timings(model: Model, long: bool, threads: int = 1) -> dict[str, Any]:
+    """As a trial would run: on a GPU where there is one, else on its own share of threads."""
+    limit_threads(threads, type(model).__name__)
+    device = device_for(model)
+    train_ms, infer_ms = time_model(model, Run(device=device, long=long))
+    return {"train_ms_per_window": train_ms, "infer_ms_per_window": infer_ms, "device": device}

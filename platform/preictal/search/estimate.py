@@ -1,0 +1,109 @@
+"""A dry run: the plan, and what it would cost, from each model's measured speed on this machine."""
+
+import os
+from collections import defaultdict
+from typing import Any
+
+from preictal.search.catalogue import timings
+from preictal.search.cluster import threads
+from preictal.search.entries import model_class
+from preictal.search.inputs import Reading
+from preictal.search.planning import USUAL_EPOCHS, Study, Work, plan_sweep
+from preictal.search.sampling import WARMUP_EPOCHS
+from preictal.search.sweepfile import Sweep
+from preictal.storage.records import Entry
+from preictal_datasets.discover import open_dataset
+from preictal_models.training import WATCHED_PER_CLASS
+
+OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
+PRUNED_SHARE = 0.5  # the median rule stops about half
+RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
+
+
+def dry_run_of(sweep: Sweep) -> dict[str, Any]:
+    work = plan_sweep(sweep, open_dataset(sweep.data), workspace=None)
+    studies = defaultdict(list)
+    for study in work.studies:
+        studies[study.entry].append(study)
+    caches: dict[Any, float] = {}
+    entries = [_entry(sweep, work, entry, studies[entry.key], caches) for entry in work.plan.entries]
+    workers = max(1, int((os.cpu_count() or 1) / sweep.resources.cpus))
+    usual_s, longest_s = (sum(entry[name] for entry in entries) for name in ("worker_s", "worker_s_at_most"))
+    return {
+        "sweep": work.plan.name,
+        "dataset": work.dataset.name,
+        "models": entries,
+        "workers": workers,
+        "time_s": usual_s / workers,
+        "time_s_at_most": longest_s / workers,
+        "memory_bytes_per_worker": max(entry["memory_bytes"] for entry in entries),
+        "cache_bytes": round(sum(caches.values())),
+        "results_bytes": sum(entry["results_bytes"] for entry in entries),
+    }
+
+
+def _entry(
+    sweep: Sweep, work: Work, entry: Entry, studies: list[Study], caches: dict[Any, float]
+) -> dict[str, Any]:
+    from preictal_models.timing import footprint
+
+    about = {
+        "model": entry.model,
+        "protocol": entry.protocol.name,
+        "patients": list(entry.folds),
+        "excluded": entry.excluded,
+        "folds": sum(entry.folds.values()),
+        "trials": sum(_trials(entry, study) for study in studies),
+        "search": entry.search,
+    }
+    if not studies:
+        return about | dict.fromkeys(("worker_s", "worker_s_at_most", "memory_bytes", "results_bytes"), 0)
+    problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
+    model = model_class(entry)(problem, entry.params)
+    speed = timings(model, entry.long, threads(sweep.resources))
+    memory_bytes, features = footprint(model, max(study.epoch_windows for study in studies))
+    patients = {patient.id: patient for patient in work.dataset.patients}
+    for name in {*entry.folds, *work.plan.learned_from[entry.key]}:
+        settings = Reading.of(entry, patients[name].channels, [patients[name]]).preprocessing[name]
+        seconds = patients[name].hours * 3600
+        caches[name, settings] = 4 * seconds * settings.rate_hz * len(settings.channels)
+        for key, window_bytes in features.items():
+            caches[name, settings, key, entry.protocol.step_s] = (
+                window_bytes * seconds / entry.protocol.step_s
+            )
+    epochs = (min(sweep.max_epochs, USUAL_EPOCHS), sweep.max_epochs) if model.uses_gpu else (1, 1)
+    usual_s, longest_s = (
+        _seconds(entry, studies, speed, count, pruned)
+        for count, pruned in zip(epochs, (sweep.prune, False), strict=True)
+    )
+    weights_bytes = 2 * 4 * model.parameter_count() * about["folds"]
+    return (
+        about
+        | speed
+        | {
+            "worker_s": usual_s,
+            "worker_s_at_most": longest_s,
+            "memory_bytes": memory_bytes,
+            "results_bytes": weights_bytes + RECORD_BYTES * (about["trials"] + 10 * about["folds"]),
+        }
+    )
+
+
+def _trials(entry: Entry, study: Study) -> int:
+    return (entry.trials if entry.search else 1) if study.searchable else 0
+
+
+def _seconds(entry: Entry, studies: list[Study], speed: dict[str, Any], epochs: int, pruned: bool) -> float:
+    train_s, infer_s = speed["train_ms_per_window"] / 1000, speed["infer_ms_per_window"] / 1000
+    total = 0.0
+    for study in studies:
+        trials = _trials(entry, study)
+        cut_short = max(0, trials - 3) * PRUNED_SHARE if pruned and epochs > WARMUP_EPOCHS else 0
+        epoch_s = study.epoch_windows * train_s
+        watched_s = min(study.validation_windows, WATCHED_PER_CLASS * len(study.problem.classes)) * infer_s
+        total += (trials - cut_short) * (epochs * (epoch_s + watched_s) + study.validation_windows * infer_s)
+        total += cut_short * WARMUP_EPOCHS * (epoch_s + watched_s)
+        total += epochs * epoch_s + study.test_windows * infer_s + OVERHEAD_S * (trials + 1)
+    # A pretraining is counted as one more fit for each target, and each configuration that the search may try.
+    targets = {study.sources: study for study in studies if study.sources}
+    return total + sum(_trials(entry, s) * epochs * s.epoch_windows * train_s for s in targets.values())

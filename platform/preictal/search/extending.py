@@ -1,0 +1,85 @@
+"""Running a sweep under a name that exists: more models, patients or trials extend it; the rest is refused."""
+
+from dataclasses import replace
+
+from preictal.errors import InputError
+from preictal.storage.records import Entry, Plan
+
+FIXED = ("seed", "max_epochs", "parallel_trials", "prune", "audit")
+FIXED_PER_MODEL = {
+    "name": "model",
+    "params": "parameters",
+    "search": "search space",
+    "alarm_search": "alarm settings",
+    "plugin_source": "code",
+    "external": "kind",
+}
+
+
+def extend(stored: Plan | None, new: Plan) -> Plan:
+    if stored is None:
+        return new
+    if changes := _changes(stored, new):
+        raise InputError(
+            f"The sweep {new.name!r} exists, and {'; '.join(changes)}. Its results would be mixed with "
+            "others, so nothing was run. Give this one another --name."
+        )
+    entries = {entry.key: entry for entry in stored.entries}
+    for entry in new.entries:
+        old = entries.get(entry.key, entry)
+        folds, excluded = old.folds | entry.folds, old.excluded | entry.excluded
+        excluded = {patient: reason for patient, reason in excluded.items() if patient not in folds}
+        entries[entry.key] = replace(entry, folds=folds, excluded=excluded, long=old.long)
+    return replace(
+        new,
+        id=stored.id,
+        entries=list(entries.values()),
+        fingerprints=stored.fingerprints | new.fingerprints,
+        learned_from=stored.learned_from | new.learned_from,
+    )
+
+
+def _changes(stored: Plan, new: Plan) -> list[str]:
+    changes = [
+        f"its {name} was {getattr(stored, name)}, not {getattr(new, name)}"
+        for name in FIXED
+        if getattr(stored, name) != getattr(new, name)
+    ]
+    before, now = ({entry.protocol.name for entry in plan.entries} for plan in (stored, new))
+    if not now <= before:
+        changes.append(
+            f"its protocol was {' and '.join(sorted(before))}, not {' and '.join(sorted(now - before))}"
+        )
+    altered = [p for p, mark in new.fingerprints.items() if stored.fingerprints.get(p, mark) != mark]
+    # A patient who was tested and now cannot be has changed too, though no fingerprint was taken.
+    altered += [
+        p
+        for e in new.entries
+        for p in e.excluded
+        if any(o.key == e.key and p in o.folds for o in stored.entries)
+    ]
+    if altered:
+        changes.append(f"the data of {', '.join(dict.fromkeys(altered))} has changed since")
+    elif any(stored.dataset[fact] != new.dataset[fact] for fact in ("corpus", "simulated")) or (
+        stored.dataset["root"] != new.dataset["root"]
+        and not stored.fingerprints.keys() & new.fingerprints.keys()
+    ):
+        changes.append(f"its data was {stored.dataset['root']}")
+    old = {entry.key: entry for entry in stored.entries}
+    for entry in new.entries:
+        if entry.key in old:
+            changes += _entry_changes(old[entry.key], entry)
+            if stored.learned_from.get(entry.key) != new.learned_from.get(entry.key):
+                changes.append(f"{entry.model} learned from another set of patients")
+    return list(dict.fromkeys(changes))
+
+
+def _entry_changes(old: Entry, new: Entry) -> list[str]:
+    changes = [
+        f"{new.model}'s {what} changed"
+        for name, what in FIXED_PER_MODEL.items()
+        if getattr(old, name) != getattr(new, name)
+    ]
+    if new.trials < old.trials:
+        changes.append(f"{new.model} has had {old.trials} trials, more than {new.trials}")
+    return changes

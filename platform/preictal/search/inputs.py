@@ -1,0 +1,180 @@
+"""The windows that a model is given, read from the signal cache and the feature cache."""
+
+import hashlib
+import io
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from preictal.errors import WorkError
+from preictal.evaluation.cohort import Cohort, Side
+from preictal.search.entries import model_class
+from preictal.storage.depot import digest
+from preictal.storage.records import Entry
+from preictal_datasets.cache import CachedSignal, SignalCache
+from preictal_datasets.preprocessing import Preprocessing
+from preictal_datasets.timeline import Patient
+from preictal_models.base import Problem
+from preictal_models.windows import Array, Feature, Windows
+
+FEATURE_BATCH = 64
+OPEN_FILES = 400  # of each kind; below the usual limit of 1024 for both together
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one model reads one fold's recordings."""
+
+    problem: Problem
+    preprocessing: dict[str, Preprocessing]  # by patient, as mains may differ
+
+    @classmethod
+    def of(cls, entry: Entry, channels: tuple[str, ...], patients: Iterable[Patient]) -> "Reading":
+        """The first patient is the one whose rate is taken where the model names none."""
+        patients = list(patients)
+        signal = model_class(entry).signal(entry.params, entry.protocol.lookahead)
+        rate_hz = signal.rate_hz or min(recording.rate_hz for recording in patients[0].recordings)
+        preprocessing = {
+            patient.id: Preprocessing(
+                channels,
+                rate_hz,
+                signal.highpass_hz,
+                signal.lowpass_hz,
+                ((patient.mains_hz,) if patient.mains_hz else (50.0, 60.0)) if signal.notch_mains else (),
+                signal.standardize_recording,
+            )
+            for patient in patients
+        }
+        return cls(
+            Problem(channels, rate_hz, round(entry.protocol.window_s * rate_hz), entry.protocol.task),
+            preprocessing,
+        )
+
+
+class CachedSource:
+    """The rows of several patients' tables, end to end, as one source of windows."""
+
+    def __init__(
+        self, cohort: Cohort, reading: Reading, cache: Path, contents: Mapping[str, str], share: bool = True
+    ) -> None:
+        self.cohort, self.reading, self.cache, self.contents, self.share = (
+            cohort,
+            reading,
+            cache,
+            contents,
+            share,
+        )
+        self.signals = SignalCache(cache)
+        tables = [cohort.table(patient) for patient in reading.preprocessing]
+        self.recordings = [(t.patient.id, recording) for t in tables for recording in t.patient.recordings]
+        firsts = np.cumsum([0, *(len(t.patient.recordings) for t in tables)])
+        self.recording = np.concatenate(
+            [t.recording + first for t, first in zip(tables, firsts, strict=False)]
+        )
+        self.start = np.round(np.concatenate([t.offset_s for t in tables]) * reading.problem.rate_hz).astype(
+            int
+        )
+        self.first_row = dict(
+            zip(reading.preprocessing, np.cumsum([0, *(len(t.label) for t in tables)]), strict=False)
+        )
+        self._signal = lru_cache(OPEN_FILES)(self._open_signal)
+        self._features = lru_cache(OPEN_FILES)(self._open_features)
+        self._known: dict[str, Feature] = {}
+
+    def windows(self, side: Side) -> Windows:
+        parts = []
+        for patient, rows in side.items():
+            table, first = self.cohort.table(patient), self.first_row[patient]
+            seizure = np.where(table.owner[rows] < 0, -1, table.owner[rows] + first)
+            parts.append((rows + first, table.label[rows], seizure, table.to_onset_s[rows]))
+        return Windows(self, *map(np.concatenate, zip(*parts, strict=True)))
+
+    def read(self, rows: Array) -> Array:
+        problem = self.reading.problem
+        if not len(rows):
+            return np.empty((0, len(problem.channels), problem.samples), np.float32)
+        return self._gather(
+            rows, lambda index, own: self._signal(index).windows(self.start[own], problem.samples)
+        )
+
+    def features(self, feature: Feature, rows: Array) -> Array:
+        if not self.share or not len(rows):
+            return feature.compute(self.read(rows))
+        self._known[feature.key] = feature
+        return self._gather(
+            rows, lambda index, own: self._features(feature.key, index)[own - self._rows(index).start]
+        )
+
+    def _gather(self, rows: Array, fetch: Callable[[int, Array], Array]) -> Array:
+        recording, result = self.recording[rows], None
+        for index in np.unique(recording).tolist():
+            part = fetch(index, rows[recording == index])
+            if len(part) == len(rows):
+                return np.asarray(part)
+            if result is None:
+                result = np.empty((len(rows), *part.shape[1:]), part.dtype)
+            result[recording == index] = part
+        assert result is not None
+        return result
+
+    def _rows(self, index: int) -> range:
+        return range(*np.searchsorted(self.recording, [index, index + 1]))
+
+    def _key(self, index: int) -> str:
+        (patient, recording), dataset = self.recordings[index], self.cohort.dataset
+        if self.signals.fingerprint(dataset, recording) != self.contents[recording.name]:
+            raise WorkError(
+                f"{recording.name} is not the file that the sweep was planned with: its content differs."
+            )
+        return self.signals.key(dataset, recording, self.reading.preprocessing[patient])
+
+    def _open_signal(self, index: int) -> CachedSignal:
+        self._key(index)
+        patient, recording = self.recordings[index]
+        return self.signals.open(self.cohort.dataset, recording, self.reading.preprocessing[patient])
+
+    def _open_features(self, key: str, index: int) -> Array:
+        rows = np.asarray(self._rows(index))
+        grid = hashlib.sha256(self.start[rows].tobytes()).hexdigest()
+        path = (
+            self.cache
+            / "features-v1"
+            / f"{digest(self._key(index), key, grid, self.reading.problem.samples)}.npy"
+        )
+        try:
+            return np.asarray(np.load(path, mmap_mode="r"))
+        except (OSError, ValueError, EOFError):  # absent, or cut short
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            try:
+                return np.asarray(np.load(path, mmap_mode="r"))
+            except (OSError, ValueError, EOFError):
+                self._write_features(path, self._known[key], rows)
+        return np.asarray(np.load(path, mmap_mode="r"))
+
+    def _write_features(self, path: Path, feature: Feature, rows: Array) -> None:
+        partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            with partial.open("wb") as file:  # not through a memory map, which a full disk turns into a crash
+                for start in range(0, len(rows), FEATURE_BATCH):
+                    values = np.ascontiguousarray(
+                        feature.compute(self.read(rows[start : start + FEATURE_BATCH]))
+                    )
+                    if not start:
+                        file.write(_npy_header(values, len(rows)))
+                    file.write(values.data)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _npy_header(example: Array, count: int) -> bytes:
+    header = np.lib.format.header_data_from_array_1_0(example) | {"shape": (count, *example.shape[1:])}
+    buffer = io.BytesIO()
+    np.lib.format.write_array_header_1_0(buffer, header)
+    return buffer.getvalue()

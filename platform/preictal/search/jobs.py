@@ -1,0 +1,57 @@
+"""The pieces of work that a sweep is made of, and what every one of them may rely on."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from preictal.evaluation.cohort import Cohort
+from preictal.storage.depot import Depot
+from preictal.storage.records import Entry, Plan, Record
+from preictal.storage.workspace import node_cache
+from preictal_datasets.timeline import Dataset
+
+
+@dataclass(frozen=True)
+class Job:
+    key: str
+    kind: Literal["trial", "pretraining", "refit"]
+    study: str
+    entry: str
+    tests: tuple[tuple[str, int], ...]  # (patient, fold); all have one training side
+    params: dict[str, Any]
+    number: int = 0
+    sources: tuple[str, ...] = ()  # cases to pretrain on
+    pretrained: str | None = None  # where the depot has the result of that
+    rivals: tuple[tuple[float, ...], ...] = ()  # validation scores by epoch, of trials that ran to their end
+    chosen: Record | None = None  # the trial that a refit repeats
+
+    def __repr__(self) -> str:
+        return self.key
+
+
+@dataclass(frozen=True)
+class Context:
+    plan: Plan
+    dataset: Dataset
+    contents: dict[str, str]  # file -> fingerprint
+    depot: Depot
+    cache_folder: Path | None  # None where workers may be on other machines
+    threads: int = 1
+    checkpoint_every_s: float = 60.0
+    share: bool = True  # off only to measure what sharing features and fitted preprocessing saves
+    _cohorts: dict[tuple[str, bool], Cohort] = field(default_factory=dict)
+
+    @property
+    def cache(self) -> Path:
+        return self.cache_folder or node_cache()
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        return {entry.key: entry for entry in self.plan.entries}
+
+    def cohort(self, entry: Entry) -> Cohort:
+        arm = (entry.protocol.name, entry.control)
+        if arm not in self._cohorts:
+            self._cohorts[arm] = Cohort(self.dataset, entry.protocol, self.plan.seed, entry.control)
+        return self._cohorts[arm]

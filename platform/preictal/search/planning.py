@@ -1,0 +1,240 @@
+"""From a sweep to its plan and its studies. Every fold passes the leak check here, before any training."""
+
+import hashlib
+import platform
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from preictal.errors import InputError, unknown
+from preictal.evaluation.cohort import Cohort, Fold
+from preictal.evaluation.leaks import check_fold, fold_spans
+from preictal.evaluation.protocol import Protocol
+from preictal.search.entries import labelled, make_entry, model_class
+from preictal.search.inputs import Reading
+from preictal.search.sweepfile import Sweep
+from preictal.storage.depot import digest
+from preictal.storage.records import Entry, Plan, dataset_facts
+from preictal.storage.workspace import Workspace
+from preictal_datasets.cache import SignalCache
+from preictal_datasets.signals import can_supply
+from preictal_datasets.timeline import Dataset, Patient
+from preictal_models.base import Problem
+from preictal_models.errors import ModelError
+
+LONG_WINDOWS = 1_000_000  # training this many windows repays a minute or two of preparation per worker
+CONTROL_SPLIT = "chronological"  # of an audit's null control
+USUAL_EPOCHS = 20  # before early stopping
+LIBRARIES = (
+    "preictal",
+    "torch",
+    "torch-geometric",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "ray",
+    "optuna",
+    "mlflow",
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    """One model on one training side. Folds that train on the very same data share a study."""
+
+    id: str
+    entry: str
+    tests: tuple[tuple[str, int], ...]  # (patient, fold)
+    sources: tuple[str, ...]  # the other people's cases that it pretrains on
+    problem: Problem
+    searchable: bool  # false where the training side is too small to spare validation data
+    epoch_windows: int
+    validation_windows: int
+    test_windows: int
+
+
+@dataclass(frozen=True)
+class Work:
+    plan: Plan
+    dataset: Dataset
+    studies: list[Study]
+    contents: dict[str, str] = field(default_factory=dict)  # file -> fingerprint
+
+
+def plan_sweep(
+    sweep: Sweep,
+    dataset: Dataset,
+    workspace: Workspace | None,
+    audit: bool = False,
+    on_file: Callable[[int, int], None] = lambda done, total: None,
+) -> Work:
+    """Without a workspace no file is read past its header, so copies of a file go unnoticed."""
+    asked = _asked_patients(sweep, dataset)
+    arms = [(protocol, False) for protocol in sweep.protocol] + (
+        [(p, True) for p in sweep.protocol if audit and p.split == CONTROL_SPLIT]
+    )
+    choices = labelled(sweep.models)
+    parts: list[tuple[Entry, Cohort, dict[str, tuple[str, ...]]]] = []
+    for protocol, control in arms:
+        entries = [make_entry(choice, protocol, sweep.trials, control) for choice in choices]
+        cohort = Cohort(dataset, protocol, sweep.seed, control)
+        excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
+        if len(excluded) == len(asked) and not audit:
+            raise InputError(nobody_to_test(protocol, excluded))
+        tested = [p for p in asked if p not in excluded]
+        for entry in entries:
+            for part, sources in _by_pretraining(entry, cohort, tested):
+                folds = {patient: cohort.fold_count(patient) for patient in sources}
+                if not any(part.key == other.key for other, _, _ in parts):
+                    parts.append((replace(part, folds=folds, excluded=excluded), cohort, sources))
+    if not any(entry.folds for entry, _, _ in parts):
+        raise InputError(nobody_to_test(parts[0][0].protocol, parts[0][0].excluded))
+
+    learned_from = {entry.key: _learned_from(cohort, sources) for entry, cohort, sources in parts}
+    used = {p for entry, _, _ in parts for p in (*entry.folds, *learned_from[entry.key])}
+    patients = [patient for patient in dataset.patients if patient.id in used]
+    contents = {name: name for patient in patients for name in patient.files}
+    if workspace:
+        workspace.create()
+        contents = file_contents(dataset, patients, workspace.cache, on_file)
+    entries, studies = [], []
+    for entry, cohort, sources in parts:
+        own = list(_studies(entry, cohort, sources, contents))
+        windows = sum(s.epoch_windows for s in own) * min(sweep.max_epochs, USUAL_EPOCHS) * (entry.trials + 1)
+        entries.append(replace(entry, long=windows >= LONG_WINDOWS))
+        studies += own
+    studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
+    plan = Plan(
+        id=uuid.uuid4().hex,
+        name=sweep.name or _default_name(sweep, dataset, audit),
+        dataset=dataset_facts(dataset),
+        entries=entries,
+        seed=sweep.seed,
+        max_epochs=sweep.max_epochs,
+        parallel_trials=sweep.parallel_trials,
+        prune=sweep.prune,
+        audit=audit,
+        fingerprints={patient.id: fingerprint(patient, contents) for patient in patients},
+        learned_from=learned_from,
+        versions={name: version(name) for name in LIBRARIES} | {"python": platform.python_version()},
+    )
+    return Work(plan, dataset, studies, contents)
+
+
+def nobody_to_test(protocol: Protocol, excluded: dict[str, str]) -> str:
+    lines = [f"  {patient}: {reason}" for patient, reason in list(excluded.items())[:4]]
+    more = [f"  and {len(excluded) - 4} more; `preictal inspect` lists them all"] if len(excluded) > 4 else []
+    return "\n".join([f"No patient can be tested under {protocol.name}.", *lines, *more])
+
+
+def fingerprint(patient: Patient, contents: dict[str, str]) -> str:
+    recordings = [
+        (contents[r.name], r.start_s, r.offset_s, r.duration_s, r.clock) for r in patient.recordings
+    ]
+    seizures = [(s.onset_s, s.end_s) for s in patient.seizures]
+    return digest(recordings, seizures, patient.channels, patient.person, patient.mains_hz, patient.partition)
+
+
+def _asked_patients(sweep: Sweep, dataset: Dataset) -> list[str]:
+    known = [patient.id for patient in dataset.patients]
+    for name in sweep.patients or ():
+        if name not in known:
+            raise unknown("patient", name, known)
+    return [name for name in known if sweep.patients is None or name in sweep.patients]
+
+
+def _default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
+    """Whatever would have to be refused under one name gets another name."""
+    protocols = [protocol.name for protocol in sweep.protocol]
+    fixed = digest(dataset.root, protocols, sweep.seed, sweep.max_epochs, sweep.parallel_trials, sweep.prune)
+    return f"{dataset.name[:100]}-{'audit' if audit else sweep.protocol[0].base}-{fixed[:4]}"
+
+
+def _by_pretraining(
+    entry: Entry, cohort: Cohort, tested: list[str]
+) -> Iterator[tuple[Entry, dict[str, tuple[str, ...]]]]:
+    """Each patient's pretraining cases. Those who have none get the entry of the ablation that that is."""
+    model = model_class(entry)
+    if model.pretraining_params(entry.params) is None or not tested:
+        yield entry, dict.fromkeys(tested, ())
+        return
+    sources = {}
+    for patient in tested:
+        channels = cohort.fold(patient, 0).channels
+        others = (cohort.patients[other] for other in cohort.others(patient))
+        sources[patient] = tuple(o.id for o in others if can_supply(cohort.dataset, o, channels))
+    if accompanied := {patient: cases for patient, cases in sources.items() if cases}:
+        yield entry, accompanied
+    if alone := {patient: cases for patient, cases in sources.items() if not cases}:
+        variant = model.without_pretraining or ""
+        label = f"{entry.model}/{variant}"
+        kept = {name: axis for name, axis in entry.search.items() if name not in model.variants[variant]}
+        yield replace(entry, model=label, params=entry.params | model.variants[variant], search=kept), alone
+
+
+def _learned_from(cohort: Cohort, sources: dict[str, tuple[str, ...]]) -> list[str]:
+    """Everyone whose presence decides what is trained on. It does not depend on who is tested."""
+    if not cohort.protocol.pools_patients and not any(sources.values()):
+        return []
+    return [patient.id for patient in cohort.usable]
+
+
+def file_contents(
+    dataset: Dataset,
+    patients: list[Patient],
+    cache: Path,
+    on_file: Callable[[int, int], None] = lambda *at: None,
+) -> dict[str, str]:
+    recordings = {r.name: r for patient in patients for r in patient.recordings}
+    signals, contents = SignalCache(cache), {}
+    for name, recording in recordings.items():
+        contents[name] = signals.fingerprint(dataset, recording)
+        on_file(len(contents), len(recordings))
+    return contents
+
+
+def _studies(
+    entry: Entry, cohort: Cohort, sources: dict[str, tuple[str, ...]], contents: dict[str, str]
+) -> Iterator[Study]:
+    studies: dict[str, Study] = {}
+    built: set[Problem] = set()
+    for patient, count in entry.folds.items():
+        for fold in (cohort.fold(patient, index) for index in range(count)):
+            check_fold(cohort, fold, contents, sources[patient])
+            problem = Reading.of(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
+            if problem not in built:
+                built.add(problem)
+                try:
+                    model_class(entry)(problem, entry.params)
+                except ModelError as error:
+                    raise InputError(f"{entry.model} cannot take {patient}'s data: {error}") from None
+            name = digest(entry.key, _training_digest(cohort, fold), sources[patient], asdict(problem))
+            labels = cohort.labels(fold.train)
+            counts = np.unique(labels[labels >= 0], return_counts=True)[1]
+            validation = sum(len(cut.held) for cut in fold.validation.values())
+            study = studies.get(name) or Study(
+                name,
+                entry.key,
+                (),
+                sources[patient],
+                problem,
+                bool(fold.inner),
+                int(counts.min() * len(counts)),
+                validation,
+                0,
+            )
+            tests = (*study.tests, (patient, fold.index))
+            studies[name] = replace(study, tests=tests, test_windows=study.test_windows + len(fold.test))
+    yield from studies.values()
+
+
+def _training_digest(cohort: Cohort, fold: Fold) -> str:
+    spans, hashed = fold_spans(cohort, fold), hashlib.sha256()
+    for side in ("train", "inner", "validation"):
+        for patient, rows in spans[side].items():
+            hashed.update(f"{side}/{patient}".encode() + np.round(rows * 1000).astype("<i8").tobytes())
+    return hashed.hexdigest()

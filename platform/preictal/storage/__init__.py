@@ -1,0 +1,1 @@
+"""The workspace on disk, and the ledger from which a sweep resumes."""

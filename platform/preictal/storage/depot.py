@@ -1,0 +1,85 @@
+"""Bytes by key, each written whole or not at all."""
+
+import hashlib
+import json
+import os
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+
+class Depot(Protocol):
+    def put(self, key: str, content: bytes) -> None: ...
+    def get(self, key: str) -> bytes | None: ...
+    def delete(self, key: str) -> None: ...
+
+
+def digest(*parts: Any) -> str:
+    """A short name for JSON values that is the same in every process and release."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        error.filename = str(path)
+        raise
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@dataclass(frozen=True)
+class FolderDepot:
+    """A folder, and optionally an object store that holds the lasting copy."""
+
+    folder: Path
+    remote: str | None = None
+
+    def put(self, key: str, content: bytes) -> None:
+        if self.remote:
+            target = self._remote(key)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(content)
+        write_whole(self.folder / key, content)
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            return (self.folder / key).read_bytes()
+        except FileNotFoundError:
+            return self.fresh(key) if self.remote else None
+
+    def fresh(self, key: str) -> bytes | None:
+        """As `get`, for a key that another machine may have written again."""
+        try:
+            return (self._remote(key) if self.remote else self.folder / key).read_bytes()
+        except FileNotFoundError:
+            return None
+
+    def delete(self, key: str) -> None:
+        (self.folder / key).unlink(missing_ok=True)
+        if self.remote:
+            self._remote(key).unlink(missing_ok=True)
+
+    def names(self, prefix: str) -> list[str]:
+        folder = self._remote(prefix) if self.remote else self.folder / prefix
+        return (
+            sorted(p.name for p in folder.iterdir() if not p.name.startswith(".")) if folder.exists() else []
+        )
+
+    def below(self, prefix: str) -> "FolderDepot":
+        return FolderDepot(self.folder / prefix, self.remote and f"{self.remote}/{prefix}")
+
+    def _remote(self, key: str) -> Any:
+        from upath import UPath
+
+        path = UPath(f"{self.remote}/{key}")
+        path.fs.invalidate_cache()
+        return path

@@ -1,0 +1,125 @@
+"""What is stored of a sweep: its plan, and a record of every finished piece of work. Format 1."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from preictal.errors import InputError
+from preictal.evaluation.protocol import Protocol
+from preictal.storage.depot import digest
+from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One model under one protocol: a row of the leaderboard."""
+
+    model: str  # as results name it
+    name: str  # as the registry does
+    protocol: Protocol
+    control: bool = False  # the onsets are shams
+    given: dict[str, Any] = field(default_factory=dict)  # the model as the sweep file gave it
+    params: dict[str, Any] = field(default_factory=dict)  # the first trial's: all of them
+    search: dict[str, Any] = field(default_factory=dict)  # name -> {low, high, log, integer} or {choices}
+    alarm_search: dict[str, list[float]] = field(default_factory=dict)  # where it is not the usual grid
+    plugin_source: str | None = None
+    trials: int = 1
+    folds: dict[str, int] = field(default_factory=dict)  # tested patient -> folds expected
+    excluded: dict[str, str] = field(default_factory=dict)  # patient -> reason
+    long: bool = False  # see preictal_models.base.Run; stored, as it must not change on resuming
+    looks_ahead: bool = False
+    external: bool = False  # someone's own predictions, scored but not trained here
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.model, self.protocol.name, self.control)
+
+
+@dataclass(frozen=True)
+class Plan:
+    id: str  # tells apart sweeps of one name that different workspaces send to one server
+    name: str
+    dataset: dict[str, Any]  # name, corpus, format, root, simulated, notes
+    entries: list[Entry]
+    seed: int = 0
+    max_epochs: int = 50
+    parallel_trials: int = 2
+    prune: bool = True
+    audit: bool = False
+    fingerprints: dict[str, str] = field(default_factory=dict)  # patient -> their files, times and seizures
+    learned_from: dict[str, list[str]] = field(default_factory=dict)  # entry key -> other patients used
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def to_json(self) -> bytes:
+        plan = asdict(self) | {"format": FORMAT}
+        return json.dumps(plan, default=Protocol.model_dump, indent=1).encode()
+
+    @classmethod
+    def from_json(cls, text: bytes | str) -> Self:
+        plan = json.loads(text)
+        if (version := plan.pop("format")) != FORMAT:
+            raise InputError(
+                f"The sweep {plan.get('name')!r} has format {version}, and this Preictal reads format "
+                f"{FORMAT}. Upgrade Preictal."
+            )
+        entries = [Entry(**e | {"protocol": Protocol(**e["protocol"])}) for e in plan["entries"]]
+        return cls(**plan | {"entries": entries})
+
+
+@dataclass(frozen=True)
+class Record:
+    """A trial, a pretraining, or a refit with its test."""
+
+    key: str
+    kind: Literal["trial", "pretraining", "refit"]
+    entry: str
+    patient: str
+    fold: int
+    status: Literal["done", "pruned", "failed"]
+    number: int = 0  # of the trial; for a refit, how many trials the sweep asked for
+    params: dict[str, Any] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    curve: list[dict[str, float]] = field(default_factory=list)  # each epoch's figures
+    details: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)  # artifact name -> key in the sweep's depot
+    error: str | None = None
+    started_s: float = 0.0  # Unix time
+    ended_s: float = 0.0
+
+    def to_json(self) -> bytes:
+        return json.dumps(asdict(self), sort_keys=True).encode()
+
+
+def refit_key(entry: str, patient: str, fold: int) -> str:
+    return f"refit-{digest(entry, patient)}-{fold}"
+
+
+def dataset_facts(dataset: Dataset) -> dict[str, Any]:
+    facts = {f.name: getattr(dataset, f.name) for f in fields(dataset)}
+    return {name: facts[name] for name in ("name", "corpus", "format", "root", "simulated", "notes")}
+
+
+def timelines_to_json(dataset: Dataset) -> bytes:
+    """Enough to label and draw each patient where the data itself is out of reach."""
+    return json.dumps([asdict(patient) for patient in dataset.patients], default=datetime.isoformat).encode()
+
+
+def timelines_from_json(text: bytes) -> dict[str, Patient]:
+    def recording(stored: dict[str, Any]) -> Recording:
+        started_at = stored["started_at"] and datetime.fromisoformat(stored["started_at"])
+        return Recording(**_tuples(stored) | {"started_at": started_at})
+
+    def patient(stored: dict[str, Any]) -> Patient:
+        recordings = tuple(map(recording, stored["recordings"]))
+        seizures = tuple(Seizure(**seizure) for seizure in stored["seizures"])
+        return Patient(**_tuples(stored) | {"recordings": recordings, "seizures": seizures})
+
+    return {stored["id"]: patient(stored) for stored in json.loads(text)}
+
+
+def _tuples(stored: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()}

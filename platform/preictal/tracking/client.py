@@ -1,0 +1,76 @@
+"""MLflow's client, set up for a workspace. With `serving`, this is all that imports MLflow."""
+
+import logging
+import os
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from filelock import FileLock
+
+from preictal.privacy import silence_telemetry
+from preictal.storage.workspace import Workspace
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+BUSY_S = 120  # how long to wait for another sweep's write to the same SQLite file
+
+
+def import_mlflow() -> None:
+    silence_telemetry()
+    # MLflow's own retries can create a run twice. The publisher retries instead, after looking.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
+    import mlflow.entities  # noqa: F401
+
+    for name in ("mlflow", "alembic", "urllib3"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+
+
+def sqlite_uri(database: Path) -> str:
+    return f"sqlite:///{quote(str(database))}?timeout={BUSY_S}"
+
+
+def open_client(workspace: Workspace) -> "MlflowClient":
+    import_mlflow()
+    from mlflow import MlflowClient
+
+    if workspace.server:
+        return MlflowClient(workspace.server)
+    with FileLock(workspace.folder / "mlflow.lock"):
+        if not workspace.database.exists():
+            _create(workspace)
+        _relocate(workspace)
+        return MlflowClient(sqlite_uri(workspace.database))
+
+
+def _create(workspace: Workspace) -> None:
+    """MLflow builds its tables in many steps and cannot resume them, so they are built aside and moved in."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    partial = workspace.folder / f".mlflow-{os.urandom(4).hex()}.partial"
+    try:
+        SqlAlchemyStore(sqlite_uri(partial), (workspace.artifacts).as_uri()).engine.dispose()
+        partial.replace(workspace.database)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _relocate(workspace: Workspace) -> None:
+    """MLflow stores absolute paths. Point them here again after the workspace was moved or copied."""
+    here, marker = workspace.artifacts.as_uri(), f"/{workspace.artifacts.name}"
+    with closing(sqlite3.connect(workspace.database, timeout=BUSY_S)) as db, db:
+        places = [place for (place,) in db.execute("SELECT artifact_location FROM experiments")]
+        for old in {place.rpartition(marker)[0] + marker for place in places if marker in place} - {here}:
+            for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+                db.execute(
+                    f"UPDATE {table} SET {column} = :here || substr({column}, :length + 1) "
+                    f"WHERE substr({column}, 1, :length) = :old",
+                    {"here": here, "old": old, "length": len(old)},
+                )

@@ -1,0 +1,179 @@
+"""Bringing MLflow up to a sweep's ledger in the background, so that training never waits for it."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from preictal.errors import InputError, WorkError
+from preictal.evaluation.scoring import Tally, patient_figures
+from preictal.storage.depot import FolderDepot, write_whole
+from preictal.storage.ledger import PLAN, TIMELINES, Ledger
+from preictal.storage.records import Plan, Record, refit_key
+from preictal.storage.workspace import Workspace
+from preictal.tracking.client import import_mlflow
+from preictal.tracking.runs import RunSpec, patient_run, record_run, sweep_run
+from preictal.tracking.writer import Writer
+
+PATIENCE_S = 300.0  # for a store that is still down when the sweep has ended
+RETRY_S = 2.0
+STATUS = {"done": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
+
+
+class Publisher:
+    def __init__(self, workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> None:
+        self.workspace, self.ledger, self.say = workspace, ledger, say
+        self.fault: Exception | None = None
+        self._queue: deque[Record] = deque()
+        self._refits: dict[str, Record] = {}
+        self._wake = threading.Event()
+        self._patience_s: float | None = None  # set once no more records will come
+        self._thread: threading.Thread | None = None
+
+    def begin(self, plan: Plan, records: Iterable[Record]) -> None:
+        import_mlflow()  # here, because two threads importing at once can deadlock
+        self.plan, self.sweep = plan, sweep_run(plan)
+        self._entries = {entry.key: entry for entry in plan.entries}
+        self._queue.extend(sorted(records, key=lambda record: record.ended_s))
+        self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
+        self._thread.start()
+
+    def add(self, record: Record) -> None:
+        self._queue.append(record)
+        self._wake.set()
+
+    def close(self, patience_s: float) -> None:
+        self._patience_s = patience_s
+        self._wake.set()
+        if self._thread:
+            self._thread.join()
+
+    def _run(self) -> None:
+        down_since_s: float | None = None
+        while True:
+            try:
+                writer = Writer(self.workspace, self.plan, self.ledger.depot)
+                writer.open(self.sweep)
+                while self._drain(writer):
+                    if self.fault:
+                        self.say("MLflow is back, and has all results so far.")
+                    self.fault = down_since_s = None
+                    self._wake.wait()
+                    self._wake.clear()
+                self._settle(writer)
+                self.fault = None
+                return
+            except Exception as error:  # whatever the store's fault, the ledger has the results
+                if self.fault is None:
+                    self.say(
+                        f"MLflow cannot be written to ({str(error)[:200]}). Results wait in the workspace."
+                    )
+                self.fault = error
+                if self._patience_s is not None:
+                    down_since_s = down_since_s or time.monotonic()
+                    if time.monotonic() - down_since_s >= self._patience_s:
+                        return
+                time.sleep(RETRY_S)
+
+    def _drain(self, writer: Writer) -> bool:
+        """Write what is queued, and say whether more may come."""
+        more = self._patience_s is None
+        if more:
+            writer.set_status(self.sweep.key, "RUNNING")
+        while self._queue:
+            self._publish(writer, self._queue[0])
+            self._queue.popleft()
+        return more
+
+    def _publish(self, writer: Writer, record: Record) -> None:
+        spec = record_run(self.sweep, self.plan, self._entries[record.entry], record)
+        assert spec.parent is not None
+        new = not writer.has(spec)
+        if new:
+            writer.write(spec, STATUS[record.status], record.started_s, record.ended_s)
+        if record.kind == "refit":
+            self._refits[record.key] = record
+            writer.open(spec.parent)
+            if new or writer.known[spec.parent.key].status != STATUS[record.status]:
+                writer.set_status(spec.parent.key, STATUS[record.status], record.ended_s, spec.metrics)
+
+    def _settle(self, writer: Writer) -> None:
+        """Give each patient's run its figures, and leave nothing running."""
+        statuses = set()
+        for entry in self.plan.entries:
+            for patient, count in entry.folds.items():
+                spec = patient_run(self.sweep, self.plan, entry, patient)
+                found = [self._refits.get(refit_key(entry.key, patient, fold)) for fold in range(count)]
+                refits = [record for record in found if record and record.number == entry.trials]
+                status = (
+                    "FAILED"
+                    if any(r.error for r in refits)
+                    else "FINISHED"
+                    if len(refits) == count
+                    else "KILLED"
+                )
+                statuses.add(status)
+                if spec.key in writer.known:
+                    self._conclude(writer, spec, status, refits)
+        for key, known in writer.known.items():
+            if known.status == "RUNNING" and key != self.sweep.key:
+                writer.set_status(key, "KILLED")
+        writer.set_status(
+            self.sweep.key, min(statuses, key=["KILLED", "FAILED", "FINISHED"].index, default="FINISHED")
+        )
+
+    def _conclude(self, writer: Writer, spec: RunSpec, status: str, refits: list[Record]) -> None:
+        if status != "FINISHED":
+            writer.set_status(spec.key, status)
+            return
+        protocol = self._entries[refits[0].entry].protocol
+        figures = patient_figures([Tally(**record.details["tally"]) for record in refits], protocol)
+        metrics = {name: value for name, value in figures.items() if isinstance(value, int | float)}
+        writer.set_status(spec.key, status, max(record.ended_s for record in refits), metrics)
+
+
+@contextmanager
+def publishing(workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> Iterator[Publisher]:
+    publisher = Publisher(workspace, ledger, say)
+    try:
+        yield publisher
+    except BaseException:
+        publisher.close(0)
+        raise
+    publisher.close(
+        float(os.environ.get("PREICTAL_MLFLOW_PATIENCE_S", PATIENCE_S)) if workspace.server else 2 * RETRY_S
+    )
+    if publisher.fault:
+        raise WorkError(
+            f"The results are safe in the workspace, but MLflow could not be written to "
+            f"({str(publisher.fault)[:300]}). Run `preictal publish`, or the same command again, once it can."
+        )
+
+
+def publish_all(workspace: Workspace, say: Callable[[str], None] = lambda text: None) -> list[str]:
+    """Send every sweep of a workspace that is not running to its MLflow store. Returns their names."""
+    names = []
+    for ledger in map(Ledger, workspace.sweeps()):
+        if plan := ledger.plan():
+            workspace.create()
+            try:
+                with ledger.held(plan.name), publishing(workspace, ledger, say) as publisher:
+                    publisher.begin(plan, ledger.records().values())
+            except InputError as running:
+                say(f"{running} Its own driver publishes it.")
+            else:
+                names.append(plan.name)
+    return names
+
+
+def mirror(workspace: Workspace) -> None:
+    """Copy the ledgers of an object store into this machine's own store, without holding up their drivers."""
+    for remote in map(Ledger, workspace.sweeps()):
+        if plan := remote.plan():
+            for name in (PLAN, TIMELINES):
+                write_whole(remote.depot.folder / name, remote.depot.fresh(name) or b"")
+            here = Ledger(FolderDepot(remote.depot.folder)).held(plan.name)
+            with suppress(InputError), here, publishing(workspace, remote, lambda text: None) as publisher:
+                publisher.begin(plan, remote.records().values())

@@ -1,0 +1,116 @@
+"""How a sweep's ledger is laid out as MLflow runs: sweep -> model and patient -> fold -> trial or refit."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from preictal.storage.ledger import PLAN, TIMELINES
+from preictal.storage.records import Entry, Plan, Record
+
+KIND, KEY, STAMP, SWEEP = "preictal.kind", "preictal.key", "preictal.stamp", "preictal.sweep"
+RESULT, PARENT = "preictal.result", "mlflow.parentRunId"
+LONGEST_TAG = 7500  # MLflow cuts a tag at 8,000 characters
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    key: str
+    kind: str
+    name: str
+    parent: "RunSpec | None" = None
+    tags: dict[str, str] = field(default_factory=dict)
+    params: dict[str, Any] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    curve: list[dict[str, float]] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+    stamp: str = ""  # changes when the content does
+
+
+def sweep_run(plan: Plan) -> RunSpec:
+    params = {"seed": plan.seed, "max_epochs": plan.max_epochs, "dataset": plan.dataset["name"]}
+    tags = {f"version.{name}": value for name, value in plan.versions.items()}
+    tags |= {
+        "preictal.data": plan.dataset["root"],
+        "preictal.simulated": str(plan.dataset["simulated"]).lower(),
+    }
+    files = {PLAN: PLAN, TIMELINES: TIMELINES}
+    return RunSpec("sweep", "sweep", plan.name, None, tags, params, files=files, stamp=_stamp(plan.to_json()))
+
+
+def patient_run(sweep: RunSpec, plan: Plan, entry: Entry, patient: str) -> RunSpec:
+    arms = {(e.protocol.name, e.control) for e in plan.entries}
+    arm = "null control" if entry.control else entry.protocol.name
+    name = f"{entry.model} · {patient}" + (f" · {arm}" if len(arms) > 1 or entry.protocol.leaks else "")
+    protocol = {f"protocol.{k}": v for k, v in entry.protocol if v is not None}
+    tags = _where(entry, patient) | {"preictal.fingerprint": plan.fingerprints.get(patient, "")}
+    params = {"model": entry.model, "patient": patient, "seed": plan.seed} | protocol
+    return RunSpec(f"patient/{entry.key}/{patient}", "patient", name, sweep, tags, params)
+
+
+def fold_run(patient: RunSpec, entry: Entry, name: str, fold: int) -> RunSpec:
+    tags = _where(entry, name) | {"preictal.fold": str(fold)}
+    return RunSpec(f"fold/{entry.key}/{name}/{fold}", "fold", f"fold {fold}", patient, tags)
+
+
+def record_run(sweep: RunSpec, plan: Plan, entry: Entry, record: Record) -> RunSpec:
+    parent = patient_run(sweep, plan, entry, record.patient)
+    if record.kind != "pretraining":
+        parent = fold_run(parent, entry, record.patient, record.fold)
+    tags = _where(entry, record.patient) | {
+        "preictal.fold": str(record.fold),
+        "preictal.status": record.status,
+    }
+    tags["preictal.number"] = str(record.number)
+    if record.error:
+        tags["preictal.error"] = record.error
+    tags |= {
+        f"preictal.{k}": str(v)
+        for k in ("device", "node", "traceback", "resumed_at_epoch", "repeats")
+        if (v := record.details.get(k)) is not None
+    }
+    if record.kind == "refit" and record.status == "done":
+        tags |= _result_tags(record) | {"preictal.fingerprint": plan.fingerprints.get(record.patient, "")}
+    names = {"trial": f"trial {record.number}", "refit": "scored" if entry.external else "refit and test"}
+    metrics = {name: value for name, value in record.metrics.items() if math.isfinite(value)}
+    return RunSpec(
+        record.key,
+        record.kind,
+        names.get(record.kind, record.kind),
+        parent,
+        tags,
+        record.params,
+        metrics,
+        record.curve,
+        record.files,
+        _stamp(record.to_json()),
+    )
+
+
+def read_result(tags: dict[str, str]) -> dict[str, Any]:
+    """What `_result_tags` wrote."""
+    parts = sorted(name for name in tags if name.startswith(RESULT))
+    return dict(json.loads("".join(tags[name] for name in parts)))
+
+
+def _result_tags(record: Record) -> dict[str, str]:
+    """A fold's result rides on its run, so that a leaderboard needs one query and no downloads."""
+    details = {name: value for name, value in record.details.items() if name not in ("node", "job")}
+    text = json.dumps({"params": record.params, "metrics": record.metrics} | details)
+    starts = range(0, len(text), LONGEST_TAG)
+    return {f"{RESULT}.{i:03}": text[start : start + LONGEST_TAG] for i, start in enumerate(starts)}
+
+
+def _where(entry: Entry, patient: str) -> dict[str, str]:
+    protocol = entry.protocol.name + (" with sham onsets" if entry.control else "")
+    return {
+        "preictal.entry": entry.key,
+        "preictal.model": entry.model,
+        "preictal.patient": patient,
+        "preictal.protocol": protocol,
+    }
+
+
+def _stamp(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

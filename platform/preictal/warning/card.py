@@ -1,0 +1,64 @@
+"""A bundle's model card."""
+
+import re
+from typing import Any
+
+from preictal.warning.bundle import NOT_A_DEVICE, Bundle
+
+FIGURES = {
+    "auc": "AUC",
+    "seizures": "seizures tested",
+    "predicted": "seizures predicted",
+    "false_alarms_per_hour": "false alarms per hour",
+    "time_in_warning": "share of time in warning",
+    "chance_sensitivity": "sensitivity of a chance predictor",
+    "p_value": "p, Snyder's test",
+    "surrogate_p_value": "p, surrogate test",
+    "scored_hours": "hours scored",
+}
+
+
+def model_card(bundle: Bundle) -> str:
+    about, settings, rule = bundle.about, bundle.preprocessing, bundle.alarm
+    filters = [
+        f"{kind} {hz:g} Hz"
+        for kind, hz in (("high-pass", settings.highpass_hz), ("low-pass", settings.lowpass_hz))
+        if hz
+    ]
+    filters += [f"notch {hz:g} Hz" for hz in settings.notch_hz]
+    lines = [
+        f"# {_text(about['label'])} for {_text(about['patient'])}",
+        "",
+        f"**{NOT_A_DEVICE}**",
+        "",
+        f"Task: {bundle.task}. Model: {_text(about['source'])}. Trained for {about['epochs']} epochs on "
+        f"{about['hours']:.1f} h of {_text(about['dataset'])}, with {about['seizures']} seizures.",
+        "",
+        "## Measured results",
+        "",
+        f"From {about['folds']} folds of the sweep {_text(about['sweep'])}, under {_text(about['protocol'])}. They "
+        "measure the method on this patient. These very weights were trained on all the data, so nothing is "
+        "left to test them on, and running them over that data proves nothing.",
+        "",
+        "| figure | value |",
+        "|---|---|",
+        *(f"| {title} | {_figure(about['results'][name])} |" for name, title in FIGURES.items()),
+        "",
+        *(f"- {_text(caveat)}" for caveat in about["caveats"]),
+        "",
+        "## Input and alarms",
+        "",
+        f"- Channels: {_text(', '.join(settings.channels))}; in microvolts.",
+        f"- Windows of {bundle.window_s:g} s every {bundle.step_s:g} s, at {settings.rate_hz:g} Hz; {', '.join(filters) or 'no filter'}.",
+        f"- A mean over {rule.filter_length_s:g} s above {rule.threshold:g} lights a warning for {rule.warning_min:g} min.",
+        f"- The settings are those chosen on validation data in fold {about['chosen_fold']}; `bundle.json` lists them.",
+    ]
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"
+
+
+def _figure(value: Any) -> str:
+    return "undefined" if value is None else f"{value:.4g}"
+
+
+def _text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(text.split()))

@@ -1,0 +1,168 @@
+"""Training a sweep's chosen configuration on all of a patient's data, for a bundle."""
+
+import re
+import tempfile
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from preictal.errors import InputError, unknown
+from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.chance import LEVEL, caveats
+from preictal.evaluation.cohort import EVERYTHING
+from preictal.evaluation.scoring import patient_figures
+from preictal.results.reading import store_of
+from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
+from preictal.search.fitting import Fitting
+from preictal.search.jobs import Context, Job
+from preictal.search.planning import file_contents, fingerprint
+from preictal.search.trial import pretrain
+from preictal.storage.depot import FolderDepot
+from preictal.storage.records import Entry
+from preictal.storage.workspace import Workspace
+from preictal.warning.bundle import CARD, Bundle, check_target, sha256, write_bundle
+from preictal.warning.card import model_card
+from preictal.warning.flavor import mlflow_files
+from preictal_datasets.discover import open_dataset
+
+Candidate = tuple[StoredSweep, Entry, str]
+
+
+def export_bundle(
+    workspace: Workspace,
+    folder: str | Path | None,
+    sweep: str | None,
+    model: str | None,
+    patient: str | None,
+    data: str | Path | None,
+) -> Path:
+    stored, entry, patient = _choose(read_sweeps(store_of(workspace), sweep), model, patient)
+    target = Path(folder or re.sub(r"[^\w.-]+", "_", f"{entry.model}-{patient}") + ".bundle")
+    check_target(target)
+    folds = [fold for fold in stored.folds.get(entry.key, []) if fold.patient == patient]
+    if len(folds) < entry.folds[patient]:
+        raise InputError(
+            f"Only {len(folds)} of {entry.folds[patient]} folds of {entry.model} on {patient} are done, so "
+            "there is no result for the model card. Run the sweep again to finish it."
+        )
+    bundle = _train(workspace, stored, entry, folds, data)
+    write_bundle(bundle, target, {CARD: model_card(bundle)} | mlflow_files(bundle))
+    return target
+
+
+def _choose(sweeps: list[StoredSweep], model: str | None, patient: str | None) -> Candidate:
+    found = [
+        (sweep, entry, name)
+        for sweep in sweeps
+        for entry in sweep.plan.entries
+        for name in entry.folds
+        if not (entry.external or entry.control or entry.protocol.leaks)
+        and (not sweep.plan.audit or entry.protocol.split == "chronological")
+    ]
+    if not found:
+        raise InputError(
+            "There is no result to export. Run `preictal sweep` first, with a split that does not leak."
+        )
+    for option, given, names in (
+        ("model", model, [entry.model for _, entry, _ in found]),
+        ("patient", patient, [name for _, _, name in found]),
+    ):
+        if given is not None and given not in names:
+            raise unknown(option, given, dict.fromkeys(names))
+    found = [c for c in found if model in (None, c[1].model) and patient in (None, c[2])]
+    if not found:
+        raise InputError(f"No sweep has run {model} on {patient}.")
+    found = [c for c in found if not c[0].plan.audit] or found
+    for option, names in (
+        ("model", [entry.model for _, entry, _ in found]),
+        ("patient", [name for _, _, name in found]),
+        ("sweep", [sweep.plan.name for sweep, _, _ in found]),
+    ):
+        if len(set(names)) > 1:
+            raise InputError(f"Say which --{option} to export: {', '.join(dict.fromkeys(names))}.")
+    return found[0]  # of several protocols in one sweep, its first
+
+
+def _chosen_fold(entry: Entry, folds: list[FoldResult]) -> FoldResult:
+    """The one that learned from the most recent data, or else the best on validation. Never by test score."""
+    if entry.protocol.split == "chronological":
+        return folds[-1]
+    return max(folds, key=lambda fold: fold.metrics.get("validation_score", float("-inf")))
+
+
+def _train(
+    workspace: Workspace, sweep: StoredSweep, entry: Entry, folds: list[FoldResult], data: str | Path | None
+) -> Bundle:
+    plan, chosen = sweep.plan, _chosen_fold(entry, folds)
+    dataset, name = open_dataset(data or plan.dataset["root"]), chosen.patient
+    patients, sources = {p.id: p for p in dataset.patients}, tuple(chosen.details["sources"])
+    for needed in (name, *sources):
+        if needed not in patients:
+            raise unknown(f"patient in {dataset.root}:", needed, patients)
+    used = [p for p in dataset.patients if p.id in (name, *sources) or entry.protocol.pools_patients]
+    contents = file_contents(dataset, used, workspace.cache)
+    params = {key: chosen.params[key] for key in entry.params}
+    with tempfile.TemporaryDirectory() as scratch:
+        context = Context(plan, dataset, contents, FolderDepot(Path(scratch)), workspace.cache)
+        cohort = context.cohort(entry)
+        if reason := cohort.excluded(name):
+            raise InputError(f"{name} cannot be trained on: {reason}.")
+        fold = cohort.fold(name, EVERYTHING)
+        job = Job("export", "refit", "export", entry.key, ((name, EVERYTHING),), params, sources=sources)
+        if key := chosen.details["pretrained"]:
+            if weights := workspace.sweep(plan.name).get(key):
+                context.depot.put(key, weights)
+            else:  # the sweep ran in another workspace
+                key = pretrain(Fitting(replace(job, kind="pretraining"), context, fold))[0].files[
+                    "pretrained.safetensors"
+                ]
+        fitting = Fitting(replace(job, pretrained=key), context, fold)
+        fitted = fitting.fit(fold.train, None, int(chosen.metrics["epochs"]))
+    rule = AlarmRule.of(entry.protocol, fitted.learned_preictal_min)
+    results = patient_figures([fold.tally for fold in folds], entry.protocol)
+    changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
+    about = {
+        "label": entry.model,
+        "source": fitting.model.source,
+        "patient": name,
+        "dataset": dataset.name,
+        "hours": patients[name].hours,
+        "seizures": len(patients[name].seizures),
+        "sweep": plan.name,
+        "protocol": entry.protocol.name,
+        "folds": len(folds),
+        "chosen_fold": chosen.fold,
+        "epochs": fitted.epochs,
+        "results": results,
+        "caveats": _caveats(entry, name, results, dataset.simulated, changed) + fitting.model.notes(),
+        "preictal": version("preictal"),
+    }
+    return Bundle(
+        entry.name,
+        params,
+        plan.seed,
+        entry.protocol.task,
+        entry.protocol.window_s,
+        entry.protocol.step_s,
+        fitting.reading.preprocessing[name],
+        replace(rule, filter_length_s=chosen.rule.filter_length_s, threshold=chosen.rule.threshold),
+        about,
+        fitting.model.state(),
+        entry.plugin_source and sha256(entry.plugin_source.encode()),
+    )
+
+
+def _caveats(
+    entry: Entry, patient: str, results: dict[str, Any], simulated: bool, changed: bool
+) -> list[str]:
+    p_value = results["surrogate_p_value"]
+    stated = {
+        "The data is simulated: these figures say nothing about real EEG.": simulated,
+        "The data has changed since the figures were measured.": changed,
+        "These results are not significantly above chance.": p_value is not None and p_value >= LEVEL,
+        "The folds trained on later data than they tested, which flatters a warning system.": entry.protocol.split
+        == "leave-one-seizure-out",
+        "Its scaling looks ahead over each recording, so it cannot run on a stream.": entry.looks_ahead,
+    }
+    return [text for text, holds in stated.items() if holds] + caveats([results | {"patient": patient}])

@@ -1,0 +1,129 @@
+"""A bundle run over samples as they arrive."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from preictal.errors import InputError, as_input_errors
+from preictal.evaluation.scoring import alarm_probability
+from preictal.evaluation.spans import TICK_S
+from preictal.warning.bundle import read_bundle
+from preictal.warning.live import LiveAlarms
+from preictal_datasets.channels import montage
+from preictal_datasets.preprocessing import Stream
+from preictal_models.windows import Array, Windows
+
+WINDOWS_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class Reading:
+    end_s: float  # of the window, on the clock that `start_s` was given in
+    probability: float
+    smoothed: float
+    warning: bool  # the warning is lit
+    alarm: bool  # it was raised by this window
+
+
+class Monitor:
+    """Runs a bundle causally over chunks of EEG. A research tool, not a medical device.
+
+    `channels` and `rate_hz` describe the samples that will be pushed, and default to the bundle's own.
+    Other rates are resampled, and bipolar pairs are derived from referential channels.
+    """
+
+    @as_input_errors()
+    def __init__(
+        self,
+        bundle: str | Path,
+        channels: Sequence[str] | None = None,
+        rate_hz: float | None = None,
+        *,
+        model_file: str | Path | None = None,
+    ) -> None:
+        self._bundle = read_bundle(bundle)
+        settings = self._bundle.preprocessing
+        if settings.standardize_recording:
+            raise InputError(
+                f"This {self._bundle.model} scales each recording by statistics of the whole of it, which looks "
+                "ahead, so it cannot run on a stream. Sweep it with `params: {scaling: training}` and export that."
+            )
+        self.channels = tuple(settings.channels if channels is None else channels)
+        self.rate_hz = float(settings.rate_hz if rate_hz is None else rate_hz)
+        self._montage = montage(self.channels, settings.channels)
+        self._model = self._bundle.build(model_file)
+        self._alarms = LiveAlarms(self._bundle.alarm)
+        self._begin(0.0)
+        self._started = False
+
+    @as_input_errors()
+    def push(self, samples: ArrayLike, start_s: float | None = None) -> list[Reading]:
+        """Take (channels, n) microvolts, and return a reading for each window that they complete.
+
+        `start_s` is the time of the first sample. Without it, the chunk follows the last one. A later time
+        is a gap: no window spans it, and filters start afresh, while a lit warning runs its course.
+        """
+        chunk = np.asarray(samples)
+        if chunk.ndim != 2 or len(chunk) != len(self.channels) or chunk.dtype.kind not in "fiu":
+            raise InputError(
+                f"A chunk must be numbers of shape ({len(self.channels)}, n), not {chunk.shape}."
+            )
+        if start_s is not None:
+            late_s = start_s - self._now_s
+            if not math.isfinite(start_s) or (self._started and late_s < -0.5 / self.rate_hz):
+                raise InputError(f"start_s is {start_s:g}, but the samples so far reach {self._now_s:g} s.")
+            if not self._started or late_s > 0.5 / self.rate_hz:
+                self._begin(start_s)
+        self._started = True
+        ready = self._stream.push(self._montage.apply(chunk.astype(np.float32, copy=False)))
+        self._received += chunk.shape[1]
+        return self._advance(ready)
+
+    def restart(self, start_s: float | None = None) -> None:
+        """Begin a new recording, even without a gap: windows are laid from its start, as they are offline."""
+        if start_s is not None and self._started and not start_s >= self._now_s - 1 / self.rate_hz:
+            raise InputError(f"start_s is {start_s:g}, but the samples so far reach {self._now_s:g} s.")
+        self._begin(self._now_s if start_s is None else start_s)
+
+    @property
+    def _now_s(self) -> float:
+        return self._origin_s + self._received / self.rate_hz
+
+    def _begin(self, start_s: float) -> None:
+        self._origin_s, self._received, self._window = start_s, 0, 0
+        self._stream = Stream(self._bundle.preprocessing, self.rate_hz)
+        self._held: list[Array] = []  # preprocessed samples that a window still needs
+        self._first = self._count = 0  # the first of them, and all so far
+
+    def _advance(self, ready: Array) -> list[Reading]:
+        bundle, problem = self._bundle, self._model.problem
+        self._held.append(np.array(ready))  # a copy, as the caller may reuse the chunk's memory
+        self._count += ready.shape[1]
+        starts = []
+        while True:
+            offset_s = (self._window + len(starts)) * bundle.step_s
+            start = round(offset_s * problem.rate_hz)
+            if (
+                start + problem.samples > self._count
+                or offset_s + bundle.window_s > self._received / self.rate_hz + TICK_S
+            ):
+                break
+            starts.append(start - self._first)
+        if not starts:
+            return []
+        signal, readings = np.concatenate(self._held, axis=1), []
+        for at in range(0, len(starts), WINDOWS_AT_ONCE):
+            windows = np.stack(
+                [signal[:, s : s + problem.samples] for s in starts[at : at + WINDOWS_AT_ONCE]]
+            )
+            for probability in alarm_probability(self._model.predict(Windows.from_array(windows))).tolist():
+                end_s = self._origin_s + self._window * bundle.step_s + bundle.window_s
+                readings.append(Reading(end_s, probability, *self._alarms.step(end_s, probability)))
+                self._window += 1
+        used = min(start, self._count) - self._first
+        self._held, self._first = [signal[:, used:].copy()], self._first + used
+        return readings
