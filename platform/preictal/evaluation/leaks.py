@@ -46,7 +46,8 @@ def _fault(
     spans = fold_spans(cohort, fold)
     for one, two in (("train", "test"), ("inner", "test"), ("validation", "test"), ("inner", "validation")):
         for patient in spans[one].keys() & spans[two].keys():
-            seconds = shared_s(*spans[one][patient].T, spans[two][patient])
+            starts_s, ends_s = spans[one][patient].T
+            seconds = shared_s(starts_s, ends_s, spans[two][patient])
             if np.any(seconds > 10 * TICK_S):
                 return f"{seconds.sum():g} s of {patient} lie on both the {one} and the {two} side"
     seen = np.vstack([spans[side].get(fold.patient, np.empty((0, 2))) for side in ("train", "validation")])
@@ -61,7 +62,7 @@ def _fault(
             first, last = preictal_span(seizure.onset_s, protocol)
             first = max([first, *earlier])
             own.insert(0, (min(first, last), last))
-        whole = shared_s(*seen.T, np.array(own)) >= protocol.window_s - TICK_S
+        whole = shared_s(seen[:, 0], seen[:, 1], np.array(own)) >= protocol.window_s - TICK_S
         if whole.any():
             return f"the tested seizure in {seizure.file} is trained on"
     learned = fold.train | {other: np.flatnonzero(cohort.table(other).trainable) for other in pretraining}

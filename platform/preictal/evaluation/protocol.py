@@ -19,23 +19,25 @@ YEAR_MIN = 525_600
 class Protocol(Settings):
     base: str = "prospective"
     task: Task = "predict"
-    window_s: float = Field(5, ge=0.5, le=3600)
-    step_s: float = Field(5, ge=0.1, le=3600)
-    preictal_min: float = Field(30, gt=0, le=YEAR_MIN)
-    horizon_min: float = Field(5, ge=0, le=YEAR_MIN)
-    lead_gap_min: float = Field(60, ge=0, le=YEAR_MIN)
-    postictal_min: float = Field(20, ge=0, le=YEAR_MIN)
-    interictal_gap_min: float = Field(60, ge=0, le=YEAR_MIN)
-    interictal_after_min: float = Field(0, ge=0, le=YEAR_MIN)  # a longer gap after seizures than before
-    min_interictal_hours: float = Field(3, ge=0)
+    window_s: float = Field(default=5, ge=0.5, le=3600)
+    step_s: float = Field(default=5, ge=0.1, le=3600)
+    preictal_min: float = Field(default=30, gt=0, le=YEAR_MIN)
+    horizon_min: float = Field(default=5, ge=0, le=YEAR_MIN)
+    lead_gap_min: float = Field(default=60, ge=0, le=YEAR_MIN)
+    postictal_min: float = Field(default=20, ge=0, le=YEAR_MIN)
+    interictal_gap_min: float = Field(default=60, ge=0, le=YEAR_MIN)
+    interictal_after_min: float = Field(
+        default=0, ge=0, le=YEAR_MIN
+    )  # a longer gap after seizures than before
+    min_interictal_hours: float = Field(default=3, ge=0)
     split: Split = "chronological"
     test_on: Literal["all", "labelled"] = "all"
-    filter_length_s: float = Field(60, ge=0, le=86_400)
-    threshold: float = Field(0.6, ge=0, le=1)
-    warning_min: float = Field(35, gt=0, le=10_080)
-    min_lead_s: float = Field(300, ge=0, le=86_400)
-    preictal_overlap: float = Field(0, ge=0, le=0.95)  # of training windows only
-    ictal_overlap: float = Field(0, ge=0, le=0.95)
+    filter_length_s: float = Field(default=60, ge=0, le=86_400)
+    threshold: float = Field(default=0.6, ge=0, le=1)
+    warning_min: float = Field(default=35, gt=0, le=10_080)
+    min_lead_s: float = Field(default=300, ge=0, le=86_400)
+    preictal_overlap: float = Field(default=0, ge=0, le=0.95)  # of training windows only
+    ictal_overlap: float = Field(default=0, ge=0, le=0.95)
     learned_warning: bool = False  # a model's learned preictal interval sets the warning and its lead
     lookahead: bool = False  # preprocessing may use a whole recording
     chbmit_patients: tuple[str, ...] | None = None  # a paper's cohort; other data sets ignore it

@@ -83,7 +83,7 @@ def labelled(choices: tuple[ModelChoice, ...]) -> list[ModelChoice]:
     """Give each listing of a model that is listed more than once a name of its own."""
     unique = [choice for i, choice in enumerate(choices) if choice not in choices[:i]]
     names = [choice.label or choice.name for choice in unique]
-    result = []
+    result: list[ModelChoice] = []
     for choice, name in zip(unique, names, strict=True):
         if names.count(name) > 1 and choice.params and not choice.label:
             label = f"{name} [{', '.join(f'{k}={v}' for k, v in choice.params.items())}]"

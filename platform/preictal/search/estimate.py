@@ -2,7 +2,11 @@
 
 import os
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+import torch
 
 from preictal.search.catalogue import timings
 from preictal.search.cluster import threads
@@ -13,10 +17,15 @@ from preictal.search.sampling import WARMUP_EPOCHS
 from preictal.search.sweepfile import Sweep
 from preictal.storage.records import Entry
 from preictal_datasets.discover import open_dataset
-from preictal_models.training import WATCHED_PER_CLASS
+from preictal_models.base import Model, Run, TrainingData
+from preictal_models.timing import CachedSource
+from preictal_models.training import STEPS_PER_EPOCH, WATCHED_PER_CLASS
+from preictal_models.windows import Windows
 
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
 PRUNED_SHARE = 0.5  # the median rule stops about half
+WORKER_BYTES = 600_000_000  # Python, Ray and PyTorch before any data
+SAMPLE = 8
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
 
 
@@ -45,9 +54,7 @@ def dry_run_of(sweep: Sweep) -> dict[str, Any]:
 def _entry(
     sweep: Sweep, work: Work, entry: Entry, studies: list[Study], caches: dict[Any, float]
 ) -> dict[str, Any]:
-    from preictal_models.timing import footprint
-
-    about = {
+    about: dict[str, Any] = {
         "model": entry.model,
         "protocol": entry.protocol.name,
         "patients": list(entry.folds),
@@ -61,7 +68,7 @@ def _entry(
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
     speed = timings(model, entry.long, threads(sweep.resources))
-    memory_bytes, features = footprint(model, max(study.epoch_windows for study in studies))
+    memory_bytes, features = _footprint(model, max(study.epoch_windows for study in studies))
     patients = {patient.id: patient for patient in work.dataset.patients}
     for name in {*entry.folds, *work.plan.learned_from[entry.key]}:
         settings = Reading.of(entry, patients[name].channels, [patients[name]]).preprocessing[name]
@@ -87,6 +94,27 @@ def _entry(
             "results_bytes": weights_bytes + RECORD_BYTES * (about["trials"] + 10 * about["folds"]),
         }
     )
+
+
+def _footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
+    """A worker's memory, from what a small batch keeps for its backward pass; and each feature's size."""
+    shape = (SAMPLE, len(model.problem.channels), model.problem.samples)
+    source = CachedSource(30 * np.random.default_rng(0).standard_normal(shape))
+    windows = Windows.from_array(source.signal, np.arange(SAMPLE) % len(model.problem.classes))
+    step = model.training_step(TrainingData(replace(windows, source=source)), Run())
+    kept: dict[int, int] = {}
+
+    def note(tensor: torch.Tensor) -> torch.Tensor:
+        if not isinstance(tensor, torch.nn.Parameter):
+            kept[tensor.untyped_storage().data_ptr()] = tensor.untyped_storage().nbytes()
+        return tensor
+
+    with torch.autograd.graph.saved_tensors_hooks(note, lambda tensor: tensor):
+        step()
+    batch = min(model.params.get("batch_size", SAMPLE), max(2 * SAMPLE, epoch_windows // STEPS_PER_EPOCH))
+    # Gradients of the activations add about half; a weight comes with its gradient, Adam's state and a copy.
+    memory = WORKER_BYTES + 1.5 * sum(kept.values()) * batch / SAMPLE + 20 * model.parameter_count()
+    return round(memory), {key: values.nbytes // SAMPLE for key, values in source.cache.items()}
 
 
 def _trials(entry: Entry, study: Study) -> int:

@@ -99,7 +99,7 @@ class Schedule:
             if pretraining and (done is None or done.status == "failed"):
                 return pretraining
             progress.waiting.remove(job)
-            return replace(job, pretrained=done and done.files["pretrained.safetensors"])
+            return replace(job, pretrained=done.files["pretrained.safetensors"] if done else None)
         return None
 
     def _propose(self, progress: _Progress) -> None:

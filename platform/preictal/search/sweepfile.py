@@ -16,26 +16,26 @@ from preictal.storage.workspace import is_uri
 class ModelChoice(Settings):
     name: str = Field(min_length=1)
     file: str | None = None  # a user's own model
-    label: str | None = Field(None, min_length=1, max_length=200)
+    label: str | None = Field(default=None, min_length=1, max_length=200)
     params: dict[str, Any] = Field(default_factory=dict)
     search: dict[str, Any] = Field(default_factory=dict)
 
 
 class Resources(Settings):
-    cpus: float = Field(1, gt=0)
-    gpus: float | None = Field(None, ge=0)  # None: one where the cluster has any
+    cpus: float = Field(default=1, gt=0)
+    gpus: float | None = Field(default=None, ge=0)  # None: one where the cluster has any
 
 
 class Sweep(Settings):
     data: str
     models: tuple[ModelChoice, ...] = Field(min_length=1)
     protocol: tuple[Protocol, ...] = Field(min_length=1)
-    name: str | None = Field(None, min_length=1, max_length=200)
-    patients: tuple[str, ...] | None = Field(None, min_length=1)
-    trials: int = Field(1, ge=1, le=100_000)
-    max_epochs: int = Field(50, ge=1)
-    seed: int = Field(0, ge=0, lt=2**31)
-    parallel_trials: int = Field(2, ge=1)
+    name: str | None = Field(default=None, min_length=1, max_length=200)
+    patients: tuple[str, ...] | None = Field(default=None, min_length=1)
+    trials: int = Field(default=1, ge=1, le=100_000)
+    max_epochs: int = Field(default=50, ge=1)
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    parallel_trials: int = Field(default=2, ge=1)
     prune: bool = True
     resources: Resources = Resources()
 

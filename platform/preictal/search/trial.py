@@ -135,7 +135,11 @@ def _refit(fitting: Fitting) -> list[Record]:
         notes.append(
             "Too few windows of one class to spare any for validation: the paper's settings were used."
         )
-    details = {"job": job.key, "chosen_trial": job.chosen and job.chosen.number, "notes": notes}
+    details: dict[str, Any] = {
+        "job": job.key,
+        "chosen_trial": job.chosen and job.chosen.number,
+        "notes": notes,
+    }
     details |= {"channels": fitting.fold.channels, "pretrained": job.pretrained, "sources": job.sources}
     # Everything is chosen by now. Only from here on is test signal read.
     records = [_test(fitting, fitting.cohort.fold(*test), rule) for test in job.tests]

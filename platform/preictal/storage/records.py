@@ -111,12 +111,12 @@ def timelines_to_json(dataset: Dataset) -> bytes:
 def timelines_from_json(text: bytes) -> dict[str, Patient]:
     def recording(stored: dict[str, Any]) -> Recording:
         started_at = stored["started_at"] and datetime.fromisoformat(stored["started_at"])
-        return Recording(**_tuples(stored) | {"started_at": started_at})
+        return Recording(**_tuples(stored | {"started_at": started_at}))
 
     def patient(stored: dict[str, Any]) -> Patient:
         recordings = tuple(map(recording, stored["recordings"]))
         seizures = tuple(Seizure(**seizure) for seizure in stored["seizures"])
-        return Patient(**_tuples(stored) | {"recordings": recordings, "seizures": seizures})
+        return Patient(**_tuples(stored | {"recordings": recordings, "seizures": seizures}))
 
     return {stored["id"]: patient(stored) for stored in json.loads(text)}
 

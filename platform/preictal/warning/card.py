@@ -49,8 +49,10 @@ def model_card(bundle: Bundle) -> str:
         "## Input and alarms",
         "",
         f"- Channels: {_text(', '.join(settings.channels))}; in microvolts.",
-        f"- Windows of {bundle.window_s:g} s every {bundle.step_s:g} s, at {settings.rate_hz:g} Hz; {', '.join(filters) or 'no filter'}.",
-        f"- A mean over {rule.filter_length_s:g} s above {rule.threshold:g} lights a warning for {rule.warning_min:g} min.",
+        f"- Windows of {bundle.window_s:g} s every {bundle.step_s:g} s, at {settings.rate_hz:g} Hz.",
+        f"- Causal filters: {', '.join(filters) or 'none'}.",
+        f"- A mean over {rule.filter_length_s:g} s above {rule.threshold:g} lights a warning "
+        f"for {rule.warning_min:g} min.",
         f"- The settings are those chosen on validation data in fold {about['chosen_fold']}; `bundle.json` lists them.",
     ]
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"

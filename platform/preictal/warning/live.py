@@ -21,7 +21,8 @@ class LiveAlarms:
         while self._recent and self._recent[0][0] < end_s - rule.filter_length_s:
             self._recent.popleft()
         self._recent.append((end_s, probability))
-        smoothed = float(smooth(*np.array(self._recent).T, rule.filter_length_s)[-1])
+        times_s, probabilities = np.array(self._recent).T
+        smoothed = float(smooth(times_s, probabilities, rule.filter_length_s)[-1])
         alarm = False
         if smoothed > rule.threshold:
             self._trigger_s, alarm = end_s, end_s >= self._alarm_s + rule.warning_s - TICK_S

@@ -103,7 +103,7 @@ class Monitor:
         bundle, problem = self._bundle, self._model.problem
         self._held.append(np.array(ready))  # a copy, as the caller may reuse the chunk's memory
         self._count += ready.shape[1]
-        starts = []
+        starts: list[int] = []
         while True:
             offset_s = (self._window + len(starts)) * bundle.step_s
             start = round(offset_s * problem.rate_hz)
