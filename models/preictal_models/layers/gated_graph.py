@@ -1,0 +1,90 @@
+"""Graphs learned by a self-gating block, and the graph convolution that reads them."""
+
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from preictal_models.positions import position_graph, positions
+
+LEAST_DEGREE = 1e-6  # a node with no edges gathers nothing
+
+
+def position_prior(channels: tuple[str, ...]) -> Tensor:
+    """The position graph, in the unit of length that makes its edges average 1."""
+    graph = position_graph(positions(channels)[0])
+    return torch.tensor(graph / graph[graph > 0].mean(), dtype=torch.float32)
+
+
+class AdjacencyGate(nn.Module):
+    """A fixed (nodes, nodes) prior -> a learned graph, with the weights into each node in its row."""
+
+    prior: Tensor
+
+    def __init__(self, prior: Tensor, ratio: int, ending: Literal["relu", "tanh-relu", "sigmoid"]) -> None:
+        super().__init__()
+        self.register_buffer("prior", prior)
+        self.ending = ending
+        entries = prior.numel()
+        self.narrow = nn.Linear(entries, max(1, entries // ratio), bias=False)
+        self.widen = nn.Linear(self.narrow.out_features, entries, bias=False)
+        with torch.no_grad():
+            hidden = functional.elu(self.narrow(prior.flatten()))
+            if ending == "relu":  # start near the prior, which would otherwise be lost in random weights
+                self.widen.weight += torch.outer(prior.flatten(), hidden) / (hidden.square().sum() + 0.01)
+            # ReLU never revives an edge, and a lone edge is normalised to 1: start each node with two.
+            own = torch.eye(len(prior), dtype=torch.bool)
+            self.widen.weight[(own | own.roll(1, 1)).flatten() & (self.widen(hidden) < 0)] *= -1
+
+    def forward(self) -> Tensor:
+        dense = self.widen(functional.elu(self.narrow(self.prior.flatten()))).view_as(self.prior).float()
+        if self.ending == "sigmoid":
+            return dense.sigmoid()
+        return (dense.tanh() if self.ending == "tanh-relu" else dense).relu()
+
+
+def normalised(graph: Tensor, symmetric: bool = False) -> Tensor:
+    """D⁻¹A, or D^-½ A D^-½, where D sums each row."""
+    degree = graph.sum(dim=-1, keepdim=True)
+    if not symmetric:
+        return graph / degree.clamp(min=LEAST_DEGREE)
+    root = degree.clamp(min=LEAST_DEGREE).rsqrt() * (degree > 0)
+    return root * graph * root.transpose(-1, -2)
+
+
+class RhythmLinear(nn.Module):
+    """A square matrix for each rhythm, on (batch, rhythms, nodes, features)."""
+
+    def __init__(self, rhythms: int, features: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.empty(rhythms, features, features).uniform_(-1, 1) / features**0.5)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.einsum("brnf,rfg->brng", x, self.weight)
+
+
+class GraphConv(nn.Module):
+    """graph · ELU(x Θ₁) Θ₂, for each rhythm."""
+
+    def __init__(self, rhythms: int, features: int) -> None:
+        super().__init__()
+        self.first, self.second = RhythmLinear(rhythms, features), RhythmLinear(rhythms, features)
+
+    def forward(self, x: Tensor, graph: Tensor) -> Tensor:
+        return graph @ self.second(functional.elu(self.first(x)))
+
+
+class NodePooling(nn.Module):
+    """A learned weighting of the nodes in each rhythm: (batch, rhythms, nodes, features) -> (batch, width)."""
+
+    def __init__(self, rhythms: int, nodes: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.empty(rhythms, nodes).uniform_(0.5, 1.5) / nodes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (self.weight[..., None] * x).sum(dim=2).flatten(1)
+
+
+def dense_head(width: int, hidden: int, classes: int) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(width, hidden), nn.ELU(), nn.Linear(hidden, classes))

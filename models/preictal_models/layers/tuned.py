@@ -1,0 +1,180 @@
+"""Ordinary layers that take a faster path on a CPU. Each `forward` shows the plain computation last.
+
+Tensors are (batch, maps, electrodes, time). docs/models/fast-paths.md gives the method and the tolerances.
+"""
+
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from preictal_models.layers.kernels.functions import Convolve, Moments, ScaledElu, TripleAttentionElu, largest
+from preictal_models.layers.kernels.library import library
+
+Path = Literal["plain", "float32", "bfloat16"]
+
+
+class Tuned(nn.Module):
+    path: Path = "float32"
+
+    def rearranges(self, x: Tensor) -> bool:
+        """A GPU, and any other precision, is best served by the plain computation."""
+        return self.path != "plain" and x.is_cpu and x.dtype == torch.float32
+
+    def has_kernels(self, x: Tensor) -> bool:
+        return self.rearranges(x) and library() is not None
+
+    @property
+    def bfloat16(self) -> bool:
+        return self.training and self.path == "bfloat16"
+
+
+def choose_path(network: nn.Module, path: Path) -> None:
+    for module in network.modules():
+        if isinstance(module, Tuned):
+            module.path = path
+
+
+class TimeConv(Tuned, nn.Conv2d):
+    """Convolves each electrode along time, keeping the length. Batch norm follows, so there is no bias."""
+
+    def __init__(self, ins: int, outs: int, taps: int, groups: int = 1, wrap: bool = False) -> None:
+        mode: Literal["circular", "zeros"] = "circular" if wrap else "zeros"
+        super().__init__(ins, outs, (1, taps), 1, (0, taps // 2), 1, groups, bias=False, padding_mode=mode)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.has_kernels(x):
+            return Convolve.apply(x, self.weight, self.padding_mode == "circular", self.bfloat16)
+        return super().forward(x)
+
+
+class StridedConv(Tuned, nn.Conv2d):
+    """Convolves along time with a kernel as long as its stride."""
+
+    def __init__(self, ins: int, outs: int, stride: int) -> None:
+        super().__init__(ins, outs, (1, stride), (1, stride), bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.has_kernels(x):
+            phases = x.unflatten(3, (-1, self.stride[1])).permute(0, 1, 4, 2, 3).flatten(1, 2)
+            return Convolve.apply(phases, self.weight.flatten(1)[..., None, None], False, self.bfloat16)
+        return super().forward(x)
+
+
+class Norm(Tuned, nn.BatchNorm2d):
+    """Batch norm that can hand over its scale and shift, for the next step to apply."""
+
+    running_mean: Tensor
+    running_var: Tensor
+    num_batches_tracked: Tensor
+
+    def __init__(self, maps: int, shifts: bool = True) -> None:
+        super().__init__(maps)
+        if not shifts:
+            self.register_parameter("bias", None)
+
+    def line(self, batch: tuple[Tensor, Tensor, int] | None) -> tuple[Tensor, Tensor]:
+        """Each map's scale and shift. Training needs the batch's mean, variance and values per map."""
+        mean, variance = self.running_mean, self.running_var
+        if batch:
+            with torch.no_grad():
+                self.num_batches_tracked += 1
+                share = 1 / int(self.num_batches_tracked) if self.momentum is None else self.momentum
+                mean.lerp_(batch[0].float(), share)
+                variance.lerp_(batch[1].float() * (batch[2] / max(batch[2] - 1, 1)), share)
+            mean, variance, _ = batch
+        scale = self.weight * (variance + self.eps).rsqrt()
+        return scale, -mean * scale if self.bias is None else self.bias - mean * scale
+
+    def measured(self, x: Tensor, means: bool = False) -> tuple[Tensor, Tensor, Tensor, Tensor | None]:
+        """x for one kernel to use, the scale, the shift and, in training or on request, each window's means."""
+        if not self.training and not means:
+            return x, *self.line(None), None
+        x, mean, variance = Moments.apply(x)
+        batch = None
+        if self.training:
+            batch = mean.mean(0), variance.mean(0) + mean.var(0, correction=0), x.numel() // x.shape[1]
+        return x, *self.line(batch), mean
+
+
+class NormElu(Tuned):
+    """Batch norm, squeeze-and-excitation if a ratio is given, and ELU. Scoring overwrites the input."""
+
+    def __init__(self, maps: int, excitation_ratio: int | None = None) -> None:
+        super().__init__()
+        self.norm = Norm(maps)
+        self.excitation = None
+        if excitation_ratio:
+            narrow = maps // excitation_ratio
+            self.excitation = nn.Sequential(
+                nn.Linear(maps, narrow, bias=False),
+                nn.ELU(),
+                nn.Linear(narrow, maps, bias=False),
+                nn.Sigmoid(),
+            )
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.has_kernels(x):
+            x, scale, shift, mean = self.norm.measured(x, means=self.excitation is not None)
+            if self.excitation is not None and mean is not None:
+                gate = self.excitation(torch.addcmul(shift, mean, scale))
+                scale, shift = scale * gate, shift * gate
+            scale, shift = scale.expand(x.shape[:2]), shift.expand(x.shape[:2])
+            return ScaledElu.apply(x, scale, shift, not torch.is_grad_enabled())
+        x = self.norm(x)
+        if self.excitation is not None:
+            x = x * self.excitation(x.mean(dim=(2, 3)))[..., None, None]
+        return functional.elu(x, inplace=True)
+
+
+class NormAttentionElu(Tuned):
+    """Batch norm, triple attention (CLEP, Eqs. 6 and 7) and ELU. Scoring overwrites the input."""
+
+    def __init__(self, maps: int) -> None:
+        super().__init__()
+        self.norm = Norm(maps)
+        self.gates = nn.Conv2d(6, 3, 7, padding=3, groups=3)  # a group for each axis that is pooled away
+
+    def forward(self, x: Tensor) -> Tensor:
+        weight, bias = self.gates.weight, self.gates.bias
+        assert bias is not None
+        if self.has_kernels(x):
+            x, scale, shift, _ = self.norm.measured(x)
+            return TripleAttentionElu.apply(x, scale, shift, weight, bias, not torch.is_grad_enabled())
+        x = self.norm(x)
+        gates = []
+        for i, axis in enumerate((1, 2, 3)):
+            pooled = torch.stack([x.max(dim=axis).values, x.mean(dim=axis)], dim=1)  # Eq. 6
+            gate = functional.conv2d(pooled, weight[i, None], bias[i, None], padding=3).sigmoid()
+            gates.append(gate.squeeze(1).unsqueeze(axis) / 3)
+        return functional.elu(x * (gates[0] + gates[1] + gates[2]), inplace=True)  # Eq. 7
+
+
+class TimeMaxPool(Tuned):
+    """The maximum of each `size` samples, or of all where there are fewer."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size = size
+
+    def forward(self, x: Tensor) -> Tensor:
+        size = min(self.size, x.shape[3])
+        if size == 1:
+            return x
+        if self.has_kernels(x) and not x.requires_grad:
+            return largest(x, size)
+        return functional.max_pool2d(x, (1, size))
+
+
+class Dense(Tuned, nn.Linear):
+    """A wide linear layer without bias, on (batch, electrodes, features)."""
+
+    def __init__(self, ins: int, outs: int) -> None:
+        super().__init__(ins, outs, bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.has_kernels(x):
+            y = Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.bfloat16)
+            return y.squeeze(2).mT
+        return super().forward(x)

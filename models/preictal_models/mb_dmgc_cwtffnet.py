@@ -1,0 +1,219 @@
+"""MB-dMGC-CWTFFNet: Wang et al., IEEE TNSRE 2023, doi:10.1109/TNSRE.2023.3321414.
+
+The paper gives no sizes. docs/models/mb-dmgc-cwtffnet.md lists those that were chosen.
+"""
+
+import math
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from preictal_models.base import Params, Problem
+from preictal_models.errors import ModelError
+from preictal_models.layers.gated_graph import AdjacencyGate, dense_head, normalised, position_prior
+from preictal_models.layers.tuned import Dense, NormElu, StridedConv, TimeConv
+from preictal_models.layers.wavelet import WaveConv
+from preictal_models.neural import Scaler
+from preictal_models.positions import positions
+from preictal_models.schemes.wavelet_model import SHARED_LIMITS, StagedNetwork, WaveletModel
+from preictal_models.space import Choice, Range, Space
+
+TEMPORAL_MAPS, SPATIAL_MAPS, TIME_BINS, HIDDEN = 8, 2, 4, 64
+MOST_SPECTRAL_FEATURES = 4096
+
+
+class Binned(nn.Module):
+    """Maps of (batch, maps, channels, time) -> (batch, channels, width): means over time, standardised."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.norm = nn.BatchNorm1d(width)
+
+    def forward(self, *maps: Tensor) -> Tensor:
+        bins = [x[..., x.shape[3] % TIME_BINS :].unflatten(3, (TIME_BINS, -1)).mean(dim=4) for x in maps]
+        return self.norm(torch.cat(bins, dim=1).mT.flatten(1, 2)).mT
+
+
+class TemporalConv(nn.Module):
+    """Parallel convolutions at five scales: (batch, channels, time) -> F_T."""
+
+    def __init__(self, strides: list[int]) -> None:
+        super().__init__()
+        self.scales = nn.ModuleList(
+            nn.Sequential(StridedConv(1, TEMPORAL_MAPS, stride), NormElu(TEMPORAL_MAPS)) for stride in strides
+        )
+        self.width = len(strides) * TEMPORAL_MAPS * TIME_BINS
+        self.binned = Binned(self.width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.binned(*(scale(x[:, None]) for scale in self.scales))
+
+
+class SpectralConv(nn.Module):
+    """The five wavelet bands, joined: (batch, channels, time) -> F_R."""
+
+    def __init__(self, wavelet: WaveConv) -> None:
+        super().__init__()
+        self.wavelet = wavelet
+        self.lengths = [wavelet.samples // stride for stride in wavelet.strides]
+        self.width = sum(self.lengths)
+        if self.width > MOST_SPECTRAL_FEATURES:
+            raise ModelError(
+                f"The spectral graph layer grows with the square of the window, and this one gives it "
+                f"{self.width} features. The most is {MOST_SPECTRAL_FEATURES}, a window of 32 s."
+            )
+
+    def forward(self, x: Tensor) -> Tensor:
+        # At full size these many signed values let a small training set be learned by heart.
+        return torch.cat(self.wavelet(x), dim=2) / self.width**0.5
+
+
+class SpatialEncoder(nn.Module):
+    """Convolves across all channels at each instant: (batch, channels, time) -> F_S."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.conv = nn.Sequential(
+            TimeConv(channels, SPATIAL_MAPS * channels, 1), NormElu(SPATIAL_MAPS * channels)
+        )
+        self.width = SPATIAL_MAPS * TIME_BINS
+        self.binned = Binned(self.width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.binned(self.conv(x[:, :, None]).view(len(x), SPATIAL_MAPS, *x.shape[1:]))
+
+
+class DynamicGraphConv(nn.Module):
+    """One view of the dMGCN: F -> G and its graph."""
+
+    def __init__(self, prior: Tensor, ratio: int, width: int) -> None:
+        super().__init__()
+        self.gate = AdjacencyGate(prior, ratio, "relu")  # Eqs. 2-4
+        self.pointwise = nn.Sequential(Dense(width, width), nn.ELU(), Dense(width, width))
+
+    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        graph = self.gate()
+        return functional.elu(normalised(graph) @ self.pointwise(x) + x), graph  # Eqs. 5-7
+
+
+class Cwtffnet(nn.Module):
+    """Channel-weighted transformer fusion: the views' G and graphs -> (batch, channels, views x d_K)."""
+
+    def __init__(self, widths: list[int], attention_dim: int) -> None:
+        super().__init__()
+        self.heads = nn.ModuleList(Dense(width, 3 * attention_dim) for width in widths)
+        self.width = width = len(widths) * attention_dim
+        self.mlp = nn.Sequential(
+            nn.LayerNorm(width), nn.Linear(width, width), nn.ReLU(), nn.Linear(width, width)
+        )
+        self.feedforward = nn.Sequential(nn.Linear(width, width), nn.ELU(), nn.Linear(width, width))
+
+    def forward(self, views: list[tuple[Tensor, Tensor]], prior: Tensor) -> Tensor:
+        units = []
+        for head, (features, graph) in zip(self.heads, views, strict=True):
+            query, key, value = head(features).chunk(3, dim=2)  # Eqs. 8-10
+            units.append(graph @ (query @ key.mT / key.shape[2] ** 0.5).softmax(dim=2) @ value)  # Eqs. 11-13
+        local = torch.cat(units, dim=2)  # Eq. 14
+        whole = prior.softmax(dim=1) @ local * local.mean(dim=1, keepdim=True).softmax(dim=2)  # Eq. 15
+        return self.mlp(whole) + self.feedforward(whole)  # Eq. 16
+
+
+class Network(StagedNetwork):
+    prior: Tensor
+
+    def __init__(self, problem: Problem, p: Params) -> None:
+        super().__init__()
+        channels = len(problem.channels)
+        self.scaler, self.wavelet = Scaler(channels), WaveConv(problem)
+        self.register_buffer("prior", position_prior(problem.channels))  # Eq. 1
+        branches: list[TemporalConv | SpatialEncoder | SpectralConv] = []
+        if p["temporal_conv"]:
+            branches.append(TemporalConv(self.wavelet.strides))
+        if p["spatial_encoding"]:
+            branches.append(SpatialEncoder(channels))
+        if p["spectral_conv"]:
+            branches.append(SpectralConv(self.wavelet))
+        if not branches:
+            raise ModelError(
+                "At least one of temporal_conv, spatial_encoding and spectral_conv must be true."
+            )
+        self.branches, widths = nn.ModuleList(branches), [branch.width for branch in branches]
+        self.dmgcn = nn.ModuleList(
+            DynamicGraphConv(self.prior, p["reduction_ratio"], w) for w in widths if p["dmgcn"]
+        )
+        self.fusion = Cwtffnet(widths, p["attention_dim"]) if p["cwtffnet"] else None
+        width = self.fusion.width if self.fusion else sum(widths)
+        self.head = dense_head(channels * width, HIDDEN, len(problem.classes))
+
+    def maps(self, x: Tensor) -> list[Tensor]:
+        x = self.wavelet.trim(self.scaler(x))
+        return [branch(x) for branch in self.branches]  # each (batch, channels, width)
+
+    def embed(self, maps: list[Tensor], *context: Tensor) -> Tensor:
+        views = [(x, self.prior) for x in maps]
+        if self.dmgcn:
+            views = [layer(x) for layer, x in zip(self.dmgcn, maps, strict=True)]
+        fused = self.fusion(views, self.prior) if self.fusion else torch.cat([x for x, _ in views], dim=2)
+        return fused.flatten(1)
+
+    def graph(self, *context: Tensor) -> Tensor | None:
+        gates = [module() for module in self.modules() if isinstance(module, AdjacencyGate)]
+        return torch.stack(gates) if gates else self.prior
+
+    def relevance(self, maps: list[Tensor], gradients: list[Tensor]) -> tuple[Tensor, Tensor | None]:
+        """These maps have no axis to average the gradient over, so each value keeps its own."""
+        heat = [x * gradient for x, gradient in zip(maps, gradients, strict=True)]
+        channels = torch.cat(heat, dim=2).sum(dim=2).relu()
+        if not isinstance(spectral := self.branches[-1], SpectralConv):
+            return channels, None
+        bands = [band.sum(dim=2).relu().sum(dim=1) for band in heat[-1].split(spectral.lengths, dim=2)]
+        return channels, torch.stack(bands, dim=1)
+
+
+class MbDmgcCwtffnet(WaveletModel):
+    source = "Wang et al., IEEE TNSRE 2023"
+    defaults: ClassVar[dict[str, Any]] = {
+        "reduction_ratio": 16,
+        "attention_dim": 32,
+        "l2_weight": 1e-4,
+        "temporal_conv": True,
+        "spatial_encoding": True,
+        "spectral_conv": True,
+        "dmgcn": True,
+        "cwtffnet": True,
+        "precision": "auto",
+        "learning_rate": 1e-3,
+        "batch_size": 128,
+        "patience": 15,
+    }
+    space: ClassVar[Space] = {
+        "reduction_ratio": Choice((4, 8, 16, 32)),
+        "attention_dim": Choice((8, 16, 32, 64)),
+        "l2_weight": Range(1e-5, 1e-1, log=True),
+        "learning_rate": Range(1e-4, 3e-3, log=True),
+    }
+    allowed: ClassVar[Space] = SHARED_LIMITS | {
+        "reduction_ratio": Range(1, math.inf),
+        "attention_dim": Range(1, 1024),
+        "l2_weight": Range(0, math.inf),
+    }
+    # A variant also pins the searched parameters that it makes idle.
+    variants: ClassVar[dict[str, dict[str, Any]]] = {
+        "without-temporal-conv": {"temporal_conv": False},
+        "without-spatial-encoding": {"spatial_encoding": False},
+        "without-spectral-conv": {"spectral_conv": False},
+        "without-dmgcn": {"dmgcn": False, "reduction_ratio": 16},
+        "without-cwtffnet": {"cwtffnet": False, "attention_dim": 32},
+    }
+
+    def build(self) -> nn.Module:
+        return Network(self.problem, self.params)
+
+    def loss(self, output: Any, labels: Tensor) -> Tensor:
+        norm = torch.stack([p.square().sum() for p in self.network.parameters()]).sum().sqrt()
+        return super().loss(output, labels) + self.params["l2_weight"] * norm  # Eq. 17
+
+    def notes(self) -> list[str]:
+        return super().notes() + positions(self.problem.channels)[1]
