@@ -133,7 +133,7 @@ def _doubt_about_dates(usable: list[Entry], notes: list[str]) -> str | None:
     (day,) = days
     in_time = sorted(dated, key=lambda pair: pair[0])
     overlaps = sum(
-        a.span_s - (t - s).total_seconds() > max(60, a.span_s / 10) for (s, a), (t, _) in pairwise(in_time)
+        a.span_s - (t - s).total_seconds() > min(60, a.span_s / 2) for (s, a), (t, _) in pairwise(in_time)
     )
     in_order = [entry.name for _, entry in in_time] == [entry.name for _, entry in dated]
     if overlaps or day == _BLANK_DATE or (not in_order and (day.month, day.day) == (1, 1)):
@@ -260,10 +260,18 @@ def assemble(
         said.append(f"{doubt}. Their order is a guess; a starts.csv with file,start can place them.")
     dated = timing == "dated"
     if dated and len(usable) > 1:
-        partly_given = any(entry.start_given for entry in usable)
+        # A date that the table of starts corrects for some files is wrong in the others too.
+        corrected = {
+            e.header.started_at.date()
+            for e in usable
+            if e.header
+            and e.header.started_at
+            and e.started_at
+            and e.started_at.date() != e.header.started_at.date()
+            if e.start_given
+        }
         for entry in usable:
-            blank = entry.started_at and not entry.start_given and entry.started_at.timetuple().tm_yday == 1
-            if entry.started_at is None or (partly_given and blank):
+            if entry.started_at is None or (not entry.start_given and entry.started_at.date() in corrected):
                 entry.fault, entry.started_at = "has no trustworthy start date; give one in starts.csv", None
         usable = [entry for entry in usable if not entry.fault]
     if not dated and len(usable) > 1:

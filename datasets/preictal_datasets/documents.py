@@ -66,7 +66,7 @@ def _check_size(text: str) -> None:
 
 
 def _check_scalar(node: yaml.ScalarNode, code_page: bool) -> None:
-    if node.style == '"' and re.search(r"[\x00-\x1f\x85\xa0\u2028\u2029]", node.value.replace("\n", "")):
+    if node.style == '"' and re.search(r"[\x00-\x1f\x85\xa0\u2028\u2029]", node.value):
         raise _refuse("a backslash in double quotes is an escape; use single quotes or /", node.start_mark)
     if node.style is None and re.fullmatch(r"[“”„‘’].*[“”‘’]", node.value):
         raise _refuse(f"{node.value} has typographic quotes; use straight ones", node.start_mark)

@@ -291,8 +291,10 @@ def read_samples(
                 chunk = np.empty((len(rows), count, layout.signals[rows[0]].samples), np.float32)
                 for target, row in zip(chunk, rows, strict=True):
                     signal = layout.signals[row]
-                    target[:] = _digital(content, layout, signal)
-                    target -= signal.zero
+                    # Whole steps are taken off first: float32 does that exactly, however large the offset.
+                    steps = float(np.float32(round(signal.zero)))
+                    np.subtract(_digital(content, layout, signal), steps, out=target, dtype=np.float32)
                     target *= signal.gain_uv
+                    target += (steps - signal.zero) * signal.gain_uv
                 chunks.append(chunk.reshape(len(rows), -1))
             yield chunks

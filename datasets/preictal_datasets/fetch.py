@@ -282,7 +282,5 @@ def fetch(plan: FetchPlan, progress: Callable[[int], None] = lambda added_bytes:
         ) from error
     if failures:
         lines = [f"  {name}: {cause}" for name, cause in list(failures.items())[:20]]
-        heading = (
-            f"{len(failures)} of {len(plan.files)} files failed; the same command resumes:"
-        )
+        heading = f"{len(failures)} of {len(plan.files)} files failed; the same command resumes:"
         raise FetchFailed("\n".join([heading, *lines]), failures)

@@ -1,0 +1,123 @@
+"""Downloads from a loopback server that drops connections and corrupts files."""
+
+import hashlib
+import random
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote
+
+import pytest
+
+from preictal_datasets import fetch as fetching
+from preictal_datasets.errors import DataError
+from preictal_datasets.fetch import FetchFailed, fetch, plan_fetch
+
+BIG = "chb01/chb01_16+.edf"
+FILES = {"RECORDS": b"list", BIG: random.Random(0).randbytes(600_000), "chb02/chb02_01.edf": b"two" * 99}
+
+
+class Mirror(BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        self.do_GET()
+
+    def do_GET(self):
+        server, name = self.server, unquote(self.path[1:])
+        faults = server.faults.get(name) if self.command == "GET" else None
+        fault = faults.pop(0) if faults else None
+        if name not in server.files or fault == "busy":
+            self.send_error(503 if fault else 404)
+            return
+        first = 0 if fault == "no range" else int(self.headers.get("Range", "bytes=0-")[6:-1])
+        body = server.files[name][first:]
+        self.send_response(206 if first else 200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        if self.command == "GET":
+            server.served.append((name, first))
+            self.wfile.write({"drop": body[:70_000], "corrupt": body[::-1]}.get(fault, body))
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    monkeypatch.setattr(fetching, "RETRY_WAITS_S", (0, 0))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Mirror)
+    sums = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in FILES.items())
+    server.files, server.faults, server.served = {**FILES, "SHA256SUMS.txt": sums.encode()}, {}, []
+    server.url = f"http://127.0.0.1:{server.server_port}/"
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def held(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in folder.rglob("[!.]*")
+        if path.is_file()
+    }
+
+
+def test_the_size_is_known_first_and_only_chosen_patients_are_fetched(mirror, tmp_path):
+    plan = plan_fetch("chbmit", tmp_path / "new", ["CHB02"], mirror.url)
+    assert (plan.total_bytes, plan.remaining_bytes, (tmp_path / "new").exists()) == (301, 301, False)
+    fetch(plan)
+    assert set(held(tmp_path / "new")) == {"RECORDS", "chb02/chb02_01.edf"}
+    with pytest.raises(DataError, match="chb99; choose from chb01, chb02"):
+        plan_fetch("chbmit", tmp_path, ["chb99"], mirror.url)
+
+
+@pytest.mark.parametrize(
+    "faults", [["drop"] * 8, ["corrupt", "busy"], ["drop", "no range"], ["drop", "corrupt"]]
+)
+def test_a_bad_connection_still_gives_the_right_bytes(mirror, tmp_path, faults):
+    mirror.faults[BIG], added = list(faults), []
+    fetch(plan_fetch("chbmit", tmp_path, mirror=mirror.url), added.append)
+    assert (held(tmp_path), sum(added), mirror.faults[BIG]) == (FILES, 600_301, [])
+
+
+def test_an_interrupted_download_resumes_where_it_stopped(mirror, tmp_path):
+    def interrupt(added):
+        if added > 1000:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fetch(plan_fetch("chbmit", tmp_path, ["chb01"], mirror.url), interrupt)
+    plan = plan_fetch("chbmit", tmp_path, ["chb01"], mirror.url)
+    mirror.served.clear()
+    fetch(plan)
+    assert 0 < plan.remaining_bytes < 600_000
+    assert mirror.served == [(BIG, 600_000 - plan.remaining_bytes)]
+    assert held(tmp_path)[BIG] == FILES[BIG]
+
+
+def test_files_that_keep_failing_are_listed_and_the_rest_are_kept(mirror, tmp_path):
+    mirror.faults[BIG] = ["corrupt"] * 9
+    del mirror.files["RECORDS"]
+    with pytest.raises(FetchFailed, match=r"(?s)RECORDS: HTTP 404.*16\+.edf: its content does not match"):
+        fetch(plan_fetch("chbmit", tmp_path, mirror=mirror.url))
+    assert set(held(tmp_path)) == {"chb02/chb02_01.edf"}
+
+
+def test_a_wrong_file_of_the_right_size_is_replaced(mirror, tmp_path):
+    (tmp_path / "RECORDS").write_bytes(b"lost")
+    fetch(plan_fetch("chbmit", tmp_path, mirror=mirror.url))
+    assert held(tmp_path) == FILES
+
+
+@pytest.mark.parametrize("name", ["../out", "a/../../out", "{}/out", "..\\out", "C:out", "link/out"])
+def test_a_listed_path_cannot_leave_the_folder(mirror, tmp_path, name):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/link").symlink_to(tmp_path)
+    mirror.files["SHA256SUMS.txt"] += f"{'0' * 64} {name.format(tmp_path)}\n".encode()
+    with pytest.raises(DataError, match="outside the target folder"):
+        plan_fetch("chbmit", tmp_path / "in", mirror=mirror.url)
+
+
+def test_physionets_own_list_is_understood(shared):
+    sums = fetching.parse_sums((shared / "data/siena-metadata/SHA256SUMS.txt").read_text(), "list")
+    assert sum(name.endswith(".edf") for name in sums) == 41
