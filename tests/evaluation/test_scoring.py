@@ -1,0 +1,188 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn import metrics
+
+from preictal.evaluation.alarm_search import choose_rule
+from preictal.evaluation.alarms import AlarmRule, smooth
+from preictal.evaluation.chance import binomial_p, chance_sensitivity, surrogate_odds, tail_p
+from preictal.evaluation.labels import label_patient
+from preictal.evaluation.scoring import Trace, patient_figures, tally, window_figures
+from preictal.warning.live import LiveAlarms
+from tests.timelines import HOUR, patient, protocol, untidy_patients
+
+
+def trace_of(case, rules, probability):
+    table = label_patient(case, rules)
+    rows = np.flatnonzero(table.scored)
+    p = np.asarray(probability(table.end_s[rows]), float)
+    return Trace.of(table, rows, np.c_[1 - p, p], table.leads)
+
+
+def figures(case, rules, probability):
+    return patient_figures([tally(trace_of(case, rules, probability), AlarmRule.of(rules), rules)], rules)
+
+
+def by_the_book(ends, probabilities, onsets, leads, rules):
+    """The design's rules 1 to 6, as slowly and plainly as they are written."""
+    w, pairs = 60 * rules.warning_min, list(zip(ends, probabilities, strict=True))
+    smoothed = [np.mean([p for e, p in pairs if t - rules.filter_length_s < e <= t or e == t]) for t in ends]
+    triggers = [t for t, value in zip(ends, smoothed, strict=True) if value > rules.threshold]
+
+    def lit(time):
+        return any(t <= time <= t + w for t in triggers)
+
+    def lit_throughout(start, end):
+        return all(lit(x) for x in [start, end, *(t + w + 1e-3 for t in triggers if start <= t + w < end)])
+
+    def followed(time):
+        return any(time <= onset <= time + w for onset in onsets)
+
+    alarms = []
+    for t in triggers:
+        if not alarms or t - alarms[-1] >= w:
+            alarms.append(t)
+    false = sum(not followed(t) for t in alarms)
+    steps = [min(rules.step_s, b - a) for a, b in zip([-np.inf, *ends], ends, strict=False)]
+    return {
+        "predicted": sum(lit_throughout(onset - rules.min_lead_s, onset) for onset in leads),
+        "false_alarms": false,
+        "false_alarms_per_hour": false
+        * HOUR
+        / sum(s for s, t in zip(steps, ends, strict=True) if not followed(t)),
+        "time_in_warning": np.mean([lit(t) for t in ends]),
+    }
+
+
+@given(untidy_patients(), st.sampled_from(["prospective", "clep"]), st.integers(0, 99))
+def test_scores_and_live_alarms_agree_with_the_rules_as_written(case, name, seed):
+    rules = protocol(name, step_s=240, filter_length_s=500, interictal_gap_min=40)
+    trace = trace_of(case, rules, lambda ends: np.random.default_rng(seed).random(len(ends)) ** 2)
+    ends = (trace.end_s + 1e7 * trace.clock).tolist()
+    onsets = [s.onset_s + 1e7 * s.clock for s in case.seizures]
+    expected = by_the_book(ends, trace.probabilities[:, 1], onsets, [onsets[i] for i in trace.tested], rules)
+    found = patient_figures([tally(trace, AlarmRule.of(rules), rules)], rules)
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+    live = LiveAlarms(AlarmRule.of(rules))
+    lit = [live.step(t, p)[1] for t, p in zip(ends, trace.probabilities[:, 1], strict=True)]
+    assert np.mean(lit) == pytest.approx(expected["time_in_warning"])
+
+
+CASE = patient([(0, 6 * HOUR)], [(18_000, 18_060)])
+
+
+@pytest.mark.parametrize(
+    ("trigger_s", "predicted", "false"), [(15_895, 0, 1), (15_900, 1, 0), (17_700, 1, 0), (17_705, 0, 0)]
+)
+def test_a_warning_must_cover_the_lead_and_the_onset(trigger_s, predicted, false):
+    found = figures(CASE, protocol(filter_length_s=0), lambda ends: ends == trigger_s)
+    assert (found["predicted"], found["false_alarms"]) == (predicted, false)
+
+
+def test_prediction_time_runs_from_the_start_of_the_lit_stretch():
+    found = figures(CASE, protocol(filter_length_s=0), lambda ends: np.isin(ends, [14_400, 16_500]))
+    assert found["prediction_time_min"] == 60
+    assert found["false_alarms"] == 1
+
+
+def test_a_mean_equal_to_the_threshold_is_no_trigger():
+    assert figures(CASE, protocol(), lambda ends: np.full(len(ends), 0.6))["time_in_warning"] == 0
+
+
+def test_always_warning_is_no_better_than_chance():
+    found = figures(CASE, protocol(), np.ones_like)
+    assert (found["predicted"], found["chance_sensitivity"], found["p_value"]) == (1, 1, 1)
+    assert found["auc"] == 0.5
+
+
+def test_smoothing_looks_only_back_and_not_across_a_gap():
+    assert smooth(np.array([5.0, 10, 15, 100]), np.array([1.0, 0, 0.5, 0.2]), 10).tolist() == [
+        1,
+        0.5,
+        0.25,
+        0.2,
+    ]
+
+
+def test_a_detection_is_a_trigger_inside_the_seizure():
+    case = patient([(0, 600)], [(100, 130), (400, 430)])
+    found = figures(case, protocol("detection"), lambda ends: np.isin(ends, [110, 400]))
+    assert (found["predicted"], found["false_alarms"], found["p_value"]) == (1, 1, None)
+    assert found["false_alarms_per_hour"] == pytest.approx(HOUR / 540)
+    assert found["prediction_time_min"] == pytest.approx(-10 / 60, abs=1e-4)
+
+
+def test_auc_is_the_mean_over_folds_and_counts_are_summed():
+    rules = protocol()
+    inverse = trace_of(CASE, rules, lambda ends: ends < 3000)
+    perfect = trace_of(CASE, rules, lambda ends: (ends > 15_900) & (ends <= 18_000))
+    found = patient_figures([tally(t, AlarmRule.of(rules), rules) for t in (inverse, perfect)], rules)
+    labelled = inverse.label >= 0
+    expected = metrics.roc_auc_score(inverse.label[labelled], inverse.probabilities[labelled, 1])
+    assert found["auc"] == pytest.approx((expected + 1) / 2)
+    assert (found["seizures"], found["predicted"], found["false_alarms"]) == (2, 1, 2)
+
+
+def test_shuffled_windows_have_no_alarm_figures():
+    found = figures(CASE, protocol(split="shuffled-windows"), np.ones_like)
+    assert found["auc"] == 0.5
+    assert found["seizure_sensitivity"] is found["false_alarms_per_hour"] is found["p_value"] is None
+
+
+@pytest.mark.parametrize("classes", [2, 5])
+def test_window_figures_match_scikit_learn(classes):
+    rng = np.random.default_rng(0)
+    true = rng.integers(classes, size=500)
+    called = np.where(rng.random(500) < 0.6, true, rng.integers(classes, size=500))
+    average = "binary" if classes == 2 else "macro"
+    assert window_figures(metrics.confusion_matrix(true, called)) == pytest.approx(
+        {
+            "window_accuracy": metrics.accuracy_score(true, called),
+            "window_sensitivity": metrics.recall_score(true, called, average=average),
+            "window_specificity": np.mean(
+                [np.mean(called[true != c] != c) for c in range(classes == 2, classes)]
+            ),
+            "f1": metrics.f1_score(true, called, average=average),
+            "kappa": metrics.cohen_kappa_score(true, called),
+        }
+    )
+
+
+def test_snyders_worked_example():
+    chance = chance_sensitivity(0.4, 15, 0.5)
+    assert chance == pytest.approx(0.389784, abs=1e-6)
+    assert binomial_p(7, 10, chance) == pytest.approx(0.047550, abs=1e-6)
+
+
+def test_snyders_formula_matches_simulated_poisson_warnings():
+    rng = np.random.default_rng(0)
+    triggers = np.cumsum(rng.exponential(15 / -np.log(0.6), 200_000))
+    onsets = rng.uniform(triggers[1], triggers[-1], 200_000)
+
+    def lit(times):
+        return times - triggers[np.searchsorted(triggers, times) - 1] <= 15
+
+    throughout = np.all([lit(onsets - lead) for lead in np.linspace(0, 0.5, 11)], axis=0)
+    assert np.mean(lit(onsets)) == pytest.approx(0.4, abs=0.004)
+    assert np.mean(throughout) == pytest.approx(chance_sensitivity(0.4, 15, 0.5), abs=0.004)
+
+
+def test_surrogates_rotate_the_onsets_together_through_the_scored_windows():
+    odds = surrogate_odds(np.arange(10.0), np.array([2.0, 3.0]), np.array([[2.0, 4.0]]), 0)
+    assert odds == pytest.approx((0.6, 0.2, 0.2))
+    assert tail_p([odds, (0.5, 0.5)], 2) == pytest.approx(0.2 + 0.2 * 0.5)
+
+
+def test_a_learned_interval_sets_the_warning_only_under_its_papers_preset():
+    assert AlarmRule.of(protocol("sts-hgcn-al"), 45) == AlarmRule(60, 0.6, 45, 180)
+    assert AlarmRule.of(protocol("clep"), 45) == AlarmRule(15, 0.6, 15, 30)
+
+
+def test_the_alarm_search_leaves_the_default_only_for_something_better():
+    rules = protocol()
+    default = AlarmRule.of(rules)
+    silent = trace_of(CASE, rules, np.zeros_like)
+    assert choose_rule([silent], default, "predict")[0] == default
+    timid = trace_of(CASE, rules, lambda ends: 0.45 * ((ends > 16_000) & (ends <= 18_000)))
+    assert choose_rule([timid], default, "predict")[0] == AlarmRule(60, 0.4, 35, 300)
