@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from scipy.signal import lfilter
 
-from preictal_models.base import Problem
+from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.layers.tuned import choose_path
 from preictal_models.registry import find
 from preictal_models.schemes.wavelet_model import WaveletModel
@@ -49,6 +49,7 @@ def main() -> None:
         (default, plain), (exact, _) = twins(name), twins(name, precision="float32")
         wanted = gradient(plain, windows)
         errors = [float((gradient(m, windows) - wanted).norm() / wanted.norm()) for m in (exact, default)]
+        plain.fit(TrainingData(windows), Run(max_epochs=2))
         default.load_state(plain.state())
         apart = np.abs(default.predict(windows) - plain.predict(windows)).max()
         print(f"{name:18}{apart:13.0e}{errors[0]:18.0e}{errors[1]:18.0e}")

@@ -62,6 +62,11 @@ def profile(job: Callable[[], object]) -> str:
     )
 
 
+def compared(plain_ms: float, default_ms: float, gflop: float) -> str:
+    times = f"plain {plain_ms:.2f} ms a window, default {default_ms:.2f}"
+    return f"{times} ({plain_ms / default_ms:.1f} times, {1000 * gflop / default_ms:.0f} GFLOP/s)"
+
+
 def measure(name: str, profiled: bool) -> None:
     (fast, plain), (exact, _) = twins(name), twins(name, precision="float32")
     windows = noise(PAPER_PROBLEM, SCORED)
@@ -71,21 +76,15 @@ def measure(name: str, profiled: bool) -> None:
     gflop = counter.get_total_flops() / 1e9
     steps = [m.training_step(TrainingData(windows[:BATCH]), Run(long=True)) for m in (plain, fast, exact)]
     slow_ms, fast_ms, exact_ms = 1000 * np.array(seconds(*steps)) / BATCH
-    print(
-        f"{name}\n  training: plain {slow_ms:.2f} ms a window, default {fast_ms:.2f} "
-        f"({slow_ms / fast_ms:.1f} times, {3000 * gflop / fast_ms:.0f} GFLOP/s), "
-        f"float32 {exact_ms:.2f} ({slow_ms / exact_ms:.1f} times)"
-    )
+    print(name)
+    print(f"  training: {compared(slow_ms, fast_ms, 3 * gflop)}; float32 {slow_ms / exact_ms:.1f} times")
     if profiled:
         print("   ", profile(steps[1]))
     slow_ms, fast_ms = (
         1000 * np.array(seconds(lambda: plain.predict(windows), lambda: fast.predict(windows))) / SCORED
     )
     (single_s,) = seconds(lambda: fast.predict(windows[:1]), repeats=9)
-    print(
-        f"  scoring:  plain {slow_ms:.2f} ms a window, default {fast_ms:.2f} ({slow_ms / fast_ms:.1f} times, "
-        f"{1000 * gflop / fast_ms:.0f} GFLOP/s), a single window {1000 * single_s:.1f} ms"
-    )
+    print(f"  scoring:  {compared(slow_ms, fast_ms, gflop)}; a single window {1000 * single_s:.1f} ms")
     if profiled:
         print("   ", profile(lambda: fast.predict(windows)))
 

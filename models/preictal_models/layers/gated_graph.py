@@ -9,6 +9,7 @@ from torch.nn import functional
 from preictal_models.positions import position_graph, positions
 
 LEAST_DEGREE = 1e-6  # a node with no edges gathers nothing
+START_NOISE = 0.2
 
 
 def position_prior(channels: tuple[str, ...]) -> Tensor:
@@ -24,18 +25,23 @@ class AdjacencyGate(nn.Module):
 
     def __init__(self, prior: Tensor, ratio: int, ending: Literal["relu", "tanh-relu", "sigmoid"]) -> None:
         super().__init__()
-        self.register_buffer("prior", prior)
+        # Summed unscaled, the inputs let one Adam step flip a hidden unit's sign, and every edge with it.
+        self.register_buffer("prior", prior / prior.sum())
         self.ending = ending
         entries = prior.numel()
         self.narrow = nn.Linear(entries, max(1, entries // ratio), bias=False)
         self.widen = nn.Linear(self.narrow.out_features, entries, bias=False)
         with torch.no_grad():
-            hidden = functional.elu(self.narrow(prior.flatten()))
-            if ending == "relu":  # start near the prior, which would otherwise be lost in random weights
-                self.widen.weight += torch.outer(prior.flatten(), hidden) / (hidden.square().sum() + 0.01)
-            # ReLU never revives an edge, and a lone edge is normalised to 1: start each node with two.
+            hidden = self.narrow.weight.uniform_(0.5, 1.5) @ self.prior.flatten()
+            start = self.widen(hidden).view_as(prior)
+            if ending == "relu":  # near the prior, which would otherwise be lost in random weights
+                start = prior + START_NOISE * start
+            # ReLU never revives an edge, and a lone edge is normalised to 1: each node starts with two.
             own = torch.eye(len(prior), dtype=torch.bool)
-            self.widen.weight[(own | own.roll(1, 1)).flatten() & (self.widen(hidden) < 0)] *= -1
+            start = torch.where(own | own.roll(1, 1), start.abs() + START_NOISE, start)
+            self.widen.weight += (
+                torch.outer(start.flatten() - self.widen(hidden), hidden) / hidden.square().sum()
+            )
 
     def forward(self) -> Tensor:
         dense = self.widen(functional.elu(self.narrow(self.prior.flatten()))).view_as(self.prior).float()

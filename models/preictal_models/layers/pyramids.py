@@ -11,6 +11,7 @@ from preictal_models.layers.tuned import Norm, NormElu, StridedConv, TimeConv, T
 from preictal_models.layers.wavelet import RHYTHMS, WaveConv
 
 EMBEDDED = 8
+CACHED_VALUES = 800_000
 UNIT_TAPS = {"gamma": 7, "beta": 7, "alpha": 3, "theta": 3, "delta": 3}
 
 
@@ -69,7 +70,7 @@ class Pyramids(Tuned):
         return spectral or temporal
 
 
-class RhythmBranches(nn.Module):
+class RhythmBranches(Tuned):
     """For each rhythm: three grouped convolutions, each with an `activation`, a time mean and a projection.
 
     The pyramids' maps -> (batch, rhythms, electrodes, features).
@@ -79,7 +80,7 @@ class RhythmBranches(nn.Module):
         self, pyramids: Pyramids, maps: int, features: int, activation: Callable[[], nn.Module]
     ) -> None:
         super().__init__()
-        self.branches = nn.ModuleList()
+        self.maps, self.branches = maps, nn.ModuleList()
         for index in pyramids.kept:
             units = nn.Sequential()
             for ins in (pyramids.maps, maps, maps):
@@ -92,6 +93,14 @@ class RhythmBranches(nn.Module):
         )
 
     def forward(self, rhythms: list[Tensor]) -> Tensor:
-        means = [branch(x).mean(dim=3) for branch, x in zip(self.branches, rhythms, strict=True)]
+        means = [self._time_mean(branch, x) for branch, x in zip(self.branches, rhythms, strict=True)]
         projected = self.projection(torch.cat(means, dim=1)[:, :, None])
         return projected.squeeze(2).unflatten(1, (len(means), -1)).transpose(2, 3)
+
+    def _time_mean(self, branch: nn.Module, x: Tensor) -> Tensor:
+        if self.training or not self.rearranges(x):
+            return branch(x).mean(dim=3)
+        size = max(
+            1, CACHED_VALUES // (self.maps * x[0, 0].numel())
+        )  # scored a few windows at a time, in cache
+        return torch.cat([branch(part).mean(dim=3) for part in x.split(size)])

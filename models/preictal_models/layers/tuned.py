@@ -9,7 +9,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from preictal_models.layers.kernels.functions import Convolve, Moments, ScaledElu, TripleAttentionElu, largest
+from preictal_models.layers.kernels.functions import (
+    Convolve,
+    Moments,
+    Phases,
+    ScaledElu,
+    TripleAttentionElu,
+    largest,
+)
 from preictal_models.layers.kernels.library import library
 
 Path = Literal["plain", "float32", "bfloat16"]
@@ -57,7 +64,7 @@ class StridedConv(Tuned, nn.Conv2d):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.has_kernels(x):
-            phases = x.unflatten(3, (-1, self.stride[1])).permute(0, 1, 4, 2, 3).flatten(1, 2)
+            phases = Phases.apply(x, self.stride[1])
             return Convolve.apply(phases, self.weight.flatten(1)[..., None, None], False, self.bfloat16)
         return super().forward(x)
 

@@ -6,6 +6,7 @@
 #include "vectors.h"
 
 enum { LINE = 336, GRADIENT_LINE = 1344 }; /* samples; longer for the gradient, which ends each in a sum */
+enum { DEEP = 256, DEEP_LINE = 144 };      /* with more maps than DEEP, only shorter lines stay in cache */
 
 #ifdef __AVX512BF16__
 enum { BFLOAT16 = 1 };
@@ -52,7 +53,8 @@ int convolve(long threads, const float *x, const float *weight, float *y, long b
              long outs, long rows, long time, long taps, long wrap, long bfloat16) {
     const long paired = BFLOAT16 && bfloat16, depth = blocks(ins, 1 + paired), half = taps / 2;
     const long pitch = time + half + wrap * half, all = batch * rows, plane = rows * time;
-    const long per_line = least(all, pitch < LINE ? LINE / pitch : 1), lines = blocks(all, per_line);
+    const long longest = depth > DEEP ? DEEP_LINE : LINE;
+    const long per_line = least(all, pitch < longest ? longest / pitch : 1), lines = blocks(all, per_line);
     const long width = TILE * blocks(per_line * pitch, TILE) + LANES * blocks(taps, LANES);
     const long out_blocks = blocks(outs, OUTS), block = depth * taps * OUTS;
     word *packed = zeros(4 * groups * out_blocks * block);

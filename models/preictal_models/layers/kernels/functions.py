@@ -36,6 +36,26 @@ class Convolve(Function):
         return dx, parts.sum(0), None, None
 
 
+class Phases(Function):
+    """Deals each map's samples in turn to `count` maps, which makes a strided convolution a pointwise one."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, count: int) -> Tensor:
+        batch, maps, rows, time = x.shape
+        if time % count:
+            raise ValueError(f"{time} samples cannot be dealt to {count} phases")
+        ctx.count, y = count, empty(batch, maps * count, rows, time // count)
+        call("transpose", x, y, batch * maps, rows * time // count, count)
+        return y
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
+        batch, maps, rows, time = gradients[0].shape
+        dx = empty(batch, maps // ctx.count, rows, time * ctx.count)
+        call("transpose", gradients[0], dx, batch * maps // ctx.count, ctx.count, rows * time)
+        return dx, None
+
+
 class Moments(Function):
     """Gives x back, with the mean and variance of each window's maps.
 

@@ -1,4 +1,4 @@
-/* Work on each of `count` rows of `length` values alone: moments, a scaled ELU, pooling and the wavelet step. */
+/* Work on each of `count` rows of `length` values alone: moments, a scaled ELU, pooling, phases and the wavelet step. */
 #include "vectors.h"
 
 int moments(long threads, const float *x, float *mean, float *variance, long count, long length) {
@@ -62,6 +62,21 @@ int largest(long threads, const float *x, float *y, long count, long length, lon
     PARALLEL FOR(r, count)
         if (size == 4) largest_of(x + r * length, y + r * kept, kept, 4); /* a known size vectorises */
         else largest_of(x + r * length, y + r * kept, kept, size);
+    return 0;
+}
+
+/* `count` matrices, by blocks of 4 x 4, which the compiler turns into shuffles. */
+int transpose(long threads, const float *x, float *y, long count, long height, long width) {
+    PARALLEL FOR(m, count) {
+        const float *restrict from = x + m * height * width;
+        float *restrict to = y + m * height * width;
+        if (height % 4 || width % 4) FOR(i, height) FOR(j, width) to[j * height + i] = from[i * width + j];
+        else for (long i = 0; i < height; i += 4) for (long j = 0; j < width; j += 4) {
+            quad q[4];
+            UNROLLED FOR(k, 4) q[k] = *(const quad *)(from + (i + k) * width + j);
+            UNROLLED FOR(k, 4) *(quad *)(to + (j + k) * height + i) = (quad){q[0][k], q[1][k], q[2][k], q[3][k]};
+        }
+    }
     return 0;
 }
 

@@ -21,6 +21,7 @@ enum { SPAN = 3, TILE = SPAN * LANES };
 #define FOR(index, count) for (long index = 0; index < (count); index++)
 
 typedef float vector __attribute__((vector_size(4 * LANES), aligned(2), may_alias));
+typedef float quad __attribute__((vector_size(16), aligned(4), may_alias));
 typedef uint32_t words __attribute__((vector_size(4 * LANES)));
 typedef uint32_t word __attribute__((may_alias));
 
