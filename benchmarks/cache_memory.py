@@ -44,7 +44,7 @@ def main() -> None:
                 write_noise(Path(scratch, f"data/p/{file}.edf"), labels, rate_hz, 60 * hours, file * hours)
             cpu_s, peak_mb = in_fresh_process(cache_and_read, Path(scratch))
         print(
-            f"{files:4} x {hours:2} h, {len(labels)} signals at {rate_hz} Hz: peak {peak_mb:4.0f} MB, {cpu_s:5.1f} s of CPU"
+            f"{files:4} x {hours:2} h, {len(labels)} signals at {rate_hz} Hz: peak {peak_mb:4.0f} MB, {cpu_s:5.1f} s"
         )
 
 

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -99,10 +100,12 @@ def with_cache(folder: Path) -> tuple[float, float]:
     signals = [cache.open(dataset, recording, settings) for recording in dataset.patients[0].recordings]
     spreads_uv = []
     for batch in _batches():
-        files, places = np.divmod(batch, PER_FILE)
-        windows = np.concatenate(
-            [signals[file].windows(places[files == file] * WINDOW, WINDOW) for file in set(files)]
-        )
+        files, places = np.divmod(np.sort(batch), PER_FILE)
+        windows = np.empty((BATCH, len(DOUBLE_BANANA), WINDOW), np.float32)
+        for signal, (first, stop) in zip(
+            signals, pairwise(np.searchsorted(files, range(HOURS + 1))), strict=True
+        ):
+            signal.windows(places[first:stop] * WINDOW, WINDOW, out=windows[first:stop])
         spreads_uv.append(windows[0, 0].std())
     return time.process_time() - began_s, float(np.mean(spreads_uv))
 

@@ -49,10 +49,13 @@ class CachedSignal:
     def size_bytes(self) -> int:
         return math.ceil(self.samples / self.block) * self.block * self.channels * 4
 
-    def windows(self, starts: np.ndarray, samples: int) -> np.ndarray:
-        """Float32 (n, channels, samples). A rounding overrun repeats the recording's last value."""
+    def windows(self, starts: np.ndarray, samples: int, out: np.ndarray | None = None) -> np.ndarray:
+        """Float32 (n, channels, samples), in `out` if given. A rounding overrun repeats the last value."""
         first_samples = np.asarray(starts, np.int64).tolist()
-        result = np.empty((len(first_samples), self.channels, samples), np.float32)
+        shape = (len(first_samples), self.channels, samples)
+        result = np.empty(shape, np.float32) if out is None else out
+        if result.shape != shape:
+            raise ValueError(f"out has shape {result.shape}; expected {shape}")
         if not result.size:
             return result
         if min(first_samples) < 0 or max(first_samples) + samples > self.samples + _OVERRUN_SAMPLES:
@@ -70,7 +73,7 @@ class CachedSignal:
 
     def _copy(self, starts: list[int], windows: np.ndarray) -> None:
         try:
-            with self.path.open("rb") as file:
+            with open(self.path, "rb", buffering=0) as file:
                 mapped = mmap.mmap(file.fileno(), self.size_bytes, access=mmap.ACCESS_READ)
         except (FileNotFoundError, ValueError):
             raise DataError(

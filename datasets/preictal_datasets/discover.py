@@ -10,6 +10,8 @@ from .errors import DataError
 from .formats import bids, chbmit, own, siena, tusz
 from .formats.listing import Listing
 from .header import is_signal_file
+from .names import path_parts
+from .tables import read_seizure_rows
 from .timeline import Dataset
 
 # Where one folder fits several, the first wins: a seizures.csv overrides a corpus's own annotations.
@@ -44,12 +46,22 @@ def _recognise(location: str, names: list[str]) -> tuple[str, str] | None:
     return (found[outermost[0]], outermost[0]) if outermost else None
 
 
+def _is_own_patient(parent: str, name: str, names: list[str]) -> bool:
+    """A table in the parent may be a stray, so a folder of folders must be named in it."""
+    table = next(filter(storage.is_file, (storage.join(parent, file) for file in own.SEIZURE_TABLES)), None)
+    if table is None:
+        return False
+    if any(is_signal_file(file) and "/" not in file for file in names):
+        return True
+    return any(name.casefold() in path_parts(row.file.casefold()) for row in read_seizure_rows(table))
+
+
 def _as_one_patient(location: str, names: list[str], kind: str | None) -> tuple[str, Listing] | None:
     """A patient's folder is read from its parent, so that names are those of the whole data set."""
     parent, name = storage.split(location)
     if parent == location:
         return None
-    if kind is None and any(storage.is_file(storage.join(parent, table)) for table in own.SEIZURE_TABLES):
+    if kind is None and _is_own_patient(parent, name, names):
         return "own", Listing(parent, tuple(storage.list_files(parent)[0]), only=name)
     inside = [f"{name}/{file}" for file in names]
     for other, module in _FORMATS.items():
@@ -88,6 +100,10 @@ def open_dataset(location: str | Path) -> Dataset:
                 raise DataError(f"{location}: holds no EEG files. {_EXPECTED}")
             kind, root = "own", _unmarked_root(names)
         listing = Listing(storage.join(location, root), _below(names, root))
+        if outside := [
+            file for file in names if root and is_signal_file(file) and not file.startswith(f"{root}/")
+        ]:
+            notes.append(f"The data set is {listing.root}. Outside it, so not used: {some(outside)}.")
     dataset: Dataset = _FORMATS[kind].read(listing)
     if not any(patient.recordings for patient in dataset.patients):
         raise DataError(f"{location}: {dataset.patients[0].unusable}")

@@ -234,12 +234,20 @@ def _parse(file: IO[bytes], size: int) -> tuple[Header, Layout]:
 
 
 def read_header(location: str) -> tuple[Header, Layout]:
-    size = storage.stamp(location)[0]
+    size, written = storage.stamp(location)
+    # A long EDF+D file is scanned for its gaps, which must not happen again for each of its pieces.
+    return (_remembered_header if size > 2**23 else _read_header)(location, size, written)
+
+
+def _read_header(location: str, size: int, written: str) -> tuple[Header, Layout]:
     with storage.open_binary(location) as file:
         try:
             return _parse(file, size)
         except (DataError, OSError) as error:
             raise DataError(f"{location}: {error}") from None
+
+
+_remembered_header = lru_cache(maxsize=16)(_read_header)
 
 
 def read_annotations(location: str) -> list[Annotation]:

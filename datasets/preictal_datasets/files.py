@@ -15,6 +15,7 @@ from .text import impostor
 
 _CHUNK_BYTES = 2**20  # small enough that a chunk stays in the processor's cache through every stage
 _SKIP = "BAD_ACQ_SKIP"  # MNE's mark for a stretch that was not recorded
+_JOINS = ("New Segment", "boundary", "BAD boundary")
 
 
 def _through_mne(location: str) -> bool:
@@ -73,9 +74,7 @@ def read_header(location: str) -> Header:
         first = max(first, resume)
     if not pieces:
         raise DataError(f"{location}: holds no samples")
-    joins = sum(
-        text.startswith(("New Segment", "boundary", "BAD boundary")) for text in raw.annotations.description
-    )
+    joins = sum(mark.onset_s > 0 and mark.text.startswith(_JOINS) for mark in _raw_annotations(raw))
     return Header(
         labels=tuple(raw.ch_names[row] for row in picks),
         rates_hz=(rate_hz,) * len(picks),

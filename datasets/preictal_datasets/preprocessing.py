@@ -15,6 +15,7 @@ LOWEST_EDGE_HZ = 0.1
 RESAMPLING_DELAY_SAMPLES = 10  # of the lower of the two rates
 _MAX_PHASES = 2048
 _STEP_SAMPLES = 16384
+_BLOCK_SAMPLES = 64
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Resampler:
         delay = (delay_s or RESAMPLING_DELAY_SAMPLES / lower_hz) * source_rate_hz  # in input samples
         self._step = (Fraction(source_rate_hz) / Fraction(rate_hz)).limit_denominator(10**9)
         self._taps = math.ceil(2 * delay) + 1
-        phases = min(self._step.denominator, _MAX_PHASES)
+        phases = min(self._step.denominator, _MAX_PHASES, 1 + 2**21 // self._taps)
         lag = np.arange(phases)[:, None] / phases + np.arange(self._taps)[::-1] - delay
         inside = np.clip(1 - (lag / delay) ** 2, 0, None)
         weights = np.sinc(lag * lower_hz / source_rate_hz) * np.i0(6 * np.sqrt(inside)) * (inside > 0)
@@ -120,6 +121,52 @@ class Resampler:
         return self._last_matrix[1]
 
 
+class BlockFilter:
+    """SciPy's `sosfilt` as matrix products over blocks of samples, which is about twice as fast.
+
+    Blocks lie on a fixed grid and each is one product of one shape, so rounding does not depend on the
+    chunks. An unfinished block is padded with zeros, which reach no earlier output, and is redone later.
+    """
+
+    def __init__(self, sections: np.ndarray) -> None:
+        from scipy import signal
+
+        # The filter is linear in (samples, state), so its responses to the unit vectors are its matrices.
+        units = np.eye(_BLOCK_SAMPLES + 2 * len(sections))
+        states = units[:, _BLOCK_SAMPLES:].reshape(len(units), -1, 2).transpose(1, 0, 2)
+        self._to_output, states = signal.sosfilt(sections, units[:, :_BLOCK_SAMPLES], zi=states)
+        self._to_state = states.transpose(1, 0, 2).reshape(len(units), -1)
+        self._steady = signal.sosfilt_zi(sections).ravel()
+        self._unfinished: np.ndarray | None = None  # (channels, block and state)
+        self._filled = 0
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        result = np.empty(chunk.shape, np.float32)
+        for start in range(0, chunk.shape[1], _STEP_SAMPLES // 8):
+            part = slice(start, start + _STEP_SAMPLES // 8)
+            result[:, part] = self._advance(chunk[:, part])
+        return result
+
+    def _advance(self, chunk: np.ndarray) -> np.ndarray:
+        size, channels, done = _BLOCK_SAMPLES, len(chunk), self._filled
+        if self._unfinished is None:  # as if the first value had always held, so that an offset does not ring
+            self._unfinished = np.hstack([np.zeros((channels, size)), chunk[:, :1] * self._steady])
+        if done:
+            chunk = np.hstack([self._unfinished[:, :done], chunk])
+        whole, self._filled = divmod(chunk.shape[1], size)
+        blocks = np.empty((whole + 1, *self._unfinished.shape))
+        blocks[0, :, size:] = self._unfinished[:, size:]
+        blocks[:whole, :, :size] = chunk[:, : whole * size].reshape(channels, whole, size).transpose(1, 0, 2)
+        blocks[whole, :, :size] = 0
+        blocks[whole, :, : self._filled] = chunk[:, whole * size :]
+        for block, next_state in zip(blocks, blocks[1:, :, size:], strict=False):
+            np.matmul(block, self._to_state, out=next_state)
+        self._unfinished = blocks[whole].copy()
+        output = np.empty((channels, whole + 1, size))
+        np.matmul(blocks, self._to_output, out=output.transpose(1, 0, 2))
+        return output.reshape(channels, -1)[:, done : chunk.shape[1]]
+
+
 class GapFiller:
     """Replaces each non-finite sample by the last finite one of its channel, or by 0 before any."""
 
@@ -146,8 +193,8 @@ class Stream:
         self._filler = GapFiller(len(settings.channels))
         same_rate = math.isclose(source_rate_hz, settings.rate_hz, rel_tol=1e-12)
         self._resampler = None if same_rate else Resampler(source_rate_hz, settings.rate_hz)
-        self._sections = _sections(settings)
-        self._state: np.ndarray | None = None
+        sections = _sections(settings)
+        self._filter = None if sections is None else BlockFilter(sections)
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
         """(channels, n) in µV at the source's rate -> float32 (channels, m) at the settings' rate."""
@@ -158,11 +205,4 @@ class Stream:
         chunk = self._filler.push(chunk)
         if self._resampler is not None:
             chunk = self._resampler.push(chunk)
-        if self._sections is None or not chunk.shape[1]:
-            return chunk
-        from scipy import signal
-
-        if self._state is None:  # as if the first value had always held, so that an offset does not ring
-            self._state = signal.sosfilt_zi(self._sections)[:, None, :] * chunk[None, :, :1]
-        filtered, self._state = signal.sosfilt(self._sections, chunk, zi=self._state)
-        return filtered.astype(np.float32)
+        return chunk if self._filter is None else self._filter.push(chunk)

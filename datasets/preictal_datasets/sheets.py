@@ -22,6 +22,7 @@ Headings = Mapping[str, Sequence[str]]  # a column's name -> other headings that
 
 _HEADING_ROWS = 50
 _PADDING = " \t\xa0\u202f\u200b"
+_PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．：−", "0123456789.:-")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _CLOCK = re.compile(r"(?:([0-9]{1,5}):)?([0-5]?[0-9]):([0-5][0-9])(?:[.,]([0-9]+))?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '’\xa0\u202f])[0-9]{3}(\1[0-9]{3})*(?:(?!\1)[.,]([0-9]+))?")
@@ -42,11 +43,14 @@ class Sheet:
     def numbers(self, column: str, *, seconds: bool = False) -> np.ndarray:
         """A column as finite numbers. Seconds may be written 00:05:30, and other numbers as 85%."""
         cells = self.columns[column]
-        if not re.search(r"[^-+.0-9eE]", "".join(cells)) and not (
-            any(map(_EITHER.fullmatch, cells)) and self._point_is_unclear
+        joined = "\0".join(cells)
+        commas = "," in joined and "." not in joined and self._decimal_marks == {","}
+        plain = joined.replace(",", ".") if commas else joined
+        if not re.search(r"[^-+.0-9eE\0]", plain) and (
+            commas or not (any(map(_EITHER.fullmatch, cells)) and self._point_is_unclear)
         ):
             try:
-                values = np.array(cells, np.float64)
+                values = np.array(plain.split("\0"), np.float64)
                 if np.isfinite(values).all():
                     return values
             except ValueError:
@@ -80,7 +84,7 @@ class Sheet:
         return "," in self._decimal_marks or (self.delimiter == ";" and not self._decimal_marks)
 
     def _parse(self, cell: str, seconds: bool) -> float:
-        text, divisor = cell.replace("−", "-").removeprefix("'"), 1
+        text, divisor = cell.translate(_PLAIN_DIGITS).removeprefix("'"), 1
         if seconds and (clock := _CLOCK.fullmatch(text)):
             hours, minutes, whole, fraction = clock.groups()
             if hours is None and fraction is None:
@@ -212,6 +216,8 @@ def read_sheet(
 ) -> Sheet:
     """The named columns of a table. Title rows, empty rows and other columns are passed over."""
     content = storage.read_bytes(location, MAX_TABLE_BYTES)
+    if not content:
+        raise DataError(f"{location}: is empty; expected the headings {','.join(required)}")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{location}: is an old or encrypted Excel file; save it as .xlsx or CSV")
     wanted = {**required, **(optional or {})}

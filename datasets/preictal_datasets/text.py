@@ -47,7 +47,12 @@ def decode(content: bytes, location: str) -> str:
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise DataError(f"{location}: is not a text file; save it as UTF-8 text")
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "")
+    if "\r" in text:
+        text = re.sub(r"\r+\n?", lambda ends: "\n" if ends[0][-1] == "\n" else "\n" * len(ends[0]), text)
+    text = text.replace("\ufeff", "")
+    if text.startswith("```"):  # pasted with its Markdown fence
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    return text
 
 
 def read_text(location: str, limit: int = MAX_SIDECAR_BYTES) -> str:

@@ -59,6 +59,9 @@ def test_windows_are_slices_of_what_a_live_stream_gives(cache, dataset, monkeypa
 def test_a_rounding_overrun_is_padded_and_a_real_one_refused(cache, dataset):
     signal, whole = opened(cache, dataset), signal_of(dataset)
     np.testing.assert_array_equal(signal.windows(np.array([1278]), 4)[0], whole[:, [1278, 1279, 1279, 1279]])
+    batch = np.zeros((3, 2, 64), np.float32)
+    signal.windows(np.array([64]), 64, out=batch[1:2])
+    np.testing.assert_array_equal(batch[1], whole[:, 64:128])
     assert signal.windows(np.array([], int), 4).shape == (0, 2, 4)
     for start in (-1, 1279):
         with pytest.raises(DataError, match="do not fit"):
@@ -142,3 +145,22 @@ def test_a_remote_file_is_fetched_once(cache, dataset, monkeypatch, tmp_path):
     opened(cache, remote, replace(PLAIN, rate_hz=32))
     np.testing.assert_array_equal(opened(cache, remote).windows(np.array([0]), 1280)[0], signal_of(dataset))
     assert sum(location.startswith("memory://") for (location,) in reads) == 1
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_format_that_keeps_its_samples_in_a_second_file_is_keyed_by_both(cache, tmp_path):
+    folder = tmp_path / "vision/p"
+    folder.mkdir(parents=True)
+    (folder / "a.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\nMarkerFile=a.vmrk\n"
+        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=2\nSamplingInterval=15625\n"
+        "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=C3,,1,uV\nCh2=T3,,1,uV\n"
+    )
+    (folder / "a.vmrk").write_text(
+        "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\nMk1=Comment,seizure,65,128,0\n"
+    )
+    for level_uv in (3, 4):
+        np.full((256, 2), level_uv, "<f4").tofile(folder / "a.eeg")
+        dataset = open_dataset(folder.parent)
+        np.testing.assert_allclose(opened(cache, dataset).windows(np.array([0]), 256), level_uv, rtol=1e-6)
+    assert [(s.onset_s, s.end_s) for s in dataset.patients[0].seizures] == [(1, 3)]

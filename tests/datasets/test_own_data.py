@@ -257,3 +257,21 @@ def test_reading_headers_imports_nothing_heavy(tmp_path):
         "print({'mne', 'scipy', 'edfio', 'pandas', 'openpyxl', 'torch', 'fsspec'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True) == "set()\n"
+
+
+def test_a_stray_table_above_or_below_does_not_hide_patients(tmp_path):
+    for case in "pq":
+        write_edf(tmp_path / f"study/{case}/a.edf")
+    write_seizures(tmp_path, "other/a.edf,1,2")
+    assert [patient.id for patient in open_dataset(tmp_path / "study").patients] == ["p", "q"]
+    write_seizures(tmp_path / "study/p", "a.edf,1,2")
+    assert "not used: q/a.edf" in notes_of(open_dataset(tmp_path / "study"))
+
+
+def test_a_date_that_the_table_corrects_is_not_trusted_in_other_files(tmp_path):
+    anonymised(tmp_path)
+    for name in "abc":
+        write_edf(tmp_path / f"p/{name}.edf", start=datetime(2001, 6, 6))
+    (patient,) = open_dataset(tmp_path).patients
+    assert timeline_of(patient) == TIMELINE
+    assert "p/c.edf: has no trustworthy start date" in notes_of(patient)

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from preictal_datasets.errors import DataError
-from preictal_datasets.preprocessing import Preprocessing, Stream
+from preictal_datasets.preprocessing import BlockFilter, Preprocessing, Stream
 
 SOURCES_HZ = st.sampled_from([100, 128, 250, 256, 487.5, 512, 199.9817, 255.999])
 FILTERED = Preprocessing(("A", "B"), 256, 0.5, 70, (60, 120))
@@ -92,3 +93,12 @@ def test_an_offset_does_not_ring():
 def test_impossible_settings_are_named(bad):
     with pytest.raises(DataError, match=next(iter(bad))):
         Preprocessing(("A",), 256, **bad)
+
+
+@pytest.mark.parametrize("rate_hz", [256, 4096])
+def test_the_block_filter_gives_what_scipy_gives(rate_hz):
+    bands = ((0.5, "highpass"), ((57, 63), "bandstop"))
+    sections = np.concatenate([signal.butter(4, hz, kind, fs=rate_hz, output="sos") for hz, kind in bands])
+    samples = np.tile(NOISE, 9) + 5000
+    expected = signal.sosfilt(sections, samples, zi=signal.sosfilt_zi(sections)[:, None] * samples[:, :1])[0]
+    np.testing.assert_allclose(BlockFilter(sections).push(samples), expected, atol=1e-4)

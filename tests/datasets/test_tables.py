@@ -16,6 +16,7 @@ SAVED = {
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "code page": CLEAN.encode("cp1252"),
+    "fenced": f"```csv\n{CLEAN.replace('330', '３３０')}```\n".encode(),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "semicolons": "sep=;\nfile;onset_s;end_s\nZoë/a.edf;330;1.360,5\n".encode(),
     "headings": " End (s) , FILE ,Onset S,note\n1360.5, Zoë/a.edf ,330,x\n".encode(),
