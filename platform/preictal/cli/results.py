@@ -1,27 +1,144 @@
 """The leaderboard command."""
 
+import shutil
+import textwrap
 from typing import Annotated, Any
 
 from typer import Option
 
 from preictal import api
 from preictal.cli.options import JsonOption, WorkspaceOption
-from preictal.cli.output import number, percent, show, show_json, show_table, with_interval
+from preictal.cli.output import show, show_json, show_table, with_interval
+from preictal.errors import InputError
+
+WIDEST = 100
 
 
 def leaderboard(
     sweep: Annotated[str | None, Option(metavar="NAME", help="Only this sweep.")] = None,
     as_json: JsonOption = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print one line of CSV per row.")] = False,
+    as_latex: Annotated[bool, Option("--latex", help="Print LaTeX tables.")] = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Print the results beside the published ones."""
-    (show_json if as_json else show_leaderboard)(api.leaderboard(workspace, sweep=sweep))
+    from preictal.results.tables import to_csv, to_latex
+
+    if as_json + as_csv + as_latex > 1:
+        raise InputError("Give only one of --json, --csv and --latex.")
+    board = api.leaderboard(workspace, sweep=sweep)
+    if as_csv or as_latex:
+        show((to_csv if as_csv else to_latex)(board).removesuffix("\n"))
+    else:
+        (show_json if as_json else show_leaderboard)(board)
 
 
 def show_leaderboard(board: dict[str, Any]) -> None:
-    for row in board["rows"]:
-        show(f"{row['dataset']}{' (SIMULATED)' if row['simulated'] else ''}, {row['protocol']}")
-        figures = [percent(row["seizure_sensitivity"]), number(row["false_alarms_per_hour"])]
-        cells = [row["model"], with_interval(row["auc"], row["intervals"]["auc"]), *figures]
-        headings = ["model", "AUC", "seizure sensitivity", "false alarms/h", "folds"]
-        show_table(headings, [[*cells, f"{row['folds_done']}/{row['folds_expected']}"]])
+    from preictal.results.tables import group_marks, group_title, grouped
+
+    if not board["rows"]:
+        _show_papers()
+    for index, (group, rows) in enumerate(grouped(board)):
+        if index:
+            show("\n")
+        _wrap(group_title(group) + "".join(f" [{mark.upper()}]" for mark in group_marks(group)))
+        show()
+        if group["folds_expected"]:
+            _show_ours(group, rows)
+            show()
+        _wrap(group["verdict"])
+        for row in rows:
+            for note in row["notes"]:
+                _wrap(f"{row['label']}: {note}", "- ")
+        _show_published(rows)
+
+
+def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
+    from preictal.results.metrics import ABSENT, METRICS, leading_metrics, share_text
+    from preictal.results.tables import row_marks
+
+    names = leading_metrics(group["task"], group["leaks"])[1:]
+    chance = any(row["patients_chance_tested"] for row in rows)
+    lines = [
+        [
+            "\n  ".join(
+                [f"{row['rank'] or ABSENT} {row['label']}", *(f"({mark})" for mark in row_marks(row))]
+            ),
+            with_interval(row["auc"], row["intervals"]["auc"]),
+            *(METRICS[name].text(row[name]) for name in names),
+            *([share_text(row["patients_above_chance"], row["patients_chance_tested"])] if chance else []),
+        ]
+        for row in rows
+    ]
+    show_table(["model", "AUC\n(95 % interval)", *map(_heading, names), *["above\nchance"] * chance], lines)
+
+
+def _show_published(rows: list[dict[str, Any]]) -> None:
+    from preictal.results.comparability import nearest
+    from preictal.results.metrics import METRICS
+    from preictal.results.published import source
+    from preictal.results.tables import all_differences
+
+    for row in rows:
+        if not row["folds_done"] or not (items := nearest(row["published"])):
+            continue
+        lines = [
+            [
+                (metric := METRICS[item["metric"]]).title,
+                metric.text(item["ours"]),
+                metric.text(item["value"]),
+                metric.change(item["difference"]),
+                "comparable" if item["comparable"] else "not comparable",
+            ]
+            for item in items
+        ]
+        show()
+        _wrap(f"{row['label']} beside {source(items[0]['paper'], items[0]['table'])}")
+        show()
+        show_table(["", "ours", "published", "difference", ""], lines, left=(0, 4))
+        show()
+        for line in all_differences(items) or items[0]["notes"]:
+            _wrap(line, "- ")
+
+
+def _show_papers() -> None:
+    from preictal.results.metrics import METRICS
+    from preictal.results.published import headline_rows
+
+    names = (
+        "auc",
+        "seizure_sensitivity",
+        "false_alarms_per_hour",
+        "window_sensitivity",
+        "window_specificity",
+    )
+    _wrap("No results yet. Try `preictal demo`, or `preictal sweep --data DIR --models bandpower`.")
+    show()
+    _wrap("Published on CHB-MIT, each under its own protocol, so not a ranking:")
+    show()
+    lines = [
+        [row["model"], row["table"], *(METRICS[n].text(row.get(n)) for n in names)] for row in headline_rows()
+    ]
+    show_table(["paper", "table", *map(_heading, names)], lines, left=(0, 1))
+
+
+def _heading(metric: str) -> str:
+    short = {
+        "auc": "AUC",
+        "seizure_sensitivity": "seizure\nsens.",
+        "false_alarms_per_hour": "false\nalarms/h",
+        "time_in_warning": "time in\nwarning",
+        "window_accuracy": "window\naccuracy",
+        "window_sensitivity": "window\nsens.",
+        "window_specificity": "window\nspec.",
+    }
+    return short[metric]
+
+
+def _wrap(text: str, bullet: str = "") -> None:
+    width = min(shutil.get_terminal_size().columns, WIDEST)
+    show(
+        textwrap.fill(
+            bullet + text, max(width, 20), subsequent_indent=" " * len(bullet), break_on_hyphens=False
+        )
+    )

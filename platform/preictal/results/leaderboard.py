@@ -1,31 +1,33 @@
 """The leaderboard: one row per sweep, model and protocol."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
+from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.scoring import mean, patient_figures
-from preictal.results.statistics import interval
-from preictal.results.sweeps import StoredSweep, read_sweeps
+from preictal.results.comparability import own_settings, published_beside, published_for_patient
+from preictal.results.metrics import METRICS
+from preictal.results.ranking import group_id, rank, unranked
+from preictal.results.reproduce import reproduce_command
+from preictal.results.statistics import holm, interval
+from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry
 from preictal.tracking.store import Store
+from preictal.wording import counted
 
-COHORT_FIGURES = (
-    "auc",
-    "seizure_sensitivity",
-    "false_alarms_per_hour",
-    "time_in_warning",
-    "prediction_time_min",
-    "window_accuracy",
-    "window_sensitivity",
-    "window_specificity",
-    "f1",
-    "kappa",
-)
+COHORT_FIGURES = tuple(METRICS)
+COSTS = ("parameters", "infer_ms_per_window", "training_s")
 
 
 def leaderboard(store: Store, sweep: str | None = None) -> dict[str, Any]:
-    sweeps = read_sweeps(store, sweep)
-    return {"rows": [entry_row(stored, entry) for stored in sweeps for entry in stored.plan.entries]}
+    return board_of(read_sweeps(store, sweep))
+
+
+def board_of(sweeps: list[StoredSweep]) -> dict[str, Any]:
+    """Rows stay in the order of the sweeps and their entries; each group lists its own, best first."""
+    rows = [entry_row(sweep, entry) for sweep in sweeps for entry in sweep.plan.entries]
+    return {"rows": rows, "groups": rank(rows)}
 
 
 def cohort_figures(patients: list[dict[str, Any]]) -> dict[str, Any]:
@@ -37,14 +39,11 @@ def cohort_figures(patients: list[dict[str, Any]]) -> dict[str, Any]:
 
 def entry_row(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
     folds, plan = sweep.folds.get(entry.key, []), sweep.plan
-    patients = []
-    for patient, own in groupby(folds, key=lambda fold: fold.patient):
-        tallies = [fold.tally for fold in own]
-        counts = {"folds_done": len(tallies), "folds_expected": entry.folds[patient]}
-        patients.append({"patient": patient, **counts, **patient_figures(tallies, entry.protocol)})
-    return {
+    patients = [_patient(sweep, entry, list(own)) for _, own in groupby(folds, key=lambda fold: fold.patient)]
+    row = {
         "sweep": plan.name,
         "model": entry.model,
+        "label": entry.model,
         "dataset": plan.dataset["name"],
         "protocol": entry.protocol.name,
         "task": entry.protocol.task,
@@ -53,10 +52,63 @@ def entry_row(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
         "leaks": entry.protocol.leaks,
         "null_control": entry.control,
         "external": entry.external,
+        "own_settings": own_settings(entry),
+        "trials": entry.trials,
         "folds_done": len(folds),
         "folds_expected": sum(entry.folds.values()),
+        "patients_expected": len(entry.folds),
+        "uncovered_hours": sum(patient["uncovered_hours"] for patient in patients),
+        "seizures": None if entry.protocol.leaks else sum(patient["seizures"] for patient in patients),
         **cohort_figures(patients),
-        "published": [],
+        **_mark_above_chance(patients),
+        **{name: mean([fold.metrics.get(name) for fold in folds]) for name in COSTS},
+        "group": group_id(plan, entry),
+        "rank": None,
+        "failures": sweep.failures.get(entry.key, []),
         "patients": patients,
-        "excluded": entry.excluded,
     }
+    return row | {
+        "unranked": unranked(row),
+        "notes": [*_notes(row, entry), *caveats(patients)],
+        "published": published_beside(plan, entry, row),
+        "excluded": entry.excluded,
+        "command": reproduce_command(plan, entry),
+        "mlflow": {"experiment_id": sweep.run.experiment, "run_id": sweep.run.id},
+    }
+
+
+def _patient(sweep: StoredSweep, entry: Entry, folds: list[FoldResult]) -> dict[str, Any]:
+    name = folds[0].patient
+    patient = {
+        "patient": name,
+        "folds_done": len(folds),
+        "folds_expected": entry.folds[name],
+        **patient_figures([fold.tally for fold in folds], entry.protocol),
+        "uncovered_hours": sum(fold.details.get("uncovered_hours", 0.0) for fold in folds),
+        "above_chance": None,
+    }
+    return patient | {"published": published_for_patient(sweep.plan, entry, patient)}
+
+
+def _mark_above_chance(patients: list[dict[str, Any]]) -> dict[str, int | None]:
+    """A patient is above chance where both tests say so after Holm's correction over the row's patients."""
+    tested = [patient for patient in patients if patient["p_value"] is not None]
+    corrected = [holm([patient[name] for patient in tested]) for name in ("p_value", "surrogate_p_value")]
+    for patient, *p_values in zip(tested, *corrected, strict=True):
+        patient["above_chance"] = max(p_values) < LEVEL
+    above = sum(patient["above_chance"] for patient in tested) if tested else None
+    return {"patients_above_chance": above, "patients_chance_tested": len(tested)}
+
+
+def _notes(row: dict[str, Any], entry: Entry) -> Iterator[str]:
+    if row["folds_done"] < row["folds_expected"]:
+        failed = f" {counted(len(row['failures']), 'fold')} failed." if row["failures"] else ""
+        yield f"Partial: {row['folds_done']} of {row['folds_expected']} folds are done.{failed}"
+    if row["external"]:
+        yield "External: Preictal scored these predictions, and cannot check what they were trained on."
+    if row["uncovered_hours"]:
+        yield f"{row['uncovered_hours']:.2f} h of scored time have no prediction, so no false alarm counts there."
+    if row["own_settings"]:
+        yield f"Not the default settings: {row['own_settings']}."
+    if entry.looks_ahead:
+        yield "Its preprocessing looks ahead over each recording, so it could not run live."

@@ -1,0 +1,40 @@
+"""The one shell command that makes a leaderboard row again."""
+
+import json
+import re
+import shlex
+from typing import Any
+
+from preictal.evaluation.protocol import PRESETS, Protocol
+from preictal.storage.records import Entry, Plan
+
+PLAIN = re.compile(r"[\w./=:-]+")
+
+
+def reproduce_command(plan: Plan, entry: Entry) -> str:
+    """It names no sweep and no workspace, so it can be run anywhere that the data is."""
+    data = ["--data", plan.dataset["root"], "--protocol", _protocol(entry.protocol)]
+    patients = _listed([*entry.folds, *entry.excluded])
+    if entry.external:
+        words = ["score", entry.given["predictions"], *data, "--patients", patients, "--add-as", entry.model]
+        return shlex.join(["preictal", *words])
+    model = _listed([entry.name]) if set(entry.given) <= {"name"} else _json(entry.given)
+    words = ["audit" if entry.control else "sweep", *data, "--models", model, "--patients", patients]
+    words += ["--trials", entry.trials, "--max-epochs", plan.max_epochs, "--seed", plan.seed]
+    if plan.parallel_trials != Plan.parallel_trials:
+        words += ["--parallel-trials", plan.parallel_trials]
+    return shlex.join(["preictal", *map(str, words), *([] if plan.prune else ["--no-prune"])])
+
+
+def _protocol(protocol: Protocol) -> str:
+    preset = PRESETS[protocol.base]
+    departures = {name: value for name, value in protocol if value != getattr(preset, name)}
+    return _json({"base": protocol.base} | departures) if departures else protocol.base
+
+
+def _listed(names: list[str]) -> str:
+    return ",".join(names) if all(map(PLAIN.fullmatch, names)) else _json(names)
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,163 @@
+"""The leaderboard as words, CSV and LaTeX. Whatever a user named stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from preictal.results.comparability import nearest
+from preictal.results.metrics import ABSENT, METRICS, leading_metrics, share_text
+from preictal.results.published import source
+from preictal.wording import counted
+
+Row = dict[str, Any]
+
+CSV_HEAD = (
+    *("group", "rank", "unranked", "sweep", "model", "dataset", "protocol", "task", "split", "simulated"),
+    *("leaks", "null_control", "external", "trials", "folds_done", "folds_expected", "uncovered_hours"),
+    *("seizures", "patients_above_chance", "patients_chance_tested"),
+)
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+}
+
+
+def grouped(board: Row) -> Iterator[tuple[Row, list[Row]]]:
+    for group in board["groups"]:
+        yield group, [board["rows"][index] for index in group["rows"]]
+
+
+def group_marks(group: Row) -> list[str]:
+    marks = {
+        "simulated": "simulated data",
+        "leaks": "leaking split",
+        "null_control": "null control",
+        "external": "external",
+    }
+    return [mark for key, mark in marks.items() if group[key]]
+
+
+def group_title(group: Row) -> str:
+    size = counted(group["patients_expected"], "patient")
+    folds = "no split" if group["external"] else counted(group["folds_expected"], "fold")
+    return f"{group['dataset']}, {group['protocol']}: {size}, {folds}"
+
+
+def row_marks(row: Row) -> list[str]:
+    """What sets a row apart from the others of its group."""
+    marks = {
+        f"partial {row['folds_done']}/{row['folds_expected']}": row["folds_done"] < row["folds_expected"],
+        "external": row["external"],
+        f"{row['uncovered_hours']:.2f} h uncovered": row["uncovered_hours"],
+        "own settings": row["own_settings"],
+    }
+    return [mark for mark, holds in marks.items() if holds]
+
+
+def all_differences(items: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(difference for item in items for difference in item["differences"]))
+
+
+def to_csv(board: Row) -> str:
+    """One line per row, with the figures of the nearest published experiment."""
+    head = [*CSV_HEAD, *(name + end for name in METRICS for end in ("", "_low", "_high"))]
+    head += ["published_paper", "published_table", *(f"published_{name}" for name in METRICS)]
+    head += ["comparable", "differences", "notes", "command"]
+    lines = (_csv_line(row) for _, rows in grouped(board) for row in rows)
+    return csv_text(head, ([line.get(name) for name in head] for line in lines))
+
+
+def csv_text(head: Sequence[str], lines: Iterable[Sequence[Any]]) -> str:
+    """An apostrophe goes before text that a spreadsheet would run as a formula."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, bool):
+            return str(value).lower()
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([head, *(map(cell, line) for line in lines)])
+    return text.getvalue()
+
+
+def to_latex(board: Row) -> str:
+    """One table per group, since unlike protocols are never ranked together."""
+    tables = [_latex_table(group, rows) for group, rows in grouped(board)]
+    return "\n".join(["% Needs \\usepackage{booktabs}.", *tables]) + "\n"
+
+
+def latex_text(text: str) -> str:
+    escaped = "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+    return re.sub(r"-(?=-)", "-{}", escaped)
+
+
+def _csv_line(row: Row) -> Row:
+    line = row | {"notes": " ".join(row["notes"])}
+    for name, ends in row["intervals"].items():
+        line[f"{name}_low"], line[f"{name}_high"] = ends or (None, None)
+    if items := nearest(row["published"]):
+        line |= {f"published_{item['metric']}": item["value"] for item in items}
+        line |= {"published_paper": items[0]["paper"], "published_table": items[0]["table"]}
+        line["comparable"] = all(item["comparable"] for item in items)
+        line["differences"] = ". ".join(all_differences(items))
+    return line
+
+
+def _latex_table(group: Row, rows: list[Row]) -> str:
+    beside = [nearest(row["published"]) for row in rows]
+    wanted = {
+        *leading_metrics(group["task"], group["leaks"]),
+        *(i["metric"] for items in beside for i in items),
+    }
+    names = [name for name in METRICS if name in wanted]
+    caption = [f"{group_title(group)}.", *(f"{mark.capitalize()}." for mark in group_marks(group))]
+    caption.append("Means over patients, with 95 % bootstrap intervals below.")
+    lines = []
+    for row, items in zip(rows, beside, strict=True):
+        label = row["label"] + "".join(f" ({mark})" for mark in row_marks(row))
+        chance = share_text(row["patients_above_chance"], row["patients_chance_tested"])
+        figures = [METRICS[name].text(row[name]) for name in names]
+        lines.append(_latex_line([str(row["rank"] or ABSENT), label, *figures, chance]))
+        if any(spans := [METRICS[name].span(row["intervals"][name]) for name in names]):
+            lines.append(_latex_line(["", "", *spans, ""], r"\tiny "))
+        if items:
+            values, found = {item["metric"]: item["value"] for item in items}, all_differences(items)
+            theirs = [METRICS[name].text(values.get(name)) for name in names]
+            lines.append(
+                _latex_line(
+                    ["", "published" + (", not comparable" if found else ""), *theirs, ""], r"\itshape "
+                )
+            )
+            subjects = ", ".join(difference.partition(":")[0] for difference in found)
+            where = source(items[0]["paper"], items[0]["table"])
+            caption.append(f"Published {row['label']}: {where}{f'; differs in {subjects}' if found else ''}.")
+    titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Above chance"]
+    head = [r"\shortstack{" + r"\\".join(map(latex_text, title.split(" ", 1))) + "}" for title in titles]
+    return "\n".join(
+        [
+            r"\begin{table*}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{latex_text(' '.join(caption))}}}",
+            rf"\begin{{tabular}}{{rl{'r' * (len(names) + 1)}}}",
+            r"\toprule",
+            " & ".join(head) + r" \\",
+            r"\midrule",
+            *lines,
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{table*}",
+        ]
+    )
+
+
+def _latex_line(cells: list[str], style: str = "") -> str:
+    return " & ".join(style + latex_text(cell) if cell else "" for cell in cells) + r" \\"
