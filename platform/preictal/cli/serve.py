@@ -3,8 +3,6 @@
 import os
 import socket
 import sys
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -12,6 +10,8 @@ from typer import Option
 from preictal.cli.options import WorkspaceOption
 from preictal.cli.output import say
 from preictal.errors import InputError
+
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 PortOption = Annotated[int, Option(min=1, max=65535)]
 HostOption = Annotated[str, Option(help="Any other address shows patient data to whoever can reach it.")]
@@ -22,21 +22,11 @@ def dashboard(
 ) -> None:
     """Serve the dashboard."""
     place = readable(workspace)
-    spec = find_spec("preictal_dashboards")
-    assert spec is not None
-    assert spec.origin is not None
-    settings = {
-        "server.address": host,
-        "server.port": port,
-        "server.headless": "true",
-        "server.fileWatcherType": "none",
-        "browser.gatherUsageStats": "false",
-    }
-    flags = [f"--{name}={value}" for name, value in settings.items()]
-    script = str(Path(spec.origin).with_name("app.py"))
-    _become(
-        [sys.executable, "-m", "streamlit", "run", script, *flags], {"PREICTAL_WORKSPACE": place}, host, port
-    )
+    flags = [f"--server.address={host}", f"--server.port={port}"]
+    if host in LOOPBACK:  # or a web page could read the results through a name that it points at loopback
+        flags += [f"--server.allowedHosts={name}" for name in LOOPBACK]
+    command = [sys.executable, "-P", "-m", "preictal_dashboards", *flags]
+    _become(command, {"PREICTAL_WORKSPACE": place}, host, port)
 
 
 def mlflow(

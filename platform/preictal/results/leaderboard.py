@@ -6,7 +6,12 @@ from typing import Any
 
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.scoring import mean, patient_figures
-from preictal.results.comparability import own_settings, published_beside, published_for_patient
+from preictal.results.comparability import (
+    own_settings,
+    published_beside,
+    published_for_patient,
+    published_name,
+)
 from preictal.results.metrics import METRICS
 from preictal.results.ranking import group_id, rank, unranked
 from preictal.results.reproduce import reproduce_command
@@ -43,6 +48,7 @@ def entry_row(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
     row = {
         "sweep": plan.name,
         "model": entry.model,
+        "name": published_name(entry),
         "label": entry.model,
         "dataset": plan.dataset["name"],
         "protocol": entry.protocol.name,

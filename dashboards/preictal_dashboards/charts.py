@@ -1,0 +1,79 @@
+"""Vega-Lite charts as plain dictionaries: building and checking them with Altair costs a slider 0.1 s."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from preictal.results.metrics import METRICS
+
+Spec = dict[str, Any]
+
+# Told apart under the common colour blindnesses, and readable on both backgrounds.
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#3a82dc", "#e69f00", "#1fa37a", "#de4848", "#b56bc4", "#8b909a"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, RED, "#56c1e9", "#a6761d", "#f08fb5", "#8fae2b", GREY)
+CLASSES = {
+    "interictal": GREEN,
+    "non-ictal": GREEN,
+    "preictal": ORANGE,
+    "preictal-I": "#e9d13c",
+    "preictal-II": ORANGE,
+    "preictal-III": "#b8620a",
+    "ictal": RED,
+}
+DASHED = {"color": GREY, "strokeDash": [4, 4], "strokeWidth": 1}
+
+
+def layer(points: Sequence[Mapping[str, Any]], mark: str, style: Spec | None = None, **encoding: Any) -> Spec:
+    """A user's text is only ever a value, never a field's name, which Vega-Lite would parse."""
+    return {"data": {"values": list(points)}, "mark": {"type": mark, **(style or {})}, "encoding": encoding}
+
+
+def number(field: str, title: str | None = None, axis: Spec | None = None, **scale: Any) -> Spec:
+    encoding = {"field": field, "type": "quantitative", "title": title, "scale": {"zero": False} | scale}
+    return encoding | ({"axis": axis} if axis else {})
+
+
+def figure(field: str, metric: str, **scale: Any) -> Spec:
+    axis = {"tickCount": 6} | ({"format": "%"} if METRICS[metric].percent else {})
+    return number(field, METRICS[metric].title, axis, **scale)
+
+
+def category(field: str, order: Sequence[Any], title: str | None = None, **axis: Any) -> Spec:
+    scale, axis = {"domain": list(dict.fromkeys(order))}, {"labelLimit": 280, "labelOverlap": False} | axis
+    return {"field": field, "type": "nominal", "title": title, "scale": scale, "axis": axis}
+
+
+def colour(field: str, colours: Mapping[str, str], legend: bool = True) -> Spec:
+    scale = {"domain": list(colours), "range": list(colours.values())}
+    placed = {"orient": "top", "title": None, "labelLimit": 260, "symbolOpacity": 1}
+    return {"field": field, "type": "nominal", "scale": scale, "legend": placed if legend else None}
+
+
+def series(names: Sequence[str]) -> dict[str, str]:
+    return {name: SERIES[i % len(SERIES)] for i, name in enumerate(dict.fromkeys(names))}
+
+
+def tips(*words: str, **numbers: str) -> list[Spec]:
+    """Fields to show on hovering; each number with its format."""
+    shown = [{"field": name, "type": "nominal"} for name in words]
+    return shown + [{"field": name, "type": "quantitative", "format": form} for name, form in numbers.items()]
+
+
+def reference(channel: str, value: float) -> Spec:
+    return layer([{"at": value}], "rule", DASHED, **{channel: {"field": "at", "type": "quantitative"}})
+
+
+def ink() -> str:
+    return "#e6e8ec" if st.context.theme.type == "dark" else "#2b2f38"
+
+
+def show(*layers: Spec, height: int = 300, width: int | None = None, **more: Any) -> None:
+    drawn = [one for one in layers if one["data"]["values"]]
+    if drawn:
+        spec = {"layer": drawn, "autosize": {"type": "fit", "contains": "padding"}, **more}
+        st.vega_lite_chart(spec=spec, height=height, width=width or "stretch")
+
+
+def lanes_height(count: int, lane: int = 30) -> int:
+    return 100 + lane * count

@@ -1,0 +1,265 @@
+"""One patient's probabilities, warnings and alarms, and what other alarm settings would have given."""
+
+from statistics import median_low
+from typing import Any
+
+import streamlit as st
+
+from preictal.evaluation.chance import caveats
+from preictal.evaluation.protocol import Protocol
+from preictal.results import curves
+from preictal.results.metrics import METRICS, p_text, share_text
+from preictal.results.rescoring import (
+    FoldTrace,
+    alarm_history,
+    fold_traces,
+    rescore,
+    seizure_spans,
+    with_settings,
+)
+from preictal_dashboards import charts, data, text
+from preictal_dashboards.text import Cell
+
+Row = dict[str, Any]
+
+EVENTS = {
+    "warning": charts.ORANGE,
+    "true alarm": charts.GREEN,
+    "false alarm": charts.RED,
+    "seizure caught": "#0b7a57",
+    "seizure missed": charts.PURPLE,
+    "seizure not tested": charts.GREY,
+}
+DIAGONAL = [{"x": 0, "y": 0}, {"x": 1, "y": 1}]
+LONGEST_FILTER_S = 600.0
+
+
+def draw() -> None:
+    text.title("Alarms")
+    snapshot, (left, right) = data.snapshot(), st.columns([2, 1])
+    if not (result := data.choose_result(snapshot, left)):
+        data.nothing_yet()
+        return
+    name, protocol = data.choose_patient(result, right), result.entry.protocol
+    folds = snapshot.once(
+        ("traces", result.key, name), lambda: fold_traces(snapshot.store, result.folds(name))
+    )
+    stored = next(patient for patient in result.row["patients"] if patient["patient"] == name)
+    text.heading(f"{result.row['model']} on {name}", badges=data.badges(result.row))
+    if protocol.leaks:
+        text.banner("Shuffled windows form no stretch of time, so they raise no alarms.", "plain")
+    else:
+        _explore(f"{result.key}/{name}", folds, protocol, stored)
+    _windows(folds, protocol, stored)
+
+
+@st.fragment
+def _explore(key: str, folds: list[FoldTrace], protocol: Protocol, stored: Row) -> None:
+    """A fragment, so that a slider redraws only this and reads nothing."""
+    state, moved = st.session_state, f"moved {key}"
+    usual = {
+        n: float(median_low(getattr(f.rule, n) for f in folds)) for n in ("filter_length_s", "threshold")
+    }
+    if not state.get(moved) or any(f"{name} {key}" not in state for name in usual):
+        state.update({moved: False} | {f"{name} {key}": value for name, value in usual.items()})
+
+    def slider(place: Any, label: str, name: str, most: float, step: float) -> float:
+        mark = lambda: state.update({moved: True})  # noqa: E731
+        return float(
+            place.slider(label, 0.0, most, step=step, format="%g", key=f"{name} {key}", on_change=mark)
+        )
+
+    columns = st.columns([3, 3, 2, 1.3], gap="medium", vertical_alignment="center")
+    longest_s = max(LONGEST_FILTER_S, usual["filter_length_s"])
+    settings = {
+        "filter_length_s": slider(columns[0], "Filter length (s)", "filter_length_s", longest_s, 5.0),
+        "threshold": slider(columns[1], "Threshold", "threshold", 1.0, 0.01),
+    }
+    spans = seizure_spans(folds, protocol)
+    shown = data.choose("Show", {0: "All test time"} | {n: f"Seizure {n}" for n in spans}, columns[2])
+    columns[3].button(
+        "Reset", disabled=not state[moved], on_click=lambda: state.update({moved: False}), width="stretch"
+    )
+    if state[moved]:
+        folds = with_settings(folds, settings)
+        text.banner(
+            "Exploring on test data. Settings picked here flatter the result: do not report these figures.",
+            "warn",
+        )
+    else:
+        text.banner(
+            "As on the leaderboard: each fold has the settings that it chose without seeing test data.",
+            "plain",
+        )
+    figures = rescore(folds, protocol) if state[moved] else stored
+    _tiles(figures, stored if state[moved] else None, protocol)
+    _history(alarm_history(folds, protocol, spans.get(shown)))
+    _prediction_times(figures["prediction_times_min"], protocol)
+    text.bullets(caveats([figures | {"patient": stored["patient"]}]))
+
+
+def _tiles(figures: Row, stored: Row | None, protocol: Protocol) -> None:
+    def words(own: Row) -> dict[str, str]:
+        shown = {
+            "Seizures caught": share_text(own["predicted"], own["seizures"]),
+            "False alarms": str(own["false_alarms"]),
+        }
+        shown |= {
+            METRICS[n].title: METRICS[n].text(own[n]) for n in ("false_alarms_per_hour", "time_in_warning")
+        }
+        tests = {"Snyder p": p_text(own["p_value"]), "Surrogate p": p_text(own["surrogate_p_value"])}
+        return shown | ({} if protocol.task == "detect" else tests)
+
+    before = words(stored) if stored else {}
+    text.tiles(
+        (name, value, f"stored: {before[name]}" if before else "") for name, value in words(figures).items()
+    )
+
+
+def _history(drawn: Row) -> None:
+    x = charts.number(
+        "hour",
+        "Hours from the first recording",
+        {"grid": False},
+        domain=drawn["span_h"],
+        nice=False,
+        padding=8,
+    )
+    y = charts.number(
+        "high", "Smoothed probability", {"values": [0, 0.25, 0.5, 0.75, 1]}, domain=[0, 1.1], nice=False
+    )
+    warnings = [span | {"kind": "warning"} for span in drawn["warnings"]]
+    kinds = {point["kind"] for point in (*warnings, *drawn["alarms"], *drawn["onsets"])}
+    colour = charts.colour("kind", {kind: shade for kind, shade in EVENTS.items() if kind in kinds})
+    points, stretch = drawn["probability"], {"field": "stretch"}
+    band = {
+        "color": charts.BLUE,
+        "stroke": charts.BLUE,
+        "strokeWidth": 1,
+        "strokeJoin": "round",
+        "opacity": 0.8,
+    }
+    # The ends of each stretch are enough to draw its threshold.
+    ends = [
+        *{p["stretch"]: p for p in reversed(points)}.values(),
+        *{p["stretch"]: p for p in points}.values(),
+    ]
+    arrow = {"shape": "triangle-down", "filled": True, "size": 90, "opacity": 1}
+    charts.show(
+        charts.layer(
+            warnings,
+            "rect",
+            {"opacity": 0.2},
+            x=x | {"field": "start_h"},
+            x2={"field": "end_h"},
+            color=colour,
+        ),
+        charts.layer(points, "area", band, x=x, y=y, y2={"field": "low"}, detail=stretch),
+        charts.layer(
+            ends,
+            "line",
+            charts.DASHED | {"color": charts.ink()},
+            x=x,
+            y=y | {"field": "threshold"},
+            detail=stretch,
+        ),
+        charts.layer(
+            drawn["onsets"],
+            "rule",
+            {"size": 2.5},
+            x=x,
+            color=colour,
+            tooltip=charts.tips("seizure", "kind", hour=".2f"),
+        ),
+        charts.layer(
+            drawn["alarms"],
+            "point",
+            arrow,
+            x=x,
+            y={"datum": 1.06, "type": "quantitative"},
+            color=colour,
+            tooltip=charts.tips("kind", hour=".2f"),
+        ),
+        height=320,
+    )
+    text.note(
+        "The dashed line is the threshold, triangles are alarms and upright lines are onsets. Gaps are not scored."
+    )
+
+
+def _prediction_times(times_min: list[float], protocol: Protocol) -> None:
+    detect = protocol.task == "detect"
+    points = [{"time": -60 * time if detect else time} for time in times_min]
+    title = (
+        "Detection delay of each caught seizure (s)"
+        if detect
+        else "Prediction time of each caught seizure (min)"
+    )
+    x, style = (
+        charts.number("time", title, zero=True, padding=10),
+        {"size": 110, "color": charts.GREEN, "opacity": 0.7},
+    )
+    charts.show(charts.layer(points, "circle", style, x=x, tooltip=charts.tips(time=".1f")), height=90)
+
+
+def _windows(folds: list[FoldTrace], protocol: Protocol, stored: Row) -> None:
+    text.heading(
+        "Window by window",
+        "From unsmoothed probabilities of labelled test windows. The sliders change none of this.",
+    )
+    traces, classes = [fold.trace for fold in folds], protocol.classes
+    first, second, third = st.columns(3, gap="medium")
+
+    def share(field: str, title: str) -> charts.Spec:
+        return charts.number(field, title, {"tickCount": 5}, domain=[0, 1])
+
+    with first:
+        text.note(f"ROC, averaged over folds. AUC {METRICS['auc'].text(stored['auc'])}.")
+        x, y = share("false_rate", "False positive rate"), share("true_rate", "True positive rate")
+        points = curves.roc(traces, classes)
+        colour = charts.colour(
+            "class", {p["class"]: charts.CLASSES[p["class"]] for p in points}, len(classes) > 2
+        )
+        charts.show(
+            charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
+            charts.layer(points, "line", x=x, y=y, color=colour, order={"field": "true_rate"}),
+        )
+    with second:
+        text.note("Calibration. Training on balanced classes overstates rare ones.")
+        x, y = share("probability", "Probability given"), share("observed", "Share observed")
+        tip = charts.tips("windows", probability=".2f", observed=".2f")
+        charts.show(
+            charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
+            charts.layer(
+                curves.calibration(traces),
+                "line",
+                {"point": {"color": charts.BLUE}, "color": charts.BLUE},
+                x=x,
+                y=y,
+                tooltip=tip,
+            ),
+        )
+    with third:
+        text.note("Decision curve, against always and never warning.")
+        points = curves.decision_curve(traces)
+        top = max([0.01, *(point["net_benefit"] for point in points)])
+        y = charts.number("net_benefit", "Net benefit", domain=[-top / 3, top * 1.1], nice=False)
+        colour = charts.colour(
+            "policy", {"model": charts.BLUE, "always": charts.ORANGE, "never": charts.GREY}
+        )
+        charts.show(
+            charts.layer(points, "line", {"clip": True}, x=share("threshold", "Threshold"), y=y, color=colour)
+        )
+    text.heading("Confusion matrix", "Each window goes to its likeliest class.")
+    lines = [
+        [
+            name,
+            *(
+                Cell(f"{n:,}", f"{100 * n / sum(counts):.1f} %" if sum(counts) else "", strong=i == j)
+                for j, n in enumerate(counts)
+            ),
+        ]
+        for i, (name, counts) in enumerate(zip(classes, stored["confusion"], strict=True))
+    ]
+    with st.columns([len(classes), 2])[0]:
+        text.table(["True class", *(f"Called {name}" for name in classes)], lines)

@@ -1,0 +1,92 @@
+"""How much of a score survives ever stricter splits."""
+
+from typing import Any
+
+import streamlit as st
+
+from preictal.results.audit import CHANCE, CONTROL, audit_reports
+from preictal.results.metrics import METRICS, share_text
+from preictal_dashboards import charts, data, text
+from preictal_dashboards.text import Cell
+
+Row = dict[str, Any]
+
+MEANINGS = {
+    "shuffled-windows": "neighbouring windows on both sides",
+    "leave-one-seizure-out": "may train on the future",
+    "chronological": "trains only on the past",
+    "leave-one-patient-out": "has never seen the patient",
+    CONTROL: "sham onsets: should be at chance",
+}
+KINDS = {"leaks": charts.ORANGE, "honest": charts.BLUE, "control": charts.GREY}
+
+
+def draw() -> None:
+    text.title("Audit")
+    snapshot = data.snapshot()
+    audits = [sweep for sweep in reversed(snapshot.sweeps) if sweep.plan.audit]
+    reports = snapshot.once(
+        ("audits",), lambda: [report for sweep in audits for report in audit_reports(sweep)]
+    )
+    if not reports:
+        text.banner("No audit yet. One runs a model under ever stricter splits and a null control:")
+        st.code("preictal audit --data DIR --models bandpower", language="bash")
+        return
+    named = {f"{report['model']} · {report['sweep']}": report for report in reports}
+    report = named[data.choose("Audit", {name: name for name in named}, st.columns([2, 1])[0])]
+    text.heading(
+        f"{report['model']} on {report['dataset']}", badges=[("simulated data", "warn")] * report["simulated"]
+    )
+    text.banner(report["verdict"])
+    _ladder(report["steps"])
+    names = ("seizure_sensitivity", "false_alarms_per_hour")
+    lines = [
+        [
+            Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
+            Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
+            *(METRICS[name].text(step[name]) for name in names),
+            str(len(step["patients"])),
+            share_text(step["folds_done"], step["folds_expected"]),
+        ]
+        for step in report["steps"]
+    ]
+    text.table(["Step", "AUC", *(METRICS[name].title for name in names), "Patients", "Folds"], lines)
+    if excluded := [[s["split"], *pair] for s in report["steps"] for pair in s["excluded"].items()]:
+        with st.expander("Patients that a step leaves out"):
+            text.table(["Step", "Patient", "Reason"], excluded, words=(0, 1, 2))
+
+
+def _ladder(steps: list[Row]) -> None:
+    means, patients = [], []
+    for step in steps:
+        kind = "leaks" if step["leaks"] else "control" if step["split"] == CONTROL else "honest"
+        about = {"step": step["split"], "kind": kind}
+        patients += [about | patient for patient in step["patients"]]
+        if step["auc"] is not None:
+            low, high = step["interval"] or (step["auc"], step["auc"])
+            means.append(about | {"auc": step["auc"], "low": low, "high": high})
+    x = charts.category("step", [step["split"] for step in steps], labelAngle=0, labelFontSize=13)
+    y, colour = (
+        charts.figure("auc", "auc", padding=14, nice=False),
+        charts.colour("kind", KINDS, legend=False),
+    )
+    words = {"align": "left", "dx": 14, "fontSize": 14, "fontWeight": 600, "color": charts.ink()}
+    charts.show(
+        charts.layer(
+            patients,
+            "circle",
+            {"opacity": 0.45, "size": 40, "xOffset": -22},
+            x=x,
+            y=y,
+            color=colour,
+            tooltip=charts.tips("patient", auc=".3f"),
+        ),
+        charts.layer(
+            means, "rule", {"size": 3}, x=x, y=y | {"field": "low"}, y2={"field": "high"}, color=colour
+        ),
+        charts.layer(means, "circle", {"size": 220, "opacity": 1}, x=x, y=y, color=colour),
+        charts.layer(means, "text", words, x=x, y=y, text={"field": "auc", "format": ".2f"}),
+        charts.reference("y", CHANCE),
+        height=360,
+    )
+    text.note("The mean AUC with its 95 % interval, and beside it each patient. The dashed line is chance.")

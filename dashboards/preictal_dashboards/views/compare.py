@@ -1,0 +1,130 @@
+"""Models against each other: paired tests, ablations and cost."""
+
+from typing import Any
+
+import streamlit as st
+
+from preictal.evaluation.chance import LEVEL
+from preictal.results.ablations import ablations
+from preictal.results.metrics import ABSENT, METRICS, Metric, p_text
+from preictal.results.published import PAPERS, source
+from preictal.results.ranking import FEWEST_PATIENTS, paired_tests
+from preictal.results.tables import all_differences, group_marks, group_title, grouped
+from preictal.wording import duration
+from preictal_dashboards import charts, data, text
+from preictal_dashboards.text import Cell
+
+Row = dict[str, Any]
+
+
+def draw() -> None:
+    text.title("Compare")
+    groups = {
+        g["id"]: (g, rows) for g, rows in grouped(data.snapshot().board) if any(r["folds_done"] for r in rows)
+    }
+    if not groups:
+        data.nothing_yet()
+        return
+    left, right = st.columns([2, 1])
+    titles = {key: " · ".join([group_title(g), *group_marks(g)]) for key, (g, _) in groups.items()}
+    group, rows = groups[data.choose("Test", titles, left)]
+    defined = {
+        name: metric.title for name, metric in METRICS.items() if any(r[name] is not None for r in rows)
+    }
+    name = data.choose("Figure", defined or {"auc": "AUC"}, right)
+    text.heading("Paired over patients", badges=[(mark, "warn") for mark in group_marks(group)])
+    if tests := paired_tests([row for row in rows if row["rank"]], name):
+        _pairs(tests, METRICS[name])
+    else:
+        text.banner("A paired test needs two ranked models on the same data, protocol and patients.", "plain")
+    if left_out := [f"{row['label']} ({row['unranked']})" for row in rows if row["unranked"]]:
+        text.note(f"Left out: {', '.join(left_out)}.")
+    _ablations(ablations(rows, name), METRICS[name])
+    _costs([row for row in rows if row["parameters"] is not None])
+
+
+def _pairs(tests: list[Row], metric: Metric) -> None:
+    lines, points = [], []
+    for test in tests:
+        clear = test["corrected_p_value"] < LEVEL
+        better = test["first"] if (test["effect_size"] > 0) == metric.higher_is_better else test["second"]
+        pair = f"{test['first']} − {test['second']}"
+        lines.append(
+            [
+                pair,
+                Cell(metric.change(test["difference"]), metric.span(test["interval"], "+")),
+                f"{test['higher']} / {test['patients'] - test['higher'] - test['lower']} / {test['lower']}",
+                f"{test['effect_size']:+.2f}",
+                p_text(test["p_value"]),
+                p_text(test["corrected_p_value"]),
+                Cell(badges=[(f"{better} is better", "good") if clear else ("not clear", "plain")]),
+            ]
+        )
+        low, high = test["interval"] or (test["difference"],) * 2
+        points.append({"pair": pair, "difference": test["difference"], "low": low, "high": high})
+    headings = ["Pair", "Difference", "Patients higher / tied / lower", "Effect size", "p", "Corrected p", ""]
+    text.table(headings, lines)
+    few = f" With fewer than {FEWEST_PATIENTS} patients no difference can be clear."
+    text.note(
+        "Wilcoxon's signed-rank test, with Holm's correction over these pairs. The effect size is the rank-biserial "
+        "correlation. Intervals are 95 % and uncorrected."
+        + few
+        * all(t["patients"] < FEWEST_PATIENTS for t in tests)
+    )
+    axis = {"tickCount": 8} | ({"format": "+%"} if metric.percent else {})
+    x = charts.number("difference", f"{metric.title}: first less second", axis, padding=15)
+    y = charts.category("pair", [point["pair"] for point in points])
+    charts.show(
+        charts.layer(
+            points,
+            "rule",
+            {"size": 2, "color": charts.BLUE},
+            x=x | {"field": "low"},
+            x2={"field": "high"},
+            y=y,
+        ),
+        charts.layer(points, "circle", {"size": 110, "opacity": 1, "color": charts.BLUE}, x=x, y=y),
+        charts.reference("x", 0),
+        height=charts.lanes_height(len(points), 26),
+    )
+
+
+def _ablations(found: list[Row], metric: Metric) -> None:
+    text.heading("Ablations", f"{metric.title} of each variant, and its change from the whole model.")
+    if not found:
+        text.note(
+            "None for this figure. Sweep a model with its variants, such as --models stgat,stgat/pearson."
+        )
+        return
+    lines = []
+    for one in found:
+        theirs = one["published"]
+        ours = "not run" if one["value"] is None else metric.text(one["value"])
+        line = [one["variant"], ours, Cell(metric.change(one["change"]), metric.span(one["interval"], "+"))]
+        if theirs:
+            where = Cell(
+                below=source(theirs["paper"], theirs["table"]), badges=[text.comparable(theirs["comparable"])]
+            )
+            line += [metric.text(theirs["value"]), metric.change(theirs["change"]), where]
+        lines.append(line if theirs else [*line, ABSENT, ABSENT, ""])
+    text.table(["Variant", "Ours", "Change", "Published", "Published change", ""], lines)
+    if differences := all_differences(one["published"] for one in found if one["published"]):
+        with st.expander("What differs from the papers"):
+            text.bullets(differences)
+
+
+def _costs(rows: list[Row]) -> None:
+    if not rows:
+        return
+    text.heading(
+        "Size and time", "Means over folds, timed during the sweep on whatever else its machines were doing."
+    )
+    lines = []
+    for row in rows:
+        theirs = PAPERS[row["name"]].parameters if row["name"] in PAPERS else None
+        size = Cell(
+            f"{row['parameters']:,.0f}", f"published {theirs:,}, at the paper's channels" if theirs else ""
+        )
+        times = [f"{row['infer_ms_per_window']:.3g}", duration(row["training_s"])]
+        lines.append([row["label"], METRICS["auc"].text(row["auc"]), size, *times])
+    text.table(["Model", "AUC", "Parameters", "Scoring, ms per window", "Final fit"], lines)

@@ -1,0 +1,209 @@
+"""Which model is best, how sure that is, and whether it matches its paper."""
+
+import json
+from typing import Any
+
+import streamlit as st
+
+from preictal.results.comparability import nearest
+from preictal.results.links import LOCAL_UI, mlflow_ui, run_link
+from preictal.results.metrics import ABSENT, METRICS, leading_metrics, share_text
+from preictal.results.published import DATASETS, source
+from preictal.results.ranking import FEWEST_PATIENTS
+from preictal.results.tables import (
+    all_differences,
+    group_marks,
+    group_title,
+    grouped,
+    row_marks,
+    to_csv,
+    to_latex,
+)
+from preictal_dashboards import charts, data, text
+from preictal_dashboards.text import Cell
+from preictal_dashboards.views import papers
+
+Row = dict[str, Any]
+
+
+def draw() -> None:
+    board = data.snapshot().board
+    with st.container(horizontal=True, vertical_alignment="center"):
+        text.title("Leaderboard")
+        if board["rows"]:
+            st.download_button("CSV", to_csv(board), "leaderboard.csv", "text/csv", on_click="ignore")
+            st.download_button("LaTeX", to_latex(board), "leaderboard.tex", "text/x-tex", on_click="ignore")
+            document = json.dumps(board, indent=2) + "\n"
+            st.download_button("JSON", document, "leaderboard.json", "application/json", on_click="ignore")
+    if not board["rows"]:
+        text.banner("No results yet. Run one of these and reload; the first needs no data.")
+        st.code("preictal demo\npreictal sweep --data DIR --models bandpower,stgat", language="bash")
+        papers.draw_headlines()
+    for group, rows in grouped(board):
+        text.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
+        text.banner(group["verdict"], "info" if rows[0]["rank"] else "plain")
+        if group["folds_expected"]:
+            _table(group, rows)
+            _charts(group, [row for row in rows if row["auc"] is not None])
+            _details(rows)
+
+
+def _table(group: Row, rows: list[Row]) -> None:
+    beside = [nearest(row["published"]) for row in rows]
+    wanted = {*leading_metrics(group["task"], group["leaks"])}
+    wanted |= {item["metric"] for items in beside for item in items if item["metric"] not in ("f1", "kappa")}
+    names = [name for name in METRICS if name in wanted]
+    lines: list[list[Cell | str]] = []
+    asides = []
+    for row, items in zip(rows, beside, strict=True):
+        best = row["rank"] == 1
+        model = Cell(row["label"], badges=[(mark, "warn") for mark in row_marks(row)], strong=True)
+        figures = [
+            Cell(METRICS[n].text(row[n]), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
+            for n in names
+        ]
+        chance = share_text(row["patients_above_chance"], row["patients_chance_tested"])
+        lines.append(
+            [str(row["rank"] or ABSENT), model, *figures, chance, Cell("MLflow", link=run_link(row))]
+        )
+        if items:
+            asides.append(len(lines))
+            lines.append(_published_line(items, names))
+    headings = ["Rank", "Model", *(METRICS[name].title for name in names), "Patients above chance", "Run"]
+    text.table(headings, lines, words=(0, 1), asides=asides)
+    few = group["patients_expected"] < FEWEST_PATIENTS
+    text.note(
+        f"Means over patients, with 95 % bootstrap intervals{', which run too narrow with so few' * few}. "
+        "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients."
+    )
+    text.bullets(f"{row['label']}: {note}" for row in rows for note in row["notes"])
+
+
+def _published_line(items: list[Row], names: list[str]) -> list[Cell | str]:
+    first, cells = items[0], {}
+    for item in items:
+        metric = METRICS[item["metric"]]
+        gap = "" if item["difference"] is None else f"ours {metric.change(item['difference'])}"
+        cells[item["metric"]] = Cell(metric.text(item["value"]), gap)
+    where = f"{source(first['paper'], first['table'])}, on {DATASETS[first['dataset']]}"
+    alike = [METRICS[item["metric"]].title.lower() for item in items if item["comparable"]]
+    badges = [text.comparable(bool(alike))]
+    if 0 < len(alike) < len(items):
+        badges = [(f"comparable only in {', '.join(alike)}", "warn")]
+    return ["", Cell("published", where, badges), *(cells.get(name, "") for name in names), "", ""]
+
+
+def _charts(group: Row, rows: list[Row]) -> None:
+    if not any(row["rank"] for row in rows) and len(rows) < 2:
+        return
+    labels = [row["label"] for row in rows]
+    colour = charts.colour("model", charts.series(labels), legend=False)
+    height = max(270, charts.lanes_height(len(rows), 26))
+    left, right = st.columns(2, gap="large")
+    with left:
+        text.note("AUC: the mean, its interval and each patient. The dashed line is chance.")
+        patients = [
+            {"model": row["label"], "patient": p["patient"], "auc": p["auc"]}
+            for row in rows
+            for p in row["patients"]
+        ]
+        x, y = charts.figure("auc", "auc", padding=12, nice=False), charts.category("model", labels)
+        means, tip = [_point(row, "auc") for row in rows], charts.tips("model", "patient", auc=".3f")
+        charts.show(
+            charts.layer(
+                patients, "circle", {"opacity": 0.45, "yOffset": 10}, x=x, y=y, color=colour, tooltip=tip
+            ),
+            charts.layer(
+                means,
+                "rule",
+                {"size": 2},
+                x=x | {"field": "auc_low"},
+                x2={"field": "auc_high"},
+                y=y,
+                color=colour,
+            ),
+            charts.layer(
+                means,
+                "circle",
+                {"size": 130, "opacity": 1},
+                x=x,
+                y=y,
+                color=colour,
+                tooltip=charts.tips("model", auc=".3f"),
+            ),
+            charts.reference("x", 0.5),
+            height=height,
+        )
+    if not group["leaks"]:
+        with right:
+            text.note("Seizure sensitivity against false alarms. Up and to the left is better.")
+            _trade_off(rows, height)
+
+
+def _trade_off(rows: list[Row], height: int) -> None:
+    across, up = "false_alarms_per_hour", "seizure_sensitivity"
+    ours = [_point(row, across) | _point(row, up) | {"source": "ours"} for row in rows]
+    theirs = []
+    for row in rows:
+        items = nearest(row["published"])
+        values = {item["metric"]: item["value"] for item in items}
+        if across in values and up in values:
+            mark = "published, not comparable" if all_differences(items) else "published"
+            theirs.append({"model": row["label"], "source": mark, across: values[across], up: values[up]})
+    x = charts.figure(across, across, zero=True, padding=12, nice=False)
+    y = charts.figure(up, up, domain=[0, 1], padding=10, nice=False)
+    colour = charts.colour("model", charts.series([row["label"] for row in rows]), legend=False)
+    sources = list(dict.fromkeys(point["source"] for point in ours + theirs))
+    shape = {"field": "source", "scale": {"domain": sources, "range": ["circle", "diamond", "square"]}}
+    shape["legend"] = (
+        {"orient": "bottom-right", "title": None, "symbolFillColor": charts.GREY} if theirs else None
+    )
+    tip, faint = charts.tips("model", "source", **{up: ".1%", across: ".3f"}), {"opacity": 0.55}
+    charts.show(
+        charts.layer(
+            ours,
+            "rule",
+            faint,
+            x=x | {"field": f"{across}_low"},
+            x2={"field": f"{across}_high"},
+            y=y,
+            color=colour,
+        ),
+        charts.layer(
+            ours, "rule", faint, y=y | {"field": f"{up}_low"}, y2={"field": f"{up}_high"}, x=x, color=colour
+        ),
+        charts.layer(
+            ours + theirs,
+            "point",
+            {"size": 130, "filled": True, "opacity": 0.9},
+            x=x,
+            y=y,
+            color=colour,
+            shape=shape,
+            tooltip=tip,
+        ),
+        height=height,
+    )
+
+
+def _point(row: Row, metric: str) -> Row:
+    low, high = row["intervals"][metric] or (row[metric], row[metric])
+    return {"model": row["label"], metric: row[metric], f"{metric}_low": low, f"{metric}_high": high}
+
+
+def _details(rows: list[Row]) -> None:
+    if beside := [(row, items) for row in rows if (items := nearest(row["published"]))]:
+        with st.expander("What differs from the papers"):
+            for row, items in beside:
+                found = all_differences(items)
+                text.heading(
+                    row["label"], source(items[0]["paper"], items[0]["table"]), [text.comparable(not found)]
+                )
+                text.bullets([*found, *items[0]["notes"]])
+    with st.expander("Commands that reproduce these rows"):
+        for row in rows:
+            text.note(row["label"])
+            st.code(row["command"], language="bash", wrap_lines=True)
+        if mlflow_ui() == LOCAL_UI:
+            text.note("The MLflow links open while this is running:")
+            st.code("preictal mlflow", language="bash")

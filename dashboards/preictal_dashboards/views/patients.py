@@ -1,0 +1,151 @@
+"""One result, patient by patient."""
+
+from typing import Any
+
+import streamlit as st
+
+from preictal.results.comparability import nearest, some
+from preictal.results.metrics import METRICS, leading_metrics, p_text, share_text
+from preictal.results.published import source
+from preictal.results.sweeps import timelines
+from preictal.results.tables import all_differences
+from preictal.results.timeline import patient_timeline
+from preictal_dashboards import charts, data, text
+from preictal_dashboards.text import Cell
+
+Row = dict[str, Any]
+
+SIDES = {"training": charts.BLUE, "validation": "#9cc4f5", "test": charts.PURPLE}
+
+
+def draw() -> None:
+    text.title("Patients")
+    snapshot = data.snapshot()
+    if not (result := data.choose_result(snapshot, st.columns([2, 1])[0], finished=False)):
+        data.nothing_yet("No results yet.")
+        return
+    row = result.row
+    beside = {patient["patient"]: nearest(patient["published"]) for patient in row["patients"]}
+    text.heading(f"{row['model']} on {row['dataset']}", badges=data.badges(row))
+    if row["patients"]:
+        _table(row, beside)
+    text.bullets(row["notes"])
+    if any(beside.values()):
+        _against_paper(beside)
+    elif row["published"]:
+        text.note(
+            "No paper reports on these patients: per-patient figures stand only beside the real CHB-MIT."
+        )
+    if row["excluded"]:
+        text.heading("Excluded")
+        text.table(["Patient", "Reason"], row["excluded"].items(), words=(0, 1))
+    _timeline(snapshot, result)
+
+
+def _table(row: Row, beside: dict[str, list[Row]]) -> None:
+    wanted = {
+        *leading_metrics(row["task"], row["leaks"]),
+        *(i["metric"] for own in beside.values() for i in own),
+    }
+    names, chance = [name for name in METRICS if name in wanted], row["patients_chance_tested"]
+    lines = []
+    for patient in row["patients"]:
+        items = beside[patient["patient"]]
+        theirs = {i["metric"]: f"published {METRICS[i['metric']].text(i['value'])}" for i in items}
+        line: list[Cell | str] = [
+            Cell(patient["patient"], badges=[text.comparable(not all_differences(items))] if items else []),
+            share_text(patient["folds_done"], patient["folds_expected"]),
+            share_text(patient["predicted"], patient["seizures"]),
+            *(Cell(METRICS[name].text(patient[name]), theirs.get(name, "")) for name in names),
+        ]
+        if chance:
+            above = Cell(badges=[("yes", "good") if patient["above_chance"] else ("no", "plain")])
+            line += [p_text(patient["p_value"]), p_text(patient["surrogate_p_value"]), above]
+        lines.append(line)
+    tests = ["Snyder p", "Surrogate p", "Above chance"] if chance else []
+    text.table(
+        ["Patient", "Folds", "Seizures caught", *(METRICS[name].title for name in names), *tests], lines
+    )
+    if chance:
+        text.note("The p-values are uncorrected. Above chance needs both under 0.05 after Holm's correction.")
+
+
+def _against_paper(beside: dict[str, list[Row]]) -> None:
+    items = [item | {"patient": patient} for patient, own in beside.items() for item in own]
+    text.heading("Ours against published", source(items[0]["paper"], items[0]["table"]))
+    names = {item["metric"]: METRICS[item["metric"]].title for item in items}
+    metric = data.choose("Published figure", names, st.columns(3)[0])
+    pairs = [{k: item[k] for k in ("patient", "ours", "value")} for item in items if item["metric"] == metric]
+    points = [
+        {"patient": pair["patient"], "source": name, "value": pair[key]}
+        for pair in pairs
+        for name, key in (("published", "value"), ("ours", "ours"))
+    ]
+    x, y = (
+        charts.category("patient", [p["patient"] for p in pairs]),
+        charts.figure("value", metric, padding=10),
+    )
+    colour = charts.colour("source", {"ours": charts.BLUE, "published": charts.ORANGE})
+    tip = charts.tips("patient", "source", value=".3f")
+    charts.show(
+        charts.layer(pairs, "rule", {"color": charts.GREY}, x=x, y=y, y2={"field": "ours"}),
+        charts.layer(points, "circle", {"size": 100, "opacity": 0.9}, x=x, y=y, color=colour, tooltip=tip),
+    )
+    whose: dict[str, list[str]] = {}
+    for patient, own in beside.items():
+        for difference in all_differences(own):
+            whose.setdefault(difference, []).append(patient)
+    everyone = sum(map(bool, beside.values()))
+    text.bullets(d + f" ({some(patients)})" * (len(patients) < everyone) for d, patients in whose.items())
+
+
+def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
+    patients = snapshot.once(
+        ("timelines", result.sweep.plan.id), lambda: timelines(snapshot.store, result.sweep)
+    )
+    names = [name for name in (*result.entry.folds, *result.entry.excluded) if name in patients]
+    if not names:
+        return
+    text.heading("Timeline", "What was recorded, how it is labelled, and what each finished fold saw.")
+    options = {name: name + " (excluded)" * (name in result.entry.excluded) for name in names}
+    name = data.choose("Patient", options, st.columns(3)[0])
+    drawn = patient_timeline(
+        snapshot.store, patients[name], result.entry, result.sweep.plan.seed, result.folds(name)
+    )
+    bars, kinds = drawn["bars"], {bar["kind"] for bar in drawn["bars"]}
+    colours = {"recorded": charts.GREY} | charts.CLASSES | SIDES
+    x = charts.number("start_h", "Hours from the first recording", {"grid": False}, nice=False, zero=True)
+    y = charts.category("lane", [bar["lane"] for bar in bars])
+    colour = charts.colour("kind", {kind: shade for kind, shade in colours.items() if kind in kinds})
+    dash = {"condition": {"test": "datum.lead", "value": [1, 0]}, "value": [3, 3]}
+    charts.show(
+        charts.layer(
+            bars,
+            "bar",
+            {"height": 17, "cornerRadius": 0},
+            x=x,
+            x2={"field": "end_h"},
+            y=y,
+            color=colour,
+            tooltip=charts.tips("kind", start_h=".2f", end_h=".2f"),
+        ),
+        charts.layer(
+            drawn["seizures"],
+            "rule",
+            {"color": charts.RED, "size": 1.5},
+            x=x | {"field": "hour"},
+            strokeDash=dash,
+            tooltip=charts.tips("seizure", "file", hour=".2f"),
+        ),
+        height=charts.lanes_height(len(y["scale"]["domain"]), 26),
+    )
+    remarks = {
+        f"Red lines are {'sham ' * result.entry.control}onsets; dashed ones are not lead seizures.": True,
+        "Validation time is cut from training time for the search, and rejoins it for the final fit.": "validation"
+        in kinds,
+        "Shuffled windows interleave training and test more finely than can be drawn.": result.entry.protocol.leaks,
+        f"Trained on {some(drawn['trained_on'])}.": drawn["trained_on"],
+        "The time between some files is unknown; they are drawn end to end.": drawn["clocks"] > 1,
+    }
+    text.note(" ".join(remark for remark, holds in remarks.items() if holds))
+    text.bullets(patients[name].notes)

@@ -1,0 +1,209 @@
+"""A sweep's progress, and what its search found."""
+
+import json
+import time
+from typing import Any
+
+import streamlit as st
+
+from preictal.results import trials as search
+from preictal.results.sweeps import StoredSweep
+from preictal.results.trials import Trial
+from preictal.storage.records import Entry
+from preictal.wording import counted, duration
+from preictal_dashboards import charts, data, text
+from preictal_dashboards.text import Cell
+
+STATES: dict[str, tuple[str, text.Tone]] = {
+    "RUNNING": ("running", "info"),
+    "FINISHED": ("finished", "good"),
+    "FAILED": ("some work failed", "bad"),
+}
+STATUSES = {"done": charts.BLUE, "pruned": charts.ORANGE}
+MOST_FAILURES = 10
+
+
+def draw() -> None:
+    text.title("Search")
+    snapshot = data.snapshot()
+    sweeps = {s.plan.id: s for s in reversed(snapshot.sweeps) if not all(e.external for e in s.plan.entries)}
+    if not sweeps:
+        data.nothing_yet("No sweep has started yet.")
+        return
+    left, right = st.columns(2)
+    sweep = sweeps[data.choose("Sweep", {key: s.plan.name for key, s in sweeps.items()}, left)]
+    entries = {entry.key: entry for entry in sweep.plan.entries}
+    entry = entries[
+        data.choose("Model", {key: f"{e.model} · {_arm(e)}" for key, e in entries.items()}, right)
+    ]
+    st.fragment(_progress, run_every=data.FRESH_S if sweep.run.status == "RUNNING" else None)(sweep.plan.id)
+    trials = _trials(snapshot, sweep).get(entry.key, [])
+    _history(entry, trials)
+    _parameters(entry, trials)
+    folds = sweep.folds.get(entry.key, [])
+    _alarm_settings(
+        snapshot.once(("grid", sweep.plan.id, entry.key), lambda: search.alarm_grid(snapshot.store, folds))
+    )
+
+
+def _trials(snapshot: data.Snapshot, sweep: StoredSweep) -> dict[str, list[Trial]]:
+    return snapshot.once(("trials", sweep.plan.id), lambda: search.read_trials(snapshot.store, sweep))
+
+
+def _arm(entry: Entry) -> str:
+    return entry.protocol.name + " · null control" * entry.control
+
+
+def _progress(sweep_id: str) -> None:
+    snapshot = data.snapshot()
+    for sweep in (sweep for sweep in snapshot.sweeps if sweep.plan.id == sweep_id):
+        trials, entries = _trials(snapshot, sweep), sweep.plan.entries
+        states = [search.progress(sweep, entry, trials.get(entry.key, [])) for entry in entries]
+        latest_s = max(state["latest_s"] or sweep.run.started_s for state in states)
+        running = sweep.run.status == "RUNNING"
+        age = f"The last result came {duration(max(0, time.time() - latest_s))} ago. This table refreshes itself."
+        badges = [STATES.get(sweep.run.status, ("stopped", "warn"))]
+        if sweep.plan.dataset["simulated"]:
+            badges.append(("simulated data", "warn"))
+        text.heading(sweep.plan.name, age * running, badges)
+        lines = [
+            [
+                entry.model,
+                _arm(entry),
+                Cell(
+                    f"{s['folds_done']}/{s['folds_expected']}",
+                    done=s["folds_done"] / max(s["folds_expected"], 1),
+                ),
+                *(f"{s[status]:,}" for status in ("done", "pruned", "failed")),
+            ]
+            for entry, s in zip(entries, states, strict=True)
+        ]
+        text.table(["Model", "Protocol", "Folds", "Trials done", "Pruned", "Failed"], lines, words=(0, 1, 2))
+        failures = [
+            f"{e.model}, {cause}" for e, s in zip(entries, states, strict=True) for cause in s["failures"]
+        ]
+        more = [f"and {len(failures) - MOST_FAILURES} more"] if len(failures) > MOST_FAILURES else []
+        text.bullets(failures[:MOST_FAILURES] + more)
+
+
+def _history(entry: Entry, trials: list[Trial]) -> None:
+    points = [
+        {"trial": t.number, "score": t.score, "status": t.status, "patient": t.patient, "fold": t.fold}
+        for t in trials
+        if t.score is not None
+    ]
+    if not points:
+        text.banner(f"No trial of {entry.model} has a validation score yet.", "plain")
+        return
+    text.heading(
+        f"Trials of {entry.model}",
+        "Validation score is AUC less a tenth of the log loss. Trial 0 has the paper's settings. "
+        "The line is the best so far, averaged over patients and folds.",
+    )
+    x = charts.number(
+        "trial", "Trial", {"tickMinStep": 1, "format": "d", "grid": False}, padding=25, nice=False
+    )
+    y, tip = charts.number("score", "Validation score"), charts.tips("patient", "fold", "trial", score=".3f")
+    line = {"color": charts.ink(), "point": {"color": charts.ink()}}
+    charts.show(
+        charts.layer(
+            points,
+            "circle",
+            {"opacity": 0.45, "size": 40},
+            x=x,
+            y=y,
+            color=charts.colour("status", STATUSES),
+            tooltip=tip,
+        ),
+        charts.layer(
+            search.best_so_far(trials), "line", line, x=x, y=y, tooltip=charts.tips("trial", score=".3f")
+        ),
+    )
+
+
+def _parameters(entry: Entry, trials: list[Trial]) -> None:
+    responses = {name: points for name, points in search.responses(entry, trials).items() if points}
+    if not responses:
+        text.note("Parameters can be compared once a fold has two trials: sweep with --trials above 1.")
+        return
+    text.heading(
+        "Which parameters matter", "Each trial's validation score, less the mean of its own patient and fold."
+    )
+    shares = [
+        {"parameter": _named(name), "share": share} for name, share in search.importance(responses).items()
+    ]
+    places = [column for _ in range(0, len(responses) + 1, 3) for column in st.columns(3, gap="medium")]
+    with places[0]:
+        x = charts.number(
+            "share", "Importance: variance explained", {"format": "%", "tickCount": 5}, domain=[0, 1]
+        )
+        y = charts.category("parameter", [share["parameter"] for share in shares])
+        bars = charts.layer(
+            shares, "bar", {"color": charts.BLUE, "height": 16}, x=x, y=y, tooltip=charts.tips(share=".0%")
+        )
+        charts.show(bars, height=240)
+        if not shares:
+            text.note(f"Importance needs {counted(search.FEWEST_TRIALS, 'trial')} whose scores differ.")
+    for place, (name, points) in zip(places[1:], responses.items(), strict=False):
+        with place:
+            _response(name, entry.search[name], points)
+
+
+def _response(name: str, axis: dict[str, Any], points: list[dict[str, Any]]) -> None:
+    if "choices" in axis:
+        order = [choice if isinstance(choice, str) else json.dumps(choice) for choice in axis["choices"]]
+        x = charts.category(
+            "value",
+            [*order, *(point["value"] for point in points)],
+            _named(name),
+            labelAngle=0,
+            labelOverlap=True,
+        )
+    else:
+        log = axis["log"] and all(point["value"] > 0 for point in points)
+        x = charts.number(
+            "value",
+            _named(name),
+            {"tickCount": 4, "format": "~g", "grid": False},
+            type="log" if log else "linear",
+        )
+    colour, tip = (
+        charts.colour("status", STATUSES, legend=False),
+        charts.tips("value", score=".3f", gain="+.3f"),
+    )
+    y = charts.number("gain", "Gain in validation score")
+    dots = charts.layer(points, "circle", {"opacity": 0.5, "size": 40}, x=x, y=y, color=colour, tooltip=tip)
+    charts.show(dots, charts.reference("y", 0), height=240)
+
+
+def _alarm_settings(grid: list[dict[str, Any]]) -> None:
+    if not grid:
+        return
+    text.heading(
+        "Filter length and threshold",
+        "On validation data: the share of seizures caught less the share of quiet time under a warning, "
+        "averaged over folds. In brackets, how many folds chose that setting.",
+    )
+    low, high = min(point["score"] for point in grid), max(point["score"] for point in grid)
+    cells = [p | {"words": f"{p['score']:.2f}" + f" ({p['chosen']})" * (p["chosen"] > 0)} for p in grid]
+    x = charts.category(
+        "filter_length_s", sorted(p["filter_length_s"] for p in grid), "Filter length (s)", labelAngle=0
+    )
+    y = charts.category("threshold", sorted((p["threshold"] for p in grid), reverse=True), "Threshold (ω)")
+    shade = {
+        "field": "score",
+        "type": "quantitative",
+        "scale": {"domain": [low, max(high, low + 0.01)], "range": [0.06, 0.75]},
+        "legend": None,
+    }
+    charts.show(
+        charts.layer(cells, "rect", {"color": charts.BLUE}, x=x, y=y, opacity=shade),
+        charts.layer(
+            cells, "text", {"color": charts.ink(), "fontSize": 12}, x=x, y=y, text={"field": "words"}
+        ),
+        height=charts.lanes_height(len(y["scale"]["domain"]), 26),
+    )
+
+
+def _named(name: str) -> str:
+    return f"{name} ({search.SYMBOLS[name]})" if name in search.SYMBOLS else name

@@ -1,0 +1,20 @@
+"""Where a row's run is in MLflow's UI."""
+
+import os
+from typing import Any
+from urllib.parse import urlsplit
+
+LOCAL_UI = "http://127.0.0.1:5000"  # where `preictal mlflow` serves by default
+
+
+def mlflow_ui() -> str:
+    """PREICTAL_MLFLOW_UI is for a browser that reaches the server by another address than Preictal does."""
+    for name in ("PREICTAL_MLFLOW_UI", "MLFLOW_TRACKING_URI"):
+        parts = urlsplit(os.environ.get(name, ""))
+        if parts.scheme in ("http", "https"):  # without the user name and password that it may hold
+            return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
+    return LOCAL_UI
+
+
+def run_link(row: dict[str, Any]) -> str:
+    return f"{mlflow_ui()}/#/experiments/{row['mlflow']['experiment_id']}/runs/{row['mlflow']['run_id']}"
