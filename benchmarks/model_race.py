@@ -34,7 +34,7 @@ def build(name: str, samples: int = 1280) -> NeuralModel:
 
 
 def race(
-    label: str, plain: Callable[[], object], fast: Callable[[], object], windows: int, rounds: int = 5
+    label: str, plain: Callable[[], object], fast: Callable[[], object], windows: int, rounds: int = 9
 ) -> None:
     """Print the median CPU time per window of both sides, run in turn on one thread after a warm-up."""
     torch.set_num_threads(1)

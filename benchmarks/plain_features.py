@@ -2,7 +2,7 @@
 
 import numpy as np
 import pywt
-from scipy import signal, stats
+from scipy import fft, signal, stats
 
 from preictal_models.windows import Array
 
@@ -10,8 +10,10 @@ BANDS_HZ = ((0.5, 4), (4, 8), (8, 13), (13, 30), (33, 55), (65, 110))
 
 
 def phase_locking(window: Array) -> Array:
-    """(channels, samples) -> (channels, channels), with all pairs in one matrix product."""
-    phasors = np.exp(1j * np.angle(signal.hilbert(window - window.mean(axis=1, keepdims=True))))
+    """(channels, samples) at 256 Hz -> (channels, channels), with all pairs in one matrix product."""
+    hz = fft.rfftfreq(window.shape[1], 1 / 256)
+    band_passed = fft.irfft(fft.rfft(window) * ((hz >= 0.5) & (hz <= 45)), window.shape[1])
+    phasors = np.exp(1j * np.angle(signal.hilbert(band_passed)))
     return np.abs(phasors @ phasors.conj().T) / window.shape[1]
 
 

@@ -73,6 +73,9 @@ class NeuralModel(Model):
         """Override this, not `loss`, when the loss needs more of a window than its label."""
         return self.loss(self.forward(windows), self.tensor(windows.labels))
 
+    def after_pass(self, drawn: Windows) -> None:
+        """Called after each pass of training, with its balanced and shuffled windows."""
+
     def probabilities(self, output: Any) -> Tensor:
         return output.float().softmax(dim=1)
 

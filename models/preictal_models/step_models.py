@@ -13,7 +13,7 @@ from preictal_models.base import Arrays, Params, Problem, Run, TrainingData
 from preictal_models.layers.step_input import INPUT_LAYERS, STEPS, SharedInput
 from preictal_models.neural import NeuralModel, Scaler
 from preictal_models.space import Choice, Range, Space
-from preictal_models.synchrony import SYNCHRONY
+from preictal_models.synchrony import MEASURES, synchrony
 from preictal_models.windows import Array, Windows
 
 SCALING_WINDOWS = 64  # per class
@@ -66,7 +66,7 @@ class StepModel(NeuralModel):
     }
     allowed: ClassVar[Space] = {
         "input_layer": Choice(tuple(INPUT_LAYERS)),
-        "graph": Choice(tuple(SYNCHRONY)),
+        "graph": Choice(tuple(MEASURES)),
         "pooling": Choice(("mean", "max")),
         "plv_threshold": Range(0, 1),
         "l2_weight": Range(0, math.inf),
@@ -127,7 +127,8 @@ class GraphStepModel(StepModel):
 
     def edges(self, windows: Windows) -> Array:
         """Eqs. 1-4, from each window alone. Synchrony is cached, and only the threshold is a trial's own."""
-        return windows.features(SYNCHRONY[self.params["graph"]]) > self.params["plv_threshold"]
+        measure = synchrony(self.params["graph"], self.problem.rate_hz)
+        return windows.features(measure) > self.params["plv_threshold"]
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         return windows.read(), self.edges(windows)

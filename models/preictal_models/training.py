@@ -123,6 +123,7 @@ class Trainer:
         loss = float(torch.stack([first, *(self.step(drawn[part]) for part in parts[1:])]).mean())
         if not np.isfinite(loss):
             raise Diverged(f"the training loss is {loss} in epoch {self.passes}")
+        self.model.after_pass(drawn)
         return loss
 
     def _end_epoch(self, loss: float, watched: Windows | None) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from preictal_models.layers.conv_blocks import ConvBlock, LongConvBlock, channels_last, max_pool
+from preictal_models.layers.conv_blocks import ConvBlock, LongConvBlock, max_pool
 from preictal_models.neural import NeuralModel, Scaler
 from preictal_models.space import Range, Space
 
@@ -52,7 +52,7 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         x = self.scaler(x)[:, None]
         x = torch.cat([scale(x) for scale in self.temporal], dim=1)  # 12 x 18 x 80
-        x = max_pool(self.temporal_fusion(channels_last(x)), (1, SPATIAL_POOL))  # 16 x 18 x 20
+        x = max_pool(self.temporal_fusion(x), (1, SPATIAL_POOL))  # 16 x 18 x 20
         x = self.spatial_fusion(torch.cat([scale(x) for scale in self.spatial], dim=1))  # 32 x 18 x 20
         return self.output(self.dropout(x.mean(dim=3).flatten(1)))
 

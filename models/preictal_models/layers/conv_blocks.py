@@ -24,7 +24,8 @@ def affine(norm: nn.BatchNorm2d) -> tuple[Tensor, Tensor]:
 
 def channels_last(x: Tensor) -> Tensor:
     """Unlike `contiguous`, this also sets the strides of a single map, which decide the output's layout."""
-    return x.permute(0, 2, 3, 1).contiguous().view(-1).view(x.permute(0, 2, 3, 1).shape).permute(0, 3, 1, 2)
+    moved = x.permute(0, 2, 3, 1)
+    return moved.reshape(-1).view(moved.shape).permute(0, 3, 1, 2)
 
 
 def max_pool(x: Tensor, size: Pair) -> Tensor:
@@ -32,7 +33,10 @@ def max_pool(x: Tensor, size: Pair) -> Tensor:
         return functional.max_pool2d(x, size)
     # `max_pool2d` spends most of its time on indices that only a gradient needs.
     for dim, step in zip((2, 3), size, strict=True):
-        x = reduce(torch.maximum, x.unfold(dim, step, step).unbind(-1))
+        x = x.unfold(dim, step, step)
+        while x.shape[-1] % 4 == 0:  # halving keeps the runs of adjacent memory long
+            x = torch.maximum(*x.chunk(2, dim=-1))
+        x = reduce(torch.maximum, x.unbind(-1))
     return x
 
 
@@ -88,23 +92,20 @@ class SplitConvBlock(ConvBlock):
 class LongConvBlock(ConvBlock):
     """A few long filters along the time of a single map, keeping its length before pooling.
 
-    A processor's convolution wastes most of its vector width on so few maps. Here the `pool` neighbouring
-    outputs of every filter come from one matrix product with a banded matrix.
+    A convolution wastes most of its vector width on so few maps. Here each run of `pool` samples becomes the
+    input maps of a short convolution, whose output maps are every filter's value at each of those samples.
     """
 
     def __init__(self, outputs: int, length: int, pool: int) -> None:
+        if length % (2 * pool):
+            raise ValueError(f"the filter's length, {length}, must be a multiple of {2 * pool}")
         super().__init__(1, outputs, (1, length), pool=(1, pool), padding=(0, length // 2))
 
-    def forward(self, x: Tensor) -> Tensor:
-        step, length = self.pool[1], self.conv.kernel_size[1]
-        x = x[..., : x.shape[-1] // step * step]
-        weight = self.conv.weight[:, 0, 0]
-        if not self.training:
-            gain, offset = affine(self.norm)
-            weight = weight * gain[:, None]
-        banded = functional.pad(weight, (step - 1, step - 1)).unfold(1, length + step - 1, 1)
-        frames = functional.pad(x[:, 0], (length // 2, (length - 1) // 2)).unfold(2, length + step - 1, step)
-        # (batch, maps, pool, channels x frames): the maximum then runs over whole rows
-        y = (banded.flatten(0, 1) @ frames.flatten(1, 2).transpose(1, 2)).unflatten(1, (-1, step))
-        y = self.norm(y).max(dim=2).values if self.training else y.amax(dim=2) + offset[:, None]
-        return self.activation(y).unflatten(2, frames.shape[1:3])
+    def convolved(self, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+        step, length = self.pool[1], weight.shape[-1]
+        shifted = functional.pad(weight[:, 0, 0], (step - 1, step)).unfold(1, length + step, 1).flip(1)
+        kernel = shifted.transpose(0, 1).reshape(-1, 1, length // step + 1, step).permute(0, 3, 1, 2)
+        runs = x[:, 0].unfold(2, step, step).permute(0, 3, 1, 2)
+        bias = None if bias is None else bias.repeat(step)
+        y = functional.conv2d(runs, kernel, bias, padding=(0, length // 2 // step))
+        return y.permute(0, 2, 3, 1).reshape(len(x), x.shape[2], -1, len(weight)).permute(0, 3, 1, 2)

@@ -1,8 +1,8 @@
 """A log spectrogram, and the blocks that read it."""
 
-import math
-
+import numpy as np
 import torch
+from scipy import fft
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -23,15 +23,21 @@ class LogSpectrogram(nn.Module):
         self.register_buffer("bins", torch.tensor(bins), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        if x.device.type == "cpu":  # window by window, the frames stay in the cache
-            return torch.cat([self._transform(one) for one in x.split(1)]).permute(0, 3, 1, 2)
-        return self._transform(x).permute(0, 3, 1, 2)
+        frames = x.unfold(-1, len(self.taper), self.hop)
+        return self.in_numpy(frames) if x.device.type == "cpu" else self.in_torch(frames)
 
-    def _transform(self, x: Tensor) -> Tensor:
-        spectrum = torch.fft.rfft(x.float().unfold(-1, len(self.taper), self.hop) * self.taper)
-        parts = torch.view_as_real(spectrum).square_()
-        power = (parts[..., 0] + parts[..., 1]).permute(0, 2, 3, 1).contiguous().index_select(2, self.bins)
-        return power.clamp_min_(1).log_().mul_(0.5 / math.log(10))
+    def in_torch(self, frames: Tensor) -> Tensor:
+        return torch.fft.rfft(frames * self.taper)[..., self.bins].abs().clamp_min(1).log10()
+
+    def in_numpy(self, frames: Tensor) -> Tensor:
+        """NumPy's magnitude and logarithm are the quicker, and one window's frames stay in the cache."""
+        batch, channels, count, _ = frames.shape
+        result = np.empty((batch, count, len(self.bins), channels), np.float32)  # channels last
+        for window, into in zip(frames.numpy(), result, strict=True):
+            magnitude = np.abs(fft.rfft(window * self.taper.numpy())).transpose(1, 2, 0)
+            np.take(magnitude, self.bins.numpy(), axis=1, out=into, mode="clip")
+            np.log10(np.maximum(into, 1, out=into), out=into)
+        return torch.from_numpy(result).permute(0, 3, 1, 2)
 
 
 class NormConvBlock(nn.Module):
@@ -51,6 +57,7 @@ class NormConvBlock(nn.Module):
             x = self.conv(self.norm(x))
         else:
             gain, offset = affine(self.norm)
+            assert self.conv.bias is not None
             bias = self.conv.weight.sum(dim=(2, 3)) @ offset + self.conv.bias
             x = functional.conv2d(x, self.conv.weight * gain[:, None, None], bias, self.conv.stride)
         return (functional.max_pool2d(x, 2, ceil_mode=True) if self.round_up else max_pool(x, (2, 2))).relu()

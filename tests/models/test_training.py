@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+import safetensors.numpy
+import torch
+from torch import nn
+
+from preictal_models.base import Problem, Run, TrainingData
+from preictal_models.errors import Diverged
+from preictal_models.neural import NeuralModel
+from preictal_models.objective import auc, validation_figures
+from preictal_models.training import Trainer
+from preictal_models.windows import Windows
+from tests.models.planted import PAIR, build, planted, same_arrays
+
+
+class Cramped(nn.Module):
+    """Stands in for a GPU that holds only `room` windows."""
+
+    def __init__(self, room):
+        super().__init__()
+        self.room, self.conv, self.output = room, nn.Conv1d(2, 4, 9), nn.Linear(4, 2)
+
+    def forward(self, x):
+        if len(x) > self.room:
+            raise torch.OutOfMemoryError
+        return self.output(self.conv(x / 20).abs().mean(dim=2))
+
+
+class Small(NeuralModel):
+    def build(self):
+        return Cramped(self.params["room"])
+
+
+def small(**params):
+    defaults = {"room": 1000, "learning_rate": 0.02, "batch_size": 16, "patience": 3}
+    return Small(Problem(PAIR, 256.0, 512), defaults | params)
+
+
+class Store:
+    stored = None
+
+    def load(self):
+        return self.stored and safetensors.numpy.load(self.stored)
+
+    def due(self):
+        return True
+
+    def save(self, state):
+        self.stored = safetensors.numpy.save(state)
+
+
+def recording(curve, stop_at=None):
+    def report(epoch, figures):
+        curve.append(figures | {"epoch": epoch})
+        return epoch == stop_at
+
+    return report
+
+
+@pytest.mark.parametrize("name", ["stgat", "hgcn-tc-pf", "deep-convnet", "dcnn-bilstm"])
+def test_a_resumed_fit_equals_an_unbroken_one(name):
+    data, store, whole_curve, resumed_curve = TrainingData(planted(12), planted(6, seed=1)), Store(), [], []
+    whole, resumed = build(name), build(name)
+    expected = whole.fit(data, Run(4, report=recording(whole_curve)))
+    build(name).fit(data, Run(4, report=recording([], stop_at=3), checkpoints=store))
+    assert resumed.fit(data, Run(4, report=recording(resumed_curve), checkpoints=store)) == expected
+    assert resumed_curve == whole_curve[2:]
+    assert same_arrays(resumed.state(), whole.state())
+
+
+def test_a_batch_too_large_for_memory_gives_the_same_gradient_in_pieces():
+    batch, roomy, cramped = planted(15), small(), small(room=4)
+    losses = [Trainer(model, Run()).step(batch) for model in (roomy, cramped)]
+    torch.testing.assert_close(*losses)
+    for a, b in zip(roomy.network.parameters(), cramped.network.parameters(), strict=True):
+        torch.testing.assert_close(a.grad, b.grad)
+    np.testing.assert_allclose(cramped.predict(batch), roomy.predict(batch), atol=1e-5)
+
+
+def test_memory_too_small_for_any_piece_is_reported():
+    with pytest.raises(torch.OutOfMemoryError):
+        Trainer(small(room=1), Run()).step(planted(16))
+    with pytest.raises(torch.OutOfMemoryError):
+        small(room=0).predict(planted(3))
+
+
+def test_a_loss_that_is_not_a_number_stops_training():
+    windows = planted(8)
+    signal = windows.read()
+    signal[3, 0, 9] = np.nan
+    with pytest.raises(Diverged, match="nan in epoch 1"):
+        small().fit(TrainingData(Windows.from_array(signal, windows.labels)), Run())
+
+
+def test_training_stops_after_patience_and_keeps_the_best_epoch():
+    validation, curve, model = planted(20, seed=1), [], small()
+    misleading = validation.relabelled(1 - validation.labels)  # so learning lowers the score
+    fitted = model.fit(TrainingData(planted(64), misleading), Run(50, report=recording(curve)))
+    scores = [figures["validation_score"] for figures in curve]
+    assert fitted.epochs == 1 + np.argmax(scores)
+    assert len(curve) == fitted.epochs + 3
+    assert validation_figures(misleading.labels, model.predict(misleading))["validation_score"] == max(scores)
+
+
+def test_without_validation_every_epoch_runs_unless_the_caller_stops_it():
+    assert small().fit(TrainingData(planted(8)), Run(7)).epochs == 7
+    assert small().fit(TrainingData(planted(8)), Run(7, report=recording([], stop_at=2))).epochs == 2
+
+
+def test_each_epoch_draws_the_classes_equally_and_afresh():
+    windows, model, seen = planted(40).relabelled(np.arange(40) < 4), small(), []
+
+    def loss(batch):
+        seen.append(batch)
+        return model.batch_loss(batch)
+
+    Trainer(model, Run(3), loss).fit(windows, None)
+    assert [np.bincount(batch.labels).tolist() for batch in seen] == [[4, 4]] * 3
+    assert len({row for batch in seen for row in batch.rows}) > 8
+
+
+def test_one_step_is_enough_for_a_batch_norm_to_know_the_scale():
+    model, windows = small(), planted(8)
+    model.network = nn.Sequential(nn.BatchNorm1d(2), model.network)
+    model.fit(TrainingData(windows), Run(1))
+    np.testing.assert_allclose(model.network[0].running_var, windows.read().var(axis=(0, 2)), rtol=1e-3)
+    assert model.network[0].momentum == 0.1
+
+
+def test_auc_counts_ties_as_half_and_is_undefined_for_one_class():
+    # Of the four pairs, three are in order and one is tied.
+    assert auc(np.array([False, False, True, True]), np.array([0.1, 0.5, 0.5, 0.9])) == 3.5 / 4
+    assert np.isnan(auc(np.array([True, True]), np.array([0.1, 0.5])))
