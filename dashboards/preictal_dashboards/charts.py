@@ -30,7 +30,8 @@ def layer(points: Sequence[Mapping[str, Any]], mark: str, style: Spec | None = N
 
 
 def number(field: str, title: str | None = None, axis: Spec | None = None, **scale: Any) -> Spec:
-    encoding = {"field": field, "type": "quantitative", "title": title, "scale": {"zero": False} | scale}
+    scale = scale if scale.get("type") == "log" else {"zero": False} | scale
+    encoding = {"field": field, "type": "quantitative", "title": title, "scale": scale}
     return encoding | ({"axis": axis} if axis else {})
 
 

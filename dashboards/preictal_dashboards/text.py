@@ -10,6 +10,8 @@ import streamlit as st
 Tone = Literal["good", "info", "warn", "bad", "plain"]
 Badges = Sequence[tuple[str, Tone]]
 
+LONGEST_UNBROKEN = 40
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -61,7 +63,8 @@ def table(
 
     def line(tag: str, cells: Sequence[Cell | str]) -> str:
         return "".join(
-            f'<{tag} class="{"words" * (i in words)}">{_cell(c)}</{tag}>' for i, c in enumerate(cells)
+            f'<{tag} class="{"words" * (i in words)}{" long" * _wraps(cell)}">{_cell(cell)}</{tag}>'
+            for i, cell in enumerate(cells)
         )
 
     body = "".join(
@@ -73,6 +76,10 @@ def table(
 
 def comparable(alike: bool) -> tuple[str, Tone]:
     return ("comparable", "good") if alike else ("not comparable", "warn")
+
+
+def _wraps(cell: Cell | str) -> bool:
+    return len(cell if isinstance(cell, str) else max(cell.text, cell.below, key=len)) > LONGEST_UNBROKEN
 
 
 def _cell(cell: Cell | str) -> str:

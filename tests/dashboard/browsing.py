@@ -8,6 +8,8 @@ import sys
 import time
 from contextlib import contextmanager
 
+from tests.commands import free_port
+
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -19,19 +21,15 @@ QUIET = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 PAGES = ["Leaderboard", "Patients", "Alarms", "Search", "Compare", "Inside a model", "Audit", "Papers"]
-PATIENCE_MS = 90_000
+PATIENCE_MS = 60_000
 IDLE = """() => document.querySelector('[data-testid=stApp]')?.dataset.testScriptState === 'notRunning'
     && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')
-    && [...document.querySelectorAll('[data-testid=stVegaLiteChart]')].every(c => c.querySelector('svg.marks, canvas'))"""
+    && [...document.querySelectorAll('[data-testid=stVegaLiteChart]')]
+        .every(chart => chart.querySelector('svg.marks, canvas'))"""
 
 
 def chromium():
     return next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        return taken.getsockname()[1]
 
 
 @contextmanager

@@ -26,7 +26,7 @@ EVENTS = {
     "warning": charts.ORANGE,
     "true alarm": charts.GREEN,
     "false alarm": charts.RED,
-    "seizure caught": "#0b7a57",
+    "seizure caught": "#17b3c4",
     "seizure missed": charts.PURPLE,
     "seizure not tested": charts.GREY,
 }
@@ -93,8 +93,9 @@ def _explore(key: str, folds: list[FoldTrace], protocol: Protocol, stored: Row) 
         )
     figures = rescore(folds, protocol) if state[moved] else stored
     _tiles(figures, stored if state[moved] else None, protocol)
-    _history(alarm_history(folds, protocol, spans.get(shown)))
-    _prediction_times(figures["prediction_times_min"], protocol)
+    drawn = alarm_history(folds, protocol, spans.get(shown))
+    _history(drawn)
+    _prediction_times(drawn["prediction_times_min"], protocol)
     text.bullets(caveats([figures | {"patient": stored["patient"]}]))
 
 
@@ -119,14 +120,14 @@ def _tiles(figures: Row, stored: Row | None, protocol: Protocol) -> None:
 def _history(drawn: Row) -> None:
     x = charts.number(
         "hour",
-        "Hours from the first recording",
-        {"grid": False},
+        drawn["axis"],
+        {"grid": False, "tickCount": 12},
         domain=drawn["span_h"],
         nice=False,
         padding=8,
     )
     y = charts.number(
-        "high", "Smoothed probability", {"values": [0, 0.25, 0.5, 0.75, 1]}, domain=[0, 1.1], nice=False
+        "high", "Smoothed probability", {"values": [0, 0.2, 0.4, 0.6, 0.8, 1]}, domain=[0, 1.1], nice=False
     )
     warnings = [span | {"kind": "warning"} for span in drawn["warnings"]]
     kinds = {point["kind"] for point in (*warnings, *drawn["alarms"], *drawn["onsets"])}
@@ -187,19 +188,15 @@ def _history(drawn: Row) -> None:
     )
 
 
-def _prediction_times(times_min: list[float], protocol: Protocol) -> None:
+def _prediction_times(times_min: dict[int, float | None], protocol: Protocol) -> None:
     detect = protocol.task == "detect"
-    points = [{"time": -60 * time if detect else time} for time in times_min]
-    title = (
-        "Detection delay of each caught seizure (s)"
-        if detect
-        else "Prediction time of each caught seizure (min)"
-    )
-    x, style = (
-        charts.number("time", title, zero=True, padding=10),
-        {"size": 110, "color": charts.GREEN, "opacity": 0.7},
-    )
-    charts.show(charts.layer(points, "circle", style, x=x, tooltip=charts.tips(time=".1f")), height=90)
+    words = [
+        "missed" if time is None else f"{-60 * time:z.0f} s" if detect else f"{time:.1f} min"
+        for time in times_min.values()
+    ]
+    if words:
+        name = "Detection delay" if detect else "Prediction time"
+        text.table(["Seizure", *map(str, times_min)], [[name, *words]])
 
 
 def _windows(folds: list[FoldTrace], protocol: Protocol, stored: Row) -> None:

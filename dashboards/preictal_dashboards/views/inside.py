@@ -123,6 +123,7 @@ def _scalp(explanation: Arrays, channels: Sequence[str]) -> None:
         ),
         height=SCALP_PX,
         width=SCALP_PX,
+        padding={"left": 0, "right": 0, "top": 0, "bottom": 0},
     )
 
 

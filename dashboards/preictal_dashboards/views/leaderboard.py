@@ -54,7 +54,7 @@ def _table(group: Row, rows: list[Row]) -> None:
     wanted |= {item["metric"] for items in beside for item in items if item["metric"] not in ("f1", "kappa")}
     names = [name for name in METRICS if name in wanted]
     lines: list[list[Cell | str]] = []
-    asides = []
+    asides, tested = [], any(row["patients_chance_tested"] for row in rows)
     for row, items in zip(rows, beside, strict=True):
         best = row["rank"] == 1
         model = Cell(row["label"], badges=[(mark, "warn") for mark in row_marks(row)], strong=True)
@@ -62,19 +62,26 @@ def _table(group: Row, rows: list[Row]) -> None:
             Cell(METRICS[n].text(row[n]), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
             for n in names
         ]
-        chance = share_text(row["patients_above_chance"], row["patients_chance_tested"])
+        chance = [share_text(row["patients_above_chance"], row["patients_chance_tested"])] * tested
         lines.append(
-            [str(row["rank"] or ABSENT), model, *figures, chance, Cell("MLflow", link=run_link(row))]
+            [str(row["rank"] or ABSENT), model, *figures, *chance, Cell("MLflow", link=run_link(row))]
         )
         if items:
             asides.append(len(lines))
-            lines.append(_published_line(items, names))
-    headings = ["Rank", "Model", *(METRICS[name].title for name in names), "Patients above chance", "Run"]
+            lines.append([*_published_line(items, names), *[""] * tested])
+    headings = [
+        "Rank",
+        "Model",
+        *(METRICS[name].title for name in names),
+        *["Patients above chance"] * tested,
+        "Run",
+    ]
     text.table(headings, lines, words=(0, 1), asides=asides)
     few = group["patients_expected"] < FEWEST_PATIENTS
     text.note(
         f"Means over patients, with 95 % bootstrap intervals{', which run too narrow with so few' * few}. "
-        "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients."
+        + "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients."
+        * tested
     )
     text.bullets(f"{row['label']}: {note}" for row in rows for note in row["notes"])
 
@@ -90,7 +97,7 @@ def _published_line(items: list[Row], names: list[str]) -> list[Cell | str]:
     badges = [text.comparable(bool(alike))]
     if 0 < len(alike) < len(items):
         badges = [(f"comparable only in {', '.join(alike)}", "warn")]
-    return ["", Cell("published", where, badges), *(cells.get(name, "") for name in names), "", ""]
+    return ["", Cell("published", where, badges), *(cells.get(name, "") for name in names), ""]
 
 
 def _charts(group: Row, rows: list[Row]) -> None:

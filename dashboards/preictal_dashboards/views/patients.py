@@ -114,7 +114,7 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
     )
     bars, kinds = drawn["bars"], {bar["kind"] for bar in drawn["bars"]}
     colours = {"recorded": charts.GREY} | charts.CLASSES | SIDES
-    x = charts.number("start_h", "Hours from the first recording", {"grid": False}, nice=False, zero=True)
+    x = charts.number("start_h", drawn["axis"], {"grid": False, "tickCount": 12}, nice=False, zero=True)
     y = charts.category("lane", [bar["lane"] for bar in bars])
     colour = charts.colour("kind", {kind: shade for kind, shade in colours.items() if kind in kinds})
     dash = {"condition": {"test": "datum.lead", "value": [1, 0]}, "value": [3, 3]}

@@ -15,7 +15,8 @@ from preictal_models.windows import Array
 Points = list[dict[str, Any]]
 
 RHYTHMS = ("delta", "theta", "alpha", "beta", "gamma")
-RIM = ("FPZ", "T7", "OZ", "T8")  # the electrodes that the head's outline passes through
+RIM = ("FPZ", "T7", "OZ", "T8")
+RIM_RADIUS = 0.9  # the head's outline is at 1
 FEWEST_EMBEDDED = 6
 
 
@@ -30,8 +31,15 @@ def scalp_places(channels: Sequence[str]) -> tuple[Array, bool]:
         angles = 2 * np.pi * np.arange(len(channels)) / len(channels)
         return 0.9 * np.c_[np.sin(angles), np.cos(angles)], False
     rim = positions(RIM)[0]
-    flat = (places - rim.mean(axis=0))[:, :2] / (np.ptp(rim[:, :2], axis=0) / 2)
-    return flat, True
+    centre = rim.mean(axis=0)
+    sizes = np.r_[np.ptp(rim[:, :2], axis=0) / 2, positions(["CZ"])[0][0, 2] - centre[2]]
+    x, y, z = ((places - centre) / sizes).T
+    # By the angle from the crown, or the temporal chains would crowd at the edge.
+    radius, around = (
+        np.minimum(RIM_RADIUS * np.arctan2(np.hypot(x, y), z) / (np.pi / 2), 1.1),
+        np.arctan2(x, y),
+    )
+    return radius[:, None] * np.c_[np.sin(around), np.cos(around)], True
 
 
 def channel_graphs(explanation: Arrays) -> list[Array]:

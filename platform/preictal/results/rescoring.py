@@ -9,7 +9,9 @@ import numpy as np
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import Trace, Verdict, judge, patient_figures, tally
+from preictal.evaluation.spans import merged
 from preictal.results.sweeps import FoldResult, fold_trace
+from preictal.results.time_axis import TimeAxis
 from preictal.tracking.store import Store
 from preictal_models.windows import Array
 
@@ -41,48 +43,52 @@ def rescore(folds: Sequence[FoldTrace], protocol: Protocol) -> dict[str, Any]:
 def alarm_history(
     folds: Sequence[FoldTrace], protocol: Protocol, span_s: tuple[float, float] | None = None
 ) -> dict[str, Any]:
-    """What to draw between two times of the patient's axis, in hours from its start."""
-    first_s, last_s = span_s or (
-        min(fold.trace.end_s[0] for fold in folds),
-        max(max([fold.trace.end_s[-1], *fold.trace.seizures[list(fold.trace.tested), 1]]) for fold in folds),
-    )
-    bin_s = max((last_s - first_s) / DRAWN_POINTS, protocol.step_s)
+    """What to draw of all test time, or of the time between two points of the patient's axis."""
+    ends_s = np.concatenate([fold.trace.end_s for fold in folds])
+    seizures = np.concatenate([fold.trace.seizures[list(fold.trace.tested), :2] for fold in folds])
+    filled = merged(np.r_[ends_s - protocol.step_s, seizures[:, 0]], np.r_[ends_s, seizures[:, 1]])
+    axis = TimeAxis.over(np.array([span_s]) if span_s else filled)
+    first, last = axis.hours(span_s or (filled[0, 0], filled[-1, 1])).tolist()
+    bin_h = max((last - first) / DRAWN_POINTS, protocol.step_s / 3600)
     drawn: dict[str, Points] = {"probability": [], "warnings": [], "alarms": []}
-    outcomes = {}
+    leads_min: dict[int, float] = {}
     for fold in folds:
         rows, verdict = fold.trace.alarm_input()[0], judge(fold.trace, fold.rule, protocol.task)
-        end_s = fold.trace.end_s[rows]
-        shown = (first_s <= end_s) & (end_s <= last_s)
-        drawn["probability"] += _binned(fold, end_s[shown], verdict.warnings.smoothed[shown], bin_s)
-        lit = verdict.warnings.lit
+        end_s, lit = fold.trace.end_s[rows], verdict.warnings.lit
+        hours = axis.hours(end_s)
+        shown = (first <= hours) & (hours <= last)
+        drawn["probability"] += _binned(fold, hours[shown], verdict.warnings.smoothed[shown], bin_h)
         starts_s = _on_axis(lit[:, 0], verdict, end_s)
         drawn["warnings"] += [
-            {"start_h": max(start, first_s) / 3600, "end_h": min(end, last_s) / 3600}
-            for start, end in np.c_[starts_s, starts_s + lit[:, 1] - lit[:, 0]].tolist()
-            if start <= last_s and end >= first_s
+            {"start_h": max(start, first), "end_h": min(end, last)}
+            for start, end in axis.hours(np.c_[starts_s, starts_s + lit[:, 1] - lit[:, 0]]).tolist()
+            if start <= last and end >= first
         ]
-        alarms_s = _on_axis(verdict.warnings.alarms_s, verdict, end_s)
+        alarms = axis.hours(_on_axis(verdict.warnings.alarms_s, verdict, end_s))
         drawn["alarms"] += [
-            {"hour": at_s / 3600, "kind": "false alarm" if false else "true alarm"}
-            for at_s, false in zip(alarms_s.tolist(), verdict.false.tolist(), strict=True)
-            if first_s <= at_s <= last_s
+            {"hour": hour, "kind": "false alarm" if false else "true alarm"}
+            for hour, false in zip(alarms.tolist(), verdict.false.tolist(), strict=True)
+            if first <= hour <= last
         ]
-        for seizure, time_s in zip(fold.trace.tested, verdict.prediction_times_s, strict=True):
-            outcomes[seizure] = "seizure missed" if np.isnan(time_s) else "seizure caught"
+        leads_min |= zip(fold.trace.tested, (verdict.prediction_times_s / 60).tolist(), strict=True)
+    times = {index + 1: None if np.isnan(lead) else lead for index, lead in sorted(leads_min.items())}
+    outcomes = {
+        number: "seizure missed" if time is None else "seizure caught" for number, time in times.items()
+    }
     drawn["onsets"] = [
-        {"hour": onset_s / 3600, "seizure": index + 1, "kind": outcomes.get(index, "seizure not tested")}
-        for index, onset_s in enumerate(folds[0].trace.seizures[:, 0].tolist())
-        if first_s <= onset_s <= last_s
+        {"hour": hour, "seizure": number, "kind": outcomes.get(number, "seizure not tested")}
+        for number, hour in enumerate(axis.hours(folds[0].trace.seizures[:, 0]).tolist(), 1)
+        if first <= hour <= last
     ]
-    return drawn | {"span_h": [float(first_s) / 3600, float(last_s) / 3600]}
+    return drawn | {"span_h": [first, last], "axis": axis.title, "prediction_times_min": times}
 
 
 def seizure_spans(folds: Sequence[FoldTrace], protocol: Protocol) -> dict[int, tuple[float, float]]:
     """The time around each tested seizure, by its number from 1."""
-    before_s = 300 if protocol.task == "detect" else 3 * 60 * (protocol.preictal_min + protocol.horizon_min)
+    before_s = 180 if protocol.task == "detect" else 3 * 60 * (protocol.preictal_min + protocol.horizon_min)
     seizures = {index: fold.trace.seizures[index].tolist() for fold in folds for index in fold.trace.tested}
     return {
-        index + 1: (onset_s - before_s, end_s + before_s / 10)
+        index + 1: (onset_s - before_s, end_s + before_s / 5)
         for index, (onset_s, end_s, _) in sorted(seizures.items())
     }
 
@@ -92,21 +98,22 @@ def _on_axis(trigger_s: Array, verdict: Verdict, end_s: Array) -> Array:
     return end_s[np.searchsorted(verdict.end_s, trigger_s)]
 
 
-def _binned(fold: FoldTrace, end_s: Array, smoothed: Array, bin_s: float) -> Points:
+def _binned(fold: FoldTrace, hours: Array, smoothed: Array, bin_h: float) -> Points:
     """Each bin's range, so that no peak that raised an alarm is lost. A gap starts a new stretch."""
-    if not len(end_s):
+    if not len(hours):
         return []
-    firsts = np.flatnonzero(np.diff(end_s // bin_s, prepend=-np.inf))
-    stretches = np.cumsum(np.diff(end_s[firsts], prepend=end_s[0]) > 2.5 * bin_s)
-    columns = (
-        end_s[firsts] / 3600,
-        np.minimum.reduceat(smoothed, firsts),
-        np.maximum.reduceat(smoothed, firsts),
-    )
-    about = {"fold": fold.index, "threshold": fold.rule.threshold}
+    firsts = np.flatnonzero(np.diff(hours // bin_h, prepend=-np.inf))
+    stretches = np.cumsum(np.diff(hours[firsts], prepend=hours[0]) > 2.5 * bin_h)
+    columns = np.c_[
+        hours[firsts], np.minimum.reduceat(smoothed, firsts), np.maximum.reduceat(smoothed, firsts)
+    ]
     return [
-        about | {"stretch": f"{fold.index}/{stretch}", "hour": hour, "low": low, "high": high}
-        for stretch, (hour, low, high) in zip(
-            stretches, np.round(np.column_stack(columns), 5).tolist(), strict=True
-        )
+        {
+            "stretch": f"{fold.index}/{n}",
+            "hour": hour,
+            "low": low,
+            "high": high,
+            "threshold": fold.rule.threshold,
+        }
+        for n, (hour, low, high) in zip(stretches, np.round(columns, 5).tolist(), strict=True)
     ]

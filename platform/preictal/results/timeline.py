@@ -10,6 +10,7 @@ from preictal.evaluation.control import sham_table
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.spans import merged
 from preictal.results.sweeps import FoldResult
+from preictal.results.time_axis import TimeAxis
 from preictal.storage.records import Entry
 from preictal.tracking.store import Store
 from preictal_datasets.timeline import Patient
@@ -27,30 +28,38 @@ def patient_timeline(
     if entry.control:
         table = sham_table(table, seed)
     recorded = np.array([(r.start_s, r.end_s) for r in patient.recordings]).reshape(-1, 2)
-    gap_s = FINEST * recorded.max(initial=0)
-    bars = _bars("recorded", "recorded", recorded, gap_s)
+    axis = TimeAxis.over(recorded)
+    gap_h = FINEST * axis.hours(recorded).max(initial=0)
+
+    def bars_of(lane: str, kind: str, spans: Array) -> list[dict[str, Any]]:
+        starts, ends = axis.hours(spans).T
+        joined = merged(starts, ends + gap_h).tolist()
+        return [{"lane": lane, "kind": kind, "start_h": start, "end_h": end - gap_h} for start, end in joined]
+
+    bars = bars_of("recorded", "recorded", recorded)
     for label, name in enumerate(entry.protocol.classes):
-        bars += _bars("labels", name, table.spans(np.flatnonzero(table.label == label)), gap_s)
+        bars += bars_of("labels", name, table.spans(np.flatnonzero(table.label == label)))
     others: set[str] = set()
     for fold in folds:
         spans = json.loads(store.artifact(fold.run, "spans.json") or b"{}")
         others |= set(spans.get("train", ())) - {patient.id}
         for side, kind in SIDES.items():
             own = np.array(spans.get(side, {}).get(patient.id, [])).reshape(-1, 2)
-            bars += _bars(f"fold {fold.fold}", kind, own, gap_s)
+            bars += bars_of(f"fold {fold.fold}", kind, own)
     seizures = [
         {
             "seizure": index + 1,
-            "hour": seizure.onset_s / 3600,
+            "hour": float(axis.hours(seizure.onset_s)),
             "file": seizure.file,
             "lead": index in table.leads,
         }
         for index, seizure in enumerate(table.patient.seizures)
     ]
     clocks = len({recording.clock for recording in patient.recordings})
-    return {"bars": bars, "seizures": seizures, "trained_on": sorted(others), "clocks": clocks}
-
-
-def _bars(lane: str, kind: str, spans: Array, gap_s: float) -> list[dict[str, Any]]:
-    joined = merged(spans[:, 0], spans[:, 1] + gap_s) - [0, gap_s]
-    return [{"lane": lane, "kind": kind, "start_h": a, "end_h": b} for a, b in (joined / 3600).tolist()]
+    return {
+        "bars": bars,
+        "seizures": seizures,
+        "trained_on": sorted(others),
+        "clocks": clocks,
+        "axis": axis.title,
+    }

@@ -1,0 +1,193 @@
+"""`preictal leaderboard` on 5 models x 99 folds x 20 trials, and an alarm slider on a 150-hour patient.
+
+The store's scores are made up. One small real sweep gives a run of each kind, and SQL copies
+them: MLflow's client would take minutes.
+"""
+
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import preictal
+from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.protocol import PRESETS
+from preictal.results.published import PAPERS
+from preictal.results.reading import store_of
+from preictal.results.rescoring import alarm_history, fold_traces, rescore, with_settings
+from preictal.results.sweeps import read_sweeps
+from preictal.storage.records import timelines_to_json
+from preictal.storage.traces import scored, trace_to_parquet
+from preictal.storage.workspace import Workspace
+from preictal.tracking.runs import KIND, RESULT, read_result
+from preictal.tracking.store import StoredRun
+from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
+from tests.dashboard.browsing import QUIET, Viewer, chromium, serving
+
+REPEATS = 7
+TRIALS = 20
+SEIZURES = PAPERS["clep-sts-net"].seizures_by_patient  # 99 of 19 patients
+LONG_PATIENT, LONG_HOURS = "chb01", 150
+PROTOCOL = PRESETS["clep"].changed(test_on="all")
+
+
+# From a key press to the frame that shows the new figures, by the page's own clock.
+ANSWER = """() => { window.answer = new Promise(done => {
+    const tiles = () => document.querySelector('.p-tiles').innerText, before = tiles();
+    addEventListener('keydown', press => {
+        const look = () => tiles() === before ? requestAnimationFrame(look) : done(performance.now() - press.timeStamp);
+        look();
+    }, {once: true, capture: true});
+}) }"""
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        measure(build(Path(folder)))
+
+
+def measure(workspace: Workspace) -> None:
+    command = [sys.executable, "-m", "preictal", "leaderboard", "--workspace", workspace.location]
+    _time(
+        "preictal leaderboard, start to exit",
+        lambda: subprocess.run(command, check=True, capture_output=True),
+    )
+    _time("of which reading and ranking", lambda: preictal.leaderboard(workspace.folder))
+    store = store_of(workspace)
+    stored = next(iter(read_sweeps(store)[0].folds.values()))
+    folds = fold_traces(store, [fold for fold in stored if fold.patient == LONG_PATIENT])
+    moved = with_settings(folds, {"filter_length_s": 30.0, "threshold": 0.5})
+    windows = sum(len(fold.trace.end_s) for fold in folds)
+    _time(
+        f"rescoring {windows:,} windows", lambda: (rescore(moved, PROTOCOL), alarm_history(moved, PROTOCOL))
+    )
+    if chromium():
+        _in_browser(workspace)
+    else:
+        print("No chromium on PATH, so the pages are not timed.")
+
+
+def _time(name: str, work: Callable[[], object]) -> None:
+    def clocks() -> tuple[float, float]:
+        return time.process_time() + sum(os.times()[2:4]), time.perf_counter()
+
+    spent = []
+    for _ in range(REPEATS):
+        before = clocks()
+        work()
+        spent.append(np.subtract(clocks(), before))
+    cpu_s, wall_s = np.median(spent, axis=0)
+    print(f"{name}: {cpu_s:.3f} s of CPU, {wall_s:.3f} s on the clock")
+
+
+def _in_browser(workspace: Workspace) -> None:
+    from playwright.sync_api import sync_playwright
+
+    with serving(workspace.folder) as url, sync_playwright() as playwright:
+        viewer = Viewer(playwright.chromium.launch(executable_path=chromium(), args=QUIET), url)
+        shown_s, answers_ms = [], []
+        for _ in range(REPEATS):
+            viewer.open("Papers")
+            started_s = time.perf_counter()
+            viewer.open("Leaderboard")
+            shown_s.append(time.perf_counter() - started_s)
+        print(f"opening the leaderboard page: {median(shown_s):.3f} s on the clock")
+        viewer.open("Alarms")
+        viewer.page.get_by_role("slider", name="Threshold").focus()
+        for _ in range(REPEATS):
+            viewer.page.evaluate(ANSWER)
+            viewer.page.keyboard.press("ArrowLeft")
+            answers_ms.append(viewer.page.evaluate("window.answer"))
+            viewer.wait_for("Exploring")
+        print(f"a slider, key press to new figures: {median(answers_ms) / 1000:.3f} s on the clock")
+
+
+def build(folder: Path) -> Workspace:
+    data = preictal.simulate(folder / "data", patients=1, seizures=3, channels=2, rate_hz=64)
+    workspace = Workspace.at(folder / "runs")
+    preictal.sweep(
+        data=data, models="bandpower", trials=2, workspace=workspace.folder, in_process=True, quiet=True
+    )
+    store = store_of(workspace)
+    (sweep,) = read_sweeps(store)
+    models = {run.tags[KIND]: run for run in store.runs(["patient", "fold", "trial", "refit"])}
+    patients = tuple(_patient(name, count) for name, count in sorted(SEIZURES.items()))
+    cohort = Cohort(Dataset("made-up", "own", str(data), patients), PROTOCOL)
+    first = replace(
+        sweep.plan.entries[0], protocol=PROTOCOL, trials=TRIALS, folds=dict(sorted(SEIZURES.items()))
+    )
+    entries = [replace(first, model=name, name=name, given={"name": name}) for name in PAPERS]
+    # It passes for CHB-MIT so that every per-patient published figure is looked up too.
+    facts = sweep.plan.dataset | {"name": "made-up", "corpus": "chbmit", "simulated": False}
+    root = _artifacts(workspace, sweep.run)
+    (root / "plan.json").write_bytes(replace(sweep.plan, dataset=facts, entries=entries).to_json())
+    (root / "timelines.json").write_bytes(timelines_to_json(cohort.dataset))
+    rng, result = np.random.default_rng(0), read_result(models["refit"].tags)
+    with closing(sqlite3.connect(workspace.database)) as db, db:
+        for strength, entry in enumerate(entries):
+            for patient, count in entry.folds.items():
+                tags = {"preictal.entry": entry.key, "preictal.patient": patient}
+                _copy(db, models["patient"], tags)
+                for index in range(count):
+                    tags["preictal.fold"] = str(index)
+                    _copy(db, models["fold"], tags)
+                    for number in range(TRIALS):
+                        _copy(db, models["trial"], tags | {"preictal.number": str(number)})
+                    content = _probabilities(cohort, patient, index, 0.2 + 0.04 * strength, rng)
+                    place = workspace.artifacts / uuid.uuid4().hex
+                    place.mkdir()
+                    (place / "probabilities.parquet").write_bytes(content)
+                    text = json.dumps(result | scored(content, AlarmRule.of(PROTOCOL), PROTOCOL)[1])
+                    own = {"preictal.number": str(TRIALS), f"{RESULT}.000": text}
+                    _copy(db, models["refit"], tags | own, artifact_uri=place.as_uri())
+    return workspace
+
+
+def _patient(name: str, seizures: int) -> Patient:
+    hours = LONG_HOURS if name == LONG_PATIENT else 5 * (seizures + 1)
+    recordings = tuple(Recording(f"{name}/{hour}.edf", 3600.0 * hour, 3600.0, 256.0) for hour in range(hours))
+    onsets_s = 3600 * hours * np.arange(1, seizures + 1) // (seizures + 1) + 600.0
+    found = tuple(Seizure(at_s, at_s + 60, recordings[int(at_s // 3600)].name) for at_s in onsets_s.tolist())
+    return Patient(name, name, recordings, found, ("C3-P3", "C4-P4"))
+
+
+def _probabilities(cohort: Cohort, patient: str, index: int, lift: float, rng: np.random.Generator) -> bytes:
+    fold, table = cohort.fold(patient, index), cohort.table(patient)
+    drift = np.convolve(rng.normal(0, 1, len(fold.test)), np.ones(100), "same") / 150
+    chance = np.clip(
+        0.25 + lift * (table.label[fold.test] == 1) + drift + rng.normal(0, 0.12, len(drift)), 0, 1
+    )
+    return trace_to_parquet(table, fold.test, np.c_[1 - chance, chance].astype(np.float32), fold.seizures)
+
+
+def _artifacts(workspace: Workspace, run: StoredRun) -> Path:
+    return workspace.artifacts / run.artifact_uri.rpartition(f"/{workspace.artifacts.name}/")[2]
+
+
+def _copy(db: sqlite3.Connection, run: StoredRun, tags: dict[str, str], **changed: Any) -> None:
+    new = uuid.uuid4().hex
+    for table in ("runs", "tags", "params", "metrics", "latest_metrics"):
+        rows = db.execute(f"SELECT * FROM {table} WHERE run_uuid = ?", (run.id,))
+        names, own = [column[0] for column in rows.description], changed | {"run_uuid": new}
+        copies = [[own.get(name, value) for name, value in zip(names, row, strict=True)] for row in rows]
+        db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(names))})", copies)
+    db.executemany(
+        "REPLACE INTO tags (key, value, run_uuid) VALUES (?, ?, ?)", [(*tag, new) for tag in tags.items()]
+    )
+
+
+if __name__ == "__main__":
+    main()

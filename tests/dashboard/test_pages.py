@@ -1,0 +1,81 @@
+"""Every page on every kind of row and store, without a browser."""
+
+import html
+import json
+import re
+from pathlib import Path
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+import preictal_dashboards
+from tests.commands import free_port
+from tests.results.study import EXTERNAL
+
+VIEWS = ["leaderboard", "patients", "alarms", "search", "compare", "inside", "audit", "papers"]
+
+
+def opened(view):
+    return AppTest.from_string(
+        f"from preictal_dashboards.views.{view} import draw\ndraw()", default_timeout=120
+    ).run()
+
+
+def words(page):
+    assert not page.exception
+    for chart in page.get("vega_lite_chart"):  # a browser cannot read NaN
+        json.loads(chart.proto.spec, parse_constant=pytest.fail)
+    return html.unescape(" ".join(re.sub(r"<[^>]+>", " ", part.proto.body) for part in page.get("html")))
+
+
+def each_choice(page):
+    """The page's words under each option of its first box."""
+    shown = {}
+    for index, option in enumerate(page.selectbox[0].options):
+        shown[option] = words(page.selectbox[0].select_index(index).run())
+    return shown
+
+
+@pytest.mark.parametrize("view", VIEWS[:-1])
+def test_an_empty_workspace_says_how_to_start(view, tmp_path, monkeypatch):
+    monkeypatch.setenv("PREICTAL_WORKSPACE", str(tmp_path / "none"))
+    page = opened(view)
+    assert ("0.938" in words(page)) == (view == "leaderboard")
+    assert page.code[0].value.startswith("preictal ")
+    assert not (tmp_path / "none").exists()
+
+
+@pytest.mark.parametrize(
+    ("view", "expected"),
+    [
+        (
+            "patients",
+            {"null control": "sham onsets", "leave-one-patient-out": "Trained on", EXTERNAL: "External:"},
+        ),
+        (
+            "alarms",
+            {"leaks": "raise no alarms", "detection": "Detection delay", "5-class": "Called preictal-III"},
+        ),
+        ("inside", {EXTERNAL: "stored nothing", "stgat": "strongest edges"}),
+        ("search", {"ladder": "null control"}),
+        ("compare", {"detection": "Left out: bandpower (partial)"}),
+        ("papers", {"hgcn-tc-pf": "Golmohammadi"}),
+    ],
+)
+def test_a_page_draws_every_kind_of_row_and_changes_no_store(view, expected, study, monkeypatch):
+    monkeypatch.setenv("PREICTAL_WORKSPACE", str(study))
+    before = (study / "mlflow.db").read_bytes()
+    shown = each_choice(opened(view))
+    for part, sentence in expected.items():
+        assert sentence in next(text for option, text in shown.items() if part in option)
+    assert (study / "mlflow.db").read_bytes() == before
+
+
+def test_an_unreachable_server_is_a_message_and_not_a_traceback(tmp_path, monkeypatch):
+    monkeypatch.setenv("PREICTAL_WORKSPACE", str(tmp_path))
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{free_port()}")
+    page = AppTest.from_file(
+        str(Path(preictal_dashboards.__file__).with_name("app.py")), default_timeout=120
+    ).run()
+    assert "MLFLOW_TRACKING_URI cannot be read" in words(page)
+    assert page.button[0].label == "Try again"
