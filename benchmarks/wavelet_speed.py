@@ -95,9 +95,8 @@ def main() -> None:
     parser.add_argument("--profile", action="store_true")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
-    print(
-        f"kernels: {'built' if library() else 'no compiler'}; float32 products: {matrix_rate(torch.float32):.0f} GFLOP/s"
-    )
+    print("kernels:", "built" if library() else "no compiler")
+    print(f"float32 products: {matrix_rate(torch.float32):.0f} GFLOP/s")
     if has_bfloat16():
         print(f"bfloat16 products: {matrix_rate(torch.bfloat16):.0f} GFLOP/s")
     for name in arguments.models:

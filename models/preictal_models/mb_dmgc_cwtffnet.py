@@ -57,8 +57,7 @@ class SpectralConv(nn.Module):
     def __init__(self, wavelet: WaveConv) -> None:
         super().__init__()
         self.wavelet = wavelet
-        self.lengths = [wavelet.samples // stride for stride in wavelet.strides]
-        self.width = sum(self.lengths)
+        self.width = sum(wavelet.samples // stride for stride in wavelet.strides)
         if self.width > MOST_SPECTRAL_FEATURES:
             raise ModelError(
                 f"The spectral graph layer grows with the square of the window, and this one gives it "
@@ -162,15 +161,6 @@ class Network(StagedNetwork):
         gates = [module() for module in self.modules() if isinstance(module, AdjacencyGate)]
         return torch.stack(gates) if gates else self.prior
 
-    def relevance(self, maps: list[Tensor], gradients: list[Tensor]) -> tuple[Tensor, Tensor | None]:
-        """These maps have no axis to average the gradient over, so each value keeps its own."""
-        heat = [x * gradient for x, gradient in zip(maps, gradients, strict=True)]
-        channels = torch.cat(heat, dim=2).sum(dim=2).relu()
-        if not isinstance(spectral := self.branches[-1], SpectralConv):
-            return channels, None
-        bands = [band.sum(dim=2).relu().sum(dim=1) for band in heat[-1].split(spectral.lengths, dim=2)]
-        return channels, torch.stack(bands, dim=1)
-
 
 class MbDmgcCwtffnet(WaveletModel):
     source = "Wang et al., IEEE TNSRE 2023"
@@ -183,7 +173,7 @@ class MbDmgcCwtffnet(WaveletModel):
         "spectral_conv": True,
         "dmgcn": True,
         "cwtffnet": True,
-        "precision": "auto",
+        "precision": "float32",
         "learning_rate": 1e-3,
         "batch_size": 128,
         "patience": 15,

@@ -11,7 +11,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from preictal_models.base import Arrays, Fitted, Params, Problem, Run, TrainingData
-from preictal_models.grad_cam import shares
 from preictal_models.layers.gated_graph import (
     AdjacencyGate,
     GraphConv,
@@ -220,12 +219,7 @@ class StsHgcnAl(WaveletModel):
     def explain(self, windows: Windows) -> Arrays:
         found = super().explain(windows)
         if found and isinstance(self.network.sources, Ica):
-            # A component's share goes to the channels in proportion to the power that it gives them.
-            mixing = found["node_mixing"] = self.network.sources.mixing.cpu().numpy().copy()
-            spread = mixing**2 / np.maximum((mixing**2).sum(axis=0), 1e-30)
-            found["channel_attribution"] = shares((spread @ found["channel_attribution"])[None])
-        if found and self.params["rhythm"] != "all":
-            found["rhythm_attribution"] = 1.0 * (np.array(RHYTHMS[::-1]) == self.params["rhythm"])
+            found["node_mixing"] = self.network.sources.mixing.cpu().numpy().copy()
         return found
 
     def notes(self) -> list[str]:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from preictal_models.base import Problem
-from preictal_models.layers.pyramids import EMBEDDED, UNIT_TAPS, Pyramids
+from preictal_models.layers.pyramids import UNIT_TAPS, Pyramids
 from preictal_models.layers.tuned import NormElu, TimeConv, TimeMaxPool
 from preictal_models.layers.wavelet import RHYTHMS
 from preictal_models.neural import Scaler
@@ -25,9 +25,9 @@ class Network(StagedNetwork):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__()
-        self.channels = len(problem.channels)
-        self.scaler = Scaler(self.channels)
-        self.pyramids = Pyramids(problem, ins=self.channels)  # channel embedding, spectral and temporal maps
+        channels = len(problem.channels)
+        self.scaler = Scaler(channels)
+        self.pyramids = Pyramids(problem, ins=channels)  # channel embedding, spectral and temporal maps
         self.branches = nn.ModuleList()
         for rhythm in RHYTHMS:
             units = nn.Sequential()  # gcSE
@@ -49,17 +49,11 @@ class Network(StagedNetwork):
         means = [branch(x).mean(dim=(2, 3)) for branch, x in zip(self.branches, maps, strict=True)]
         return torch.cat(means, dim=1)
 
-    def relevance(self, maps: list[Tensor], gradients: list[Tensor]) -> tuple[Tensor, Tensor | None]:
-        """Only the wavelet maps of the input itself belong to one channel each."""
-        own = slice(EMBEDDED, EMBEDDED + self.channels)
-        heat = [(x * gradient)[:, own].sum(dim=(2, 3)) for x, gradient in zip(maps, gradients, strict=True)]
-        return torch.stack(heat).sum(dim=0).relu(), super().relevance(maps, gradients)[1]
-
 
 class CeStSeNet(WaveletModel):
     source = "Li et al., IEEE TNSRE 2020"
     defaults: ClassVar[dict[str, Any]] = {
-        "precision": "auto",
+        "precision": "float32",
         "learning_rate": 1e-3,
         "batch_size": 128,
         "patience": 15,

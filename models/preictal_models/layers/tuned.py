@@ -8,6 +8,7 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.utils.checkpoint import checkpoint
 
 from preictal_models.layers.kernels.functions import (
     Convolve,
@@ -33,7 +34,8 @@ class Tuned(nn.Module):
         return self.rearranges(x) and library() is not None
 
     @property
-    def bfloat16(self) -> bool:
+    def rounds(self) -> bool:
+        """Whether convolutions round their factors to bfloat16, where the processor multiplies those."""
         return self.training and self.path == "bfloat16"
 
 
@@ -52,7 +54,7 @@ class TimeConv(Tuned, nn.Conv2d):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.has_kernels(x):
-            return Convolve.apply(x, self.weight, self.padding_mode == "circular", self.bfloat16)
+            return Convolve.apply(x, self.weight, self.padding_mode == "circular", self.rounds)
         return super().forward(x)
 
 
@@ -65,7 +67,7 @@ class StridedConv(Tuned, nn.Conv2d):
     def forward(self, x: Tensor) -> Tensor:
         if self.has_kernels(x):
             phases = Phases.apply(x, self.stride[1])
-            return Convolve.apply(phases, self.weight.flatten(1)[..., None, None], False, self.bfloat16)
+            return Convolve.apply(phases, self.weight.flatten(1)[..., None, None], False, self.rounds)
         return super().forward(x)
 
 
@@ -149,13 +151,20 @@ class NormAttentionElu(Tuned):
         if self.has_kernels(x):
             x, scale, shift, _ = self.norm.measured(x)
             return TripleAttentionElu.apply(x, scale, shift, weight, bias, not torch.is_grad_enabled())
-        x = self.norm(x)
-        gates = []
+        x, gates = self.norm(x), []
         for i, axis in enumerate((1, 2, 3)):
-            pooled = torch.stack([x.max(dim=axis).values, x.mean(dim=axis)], dim=1)  # Eq. 6
+            # amax is quicker forwards, as it finds no indices, and slower backwards.
+            top = x.amax(dim=axis) if self.rearranges(x) and not x.requires_grad else x.max(dim=axis).values
+            pooled = torch.stack([top, x.mean(dim=axis)], dim=1)  # Eq. 6
             gate = functional.conv2d(pooled, weight[i, None], bias[i, None], padding=3).sigmoid()
             gates.append(gate.squeeze(1).unsqueeze(axis) / 3)
-        return functional.elu(x * (gates[0] + gates[1] + gates[2]), inplace=True)  # Eq. 7
+        if self.rearranges(x) and x.requires_grad:  # computed twice, to keep a paper's batch near 4 GB
+            return functional.elu(checkpoint(_gated, x, *gates, use_reentrant=False), inplace=True)
+        return functional.elu(_gated(x, *gates), inplace=True)
+
+
+def _gated(x: Tensor, first: Tensor, second: Tensor, third: Tensor) -> Tensor:
+    return x * (first + second + third)  # Eq. 7
 
 
 class TimeMaxPool(Tuned):
@@ -182,6 +191,6 @@ class Dense(Tuned, nn.Linear):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.has_kernels(x):
-            y = Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.bfloat16)
+            y = Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.rounds)
             return y.squeeze(2).mT
         return super().forward(x)

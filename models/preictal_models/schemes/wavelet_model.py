@@ -1,7 +1,7 @@
 """What the four wavelet models share: the choice of path, fresh batch statistics, and explanations."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -17,14 +17,15 @@ from preictal_models.space import Choice, Space
 from preictal_models.training import Curriculum, Trainer
 from preictal_models.windows import Array, Windows
 
-CALIBRATION_WINDOWS = 64
+CALIBRATION_BATCH = 64
+MOST_CALIBRATION_BATCHES = 4
 EXPLAINED_WINDOWS = 128
 EXPLAINED_BATCH = 16
 SHARED_LIMITS: Space = {"precision": Choice(("auto", "float32"))}
 
 
 class StagedNetwork(nn.Module):
-    """Windows -> feature maps -> an embedding -> logits. The explanations look between the stages."""
+    """Windows -> feature maps -> an embedding -> logits."""
 
     head: nn.Module
 
@@ -36,17 +37,6 @@ class StagedNetwork(nn.Module):
 
     def graph(self, *context: Tensor) -> Tensor | None:
         return None
-
-    def relevance(self, maps: list[Tensor], gradients: list[Tensor]) -> tuple[Tensor, Tensor | None]:
-        """Grad-CAM, averaged over time: (windows, nodes), and (windows, rhythms) from gamma to delta."""
-        heat = torch.stack(
-            [
-                (gradient.sum(dim=(2, 3), keepdim=True) * x).sum(dim=1).relu().mean(dim=2)
-                for x, gradient in zip(maps, gradients, strict=True)
-            ],
-            dim=1,
-        )
-        return heat.sum(dim=1), heat.sum(dim=2)
 
     def forward(self, x: Tensor, *context: Tensor) -> Tensor:
         return self.head(self.embed(self.maps(x), *context))
@@ -68,7 +58,9 @@ class WaveletModel(NeuralModel):
 
     def train(self, data: TrainingData, run: Run, curriculum: Curriculum | None = None) -> int:
         data.train.require_two_classes()
-        self._calibration = data.train.balanced(np.random.default_rng(self.seed))[:CALIBRATION_WINDOWS]
+        drawn = data.train.balanced(np.random.default_rng(self.seed))
+        batches = min(max(1, len(drawn) // (8 * CALIBRATION_BATCH)), MOST_CALIBRATION_BATCHES)
+        self._calibration = drawn[: batches * CALIBRATION_BATCH]
         try:
             epochs = Trainer(self, run).fit(data.train, data.validation, curriculum)
             if not data.validation:
@@ -78,7 +70,7 @@ class WaveletModel(NeuralModel):
         return epochs
 
     def predict(self, windows: Windows) -> Array:
-        if self._calibration and self.network.training:
+        if self._calibration and self.network.training:  # the first scoring since a pass of training
             self._calibrate(self._calibration)
         return super().predict(windows)
 
@@ -89,11 +81,12 @@ class WaveletModel(NeuralModel):
         """
         norms = [m for m in self.network.modules() if isinstance(m, nn.BatchNorm1d | nn.BatchNorm2d)]
         momenta = [norm.momentum for norm in norms]
-        for norm in norms:
-            norm.momentum = 1.0
         self.network.train()
-        with torch.no_grad():
-            self.forward(windows)
+        for count, batch in enumerate(windows.batches(CALIBRATION_BATCH), start=1):
+            for norm in norms:
+                norm.momentum = 1 / count
+            with torch.no_grad():
+                self.forward(batch)
         self.network.eval()
         for norm, momentum in zip(norms, momenta, strict=True):
             norm.momentum = momentum
@@ -104,6 +97,7 @@ class WaveletModel(NeuralModel):
             library()  # a live monitor should not wait for the compiler at its first window
 
     def explain(self, windows: Windows) -> Arrays:
+        """The embedding covers every window; the rest comes from at most EXPLAINED_WINDOWS of them."""
         if not len(windows):
             return {}
         self.network.eval()
@@ -113,30 +107,37 @@ class WaveletModel(NeuralModel):
             with torch.no_grad():
                 embeddings.append(self.network.embed(self.network.maps(x), *context).cpu().numpy())
         few = windows.thinned(EXPLAINED_WINDOWS // len(np.unique(windows.labels)))
-        parts = [self._attribute(batch) for batch in few.batches(EXPLAINED_BATCH)]
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        result = {name: v.mean(axis=0) if name == "graph" else shares(v) for name, v in joined.items()}
-        return result | {"embedding": np.concatenate(embeddings)}
-
-    def _attribute(self, batch: Windows) -> Arrays:
-        x, *context = map(self.tensor, self.inputs(batch))
+        heat = np.concatenate([self._heat(batch) for batch in few.batches(EXPLAINED_BATCH)])
+        # Classes count equally and the ReLU comes last, so what all windows have in common cancels.
+        heat = np.mean(
+            [heat[few.labels == label].mean(axis=0) for label in np.unique(few.labels)], axis=0
+        ).clip(min=0)
+        found = {
+            "embedding": np.concatenate(embeddings),
+            "channel_attribution": shares(heat.sum(axis=1)[None]),
+            "rhythm_attribution": shares(heat.sum(axis=0)[None]),
+        }
         with torch.no_grad():
-            maps, graph = self.network.maps(x), self.network.graph(*context)
+            graph = self.network.graph(*map(self.tensor, self.inputs(few)[1:]))
+        return found if graph is None else found | {"graph": graph.cpu().numpy().copy()}
+
+    def _heat(self, batch: Windows) -> Array:
+        """Grad-CAM on the input's wavelet coefficients, before its ReLU: (windows, channels, delta to gamma).
+
+        Deeper maps would mislead, since a rhythm's strided convolution hears every frequency. The transform is
+        orthogonal, so it carries the gradient as it does the signal. Each coefficient keeps its own gradient:
+        averaged over time, that of an oscillation cancels.
+        """
+        x, *context = map(self.tensor, self.inputs(batch))
         with torch.enable_grad():
-            logits = self.network.head(self.network.embed([m.requires_grad_() for m in maps], *context))
-            gradients = torch.autograd.grad(evidence(logits, self.tensor(batch.labels)), maps)
-        nodes, rhythms = self.network.relevance([m.detach() for m in maps], list(gradients))
-        found: dict[str, Any] = {"channel_attribution": nodes}
-        if rhythms is not None:
-            found["rhythm_attribution"] = rhythms.flip(1)
-        if graph is not None:
-            found["graph"] = graph.expand(len(batch), *graph.shape)
-        return {name: value.cpu().numpy() for name, value in found.items()}
+            logits = self.network(x.requires_grad_(), *context)
+            (gradient,) = torch.autograd.grad(evidence(logits, self.tensor(batch.labels)), x)
+        wavelet, x = WaveConv(self.problem), x.detach().cpu()
+        bands = wavelet(wavelet.trim(torch.stack([x - x.mean(dim=2, keepdim=True), gradient.cpu()])))
+        return torch.stack([band.prod(dim=0).sum(dim=2) for band in reversed(bands)], dim=2).numpy()
 
     def notes(self) -> list[str]:
-        used = next(
-            (m.samples for m in self.network.modules() if isinstance(m, WaveConv)), self.problem.samples
-        )
+        used = WaveConv(self.problem).samples
         if dropped := self.problem.samples - used:
             return [
                 f"The wavelet transform halves {used} samples evenly: each window's first {dropped} go unused."
