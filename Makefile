@@ -17,7 +17,7 @@ demo: $(INSTALLED)
 	@echo "(Run 'source $(BIN)/activate' first, to have the preictal command.)"
 
 test: $(INSTALLED)
-	$(BIN)/pytest -m 'not slow'
+	$(BIN)/pytest -m 'not slow and not topology'
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -m slow

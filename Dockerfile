@@ -1,0 +1,25 @@
+# One image for the Ray head, its workers, MLflow and the dashboard. The pinned torch brings its own CUDA.
+FROM python:3.11-slim-bookworm
+
+# KubeRay's start-up scripts use bash and wget; compiled training uses g++.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends g++ wget \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --create-home --uid 1000 preictal
+
+WORKDIR /src
+COPY constraints.txt .
+RUN pip install --no-cache-dir --constraint constraints.txt torch
+COPY . .
+RUN pip install --no-cache-dir --constraint constraints.txt '.[postgres,s3]'
+
+ENV RAY_USAGE_STATS_ENABLED=0 \
+    MLFLOW_DISABLE_TELEMETRY=true \
+    STREAMLIT_BROWSER_GATHER_USAGE_STATS=false \
+    PYTHONUNBUFFERED=1
+
+USER 1000:1000
+WORKDIR /home/preictal
+# Without this file, Ray's head probes cloud metadata addresses even with usage reports off.
+RUN echo '{}' > ray_bootstrap_config.yaml
+CMD ["preictal", "--help"]

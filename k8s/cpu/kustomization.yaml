@@ -1,0 +1,15 @@
+# The same, with workers that have no GPU: kubectl apply -k k8s/cpu
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - ../base
+patches:
+  - target: {group: ray.io, version: v1, kind: RayCluster, name: preictal}
+    patch: |
+      - {op: replace, path: /spec/workerGroupSpecs/0/groupName, value: cpu}
+      - {op: remove, path: /spec/workerGroupSpecs/0/template/spec/tolerations}
+      - op: replace
+        path: /spec/workerGroupSpecs/0/template/spec/containers/0/resources
+        value:
+          requests: {cpu: "8", memory: 40Gi}
+          limits: {cpu: "8", memory: 40Gi}
