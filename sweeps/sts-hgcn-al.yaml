@@ -1,0 +1,23 @@
+# Li et al. 2022 on CHB-MIT: Tables II to V. `trials: 1` runs the paper's settings.
+name: sts-hgcn-al
+data: ../data/chbmit # or give --data
+protocol: sts-hgcn-al
+models:
+  - sts-hgcn-al
+  - emd-svm
+  - deep-convnet
+  - dcnn-bilstm
+  - sts-hgcn-al/delta-only
+  - sts-hgcn-al/theta-only
+  - sts-hgcn-al/alpha-only
+  - sts-hgcn-al/beta-only
+  - sts-hgcn-al/gamma-only
+  - sts-hgcn-al/mlp
+  - sts-hgcn-al/gcn
+  - sts-hgcn-al/resgcn
+  - sts-hgcn-al/d=2
+  - sts-hgcn-al/d=4
+  - sts-hgcn-al/d=8
+  - sts-hgcn-al/d=16
+trials: 1
+max_epochs: 100
