@@ -36,7 +36,8 @@ def sham_table(real: Table, seed: int) -> Table:
     free = ~touching(real.start_s, real.end_s, masked)
     rows = np.empty(0, int)
     for usable in (real.label == INTERICTAL, free):  # time far from every seizure first
-        filled_s = shared_s(real.start_s + first, real.start_s + last, real.spans(np.flatnonzero(usable)))
+        time = merged(real.start_s[usable], real.start_s[usable] + max(protocol.window_s, protocol.step_s))
+        filled_s = shared_s(real.start_s + first, real.start_s + last, time)
         places = np.flatnonzero(free & (filled_s >= FILLED * (last - first)))
         draws = [
             _spread(real.start_s, rng.permutation(places), apart_s, len(real.testable))

@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from preictal.errors import WorkError
 from preictal.evaluation.cohort import Cohort, Side
+from preictal.evaluation.spans import touching
 from preictal.search.entries import model_class
 from preictal.storage.depot import digest
 from preictal.storage.records import Entry
@@ -23,7 +24,7 @@ from preictal_models.base import Problem
 from preictal_models.windows import Array, Feature, Windows
 
 FEATURE_BATCH = 64
-OPEN_FILES = 400  # of each kind; below the usual limit of 1024 for both together
+OPEN_FILES = 700  # of features; below the usual limit of 1024
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class CachedSource:
         self.first_row = dict(
             zip(reading.preprocessing, np.cumsum([0, *(len(t.label) for t in tables)]), strict=False)
         )
-        self._signal = lru_cache(OPEN_FILES)(self._open_signal)
+        self._signal = lru_cache(None)(self._open_signal)
         self._features = lru_cache(OPEN_FILES)(self._open_features)
         self._known: dict[str, Feature] = {}
 
@@ -109,6 +110,16 @@ class CachedSource:
         return self._gather(
             rows, lambda index, own: self._features(feature.key, index)[own - self._rows(index).start]
         )
+
+    def flat(self, rows: Array) -> Array:
+        """Whether each window touches a second in which every channel is flat or missing."""
+        problem = self.reading.problem
+
+        def touched(index: int, own: Array) -> Array:
+            starts_s, spans = self.start[own] / problem.rate_hz, np.array(self._signal(index).flat_spans_s)
+            return touching(starts_s, starts_s + problem.samples / problem.rate_hz, spans)
+
+        return self._gather(rows, touched)
 
     def _gather(self, rows: Array, fetch: Callable[[int, Array], Array]) -> Array:
         recording, result = self.recording[rows], None

@@ -62,6 +62,7 @@ class _Driver:
         self.sweep, self.launch, self.work = sweep, launch, work
         self.ledger, self.publisher, self.display = ledger, publisher, display
         self.ran = 0
+        self.on_gpu: set[str] = set()  # entries that reserve one, until one of them is seen not to use it
         self.schedule = Schedule(work.plan, work.studies, ledger.records(), self._keep)
         self.total = self.schedule.skipped + self.schedule.remaining.total()
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
@@ -92,6 +93,7 @@ class _Driver:
             requests = {
                 e.key: cluster.request(self.sweep.resources, model_class(e).uses_gpu) for e in entries
             }
+            self.on_gpu = {entry for entry, request in requests.items() if "GPU" in request}
             context = self.context
             if not cluster.embedded:
                 dataset, used = self.work.dataset, self.work.contents
@@ -112,6 +114,11 @@ class _Driver:
         self.publisher.add(record)
         self.display.note(record)
         self.ran += 1
+        if record.entry in self.on_gpu and record.details.get("device") == "cpu":
+            self.on_gpu.clear()
+            self.display.say(
+                "A trial was given a GPU, but its PyTorch cannot use it and ran on the processor."
+            )
 
     def _show(self) -> None:
         self.display.update(self.schedule, self.total)

@@ -138,11 +138,12 @@ def _refit(fitting: Fitting) -> list[Record]:
     details: dict[str, Any] = {
         "job": job.key,
         "chosen_trial": job.chosen and job.chosen.number,
-        "notes": notes,
+        "channels": fitting.fold.channels,
+        "pretrained": job.pretrained,
+        "sources": job.sources,
     }
-    details |= {"channels": fitting.fold.channels, "pretrained": job.pretrained, "sources": job.sources}
     # Everything is chosen by now. Only from here on is test signal read.
-    records = [_test(fitting, fitting.cohort.fold(*test), rule) for test in job.tests]
+    records = [_test(fitting, fitting.cohort.fold(*test), rule, notes) for test in job.tests]
     return [
         replace(r, metrics=metrics | r.metrics, files=files | r.files, details=details | r.details)
         for r in records
@@ -168,7 +169,7 @@ def _alarm_rule(
     )
 
 
-def _test(fitting: Fitting, fold: Fold, rule: AlarmRule) -> Record:
+def _test(fitting: Fitting, fold: Fold, rule: AlarmRule, notes: list[str]) -> Record:
     job, table = fitting.job, fitting.cohort.table(fold.patient)
     windows = fitting.source.windows({fold.patient: fold.test})
     started_s = time.perf_counter()
@@ -187,6 +188,12 @@ def _test(fitting: Fitting, fold: Fold, rule: AlarmRule) -> Record:
     if len(sample) and (explained := fitting.model.explain(sample)):
         files["explanation.safetensors"] = pack(explained | {"labels": sample.labels})
     metrics, details = scored(stored, rule, table.protocol)
+    if flat := int(fitting.source.flat(windows.rows).sum()):
+        notes = [
+            *notes,
+            f"{fold.patient}: some test windows hold flat or missing signal, and are scored all the same.",
+        ]
+    details |= {"notes": notes, "flat_windows": flat}
     test = (fold.patient, fold.index)
     record = _record(job, test, curve=fitting.curve, details=details)
     return replace(

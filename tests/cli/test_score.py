@@ -1,0 +1,109 @@
+import json
+import subprocess
+import sys
+
+import edfio
+import numpy as np
+import pyarrow.csv
+import pyarrow.parquet
+import pytest
+
+import preictal
+from tests.commands import QUICK, run
+
+ONSET_S = 18_000
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    """Six hours in one file, with a seizure after five."""
+    folder = tmp_path_factory.mktemp("score") / "eeg"
+    (folder / "p").mkdir(parents=True)
+    signals = [
+        edfio.EdfSignal(np.sin(np.arange(21_600 * 64.0)), 64, label=name, physical_dimension="uV")
+        for name in ("C3", "C4")
+    ]
+    edfio.Edf(signals).write(folder / "p" / "a.edf")
+    (folder / "seizures.csv").write_text(f"file,onset_s,end_s\np/a.edf,{ONSET_S},{ONSET_S + 60}\n")
+    return folder
+
+
+def table(path, starts):
+    """High for the 20 minutes before the onset, and for 5 minutes in the second hour."""
+    rows = [
+        f"p/a.edf,{s:g},{0.9 if ONSET_S - 1200 <= s < ONSET_S or 4000 <= s < 4300 else 0.1}" for s in starts
+    ]
+    path.write_text("\n".join(["file,start_s,probability", *rows]) + "\n")
+    return path
+
+
+def test_figures_worked_out_by_hand(data, tmp_path):
+    done = run("score", table(tmp_path / "p.csv", range(0, 21_600, 5)), "--data", data, "--json")
+    (patient,) = json.loads(done.stdout)["patients"]
+    # 8 of 12 windows lift the mean over 0.6: triggers from 4040 to 4320 s, and from 16840 s to the onset.
+    scored, lit = (
+        (21_600 - 1260) / 5,
+        (4320 + 2100 - 4040) / 5 + 1 + (18_000 - 16_840) / 5 + 1 + (20_100 - 19_260) / 5,
+    )
+    assert (patient["seizures"], patient["predicted"], patient["false_alarms"]) == (1, 1, 1)
+    assert patient["false_alarms_per_hour"] == pytest.approx(720 / (scored - 421))
+    assert patient["time_in_warning"] == pytest.approx(lit / scored)
+    assert patient["prediction_time_min"] == pytest.approx(1160 / 60, abs=1e-4)
+    assert patient["auc"] == pytest.approx(0.5 + (0.5 - 60 / 2880) / 2)
+    assert patient["uncovered_hours"] == 0
+
+
+def test_leaving_out_the_hard_hour_is_reported_and_takes_no_rank(data, tmp_path, workspace):
+    kept = [start for start in range(0, 21_600, 5) if not 3600 <= start < 7200]
+    report = preictal.score(table(tmp_path / "p.csv", kept), data, add_as="theirs", workspace=workspace)
+    assert report["uncovered_hours"] == pytest.approx(1)
+    assert "1.00 h" in report["notes"][0]
+    preictal.score(tmp_path / "p.csv", data, add_as="theirs", workspace=workspace)
+    (row,) = preictal.leaderboard(workspace)["rows"]
+    assert (row["model"], row["external"], row["auc"], row["rank"]) == ("theirs", True, report["auc"], None)
+
+
+def test_a_seizure_without_predictions_is_missed(data, tmp_path):
+    (patient,) = preictal.score(table(tmp_path / "p.csv", range(0, 9000, 5)), data)["patients"]
+    assert (patient["seizures"], patient["predicted"], patient["auc"]) == (1, 0, None)
+
+
+def test_denser_windows_add_no_hours(data, tmp_path):
+    usual, dense = (preictal.score(table(tmp_path / "p.csv", range(0, 21_596, s)), data) for s in (5, 1))
+    assert dense["false_alarms_per_hour"] == pytest.approx(usual["false_alarms_per_hour"], rel=1e-3)
+    assert dense["uncovered_hours"] == 0
+
+
+@pytest.mark.parametrize("row", ["p/a.edf,0,0.3", "p/a.edf,10,nan", "p/a.edf,10,1.5", "p/b.edf,10,0.5"])
+def test_a_bad_row_is_refused_with_its_line(data, tmp_path, row):
+    (tmp_path / "p.csv").write_text(f"file,start_s,probability\np/a.edf,0,0.1\np/a.edf,5,0.1\n{row}\n")
+    with pytest.raises(preictal.InputError, match=r"line 4|:4"):
+        preictal.score(tmp_path / "p.csv", data)
+
+
+def test_scoring_imports_neither_torch_nor_ray(data, tmp_path, workspace):
+    script = (
+        "import sys, preictal; preictal.score(*sys.argv[1:3], add_as='x', workspace=sys.argv[3]);"
+        "print(sorted({'torch', 'ray'} & set(sys.modules)))"
+    )
+    command = [sys.executable, "-c", script, table(tmp_path / "p.csv", range(0, 600, 5)), data, workspace]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_a_sweeps_own_probabilities_score_the_same_from_outside(cohort, workspace, tmp_path):
+    rules = QUICK | {"base": "cross-patient"}
+    preictal.sweep(
+        data=cohort,
+        models="bandpower",
+        protocol=rules,
+        patients="sim01",
+        workspace=workspace,
+        in_process=True,
+    )
+    stored = pyarrow.parquet.read_table(next(workspace.glob("mlflow-artifacts/**/probabilities.parquet")))
+    pyarrow.csv.write_csv(stored.select(["file", "start_s", "probability"]), tmp_path / "p.csv")
+    (inside,) = preictal.leaderboard(workspace)["rows"][0]["patients"]
+    report = preictal.score(tmp_path / "p.csv", cohort, rules)
+    keys = ("auc", "seizures", "predicted", "false_alarms_per_hour", "time_in_warning", "p_value")
+    assert [report["patients"][0][key] for key in keys] == pytest.approx([inside[key] for key in keys])
+    assert report["absent_patients"] == ["sim02", "sim03"]

@@ -1,0 +1,35 @@
+"""A user's own network that can be told to be slow, to fail, and to say where it runs."""
+
+import json
+import os
+import time
+from pathlib import Path
+
+import torch
+from torch import nn
+
+SEARCH = {"learning_rate": {"low": 1e-4, "high": 0.3, "log": True}}
+
+
+class Probe(nn.Module):
+    def __init__(self, channels, classes, fault="", notes="", pause_s=0.0):
+        super().__init__()
+        self.fault, self.notes, self.pause_s = fault, notes, pause_s
+        self.head = nn.Sequential(nn.Dropout(0.1), nn.Linear(channels, classes))
+
+    def forward(self, x):
+        if self.training:
+            self.misbehave()
+        logits = self.head(x.diff(dim=2).var(dim=2).log())
+        return logits * torch.nan if self.training and self.fault == "nan" else logits
+
+    def misbehave(self):
+        if self.fault == "raise":
+            raise RuntimeError("the probe was told to fail")
+        if self.fault == "die":
+            os._exit(9)
+        if self.notes:
+            about = {name: os.environ.get(name) for name in ("CUDA_VISIBLE_DEVICES", "PREICTAL_CACHE")}
+            Path(self.notes, f"{os.getpid()}.json").write_text(json.dumps(about))
+            if Path(self.notes, "slow").exists():
+                time.sleep(self.pause_s)

@@ -1,0 +1,85 @@
+import random
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from preictal.search.jobs import Context
+from preictal.search.planning import plan_sweep
+from preictal.search.sampling import pruner
+from preictal.search.schedule import Schedule
+from preictal.search.sweepfile import load_sweep
+from preictal.search.trial import failures, run_job
+from preictal.storage.workspace import Workspace
+from preictal_datasets.discover import open_dataset
+from tests.commands import QUICK
+
+
+@pytest.fixture(scope="module")
+def drive(cohort, tmp_path_factory):
+    workspace = Workspace.at(tmp_path_factory.mktemp("schedule"))
+    work = plan_sweep(
+        load_sweep(data=cohort, models="bandpower", protocol=QUICK, patients="sim01", trials=8),
+        open_dataset(cohort),
+        workspace,
+    )
+    context = Context(work.plan, work.dataset, work.contents, workspace.depot, workspace.cache)
+
+    def drive(workers, seed=0, records=None, stop_after=None, fails=lambda job: False):
+        """Real jobs, finishing in a random order."""
+        rng, ran, running = random.Random(seed), [], []
+        schedule = Schedule(work.plan, work.studies, records or {}, lambda record: None)
+        while not schedule.done and len(ran) != stop_after:
+            while len(running) < workers and (job := schedule.next_job()):
+                running.append(job)
+            if running:
+                ran.append(job := running.pop(rng.randrange(len(running))))
+                schedule.finish(job, failures(job, "told to") if fails(job) else run_job(job, context))
+        return schedule.records, [job.key for job in ran]
+
+    return drive
+
+
+def outcome(records):
+    return {
+        key: (r.status, r.params, r.metrics.get("validation_score"), r.metrics.get("auc"))
+        for key, r in records.items()
+    }
+
+
+def test_the_order_in_which_workers_finish_changes_nothing(drive):
+    serial = outcome(drive(1)[0])
+    assert len(serial) == 18
+    assert outcome(drive(3, seed=1)[0]) == outcome(drive(8, seed=2)[0]) == serial
+
+
+@pytest.mark.parametrize("stop_after", [1, 7, 17])
+def test_a_resumed_search_runs_each_job_once_and_ends_the_same(drive, stop_after):
+    partial, first = drive(3, seed=stop_after, stop_after=stop_after)
+    resumed, second = drive(2, records=partial)
+    assert set(Counter(first + second).values()) == {1}
+    assert outcome(resumed) == outcome(drive(1)[0])
+
+
+def test_a_failed_trial_is_tried_again_with_its_own_parameters(drive):
+    partial, _ = drive(2, fails=lambda job: job.kind == "trial" and job.number == 3)
+    assert Counter((r.kind, r.status) for r in partial.values()) == {
+        ("trial", "done"): 14,
+        ("trial", "failed"): 2,
+        ("refit", "done"): 2,
+    }
+    resumed, ran = drive(2, records={key: replace(record) for key, record in partial.items()})
+    retried = [key for key in ran if key.startswith("trial")]
+    assert len(retried) == 2
+    assert all(
+        resumed[key].params == partial[key].params and resumed[key].status == "done" for key in retried
+    )
+
+
+def test_a_trial_is_pruned_only_after_warming_up_and_below_the_median():
+    hopeless = pruner([[0.5, 0.6, 0.7], [0.5, 0.7, 0.8, 0.9], [0.9, 0.5, 0.5]])
+    assert not hopeless([0.1, 0.1])
+    assert hopeless([0.1, 0.79, 0.1])
+    assert not hopeless([0.1, 0.81, 0.1])
+    assert hopeless([0.1, 0.81, 0.1, 0.1, 0.1])
+    assert not pruner([[0.9] * 5])([0.1] * 5)
