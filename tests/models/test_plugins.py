@@ -124,6 +124,17 @@ def test_stored_state_with_a_type_that_the_file_never_uses_is_not_loaded():
         built(EXAMPLES["forest"]).load_state({"skops": np.frombuffer(stored, np.uint8)})
 
 
+def test_a_type_that_fitting_adds_is_stored_once_the_file_trusts_it():
+    source = (
+        "from types import SimpleNamespace\nfrom sklearn.naive_bayes import GaussianNB\n"
+        "class Mine(GaussianNB):\n    def fit(self, x, y):\n"
+        "        self.extra_ = SimpleNamespace(rows=len(x))\n        return super().fit(x, y)\n"
+    )
+    with pytest.raises(ModelError, match=r"types\.SimpleNamespace.*TRUSTED_TYPES"):
+        assert_learns_and_is_restored(source)
+    assert_learns_and_is_restored(source + "TRUSTED_TYPES = ['types.SimpleNamespace']")
+
+
 def test_an_installed_package_adds_a_model_through_its_entry_point(tmp_path, monkeypatch):
     (tmp_path / "lab_models.py").write_text(NET)
     info = tmp_path / "lab_models-1.0.dist-info"
