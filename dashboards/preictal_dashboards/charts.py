@@ -21,6 +21,7 @@ CLASSES = {
     "preictal-III": "#b8620a",
     "ictal": RED,
 }
+INK = "currentColor"  # the theme's text colour
 DASHED = {"color": GREY, "strokeDash": [4, 4], "strokeWidth": 1}
 
 
@@ -41,7 +42,10 @@ def figure(field: str, metric: str, **scale: Any) -> Spec:
 
 
 def category(field: str, order: Sequence[Any], title: str | None = None, **axis: Any) -> Spec:
-    scale, axis = {"domain": list(dict.fromkeys(order))}, {"labelLimit": 280, "labelOverlap": False} | axis
+    scale, axis = (
+        {"domain": list(dict.fromkeys(order))},
+        {"labelLimit": 280, "labelOverlap": False, "labelFlush": False} | axis,
+    )
     return {"field": field, "type": "nominal", "title": title, "scale": scale, "axis": axis}
 
 
@@ -63,10 +67,6 @@ def tips(*words: str, **numbers: str) -> list[Spec]:
 
 def reference(channel: str, value: float) -> Spec:
     return layer([{"at": value}], "rule", DASHED, **{channel: {"field": "at", "type": "quantitative"}})
-
-
-def ink() -> str:
-    return "#e6e8ec" if st.context.theme.type == "dark" else "#2b2f38"
 
 
 def show(*layers: Spec, height: int = 300, width: int | None = None, **more: Any) -> None:

@@ -12,6 +12,7 @@ from preictal.results.leaderboard import board_of
 from preictal.results.reading import store_of
 from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.results.tables import group_marks, row_marks
+from preictal.results.trials import Trial, read_trials
 from preictal.storage.records import Entry
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store
@@ -20,6 +21,7 @@ from preictal_dashboards import text
 T = TypeVar("T")
 
 FRESH_S = 10  # a store is read at most this often, however many are looking
+BUSIEST = 0.1  # the share of its time that a store spends being read, at most
 MOST_KEPT = 32
 
 
@@ -39,11 +41,14 @@ class Result:
         return f"{self.sweep.plan.id}/{self.entry.key}"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Snapshot:
     store: Store
     sweeps: list[StoredSweep]
     board: dict[str, Any]
+    changed_ns: int | None = None  # of a local store's file, before it was read
+    reading_s: float = 0.0
+    _made_s: float = field(default_factory=time.monotonic)
     _kept: dict[Any, Any] = field(default_factory=dict)
 
     @property
@@ -52,28 +57,42 @@ class Snapshot:
         return [Result(row, *made) for row, made in zip(self.board["rows"], entries, strict=True)]
 
     def once(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
-        """Kept for as long as the store is unchanged."""
+        """Kept for as long as this snapshot is."""
         if (found := self._kept.get(key)) is None:
             if len(self._kept) >= MOST_KEPT:
                 self._kept.clear()
             found = self._kept[key] = compute()
         return found
 
+    def trials(self, sweep: StoredSweep) -> dict[str, list[Trial]]:
+        started_s = time.monotonic()
+        found = self.once(("trials", sweep.plan.id), lambda: read_trials(self.store, sweep))
+        self.reading_s += time.monotonic() - started_s
+        return found
+
+    def will_do(self) -> bool:
+        """A store that is slow to read is read less often, so that watching a sweep cannot hold it up."""
+        recent = time.monotonic() - self._made_s < max(FRESH_S, self.reading_s / BUSIEST)
+        return recent or (self.changed_ns is not None and self.changed_ns == _changed_ns(Workspace.at()))
+
 
 def snapshot() -> Snapshot:
-    workspace = Workspace.at()
-    now = int(time.time() // FRESH_S)
-    local = not workspace.server and not workspace.depot.remote and workspace.database.exists()
-    changed_s = workspace.database.stat().st_mtime if local else time.time()
-    version = changed_s if changed_s < (now - 1) * FRESH_S else now
-    return _read(workspace.location, os.environ.get("MLFLOW_TRACKING_URI"), version)
+    return _read(Workspace.at().location, os.environ.get("MLFLOW_TRACKING_URI"))
 
 
-@st.cache_resource(max_entries=2, show_spinner="Reading the results")
-def _read(location: str, server: str | None, version: float) -> Snapshot:
-    store = store_of(Workspace.at(location))
+@st.cache_resource(max_entries=1, validate=Snapshot.will_do, show_spinner="Reading the results")
+def _read(location: str, server: str | None) -> Snapshot:
+    workspace = Workspace.at(location)
+    changed_ns, store = _changed_ns(workspace), store_of(workspace)
+    started_s = time.monotonic()
     sweeps = read_sweeps(store)
-    return Snapshot(store, sweeps, board_of(sweeps))
+    reading_s = time.monotonic() - started_s
+    return Snapshot(store, sweeps, board_of(sweeps), changed_ns, reading_s)
+
+
+def _changed_ns(workspace: Workspace) -> int | None:
+    local = not workspace.server and not workspace.depot.remote and workspace.database.exists()
+    return workspace.database.stat().st_mtime_ns if local else None
 
 
 def choose(label: str, options: Mapping[T, str], place: Any = st) -> T:
@@ -117,7 +136,7 @@ def nothing_yet(what: str = "No fold has finished yet.") -> None:
 
 def _named(row: dict[str, Any]) -> str:
     control = " · null control" * row["null_control"]
-    return f"{row['model']} · {row['protocol']}{control} · {row['sweep']}"
+    return f"{row['model']} · {row['sweep']}{control} · {row['protocol']}"
 
 
 def _distinct(options: Mapping[T, str]) -> dict[T, str]:

@@ -23,6 +23,9 @@ class Cell:
     link: str | None = None
 
 
+Line = list[Cell | str]
+
+
 def title(words: str) -> None:
     st.html(f'<h1 class="p-title">{escape(words)}</h1>')
 

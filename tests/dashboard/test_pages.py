@@ -3,13 +3,20 @@
 import html
 import json
 import re
+import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from streamlit.testing.v1 import AppTest
 
 import preictal_dashboards
+from preictal.results.leaderboard import board_of
+from preictal_dashboards import data
 from tests.commands import free_port
+from tests.results.made import made
 from tests.results.study import EXTERNAL
 
 VIEWS = ["leaderboard", "patients", "alarms", "search", "compare", "inside", "audit", "papers"]
@@ -69,6 +76,31 @@ def test_a_page_draws_every_kind_of_row_and_changes_no_store(view, expected, stu
     for part, sentence in expected.items():
         assert sentence in next(text for option, text in shown.items() if part in option)
     assert (study / "mlflow.db").read_bytes() == before
+
+
+def test_patients_of_the_real_corpus_stand_beside_the_papers(monkeypatch):
+    sweeps = [made(seizures={"chb01": 7, "chb02": 2})]
+    no_files = SimpleNamespace(artifact=lambda run, name: None)
+    monkeypatch.setattr(data, "snapshot", lambda: data.Snapshot(no_files, sweeps, board_of(sweeps)))
+    page = opened("patients")
+    for expected in ("Ours against published", "published ≤0.001", "2 tested here, 3 in the paper (chb02)"):
+        assert expected in words(page)
+    assert len(page.get("vega_lite_chart")) == 1
+    assert "clep-sts-net/without-tal" in words(opened("compare"))
+
+
+def test_a_store_is_read_again_only_once_it_has_changed_and_had_a_rest(study, tmp_path, monkeypatch):
+    monkeypatch.setenv("PREICTAL_WORKSPACE", str(shutil.copytree(study, tmp_path / "copy")))
+    monkeypatch.setattr(data, "FRESH_S", 0)
+    first = data.snapshot()
+    first.reading_s = 0
+    assert data.snapshot() is first
+    with closing(sqlite3.connect(tmp_path / "copy" / "mlflow.db")) as db, db:
+        db.execute("UPDATE experiments SET lifecycle_stage = 'deleted' WHERE name = 'graphs'")
+    first.reading_s = 3600
+    assert data.snapshot() is first
+    first.reading_s = 0
+    assert len(data.snapshot().sweeps) == len(first.sweeps) - 1
 
 
 def test_an_unreachable_server_is_a_message_and_not_a_traceback(tmp_path, monkeypatch):

@@ -54,7 +54,7 @@ def study(session_folder, empty_store):
 def _odd_cohort(folder):
     """Three patients with three seizures each, and one with a single seizure."""
     settings = {"seizures": 3, "channels": 3, "rate_hz": 64, "preictal_min": 7, "hours_between": 0.5}
-    data = preictal.simulate(folder / "odd data", patients=4, **settings)
+    data = preictal.simulate(folder / "odd data", patients=4, effect=0.1, **settings)
     with (data / "seizures.csv").open() as file:
         head, *lines = csv.reader(file)
     for number, name in enumerate([*TESTED, EXCLUDED], 1):

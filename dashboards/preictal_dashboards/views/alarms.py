@@ -127,7 +127,11 @@ def _history(drawn: Row) -> None:
         padding=8,
     )
     y = charts.number(
-        "high", "Smoothed probability", {"values": [0, 0.2, 0.4, 0.6, 0.8, 1]}, domain=[0, 1.1], nice=False
+        "high",
+        "Smoothed probability",
+        {"values": [0, 0.2, 0.4, 0.6, 0.8, 1], "labelOverlap": False},
+        domain=[0, 1.1],
+        nice=False,
     )
     warnings = [span | {"kind": "warning"} for span in drawn["warnings"]]
     kinds = {point["kind"] for point in (*warnings, *drawn["alarms"], *drawn["onsets"])}
@@ -136,9 +140,9 @@ def _history(drawn: Row) -> None:
     band = {
         "color": charts.BLUE,
         "stroke": charts.BLUE,
-        "strokeWidth": 1,
+        "strokeWidth": 1.5,
         "strokeJoin": "round",
-        "opacity": 0.8,
+        "fillOpacity": 0.7,
     }
     # The ends of each stretch are enough to draw its threshold.
     ends = [
@@ -150,7 +154,7 @@ def _history(drawn: Row) -> None:
         charts.layer(
             warnings,
             "rect",
-            {"opacity": 0.2},
+            {"opacity": 0.25},
             x=x | {"field": "start_h"},
             x2={"field": "end_h"},
             color=colour,
@@ -159,7 +163,7 @@ def _history(drawn: Row) -> None:
         charts.layer(
             ends,
             "line",
-            charts.DASHED | {"color": charts.ink()},
+            charts.DASHED | {"color": charts.INK},
             x=x,
             y=y | {"field": "threshold"},
             detail=stretch,
@@ -181,7 +185,7 @@ def _history(drawn: Row) -> None:
             color=colour,
             tooltip=charts.tips("kind", hour=".2f"),
         ),
-        height=320,
+        height=380,
     )
     text.note(
         "The dashed line is the threshold, triangles are alarms and upright lines are onsets. Gaps are not scored."
@@ -217,6 +221,8 @@ def _windows(folds: list[FoldTrace], protocol: Protocol, stored: Row) -> None:
         colour = charts.colour(
             "class", {p["class"]: charts.CLASSES[p["class"]] for p in points}, len(classes) > 2
         )
+        if colour["legend"]:
+            colour["legend"] |= {"orient": "bottom-right", "rowPadding": 0}
         charts.show(
             charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
             charts.layer(points, "line", x=x, y=y, color=colour, order={"field": "true_rate"}),
@@ -248,7 +254,7 @@ def _windows(folds: list[FoldTrace], protocol: Protocol, stored: Row) -> None:
             charts.layer(points, "line", {"clip": True}, x=share("threshold", "Threshold"), y=y, color=colour)
         )
     text.heading("Confusion matrix", "Each window goes to its likeliest class.")
-    lines = [
+    lines: list[text.Line] = [
         [
             name,
             *(

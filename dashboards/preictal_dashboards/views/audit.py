@@ -40,7 +40,7 @@ def draw() -> None:
     text.banner(report["verdict"])
     _ladder(report["steps"])
     names = ("seizure_sensitivity", "false_alarms_per_hour")
-    lines = [
+    lines: list[text.Line] = [
         [
             Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
             Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
@@ -70,7 +70,7 @@ def _ladder(steps: list[Row]) -> None:
         charts.figure("auc", "auc", padding=14, nice=False),
         charts.colour("kind", KINDS, legend=False),
     )
-    words = {"align": "left", "dx": 14, "fontSize": 14, "fontWeight": 600, "color": charts.ink()}
+    words = {"align": "left", "dx": 14, "fontSize": 14, "fontWeight": 600, "color": charts.INK}
     charts.show(
         charts.layer(
             patients,

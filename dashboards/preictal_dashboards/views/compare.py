@@ -9,7 +9,7 @@ from preictal.results.ablations import ablations
 from preictal.results.metrics import ABSENT, METRICS, Metric, p_text
 from preictal.results.published import PAPERS, source
 from preictal.results.ranking import FEWEST_PATIENTS, paired_tests
-from preictal.results.tables import all_differences, group_marks, group_title, grouped
+from preictal.results.tables import all_differences, group_marks, group_title, grouped, subjects
 from preictal.wording import duration
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
@@ -44,7 +44,8 @@ def draw() -> None:
 
 
 def _pairs(tests: list[Row], metric: Metric) -> None:
-    lines, points = [], []
+    lines: list[text.Line] = []
+    points = []
     for test in tests:
         clear = test["corrected_p_value"] < LEVEL
         better = test["first"] if (test["effect_size"] > 0) == metric.higher_is_better else test["second"]
@@ -91,16 +92,26 @@ def _pairs(tests: list[Row], metric: Metric) -> None:
 
 def _ablations(found: list[Row], metric: Metric) -> None:
     text.heading("Ablations", f"{metric.title} of each variant, and its change from the whole model.")
-    if not found:
+    if run := [one for one in found if one["value"] is not None]:
+        _variants(run, metric)
+    else:
         text.note(
-            "None for this figure. Sweep a model with its variants, such as --models stgat,stgat/pearson."
+            "No variant was run beside its model. Sweep them together, such as --models stgat,stgat/pearson."
         )
-        return
+    if left := [one for one in found if one["value"] is None]:
+        with st.expander("The papers' variants that were not run"):
+            _variants(left, metric)
+
+
+def _variants(found: list[Row], metric: Metric) -> None:
     lines = []
     for one in found:
         theirs = one["published"]
-        ours = "not run" if one["value"] is None else metric.text(one["value"])
-        line = [one["variant"], ours, Cell(metric.change(one["change"]), metric.span(one["interval"], "+"))]
+        line = [
+            one["variant"],
+            metric.text(one["value"]),
+            Cell(metric.change(one["change"]), metric.span(one["interval"], "+")),
+        ]
         if theirs:
             where = Cell(
                 below=source(theirs["paper"], theirs["table"]), badges=[text.comparable(theirs["comparable"])]
@@ -109,8 +120,7 @@ def _ablations(found: list[Row], metric: Metric) -> None:
         lines.append(line if theirs else [*line, ABSENT, ABSENT, ""])
     text.table(["Variant", "Ours", "Change", "Published", "Published change", ""], lines)
     if differences := all_differences(one["published"] for one in found if one["published"]):
-        with st.expander("What differs from the papers"):
-            text.bullets(differences)
+        text.note(f"Differs from the papers in: {subjects(differences)}. The leaderboard spells these out.")
 
 
 def _costs(rows: list[Row]) -> None:

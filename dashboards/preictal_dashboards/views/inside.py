@@ -116,7 +116,7 @@ def _scalp(explanation: Arrays, channels: Sequence[str]) -> None:
         charts.layer(
             nodes,
             "text",
-            {"dy": -17, "color": charts.ink(), "fontSize": 11},
+            {"dy": -17, "color": charts.INK, "fontSize": 11},
             x=x,
             y=y,
             text={"field": "channel"},

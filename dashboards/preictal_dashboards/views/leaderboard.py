@@ -16,6 +16,7 @@ from preictal.results.tables import (
     group_title,
     grouped,
     row_marks,
+    subjects,
     to_csv,
     to_latex,
 )
@@ -39,12 +40,14 @@ def draw() -> None:
         text.banner("No results yet. Run one of these and reload; the first needs no data.")
         st.code("preictal demo\npreictal sweep --data DIR --models bandpower,stgat", language="bash")
         papers.draw_headlines()
-    for group, rows in grouped(board):
+    for index, (group, rows) in enumerate(grouped(board)):
         text.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
         text.banner(group["verdict"], "info" if rows[0]["rank"] else "plain")
         if group["folds_expected"]:
             _table(group, rows)
-            _charts(group, [row for row in rows if row["auc"] is not None])
+            scored = [row for row in rows if row["auc"] is not None]
+            if len(scored) > 1 or (scored and index == 0):
+                _charts(group, scored)
             _details(rows)
 
 
@@ -53,7 +56,7 @@ def _table(group: Row, rows: list[Row]) -> None:
     wanted = {*leading_metrics(group["task"], group["leaks"])}
     wanted |= {item["metric"] for items in beside for item in items if item["metric"] not in ("f1", "kappa")}
     names = [name for name in METRICS if name in wanted]
-    lines: list[list[Cell | str]] = []
+    lines: list[text.Line] = []
     asides, tested = [], any(row["patients_chance_tested"] for row in rows)
     for row, items in zip(rows, beside, strict=True):
         best = row["rank"] == 1
@@ -83,16 +86,20 @@ def _table(group: Row, rows: list[Row]) -> None:
         + "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients."
         * tested
     )
-    text.bullets(f"{row['label']}: {note}" for row in rows for note in row["notes"])
+    notes = [f"{row['label']}: {note}" for row in rows for note in row["notes"]]
+    for row, items in zip(rows, beside, strict=True):
+        if found := all_differences(items):
+            notes.append(f"{row['label']} differs from its paper in: {subjects(found)}.")
+    text.bullets(notes)
 
 
-def _published_line(items: list[Row], names: list[str]) -> list[Cell | str]:
+def _published_line(items: list[Row], names: list[str]) -> text.Line:
     first, cells = items[0], {}
     for item in items:
         metric = METRICS[item["metric"]]
         gap = "" if item["difference"] is None else f"ours {metric.change(item['difference'])}"
         cells[item["metric"]] = Cell(metric.text(item["value"]), gap)
-    where = f"{source(first['paper'], first['table'])}, on {DATASETS[first['dataset']]}"
+    where = f"{source(first['paper'], first['table'], journal=False)}, {DATASETS[first['dataset']]}"
     alike = [METRICS[item["metric"]].title.lower() for item in items if item["comparable"]]
     badges = [text.comparable(bool(alike))]
     if 0 < len(alike) < len(items):
@@ -101,8 +108,6 @@ def _published_line(items: list[Row], names: list[str]) -> list[Cell | str]:
 
 
 def _charts(group: Row, rows: list[Row]) -> None:
-    if not any(row["rank"] for row in rows) and len(rows) < 2:
-        return
     labels = [row["label"] for row in rows]
     colour = charts.colour("model", charts.series(labels), legend=False)
     height = max(270, charts.lanes_height(len(rows), 26))
@@ -157,11 +162,16 @@ def _trade_off(rows: list[Row], height: int) -> None:
         if across in values and up in values:
             mark = "published, not comparable" if all_differences(items) else "published"
             theirs.append({"model": row["label"], "source": mark, across: values[across], up: values[up]})
-    x = charts.figure(across, across, zero=True, padding=12, nice=False)
-    y = charts.figure(up, up, domain=[0, 1], padding=10, nice=False)
+    highest = max([0.1, *(point.get(f"{across}_high", point[across]) or 0 for point in ours + theirs)])
+    x = charts.figure(across, across, domain=[0, highest], padding=12, nice=False)
+    lowest = min([0.5, *(point.get(f"{up}_low", point[up]) or 0 for point in ours + theirs)])
+    y = charts.figure(up, up, domain=[lowest, 1], padding=10, nice=False)
     colour = charts.colour("model", charts.series([row["label"] for row in rows]), legend=False)
     sources = list(dict.fromkeys(point["source"] for point in ours + theirs))
-    shape = {"field": "source", "scale": {"domain": sources, "range": ["circle", "diamond", "square"]}}
+    shape: charts.Spec = {
+        "field": "source",
+        "scale": {"domain": sources, "range": ["circle", "diamond", "square"]},
+    }
     shape["legend"] = (
         {"orient": "bottom-right", "title": None, "symbolFillColor": charts.GREY} if theirs else None
     )
@@ -200,7 +210,7 @@ def _point(row: Row, metric: str) -> Row:
 
 def _details(rows: list[Row]) -> None:
     if beside := [(row, items) for row in rows if (items := nearest(row["published"]))]:
-        with st.expander("What differs from the papers"):
+        with st.expander("The differences from the papers, in full"):
             for row, items in beside:
                 found = all_differences(items)
                 text.heading(

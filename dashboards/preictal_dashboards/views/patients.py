@@ -6,7 +6,7 @@ import streamlit as st
 
 from preictal.results.comparability import nearest, some
 from preictal.results.metrics import METRICS, leading_metrics, p_text, share_text
-from preictal.results.published import source
+from preictal.results.published import SMALLEST_P, source
 from preictal.results.sweeps import timelines
 from preictal.results.tables import all_differences
 from preictal.results.timeline import patient_timeline
@@ -51,8 +51,8 @@ def _table(row: Row, beside: dict[str, list[Row]]) -> None:
     lines = []
     for patient in row["patients"]:
         items = beside[patient["patient"]]
-        theirs = {i["metric"]: f"published {METRICS[i['metric']].text(i['value'])}" for i in items}
-        line: list[Cell | str] = [
+        theirs = {item["metric"]: f"published {_printed(item)}" for item in items}
+        line: text.Line = [
             Cell(patient["patient"], badges=[text.comparable(not all_differences(items))] if items else []),
             share_text(patient["folds_done"], patient["folds_expected"]),
             share_text(patient["predicted"], patient["seizures"]),
@@ -60,7 +60,8 @@ def _table(row: Row, beside: dict[str, list[Row]]) -> None:
         ]
         if chance:
             above = Cell(badges=[("yes", "good") if patient["above_chance"] else ("no", "plain")])
-            line += [p_text(patient["p_value"]), p_text(patient["surrogate_p_value"]), above]
+            snyder = Cell(p_text(patient["p_value"]), theirs.get("p_value", ""))
+            line += [snyder, p_text(patient["surrogate_p_value"]), above]
         lines.append(line)
     tests = ["Snyder p", "Surrogate p", "Above chance"] if chance else []
     text.table(
@@ -70,10 +71,16 @@ def _table(row: Row, beside: dict[str, list[Row]]) -> None:
         text.note("The p-values are uncorrected. Above chance needs both under 0.05 after Holm's correction.")
 
 
+def _printed(item: Row) -> str:
+    if item["metric"] in METRICS:
+        return METRICS[item["metric"]].text(item["value"])
+    return "≤" * (item["value"] == SMALLEST_P) + p_text(item["value"])
+
+
 def _against_paper(beside: dict[str, list[Row]]) -> None:
     items = [item | {"patient": patient} for patient, own in beside.items() for item in own]
     text.heading("Ours against published", source(items[0]["paper"], items[0]["table"]))
-    names = {item["metric"]: METRICS[item["metric"]].title for item in items}
+    names = {item["metric"]: METRICS[item["metric"]].title for item in items if item["metric"] in METRICS}
     metric = data.choose("Published figure", names, st.columns(3)[0])
     pairs = [{k: item[k] for k in ("patient", "ours", "value")} for item in items if item["metric"] == metric]
     points = [
@@ -82,7 +89,7 @@ def _against_paper(beside: dict[str, list[Row]]) -> None:
         for name, key in (("published", "value"), ("ours", "ours"))
     ]
     x, y = (
-        charts.category("patient", [p["patient"] for p in pairs]),
+        charts.category("patient", [p["patient"] for p in pairs], labelAngle=0),
         charts.figure("value", metric, padding=10),
     )
     colour = charts.colour("source", {"ours": charts.BLUE, "published": charts.ORANGE})

@@ -7,7 +7,6 @@ from typing import Any
 import streamlit as st
 
 from preictal.results import trials as search
-from preictal.results.sweeps import StoredSweep
 from preictal.results.trials import Trial
 from preictal.storage.records import Entry
 from preictal.wording import counted, duration
@@ -37,17 +36,13 @@ def draw() -> None:
         data.choose("Model", {key: f"{e.model} · {_arm(e)}" for key, e in entries.items()}, right)
     ]
     st.fragment(_progress, run_every=data.FRESH_S if sweep.run.status == "RUNNING" else None)(sweep.plan.id)
-    trials = _trials(snapshot, sweep).get(entry.key, [])
+    trials = snapshot.trials(sweep).get(entry.key, [])
     _history(entry, trials)
     _parameters(entry, trials)
     folds = sweep.folds.get(entry.key, [])
     _alarm_settings(
         snapshot.once(("grid", sweep.plan.id, entry.key), lambda: search.alarm_grid(snapshot.store, folds))
     )
-
-
-def _trials(snapshot: data.Snapshot, sweep: StoredSweep) -> dict[str, list[Trial]]:
-    return snapshot.once(("trials", sweep.plan.id), lambda: search.read_trials(snapshot.store, sweep))
 
 
 def _arm(entry: Entry) -> str:
@@ -57,7 +52,7 @@ def _arm(entry: Entry) -> str:
 def _progress(sweep_id: str) -> None:
     snapshot = data.snapshot()
     for sweep in (sweep for sweep in snapshot.sweeps if sweep.plan.id == sweep_id):
-        trials, entries = _trials(snapshot, sweep), sweep.plan.entries
+        trials, entries = snapshot.trials(sweep), sweep.plan.entries
         states = [search.progress(sweep, entry, trials.get(entry.key, [])) for entry in entries]
         latest_s = max(state["latest_s"] or sweep.run.started_s for state in states)
         running = sweep.run.status == "RUNNING"
@@ -66,7 +61,7 @@ def _progress(sweep_id: str) -> None:
         if sweep.plan.dataset["simulated"]:
             badges.append(("simulated data", "warn"))
         text.heading(sweep.plan.name, age * running, badges)
-        lines = [
+        lines: list[text.Line] = [
             [
                 entry.model,
                 _arm(entry),
@@ -104,12 +99,12 @@ def _history(entry: Entry, trials: list[Trial]) -> None:
         "trial", "Trial", {"tickMinStep": 1, "format": "d", "grid": False}, padding=25, nice=False
     )
     y, tip = charts.number("score", "Validation score"), charts.tips("patient", "fold", "trial", score=".3f")
-    line = {"color": charts.ink(), "point": {"color": charts.ink()}}
+    line = {"color": charts.INK, "point": {"color": charts.INK}}
     charts.show(
         charts.layer(
             points,
             "circle",
-            {"opacity": 0.45, "size": 40},
+            {"opacity": 0.55, "size": 40},
             x=x,
             y=y,
             color=charts.colour("status", STATUSES),
@@ -130,7 +125,8 @@ def _parameters(entry: Entry, trials: list[Trial]) -> None:
         "Which parameters matter", "Each trial's validation score, less the mean of its own patient and fold."
     )
     shares = [
-        {"parameter": _named(name), "share": share} for name, share in search.importance(responses).items()
+        {"parameter": search.with_symbol(entry, name), "share": share}
+        for name, share in search.importance(responses).items()
     ]
     places = [column for _ in range(0, len(responses) + 1, 3) for column in st.columns(3, gap="medium")]
     with places[0]:
@@ -146,16 +142,16 @@ def _parameters(entry: Entry, trials: list[Trial]) -> None:
             text.note(f"Importance needs {counted(search.FEWEST_TRIALS, 'trial')} whose scores differ.")
     for place, (name, points) in zip(places[1:], responses.items(), strict=False):
         with place:
-            _response(name, entry.search[name], points)
+            _response(search.with_symbol(entry, name), entry.search[name], points)
 
 
-def _response(name: str, axis: dict[str, Any], points: list[dict[str, Any]]) -> None:
+def _response(title: str, axis: dict[str, Any], points: list[dict[str, Any]]) -> None:
     if "choices" in axis:
         order = [choice if isinstance(choice, str) else json.dumps(choice) for choice in axis["choices"]]
         x = charts.category(
             "value",
             [*order, *(point["value"] for point in points)],
-            _named(name),
+            title,
             labelAngle=0,
             labelOverlap=True,
         )
@@ -163,7 +159,7 @@ def _response(name: str, axis: dict[str, Any], points: list[dict[str, Any]]) -> 
         log = axis["log"] and all(point["value"] > 0 for point in points)
         x = charts.number(
             "value",
-            _named(name),
+            title,
             {"tickCount": 4, "format": "~g", "grid": False},
             type="log" if log else "linear",
         )
@@ -172,7 +168,7 @@ def _response(name: str, axis: dict[str, Any], points: list[dict[str, Any]]) -> 
         charts.tips("value", score=".3f", gain="+.3f"),
     )
     y = charts.number("gain", "Gain in validation score")
-    dots = charts.layer(points, "circle", {"opacity": 0.5, "size": 40}, x=x, y=y, color=colour, tooltip=tip)
+    dots = charts.layer(points, "circle", {"opacity": 0.6, "size": 40}, x=x, y=y, color=colour, tooltip=tip)
     charts.show(dots, charts.reference("y", 0), height=240)
 
 
@@ -198,12 +194,6 @@ def _alarm_settings(grid: list[dict[str, Any]]) -> None:
     }
     charts.show(
         charts.layer(cells, "rect", {"color": charts.BLUE}, x=x, y=y, opacity=shade),
-        charts.layer(
-            cells, "text", {"color": charts.ink(), "fontSize": 12}, x=x, y=y, text={"field": "words"}
-        ),
+        charts.layer(cells, "text", {"color": charts.INK, "fontSize": 12}, x=x, y=y, text={"field": "words"}),
         height=charts.lanes_height(len(y["scale"]["domain"]), 26),
     )
-
-
-def _named(name: str) -> str:
-    return f"{name} ({search.SYMBOLS[name]})" if name in search.SYMBOLS else name

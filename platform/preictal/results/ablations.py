@@ -15,7 +15,10 @@ def ablations(rows: Sequence[Row], metric: str) -> list[Row]:
 
     A paper's variants are listed too when they were not run. A model with settings of its own is left out.
     """
-    plain = {row["name"]: row for row in reversed(rows) if row["rank"] and not row["own_settings"]}
+    plain: dict[str, Row] = {}
+    for row in rows:
+        if row["rank"] and not row["own_settings"]:
+            plain.setdefault(row["name"], row)
     found = []
     for name, whole in plain.items():
         if "/" in name or whole["external"]:

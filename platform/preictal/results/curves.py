@@ -48,7 +48,7 @@ def decision_curve(traces: Sequence[Trace]) -> Points:
     """Net benefit per window: true positives less false ones, those weighted by the threshold's odds."""
     positive, probability = _pooled(traces)
     points = []
-    for threshold in (np.arange(1, 50) / 50).tolist() if len(positive) else ():
+    for threshold in (np.arange(100) / 100).tolist() if len(positive) else ():
         gain = np.where(positive, 1, -threshold / (1 - threshold))
         benefits = {"model": np.mean(gain * (probability >= threshold)), "always": gain.mean(), "never": 0}
         points += [

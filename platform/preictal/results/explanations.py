@@ -1,6 +1,7 @@
 """What a fold's final model stored about itself, laid out for drawing."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ Points = list[dict[str, Any]]
 
 RHYTHMS = ("delta", "theta", "alpha", "beta", "gamma")
 RIM = ("FPZ", "T7", "OZ", "T8")
-RIM_RADIUS = 0.9  # the head's outline is at 1
+RIM_RADIUS = 0.82  # the head's outline is at 1
 FEWEST_EMBEDDED = 6
 
 
@@ -57,7 +58,7 @@ def channel_graphs(explanation: Arrays) -> list[Array]:
 def strongest_edges(graph: Array, channels: Sequence[str], places: Array, count: int) -> Points:
     """The two directions of an edge are averaged, and loops are left out."""
     weights = (np.abs(graph) + np.abs(graph).T) / 2
-    pairs = sorted(zip(*np.triu_indices(len(graph), 1), strict=True), key=lambda pair: -weights[pair])
+    pairs = sorted(combinations(range(len(graph)), 2), key=lambda pair: -weights[pair])
     return [
         {"edge": f"{channels[a]} and {channels[b]}", "weight": float(weights[a, b])}
         | dict(zip(("x", "y", "x2", "y2"), places[[a, b]].ravel().tolist(), strict=True))

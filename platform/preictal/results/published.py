@@ -16,6 +16,7 @@ DATASETS = {
     "xuanwu": "Xuanwu (private)",
     "sysu-private": "a private hospital set",
 }
+SMALLEST_P = 0.001  # also stands for the papers' "<0.001"
 _HEAD = ("paper", "table", "dataset", "model", "task", "validation")
 _WORDS = (*_HEAD, "study", "method")
 _BLOCKS = "The paper does not say how interictal time is divided among folds. Preictal deals it in contiguous blocks."
@@ -81,7 +82,7 @@ class Figure:
     validation: str
     metric: str
     value: float | None  # the mean over patients; p-values have none
-    by_patient: dict[str, float]  # a p-value printed as "<0.001" is held as 0.001
+    by_patient: dict[str, float]
 
     @property
     def experiment(self) -> tuple[str, ...]:
@@ -139,8 +140,9 @@ def literature() -> list[dict[str, Any]]:
     ]
 
 
-def source(paper: str, table: str) -> str:
-    return f"{PAPERS[paper].citation}, Table {table}"
+def source(paper: str, table: str, journal: bool = True) -> str:
+    citation = PAPERS[paper].citation
+    return f"{citation if journal else citation.partition(',')[0]}, Table {table}"
 
 
 def _number(metric: str, text: str) -> float:

@@ -36,7 +36,7 @@ def unranked(row: Row) -> str | None:
 
 
 def rank(rows: list[Row]) -> list[Row]:
-    """Set each row's `rank` by AUC within its group, and describe the groups."""
+    """Set each row's `rank` by AUC within its group, and describe the groups: real, honest and large ones first."""
     members: dict[str, list[int]] = {}
     for index, row in enumerate(rows):
         members.setdefault(row["group"], []).append(index)
@@ -51,7 +51,7 @@ def rank(rows: list[Row]) -> list[Row]:
             row["label"] = row["model"] + (f" ({row['sweep']})" if models[row["model"]] > 1 else "")
         about = {name: own[0][name] for name in (*_SHARED, "patients_expected", "folds_expected")}
         groups.append({"id": group, **about, "rows": indices, "verdict": verdict(own)})
-    return groups
+    return sorted(groups, key=lambda g: (g["simulated"], g["leaks"] or g["null_control"], -len(g["rows"])))
 
 
 def paired_tests(rows: list[Row], metric: str) -> list[Row]:
@@ -90,7 +90,7 @@ def verdict(rows: list[Row]) -> str:
     leads = [test for test in paired_tests(ranked, "auc") if test["first"] == best["label"]]
     gap = best["auc"] - ranked[1]["auc"]
     if ranked[1]["rank"] == 1:
-        return f"{best['label']} and {ranked[1]['label']} tie at AUC {best['auc']:.3f}."
+        return f"{' and '.join(row['label'] for row in ranked if row['rank'] == 1)} tie at AUC {best['auc']:.3f}."
     margin = f"{gap:.3f}" if gap >= 0.0005 else "less than 0.001"
     start = f"{best['label']} leads with AUC {best['auc']:.3f}, {margin} ahead of {ranked[1]['label']}."
     patients = sum(patient["auc"] is not None for patient in best["patients"])

@@ -104,7 +104,7 @@ def _binned(fold: FoldTrace, hours: Array, smoothed: Array, bin_h: float) -> Poi
         return []
     firsts = np.flatnonzero(np.diff(hours // bin_h, prepend=-np.inf))
     stretches = np.cumsum(np.diff(hours[firsts], prepend=hours[0]) > 2.5 * bin_h)
-    columns = np.c_[
+    columns: Array = np.c_[
         hours[firsts], np.minimum.reduceat(smoothed, firsts), np.maximum.reduceat(smoothed, firsts)
     ]
     return [
@@ -115,5 +115,5 @@ def _binned(fold: FoldTrace, hours: Array, smoothed: Array, bin_h: float) -> Poi
             "high": high,
             "threshold": fold.rule.threshold,
         }
-        for n, (hour, low, high) in zip(stretches, np.round(columns, 5).tolist(), strict=True)
+        for n, (hour, low, high) in zip(stretches, columns.round(5).tolist(), strict=True)
     ]

@@ -67,6 +67,10 @@ def all_differences(items: Iterable[Row]) -> list[str]:
     return list(dict.fromkeys(difference for item in items for difference in item["differences"]))
 
 
+def subjects(differences: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(difference.partition(":")[0] for difference in differences))
+
+
 def to_csv(board: Row) -> str:
     """One line per row, with the figures of the nearest published experiment."""
     head = [*CSV_HEAD, *(name + end for name in METRICS for end in ("", "_low", "_high"))]
@@ -137,9 +141,10 @@ def _latex_table(group: Row, rows: list[Row]) -> str:
                     ["", "published" + (", not comparable" if found else ""), *theirs, ""], r"\itshape "
                 )
             )
-            subjects = ", ".join(difference.partition(":")[0] for difference in found)
             where = source(items[0]["paper"], items[0]["table"])
-            caption.append(f"Published {row['label']}: {where}{f'; differs in {subjects}' if found else ''}.")
+            caption.append(
+                f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
+            )
     titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Above chance"]
     head = [r"\shortstack{" + r"\\".join(map(latex_text, title.split(" ", 1))) + "}" for title in titles]
     return "\n".join(

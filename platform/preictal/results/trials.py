@@ -21,7 +21,6 @@ SYMBOLS = {
     "plv_threshold": "τ",
     "temperature": "τ",
     "contrastive_weight": "α",
-    "l2_weight": "α",
     "task_weights": "α",
 }
 FEWEST_TRIALS = 8
@@ -41,15 +40,30 @@ class Trial:
     error: str | None
 
 
+def with_symbol(entry: Entry, name: str) -> str:
+    """A parameter, with the letter that the papers give it. Only STGAT's paper calls its L2 weight α."""
+    symbol = "α" if (entry.name.partition("/")[0], name) == ("stgat", "l2_weight") else SYMBOLS.get(name)
+    return f"{name} ({symbol})" if symbol else name
+
+
 def read_trials(store: Store, sweep: StoredSweep) -> dict[str, list[Trial]]:
     """By entry key, in order of patient, fold and number."""
     found = defaultdict(list)
     for run in store.runs(["trial"], sweep.run.experiment, detailed=True):
         if run.tags[SWEEP] == sweep.plan.id and run.status != "RUNNING":
             tags = {name.removeprefix("preictal."): value for name, value in run.tags.items()}
-            place = (tags["patient"], int(tags["fold"]), int(tags["number"]))
-            outcome = (tags["status"], run.metrics.get("validation_score"), run.params, "repeats" in tags)
-            found[tags["entry"]].append(Trial(*place, *outcome, run.ended_s or 0, tags.get("error")))
+            trial = Trial(
+                patient=tags["patient"],
+                fold=int(tags["fold"]),
+                number=int(tags["number"]),
+                status=tags["status"],
+                score=run.metrics.get("validation_score"),
+                params=run.params,
+                repeat="repeats" in tags,
+                ended_s=run.ended_s or 0,
+                error=tags.get("error"),
+            )
+            found[tags["entry"]].append(trial)
     return {key: sorted(own, key=lambda t: (t.patient, t.fold, t.number)) for key, own in found.items()}
 
 
