@@ -109,7 +109,7 @@ class ClepStsNet(WaveletModel):
         "without-tal": {"triple_attention": False},
     }
     without_pretraining = "without-clep"
-    inference_batch = 16
+    inference_batch = 32
     _missed_pretraining = False
 
     def build(self) -> nn.Module:

@@ -11,7 +11,7 @@ from preictal_models.layers.tuned import Norm, NormElu, StridedConv, TimeConv, T
 from preictal_models.layers.wavelet import RHYTHMS, WaveConv
 
 EMBEDDED = 8
-CACHED_VALUES = 800_000
+CACHED_VALUES = 2_000_000
 UNIT_TAPS = {"gamma": 7, "beta": 7, "alpha": 3, "theta": 3, "delta": 3}
 
 

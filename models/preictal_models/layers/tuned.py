@@ -28,7 +28,7 @@ class Tuned(nn.Module):
 
     def rearranges(self, x: Tensor) -> bool:
         """A GPU, and any other precision, is best served by the plain computation."""
-        return self.path != "plain" and x.is_cpu and x.dtype == torch.float32
+        return self.path != "plain" and x.is_cpu and x.dtype == torch.float32 and x.numel() > 0
 
     def has_kernels(self, x: Tensor) -> bool:
         return self.rearranges(x) and library() is not None
