@@ -97,7 +97,12 @@ def _in_browser(workspace: Workspace) -> None:
     from playwright.sync_api import sync_playwright
 
     with serving(workspace.folder) as url, sync_playwright() as playwright:
-        viewer = Viewer(playwright.chromium.launch(executable_path=chromium(), args=QUIET), url)
+        browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
+        started_s = time.perf_counter()
+        viewer = Viewer(browser, url)
+        print(
+            f"first visit, with a new server and browser: {time.perf_counter() - started_s:.3f} s on the clock"
+        )
         shown_s, answers_ms = [], []
         for _ in range(REPEATS):
             viewer.open("Papers")

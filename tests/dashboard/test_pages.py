@@ -15,6 +15,7 @@ from streamlit.testing.v1 import AppTest
 import preictal_dashboards
 from preictal.results.leaderboard import board_of
 from preictal_dashboards import data
+from preictal_dashboards.__main__ import main
 from tests.commands import free_port
 from tests.results.made import made
 from tests.results.study import EXTERNAL
@@ -101,6 +102,17 @@ def test_a_store_is_read_again_only_once_it_has_changed_and_had_a_rest(study, tm
     assert data.snapshot() is first
     first.reading_s = 0
     assert len(data.snapshot().sweeps) == len(first.sweeps) - 1
+
+
+def test_a_page_of_another_origin_makes_the_server_look_nothing_up(monkeypatch):
+    from streamlit import net_util
+    from streamlit.web.server.server_util import is_url_from_allowed_origins
+
+    for lookup in ("get_internal_ip", "get_external_ip"):
+        monkeypatch.setattr(net_util, lookup, lambda: pytest.fail("it looked up this machine's address"))
+    monkeypatch.setattr("streamlit.web.cli.main", lambda words, prog_name: None)
+    main([])
+    assert not is_url_from_allowed_origins("http://other.invalid")
 
 
 def test_an_unreachable_server_is_a_message_and_not_a_traceback(tmp_path, monkeypatch):

@@ -72,7 +72,8 @@ def test_the_verdict_calls_a_lead_clear_only_when_a_corrected_test_does():
     assert "clearly better than every other" in verdict(scoring(0.8, "b"), scoring(0.9))  # p = 2 / 2 ** 8
     assert "not clearly better than mixed " in verdict(scoring(0.8, "b"), scoring(0.9), mixed)
     five = [scoring(auc, str(auc)) for auc in (0.5, 0.6, 0.7, 0.8, 0.9)]
-    assert "not clearly better than 0.8, 0.7" in verdict(*five)  # ten pairs: 10 * 2 / 2 ** 8 is over 5 %
+    assert "not clearly better than 0.8 or 0.7" in verdict(*five)  # ten pairs: 10 * 2 / 2 ** 8 is over 5 %
+    assert "unequal: 1 to 20 trials" in verdict(scoring(0.8, "b"), scoring(0.9, trials=20))
     few = {"seizures": {"p": 2, "q": 2}}
     assert "With 2 patients, no test" in verdict(scoring(0.6, "b", **few), scoring(0.9, **few))
 

@@ -24,7 +24,7 @@ def draw() -> None:
     patient = data.choose_patient(result, columns[1])
     folds = {fold.fold: fold for fold in result.folds(patient)}
     fold = folds[data.choose("Fold", {index: str(index) for index in folds}, columns[2])]
-    explanation = explanations.read_explanation(snapshot.store, fold)
+    explanation, protocol = explanations.read_explanation(snapshot.store, fold), result.entry.protocol
     text.heading(f"{result.row['model']} on {patient}, fold {fold.fold}", badges=data.badges(result.row))
     text.bullets(fold.details["notes"])
     if explanation:
@@ -33,9 +33,10 @@ def draw() -> None:
         with left:
             _scalp(explanation, channels)
         with right:
-            classes = result.entry.protocol.classes
             _embedding(
-                snapshot.once(("t-sne", fold.run.id), lambda: explanations.embedded(explanation, classes))
+                snapshot.once(
+                    ("t-sne", fold.run.id), lambda: explanations.embedded(explanation, protocol.classes)
+                )
             )
         left, right = st.columns(2, gap="large")
         with left:
@@ -48,7 +49,9 @@ def draw() -> None:
         )
     else:
         text.banner("This model stored nothing about its workings.", "plain")
-    _learned_interval(explanations.learned_intervals(result.folds()), result.entry.protocol.preictal_min)
+    _learned_interval(
+        explanations.learned_intervals(result.folds()), protocol.preictal_min + protocol.horizon_min
+    )
     if fold.params:
         with st.expander("This fold's settings"):
             text.table(
@@ -158,9 +161,10 @@ def _attribution(title: str, names: Sequence[str], shares: Any) -> None:
 def _learned_interval(points: list[dict[str, Any]], labelled_min: float) -> None:
     if points:
         text.heading(
-            "Learned preictal interval", "One dot per fold. The dashed line is the labelled interval."
+            "Learned preictal interval",
+            "One dot per fold. The dashed line is where the preictal label starts.",
         )
-        x = charts.category("patient", [point["patient"] for point in points])
+        x = charts.category("patient", [point["patient"] for point in points], labelAngle=0)
         y, tip = (
             charts.number("minutes", "Minutes before onset", zero=True),
             charts.tips("patient", "fold", minutes=".1f"),

@@ -7,7 +7,7 @@ import streamlit as st
 
 from preictal.results.comparability import nearest
 from preictal.results.links import LOCAL_UI, mlflow_ui, run_link
-from preictal.results.metrics import ABSENT, METRICS, leading_metrics, share_text
+from preictal.results.metrics import ABSENT, METRICS, share_text
 from preictal.results.published import DATASETS, source
 from preictal.results.ranking import FEWEST_PATIENTS
 from preictal.results.tables import (
@@ -17,6 +17,7 @@ from preictal.results.tables import (
     grouped,
     row_marks,
     subjects,
+    table_metrics,
     to_csv,
     to_latex,
 )
@@ -53,9 +54,7 @@ def draw() -> None:
 
 def _table(group: Row, rows: list[Row]) -> None:
     beside = [nearest(row["published"]) for row in rows]
-    wanted = {*leading_metrics(group["task"], group["leaks"])}
-    wanted |= {item["metric"] for items in beside for item in items if item["metric"] not in ("f1", "kappa")}
-    names = [name for name in METRICS if name in wanted]
+    names = table_metrics(group, beside)
     lines: list[text.Line] = []
     asides, tested = [], any(row["patients_chance_tested"] for row in rows)
     for row, items in zip(rows, beside, strict=True):
@@ -80,16 +79,17 @@ def _table(group: Row, rows: list[Row]) -> None:
         "Run",
     ]
     text.table(headings, lines, words=(0, 1), asides=asides)
-    few = group["patients_expected"] < FEWEST_PATIENTS
-    text.note(
-        f"Means over patients, with 95 % bootstrap intervals{', which run too narrow with so few' * few}. "
-        + "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients."
-        * tested
-    )
+    remarks = {
+        "Ranked by AUC.": rows[0]["rank"],
+        "Means over patients, with 95 % bootstrap intervals.": group["patients_expected"] > 1,
+        "With so few patients they run too narrow.": 1 < group["patients_expected"] < FEWEST_PATIENTS,
+        "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients.": tested,
+    }
+    text.note(" ".join(remark for remark, holds in remarks.items() if holds))
     notes = [f"{row['label']}: {note}" for row in rows for note in row["notes"]]
     for row, items in zip(rows, beside, strict=True):
         if found := all_differences(items):
-            notes.append(f"{row['label']} differs from its paper in: {subjects(found)}.")
+            notes.append(f"{row['label']} differs from the published experiment in: {subjects(found)}.")
     text.bullets(notes)
 
 

@@ -33,9 +33,7 @@ def draw() -> None:
     if any(beside.values()):
         _against_paper(beside)
     elif row["published"]:
-        text.note(
-            "No paper reports on these patients: per-patient figures stand only beside the real CHB-MIT."
-        )
+        text.note("Published figures per patient show only on the real CHB-MIT, where a paper gives them.")
     if row["excluded"]:
         text.heading("Excluded")
         text.table(["Patient", "Reason"], row["excluded"].items(), words=(0, 1))
@@ -144,7 +142,7 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
             strokeDash=dash,
             tooltip=charts.tips("seizure", "file", hour=".2f"),
         ),
-        height=charts.lanes_height(len(y["scale"]["domain"]), 26),
+        height=charts.lanes_height(len(y["scale"]["domain"]) + 1, 26),
     )
     remarks = {
         f"Red lines are {'sham ' * result.entry.control}onsets; dashed ones are not lead seizures.": True,

@@ -14,7 +14,7 @@ DATASETS = {
     "chbmit": "CHB-MIT",
     "tusz": "TUSZ",
     "xuanwu": "Xuanwu (private)",
-    "sysu-private": "a private hospital set",
+    "sysu-private": "private data",
 }
 SMALLEST_P = 0.001  # also stands for the papers' "<0.001"
 _HEAD = ("paper", "table", "dataset", "model", "task", "validation")

@@ -50,7 +50,9 @@ def rank(rows: list[Row]) -> list[Row]:
         for row in own:
             row["label"] = row["model"] + (f" ({row['sweep']})" if models[row["model"]] > 1 else "")
         about = {name: own[0][name] for name in (*_SHARED, "patients_expected", "folds_expected")}
-        groups.append({"id": group, **about, "rows": indices, "verdict": verdict(own)})
+        groups.append(
+            {"id": group, **about, "rows": indices, "verdict": verdict(own) + _unequal_effort(ranked)}
+        )
     return sorted(groups, key=lambda g: (g["simulated"], g["leaks"] or g["null_control"], -len(g["rows"])))
 
 
@@ -98,8 +100,13 @@ def verdict(rows: list[Row]) -> str:
         return f"{start} With {counted(patients, 'patient')}, no test can tell that from luck."
     clear = {t["second"] for t in leads if t["corrected_p_value"] < LEVEL and t["effect_size"] > 0}
     close = [row["label"] for row in ranked[1:] if row["label"] not in clear]
-    how = f"not clearly better than {', '.join(close)}" if close else "clearly better than every other"
+    how = f"not clearly better than {' or '.join(close)}" if close else "clearly better than every other"
     return f"{start} Over {patients} patients it is {how} (paired test, corrected, at 5 %)."
+
+
+def _unequal_effort(ranked: list[Row]) -> str:
+    trials = sorted({row["trials"] for row in ranked})
+    return f" Searches were unequal: {trials[0]} to {trials[-1]} trials." if len(trials) > 1 else ""
 
 
 def _why_none(row: Row) -> str:

@@ -49,7 +49,7 @@ def alarm_history(
     filled = merged(np.r_[ends_s - protocol.step_s, seizures[:, 0]], np.r_[ends_s, seizures[:, 1]])
     axis = TimeAxis.over(np.array([span_s]) if span_s else filled)
     first, last = axis.hours(span_s or (filled[0, 0], filled[-1, 1])).tolist()
-    bin_h = max((last - first) / DRAWN_POINTS, protocol.step_s / 3600)
+    bin_h, step_h = (last - first) / DRAWN_POINTS, protocol.step_s / 3600
     drawn: dict[str, Points] = {"probability": [], "warnings": [], "alarms": []}
     leads_min: dict[int, float] = {}
     for fold in folds:
@@ -57,7 +57,7 @@ def alarm_history(
         end_s, lit = fold.trace.end_s[rows], verdict.warnings.lit
         hours = axis.hours(end_s)
         shown = (first <= hours) & (hours <= last)
-        drawn["probability"] += _binned(fold, hours[shown], verdict.warnings.smoothed[shown], bin_h)
+        drawn["probability"] += _binned(fold, hours[shown], verdict.warnings.smoothed[shown], bin_h, step_h)
         starts_s = _on_axis(lit[:, 0], verdict, end_s)
         drawn["warnings"] += [
             {"start_h": max(start, first), "end_h": min(end, last)}
@@ -98,12 +98,12 @@ def _on_axis(trigger_s: Array, verdict: Verdict, end_s: Array) -> Array:
     return end_s[np.searchsorted(verdict.end_s, trigger_s)]
 
 
-def _binned(fold: FoldTrace, hours: Array, smoothed: Array, bin_h: float) -> Points:
+def _binned(fold: FoldTrace, hours: Array, smoothed: Array, bin_h: float, step_h: float) -> Points:
     """Each bin's range, so that no peak that raised an alarm is lost. A gap starts a new stretch."""
     if not len(hours):
         return []
     firsts = np.flatnonzero(np.diff(hours // bin_h, prepend=-np.inf))
-    stretches = np.cumsum(np.diff(hours[firsts], prepend=hours[0]) > 2.5 * bin_h)
+    stretches = np.cumsum(np.diff(hours[firsts], prepend=hours[0]) > 2.5 * max(bin_h, step_h))
     columns: Array = np.c_[
         hours[firsts], np.minimum.reduceat(smoothed, firsts), np.maximum.reduceat(smoothed, firsts)
     ]

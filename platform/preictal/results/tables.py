@@ -63,6 +63,16 @@ def row_marks(row: Row) -> list[str]:
     return [mark for mark, holds in marks.items() if holds]
 
 
+def table_metrics(group: Row, beside: Iterable[list[Row]]) -> list[str]:
+    """The task's leading figures and those that are published beside them, as far as a page has room."""
+    published = {item["metric"] for items in beside for item in items} - {"f1", "kappa"}
+    return [
+        name
+        for name in METRICS
+        if name in published or name in leading_metrics(group["task"], group["leaks"])
+    ]
+
+
 def all_differences(items: Iterable[Row]) -> list[str]:
     return list(dict.fromkeys(difference for item in items for difference in item["differences"]))
 
@@ -118,11 +128,7 @@ def _csv_line(row: Row) -> Row:
 
 def _latex_table(group: Row, rows: list[Row]) -> str:
     beside = [nearest(row["published"]) for row in rows]
-    wanted = {
-        *leading_metrics(group["task"], group["leaks"]),
-        *(i["metric"] for items in beside for i in items),
-    }
-    names = [name for name in METRICS if name in wanted]
+    names = table_metrics(group, beside)
     caption = [f"{group_title(group)}.", *(f"{mark.capitalize()}." for mark in group_marks(group))]
     caption.append("Means over patients, with 95 % bootstrap intervals below.")
     lines = []

@@ -29,7 +29,8 @@ def patient_timeline(
         table = sham_table(table, seed)
     recorded = np.array([(r.start_s, r.end_s) for r in patient.recordings]).reshape(-1, 2)
     axis = TimeAxis.over(recorded)
-    gap_h = FINEST * axis.hours(recorded).max(initial=0)
+    between_windows_h = (entry.protocol.step_s - entry.protocol.window_s) / 3600
+    gap_h = max(FINEST * axis.hours(recorded).max(initial=0), between_windows_h)
 
     def bars_of(lane: str, kind: str, spans: Array) -> list[dict[str, Any]]:
         starts, ends = axis.hours(spans).T
