@@ -24,6 +24,8 @@ from preictal_models.windows import Array, Windows
 MODULES = 2
 SCALING_WINDOWS = 256  # per class
 VOTE_SHARPNESS = 25  # a segment splits its vote only in a near tie, so rounding cannot flip a whole vote
+# Without the tree the task weights are idle, so they are pinned and not searched.
+NO_TREE = {"tree": False, "fuzziness": 0.0, "task_weights": [1.0, 1.5, 2.0]}
 
 
 class Branches(nn.Module):
@@ -125,9 +127,9 @@ class HgcnTcPf(NeuralModel):
         **dict.fromkeys(("width", "dense_width"), Range(1, math.inf)),
     }
     variants: ClassVar[dict[str, dict[str, Any]]] = {
-        "gcn": {"module": "gcn", "tree": False, "fuzziness": 0.0},
-        "m-hgcn": {"module": "m-hgcn", "tree": False, "fuzziness": 0.0},
-        "hgcn": {"tree": False, "fuzziness": 0.0},
+        "gcn": {"module": "gcn", **NO_TREE},
+        "m-hgcn": {"module": "m-hgcn", **NO_TREE},
+        "hgcn": NO_TREE,
         "gcn-tc": {"module": "gcn", "fuzziness": 0.0},
         "gcn-tc-pf": {"module": "gcn"},
         "hgcn-tc": {"fuzziness": 0.0},

@@ -144,6 +144,7 @@ class Trainer:
         state = {"counters": np.array(counters), "best_score": np.array([self.best_score])}
         parts = {"now": self.model.state(), "best": self.best}
         parts["curriculum"] = curriculum.state() if curriculum else {}
+        parts["scaler"] = {name: np.array([value]) for name, value in self.scaler.state_dict().items()}
         for index, slots in self.optimizer.state_dict()["state"].items():
             parts[f"optimizer{index}"] = {slot: value.cpu().numpy().copy() for slot, value in slots.items()}
         return state | {f"{part}/{k}": v for part, arrays in parts.items() for k, v in arrays.items()}
@@ -156,6 +157,8 @@ class Trainer:
         self.passes, self.epoch, self.best_epoch, self.gained_at, self.pieces = state["counters"].tolist()
         self.best_score, self.best = float(state["best_score"][0]), parts.get("best", {})
         self.model.load_state(parts["now"])
+        if "scaler" in parts:  # only half precision has one
+            self.scaler.load_state_dict({name: value.item() for name, value in parts["scaler"].items()})
         slots = {
             int(part.removeprefix("optimizer")): {slot: torch.tensor(v) for slot, v in arrays.items()}
             for part, arrays in parts.items()

@@ -57,7 +57,9 @@ def recording(curve, stop_at=None):
     return report
 
 
-@pytest.mark.parametrize("name", ["stgat", "hgcn-tc-pf", "deep-convnet", "dcnn-bilstm"])
+@pytest.mark.parametrize(
+    "name", ["stgat", "hgcn-tc-pf", "clep-sts-net", "mb-dmgc-cwtffnet", "deep-convnet", "dcnn-bilstm"]
+)
 def test_a_resumed_fit_equals_an_unbroken_one(name):
     data, store, whole_curve, resumed_curve = TrainingData(planted(12), planted(6, seed=1)), Store(), [], []
     whole, resumed = build(name), build(name)
@@ -66,6 +68,31 @@ def test_a_resumed_fit_equals_an_unbroken_one(name):
     assert resumed.fit(data, Run(4, report=recording(resumed_curve), checkpoints=store)) == expected
     assert resumed_curve == whole_curve[2:]
     assert same_arrays(resumed.state(), whole.state())
+
+
+def test_a_fit_resumed_in_the_middle_of_active_learning_equals_an_unbroken_one():
+    windows = planted(60)
+    windows.labels[20:], windows.seizure[20:], windows.to_onset_s[20:] = -1, 0, np.linspace(2100, 901, 40)
+    data, store, saved = TrainingData(windows[:20], pool=windows[20:]), Store(), []
+    whole, resumed = build("sts-hgcn-al"), build("sts-hgcn-al")
+    store.save = saved.append
+    expected = whole.fit(data, Run(2, checkpoints=store))
+    midway = [state for state in saved if len(set(state["curriculum/labels"] == -1)) == 2]
+    store.stored = safetensors.numpy.save(midway[0])
+    assert resumed.fit(data, Run(2, checkpoints=store)) == expected
+    assert same_arrays(resumed.state(), whole.state())
+
+
+def test_a_resumed_fit_keeps_the_loss_scale_of_half_precision():
+    def fit(epochs, store):
+        trainer = Trainer(small(), Run(epochs, checkpoints=store))
+        trainer.scaler = torch.amp.GradScaler("cpu", init_scale=4, growth_interval=2)
+        trainer.fit(planted(8), None)
+        return trainer.scaler.get_scale()
+
+    store = Store()
+    fit(3, store)
+    assert fit(6, store) == 4 * 2**3  # an epoch is one step, and every second step doubles the scale
 
 
 def test_a_batch_too_large_for_memory_gives_the_same_gradient_in_pieces():
