@@ -25,6 +25,7 @@ spec:
           command: [preictal, dashboard, --host=0.0.0.0, --port=8501]
           env:
             - {name: MLFLOW_TRACKING_URI, value: "http://mlflow:5000"}
+            - {name: PREICTAL_MLFLOW_UI, value: "http://127.0.0.1:5000"} # as a browser reaches it, by port-forward
           ports:
             - {name: http, containerPort: 8501}
           securityContext:

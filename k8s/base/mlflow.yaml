@@ -60,7 +60,7 @@ spec:
           command:
             - mlflow
             - server
-            - --backend-store-uri=postgresql://mlflow@/mlflow?host=/var/run/postgresql
+            - --backend-store-uri=postgresql+psycopg2://mlflow@/mlflow?host=/var/run/postgresql
             - --artifacts-destination=/artifacts
             - --host=0.0.0.0
             - --port=5000

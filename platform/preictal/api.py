@@ -86,7 +86,7 @@ def score(
     data: Location,
     protocol: ProtocolArgument = "prospective",
     *,
-    patients: Sequence[str] | None = None,
+    patients: str | Sequence[str] | None = None,
     add_as: str | None = None,
     workspace: Location | None = None,
 ) -> dict[str, Any]:
@@ -94,7 +94,7 @@ def score(
     from preictal.evaluation.protocol import load_protocol
     from preictal.results.external import score_table
 
-    return score_table(Path(predictions), data, load_protocol(protocol), patients, add_as, workspace)
+    return score_table(Path(predictions), data, load_protocol(protocol), _names(patients), add_as, workspace)
 
 
 @as_input_errors()
@@ -123,6 +123,7 @@ def export(
     model: str | None = None,
     patient: str | None = None,
     sweep: str | None = None,
+    protocol: str | None = None,
     data: Location | None = None,
     workspace: Location | None = None,
 ) -> Path:
@@ -130,7 +131,7 @@ def export(
     from preictal.storage.workspace import Workspace
     from preictal.warning.exporting import export_bundle
 
-    return export_bundle(Workspace.at(workspace), bundle, sweep, model, patient, data)
+    return export_bundle(Workspace.at(workspace), bundle, sweep, model, patient, protocol, data)
 
 
 @as_input_errors()
@@ -138,11 +139,17 @@ def fetch(
     corpus: str,
     folder: Location,
     *,
-    patients: Sequence[str] | None = None,
+    patients: str | Sequence[str] | None = None,
     mirror: str | None = None,
     progress: Callable[[int], None] = lambda added_bytes: None,
 ) -> None:
     """Download `chbmit` or `siena` from PhysioNet, resuming and checking every file."""
     from preictal.downloads import download, plan_download
 
-    download(plan_download(corpus, Path(folder), patients, mirror), progress)
+    download(plan_download(corpus, Path(folder), _names(patients), mirror), progress)
+
+
+def _names(given: str | Sequence[str] | None) -> list[str] | None:
+    from preictal.search.sweepfile import as_list
+
+    return as_list(given) if given else None

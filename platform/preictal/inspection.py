@@ -5,6 +5,7 @@ from typing import Any
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import Protocol
 from preictal.storage.records import dataset_facts
+from preictal.wording import counted
 from preictal_datasets.timeline import Dataset
 
 SUMMED = (
@@ -37,6 +38,9 @@ def inspect_dataset(dataset: Dataset, protocol: Protocol) -> dict[str, Any]:
 
 def _patient(cohort: Cohort, name: str) -> dict[str, Any]:
     patient, table = cohort.patients[name], cohort.table(name)
+    untested = (
+        f"{counted(cohort.untested(name), 'seizure')} cannot be tested, for lack of a class to train on"
+    )
     return {
         "patient": name,
         "person": patient.person,
@@ -50,5 +54,5 @@ def _patient(cohort: Cohort, name: str) -> dict[str, Any]:
         "excluded": cohort.excluded(name),
         "channels": list(patient.channels),
         "rates_hz": sorted({recording.rate_hz for recording in patient.recordings}),
-        "notes": list(patient.notes),
+        "notes": [*patient.notes, *([untested] if cohort.untested(name) else [])],
     }

@@ -31,3 +31,7 @@ def test_a_papers_preset_keeps_to_its_patients(chbmit):
     patients = preictal.inspect(chbmit, "sts-hgcn-al")["patients"]
     outside = [p["patient"] for p in patients if "cohort" in (p["excluded"] or "")]
     assert outside == ["chb04", "chb07", "chb12", "chb15", "chb24"]
+
+
+def test_detection_tests_every_seizure(chbmit):
+    assert preictal.inspect(chbmit, "detection")["totals"]["folds"] == 198

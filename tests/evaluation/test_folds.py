@@ -125,6 +125,12 @@ def test_training_keeps_clear_of_what_filters_remember_of_the_test():
     assert table.start_s[fold.train["p"]].min() - table.end_s[fold.test].max() == 30
 
 
+def test_a_fold_with_no_interictal_time_to_train_on_is_counted_as_untested():
+    onsets = [(hour * HOUR, hour * HOUR + 60) for hour in (0.7, 2.2, 9, 14)]
+    cohort = Cohort(dataset(patient([(0, 16 * HOUR)], onsets)), protocol())
+    assert (cohort.fold_count("p"), cohort.untested("p")) == (1, 1)
+
+
 def test_the_official_split_trains_on_train_tunes_on_dev_and_tests_eval():
     cases = [regular(n, partition=p) for n, p in zip("abcd", ("train", "dev", "eval", "eval"), strict=True)]
     cohort = Cohort(dataset(*cases), protocol(split="official", step_s=60))

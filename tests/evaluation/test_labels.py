@@ -92,3 +92,9 @@ def test_labels_agree_with_the_rules_applied_window_by_window(case, name):
         interictal = all(end <= s.onset_s - gap or start >= s.end_s + gap for s in seizures)
         assert label == (-1 if skipped else 1 if preictal else 0 if interictal else -1)
         assert scored == (label >= 0 or (not skipped and rules.test_on == "all"))
+
+
+def test_a_window_across_two_thirds_is_not_interictal_even_without_a_gap():
+    rules = protocol("hgcn", task="5-class", interictal_gap_min=0)
+    table = label_patient(patient([(0, 3 * HOUR)], [(9000, 9060)]), rules)
+    assert set(table.label[(table.start_s >= 5400) & (table.end_s <= 9000)]) == {-1, 1, 2, 3}

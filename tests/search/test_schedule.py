@@ -1,9 +1,9 @@
 import random
 from collections import Counter
-from dataclasses import replace
 
 import pytest
 
+from preictal.evaluation.cohort import Cohort
 from preictal.search.jobs import Context
 from preictal.search.planning import plan_sweep
 from preictal.search.sampling import pruner
@@ -68,7 +68,7 @@ def test_a_failed_trial_is_tried_again_with_its_own_parameters(drive):
         ("trial", "failed"): 2,
         ("refit", "done"): 2,
     }
-    resumed, ran = drive(2, records={key: replace(record) for key, record in partial.items()})
+    resumed, ran = drive(2, records=partial)
     retried = [key for key in ran if key.startswith("trial")]
     assert len(retried) == 2
     assert all(
@@ -83,3 +83,11 @@ def test_a_trial_is_pruned_only_after_warming_up_and_below_the_median():
     assert not hopeless([0.1, 0.81, 0.1])
     assert hopeless([0.1, 0.81, 0.1, 0.1, 0.1])
     assert not pruner([[0.9] * 5])([0.1] * 5)
+
+
+def test_a_cross_patient_search_is_not_tuned_on_people_it_pretrained_on(cohort):
+    sweep = load_sweep(data=cohort, models="clep-sts-net", protocol="cross-patient", patients="sim01")
+    dataset = open_dataset(cohort)
+    (study,) = plan_sweep(sweep, dataset, None).studies
+    tuned_on = Cohort(dataset, sweep.protocol[0]).fold("sim01", 0).validation
+    assert sorted([*study.sources, *tuned_on]) == ["sim02", "sim03"]

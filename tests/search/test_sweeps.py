@@ -91,6 +91,12 @@ def test_extending_a_sweep_ends_where_asking_for_it_all_at_once_does(sweep, work
     assert_mlflow_matches_ledger(workspace)
 
 
+def test_the_data_may_move_between_two_runs(sweep, workspace, cohort, tmp_path):
+    sweep()
+    assert sweep(data=shutil.copytree(cohort, tmp_path / "moved"), patients="sim01,sim02")["skipped"] == 4
+    assert_mlflow_matches_ledger(workspace)
+
+
 def test_folds_with_fewer_trials_than_the_sweep_now_has_do_not_count(sweep, workspace):
     sweep(patients="sim01,sim02")
     sweep(patients="sim01", trials=2)

@@ -59,7 +59,9 @@ def _common(
 def main() -> None:
     silence_telemetry()
     # Kubernetes and batch schedulers stop a job with SIGTERM; it is given the same orderly end as Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # SIGINT is set too, because a shell starts background jobs with it ignored.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     try:
         with as_input_errors():
             app(prog_name="preictal")

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, redirect_stdout
 from typing import Any
 
 CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -21,6 +22,11 @@ def say(text: str = "") -> None:
 
 def show(text: str = "") -> None:
     print(plain(text), flush=True)
+
+
+def aside() -> AbstractContextManager[Any]:
+    """While a user's model runs, whatever it prints goes to standard error."""
+    return redirect_stdout(sys.stderr)
 
 
 def show_json(document: Any) -> None:

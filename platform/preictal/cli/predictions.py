@@ -8,7 +8,17 @@ from typer import Argument, Option
 
 from preictal import api
 from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
-from preictal.cli.output import command, number, percent, say, show, show_json, show_table, with_interval
+from preictal.cli.output import (
+    aside,
+    command,
+    number,
+    percent,
+    say,
+    show,
+    show_json,
+    show_table,
+    with_interval,
+)
 from preictal.wording import counted, duration
 
 
@@ -66,15 +76,25 @@ def export(
     sweep: Annotated[
         str | None, Option(metavar="NAME", help="Needed where several have this model and patient.")
     ] = None,
+    protocol: Annotated[
+        str | None, Option(help="As results name it; needed where a sweep has several.")
+    ] = None,
     data: Annotated[str | None, Option(metavar="DIR", help="Where the data is now, if it has moved.")] = None,
     out: Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="The same as BUNDLE.")] = None,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Train a result on all of a patient's data, and bundle it."""
-    path = api.export(
-        bundle or out, model=model, patient=patient, sweep=sweep, data=data, workspace=workspace
-    )
+    with aside():
+        path = api.export(
+            bundle or out,
+            model=model,
+            patient=patient,
+            sweep=sweep,
+            protocol=protocol,
+            data=data,
+            workspace=workspace,
+        )
     if as_json:
         show_json({"bundle": str(path)})
     say(f"Wrote {path}; its README.md is the model card. Next: {command('monitor', path)} FILE.edf")
@@ -100,7 +120,8 @@ def monitor(
     from preictal.warning.bundle import NOT_A_DEVICE
     from preictal.warning.replay import Replay
 
-    replay = Replay(bundle, files, model_file)
+    with aside():
+        replay = Replay(bundle, files, model_file)
     say("\n".join([NOT_A_DEVICE, *replay.notes]))
     kept = []
     for event in replay.events():

@@ -10,7 +10,17 @@ from typer import Argument, Exit, Option
 
 from preictal import api
 from preictal.cli.options import PROTOCOL_HELP, JsonOption, PatientsOption, WorkspaceOption, listed
-from preictal.cli.output import command, number, percent, say, show, show_json, show_table, with_interval
+from preictal.cli.output import (
+    aside,
+    command,
+    number,
+    percent,
+    say,
+    show,
+    show_json,
+    show_table,
+    with_interval,
+)
 from preictal.cli.results import show_leaderboard
 from preictal.wording import counted, duration, size
 
@@ -28,6 +38,8 @@ TrialsOption = Annotated[
 EpochsOption = Annotated[int | None, Option(help="[default: 50]")]
 NameOption = Annotated[str | None, Option(help="[default: made from the data and the protocol]")]
 SeedOption = Annotated[int | None, Option(help="[default: 0]")]
+ParallelOption = Annotated[int | None, Option(help="Of one study at a time. [default: 2]")]
+PruneOption = Annotated[bool | None, Option(help="Stop hopeless trials early. [default: prune]")]
 AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this Ray cluster.")]
 ResourcesOption = Annotated[
     str | None, Option(metavar="JSON", help='Per trial, as {"cpus": 2, "gpus": 0.5}.')
@@ -48,8 +60,8 @@ def sweep(
     max_epochs: EpochsOption = None,
     name: NameOption = None,
     seed: SeedOption = None,
-    parallel_trials: Annotated[int | None, Option(help="Of one study at a time. [default: 2]")] = None,
-    prune: Annotated[bool | None, Option(help="Stop hopeless trials early. [default: prune]")] = None,
+    parallel_trials: ParallelOption = None,
+    prune: PruneOption = None,
     resources: ResourcesOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,
@@ -59,24 +71,7 @@ def sweep(
 ) -> None:
     """Run or resume a sweep."""
     with _resumable():
-        result = api.sweep(
-            file,
-            workspace=workspace,
-            address=address,
-            in_process=in_process,
-            dry_run=dry_run,
-            data=data,
-            models=listed(models),
-            protocol=protocol,
-            patients=listed(patients),
-            trials=trials,
-            max_epochs=max_epochs,
-            name=name,
-            seed=seed,
-            parallel_trials=parallel_trials,
-            prune=prune,
-            resources=resources,
-        )
+        result = api.sweep(**_arguments(locals()))
     if dry_run:
         (show_json if as_json else _show_plan)(result)
     else:
@@ -106,6 +101,8 @@ def audit(
     max_epochs: EpochsOption = None,
     name: NameOption = None,
     seed: SeedOption = None,
+    parallel_trials: ParallelOption = None,
+    prune: PruneOption = None,
     resources: ResourcesOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,
@@ -113,24 +110,8 @@ def audit(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Run one model under ever stricter splits, and a null control."""
-    fields = {"data": data, "models": listed(models), "protocol": protocol, "patients": listed(patients)}
-    settings = {
-        "trials": trials,
-        "max_epochs": max_epochs,
-        "name": name,
-        "seed": seed,
-        "resources": resources,
-    }
     with _resumable():
-        report = api.audit(
-            file,
-            workspace=workspace,
-            address=address,
-            in_process=in_process,
-            quiet=False,
-            **fields,
-            **settings,
-        )
+        report = api.audit(**_arguments(locals()))
     if as_json:
         show_json(report)
     else:
@@ -157,7 +138,8 @@ def models(
     workspace: WorkspaceOption = None,
 ) -> None:
     """List the models, their sources, sizes and search spaces."""
-    report = api.models(listed(only), time=time)
+    with aside():
+        report = api.models(listed(only), time=time)
     if as_json:
         show_json(report)
         return
@@ -189,10 +171,17 @@ def publish(workspace: WorkspaceOption = None) -> None:
     say(f"MLflow has all of {counted(len(publish_all(Workspace.at(workspace), say)), 'sweep')}.")
 
 
+def _arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """A command's options are named as the function's arguments are."""
+    lists = {name: listed(options[name]) for name in ("models", "patients")}
+    return {name: value for name, value in options.items() if name != "as_json"} | lists
+
+
 @contextmanager
 def _resumable() -> Iterator[None]:
     try:
-        yield
+        with aside():
+            yield
     except KeyboardInterrupt:
         say("Stopped. What was finished is kept: the same command resumes.")
         sys.exit(130)

@@ -59,6 +59,13 @@ class Cohort:
             return 0
         return 1 if self.protocol.pools_patients else len(self._usable_cuts(patient))
 
+    def untested(self, patient: str) -> int:
+        """Seizures that could be tested but for their fold, which lacks a class to train on."""
+        if self.excluded(patient) or self.protocol.pools_patients or self.protocol.leaks:
+            return 0
+        first_cut = SEIZURES_NEEDED["chronological"] - 1 if self.protocol.split == "chronological" else 0
+        return len(self.table(patient).testable) - first_cut - self.fold_count(patient)
+
     def fold(self, patient: str, index: int) -> Fold:
         table = self.table(patient)
         if index == EVERYTHING:
@@ -105,7 +112,7 @@ class Cohort:
         if self.control and not table.patient.seizures:
             return "no seizure-free stretch is long enough to hold a sham onset"
         span_min = protocol.preictal_min + protocol.horizon_min
-        longest_min = max(r.duration_s for r in patient.recordings) / 60
+        longest_min = max((r.duration_s for r in patient.recordings), default=0) / 60
         if not table.testable and longest_min < span_min:
             return (
                 f"the recordings are too short for prediction: {patient.hours * 60:.0f} min in all, and no "

@@ -104,7 +104,9 @@ def label_windows(
         gap_min = protocol.interictal_gap_min
         label[between & ~near(gap_min, max(gap_min, protocol.interictal_after_min))] = INTERICTAL
         preictal = np.where(between, _preictal_labels(to_onset, protocol), UNLABELLED)
-        label = np.where(preictal > 0, preictal, label)
+        first_s, last_s = preictal_span(0, protocol)
+        in_span = (to_onset <= TICK_S - first_s) & (to_onset - protocol.window_s >= -last_s - TICK_S)
+        label = np.where(in_span, preictal, label)  # a window across two thirds has no class
     if protocol.task != "predict":
         ictal = inside >= 0
         label[ictal], to_onset[ictal] = len(protocol.classes) - 1, 0

@@ -171,11 +171,12 @@ def _alarm_figures(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, An
     times_min = [time for t in tallies for time in t.prediction_times_min]
     chance = p_value = surrogate_p = None
     if protocol.task != "detect" and seizures and rho is not None:
-        # A learned warning differs by fold, so each seizure's chance is that of its own fold's warning.
-        chances = (t.seizures * chance_sensitivity(rho, t.warning_min * 60, t.min_lead_s) for t in tallies)
-        chance = sum(chances) / seizures
-        p_value = binomial_p(predicted, seizures, chance)
         surrogate_p = tail_p([t.surrogate_odds for t in tallies], predicted)
+        if all(t.min_lead_s <= t.warning_min * 60 for t in tallies):  # or Snyder's formula does not hold
+            # A learned warning differs by fold, so each seizure's chance is that of its own fold's warning.
+            each = (t.seizures * chance_sensitivity(rho, t.warning_min * 60, t.min_lead_s) for t in tallies)
+            chance = sum(each) / seizures
+            p_value = binomial_p(predicted, seizures, chance)
     return {
         "seizures": seizures,
         "predicted": predicted,

@@ -44,6 +44,15 @@ def leave_one_seizure_out(table: Table) -> list[Cut]:
     interictal = np.flatnonzero(table.label == INTERICTAL)
     edges = _block_edges(table, interictal, np.linspace(0, len(interictal), len(table.testable) + 1))
     fold[interictal] = np.searchsorted(edges, np.arange(len(interictal)), "right") - 1
+    # Tested in another fold, the moments before a seizure would bar its start from that fold's training.
+    following = np.minimum(np.searchsorted(onsets, table.end_s - TICK_S), len(onsets) - 1)
+    to_onset_s = onsets[following] - table.end_s
+    files = np.array([recording.name for recording in table.patient.recordings])[table.recording]
+    same_file = files == np.array([seizure.file for seizure in table.patient.seizures])[following]
+    just_before = (
+        (table.label == INTERICTAL) & same_file & (to_onset_s > -TICK_S) & (to_onset_s < FILTER_MEMORY_S)
+    )
+    fold[just_before] = nearest[following[just_before]]
     return [_cut(table, fold != k, fold == k, (seizure,)) for k, seizure in enumerate(table.testable)]
 
 

@@ -32,11 +32,13 @@ def audit_reports(sweep: StoredSweep) -> list[dict[str, Any]]:
         }
         step |= {name: row[name] for name in COPIED}
         step["patients"] = [{"patient": p["patient"], "auc": p["auc"]} for p in row["patients"]]
-        ladders.setdefault(entry.model, []).append(step)
+        # A step that nobody could take keeps the listed name, where the others may bear an ablation's.
+        listed = entry.given.get("label", entry.name)
+        ladders.setdefault(listed, []).append(step | {"model": entry.model})
     about = {"sweep": plan.name, "dataset": plan.dataset["name"], "simulated": plan.dataset["simulated"]}
     return [
-        about | {"model": model, "steps": steps, "verdict": verdict(steps)}
-        for model, steps in ladders.items()
+        about | {"listed": listed, "model": steps[0]["model"], "steps": steps, "verdict": verdict(steps)}
+        for listed, steps in ladders.items()
     ]
 
 
@@ -54,15 +56,9 @@ def verdict(steps: list[dict[str, Any]]) -> str:
         if honest["split"] == "chronological"
         else "on a left-out seizure (no chronological test was possible)"
     )
-    # The steps may test different patients, and a share means something only for the same ones.
-    aucs = [
-        {p["patient"]: p["auc"] for p in step["patients"] if p["auc"] is not None}
-        for step in (shuffled, honest)
-    ]
-    both = [patient for patient in aucs[0] if patient in aucs[1]]
-    if not both:
+    if not (paired := _on_the_same_patients(shuffled, honest)):
         return "No patient has a score under both a leaking split and an honest one."
-    leaking, real = (sum(by_patient[p] for p in both) / len(both) for by_patient in aucs)
+    leaking, real = paired
     start = f"AUC is {leaking:.2f} on shuffled windows and {real:.2f} {how}"
     low = honest["interval"][0] if honest["interval"] else real
     if real < CHANCE + CLEAR or low <= CHANCE:
@@ -70,8 +66,16 @@ def verdict(steps: list[dict[str, Any]]) -> str:
         return f"{start}, which is not clearly above chance: none of the score is shown to survive{tail}."
     share = min(1.0, (real - CHANCE) / max(leaking - CHANCE, real - CHANCE))
     survives = f"{start}: {100 * share:.0f} % of the score above chance survives"
-    if control is None:
-        return f"{survives}, but the recordings leave no room for a null control."
-    if real < control["auc"] + CLEAR:
-        return f"{survives}, but sham onsets score {control['auc']:.2f}, so it is not shown to come from the seizures."
-    return f"{survives}, and sham onsets score only {control['auc']:.2f}."
+    if not (paired := _on_the_same_patients(honest, control) if control else None):
+        return f"{survives}, but the recordings leave too little room to score a null control."
+    real, sham = paired
+    if real < sham + CLEAR:
+        return f"{survives}, but sham onsets score {sham:.2f}, so it is not shown to come from the seizures."
+    return f"{survives}, and sham onsets score only {sham:.2f}."
+
+
+def _on_the_same_patients(*steps: dict[str, Any]) -> list[float]:
+    """Each step's mean AUC over the patients that all of them score; empty where there are none."""
+    aucs = [{p["patient"]: p["auc"] for p in step["patients"] if p["auc"] is not None} for step in steps]
+    shared = [patient for patient in aucs[0] if all(patient in own for own in aucs)]
+    return [sum(own[patient] for patient in shared) / len(shared) for own in aucs] if shared else []

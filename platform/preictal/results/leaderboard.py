@@ -75,7 +75,7 @@ def entry_row(sweep: StoredSweep, entry: Entry) -> dict[str, Any]:
     }
     return row | {
         "unranked": unranked(row),
-        "notes": [*_notes(row, entry), *caveats(patients)],
+        "notes": [*_notes(row, entry), *_fold_notes(entry, folds), *caveats(patients)],
         "published": published_beside(plan, entry, row),
         "excluded": entry.excluded,
         "command": reproduce_command(plan, entry),
@@ -118,3 +118,12 @@ def _notes(row: dict[str, Any], entry: Entry) -> Iterator[str]:
         yield f"Not the default settings: {row['own_settings']}."
     if entry.looks_ahead:
         yield "Its preprocessing looks ahead over each recording, so it could not run live."
+
+
+def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
+    if entry.untested:
+        seizures = counted(sum(entry.untested.values()), "seizure")
+        yield f"{seizures} of {', '.join(entry.untested)} could not be tested, for lack of a class to train on."
+    if undefined := sum(fold.tally.auc is None for fold in folds):
+        yield f"In {counted(undefined, 'fold')} the test side lacks a class, so there is no AUC to count."
+    yield from dict.fromkeys(note for fold in folds for note in fold.details.get("notes", ()))

@@ -15,7 +15,7 @@ from preictal_datasets.timeline import Patient
 
 @dataclass(frozen=True)
 class FoldResult:
-    """A fold's refit and test. Its run's artifacts are listed in docs/results.md."""
+    """A fold's refit and test. Its run's artifacts are listed in docs/storage.md."""
 
     run: StoredRun
     patient: str

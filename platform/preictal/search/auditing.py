@@ -17,8 +17,4 @@ def run_audit(sweep: Sweep, launch: Launch) -> dict[str, Any]:
     result = run_sweep(sweep.model_copy(update={"protocol": ladder}), launch, audit=True)
     reports = audit_reports(read_sweeps(store_of(launch.workspace), result["sweep"])[-1])
     name = sweep.models[0].label or sweep.models[0].name
-    # A model with nobody to pretrain on is reported under the name of its ablation.
-    own = [r for r in reports if r["model"] == name] or [
-        r for r in reports if r["model"].startswith(f"{name}/")
-    ]
-    return own[0] | result
+    return next(report for report in reports if report["listed"] == name) | result

@@ -29,14 +29,21 @@ def extend(stored: Plan | None, new: Plan) -> Plan:
         old = entries.get(entry.key, entry)
         folds, excluded = old.folds | entry.folds, old.excluded | entry.excluded
         excluded = {patient: reason for patient, reason in excluded.items() if patient not in folds}
-        entries[entry.key] = replace(entry, folds=folds, excluded=excluded, long=old.long)
+        untested = old.untested | entry.untested
+        entries[entry.key] = replace(entry, folds=folds, excluded=excluded, untested=untested, long=old.long)
     return replace(
         new,
         id=stored.id,
+        versions={name: _joined(stored.versions.get(name), now) for name, now in new.versions.items()},
         entries=list(entries.values()),
         fingerprints=stored.fingerprints | new.fingerprints,
         learned_from=stored.learned_from | new.learned_from,
     )
+
+
+def _joined(before: str | None, now: str) -> str:
+    """Every version that a sweep has run under."""
+    return ", ".join(dict.fromkeys([*(before.split(", ") if before else ()), now]))
 
 
 def _changes(stored: Plan, new: Plan) -> list[str]:

@@ -89,8 +89,11 @@ def plan_sweep(
         for entry in entries:
             for part, sources in _by_pretraining(entry, cohort, tested):
                 folds = {patient: cohort.fold_count(patient) for patient in sources}
+                untested = {patient: count for patient in sources if (count := cohort.untested(patient))}
                 if not any(part.key == other.key for other, _, _ in parts):
-                    parts.append((replace(part, folds=folds, excluded=excluded), cohort, sources))
+                    parts.append(
+                        (replace(part, folds=folds, excluded=excluded, untested=untested), cohort, sources)
+                    )
     if not any(entry.folds for entry, _, _ in parts):
         raise InputError(nobody_to_test(parts[0][0].protocol, parts[0][0].excluded))
 
@@ -164,9 +167,10 @@ def _by_pretraining(
         return
     sources = {}
     for patient in tested:
-        channels = cohort.fold(patient, 0).channels
-        others = (cohort.patients[other] for other in cohort.others(patient))
-        sources[patient] = tuple(o.id for o in others if can_supply(cohort.dataset, o, channels))
+        fold = cohort.fold(patient, 0)
+        strangers = fold.validation.keys() - fold.inner.keys()  # people whom the search is tuned on
+        others = (cohort.patients[other] for other in cohort.others(patient) if other not in strangers)
+        sources[patient] = tuple(o.id for o in others if can_supply(cohort.dataset, o, fold.channels))
     if accompanied := {patient: cases for patient, cases in sources.items() if cases}:
         yield entry, accompanied
     if alone := {patient: cases for patient, cases in sources.items() if not cases}:

@@ -53,13 +53,13 @@ class Display:
         spent[1] += record.kind != "pretraining"
         self.first_s = self.first_s or time.monotonic() - (record.ended_s - record.started_s)
 
-    def update(self, schedule: Schedule, total: int) -> None:
+    def update(self, schedule: Schedule) -> None:
         status = (
             f"about {duration(left_s)} left" if (left_s := self._left_s(schedule)) else "starting workers"
         )
         if schedule.failed:
             status += f", {len(schedule.failed)} failed"
-        self.stage("Trials and refits", total - schedule.remaining.total(), total, status)
+        self.stage("Trials and refits", schedule.total - schedule.remaining.total(), schedule.total, status)
 
     def _left_s(self, schedule: Schedule) -> float | None:
         """Each model's remaining jobs at its own pace, over the workers' joint pace so far."""

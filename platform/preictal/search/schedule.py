@@ -55,6 +55,7 @@ class Schedule:
             self.skipped += trials + 1 - left
             if left:
                 self._open[study.id] = progress
+        self.total = self.skipped + self.remaining.total()
 
     @property
     def done(self) -> bool:

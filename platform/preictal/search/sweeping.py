@@ -64,19 +64,20 @@ class _Driver:
         self.ran = 0
         self.on_gpu: set[str] = set()  # entries that reserve one, until one of them is seen not to use it
         self.schedule = Schedule(work.plan, work.studies, ledger.records(), self._keep)
-        self.total = self.schedule.skipped + self.schedule.remaining.total()
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
         place = (ledger.depot, launch.workspace.cache, threads(sweep.resources))
         self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s, launch.share)
 
     def run(self) -> dict[str, Any]:
         if self.schedule.skipped:
-            self.display.say(f"{self.schedule.skipped} of {self.total} trials and refits are done already.")
+            self.display.say(
+                f"{self.schedule.skipped} of {self.schedule.total} trials and refits are done already."
+            )
         if self.launch.in_process or self.schedule.done:
             self._begin()
             while job := self.schedule.next_job():
                 self.schedule.finish(job, run_job(job, self.context))
-                self._show()
+                self.display.update(self.schedule)
         else:
             self._on_ray()
         self.display.stage("Writing to MLflow")
@@ -102,7 +103,7 @@ class _Driver:
                 check_workers(kinds, dataset.root, files, self.display.say)
                 context = replace(context, depot=reachable(self.ledger.depot), cache_folder=None)
             self._begin()
-            run_on_ray(self.schedule, context, cluster, requests, self._show)
+            run_on_ray(self.schedule, context, cluster, requests, self.display)
 
     def _begin(self) -> None:
         """Only a sweep that can run is put on record."""
@@ -119,6 +120,3 @@ class _Driver:
             self.display.say(
                 "A trial was given a GPU, but its PyTorch cannot use it and ran on the processor."
             )
-
-    def _show(self) -> None:
-        self.display.update(self.schedule, self.total)

@@ -1,10 +1,11 @@
 """One Ray Tune run for all the studies of a sweep, so that the cluster stays full."""
 
+import io
 import logging
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from contextlib import redirect_stdout
 from typing import Any
 
 from ray import tune
@@ -12,6 +13,7 @@ from ray.tune.experiment import Trial
 
 from preictal.search.cluster import Cluster, Request, environment
 from preictal.search.jobs import Context, Job
+from preictal.search.progress import Display
 from preictal.search.schedule import Schedule
 from preictal.search.trial import failures, run_job
 
@@ -45,8 +47,12 @@ class _Searcher(tune.search.Searcher):
         self.schedule, self.room = schedule, pending
         self.kinds = {entry: str(request) for entry, request in requests.items()}
         self.pending: dict[str, str] = {}  # Tune's trial -> its kind of request
+        self.again: list[Job] = []
 
     def suggest(self, trial_id: str) -> Any:
+        if self.again:
+            self.pending[trial_id] = self.kinds[self.again[0].entry]
+            return {"job": self.again.pop(0)}
         waiting = Counter(self.pending.values())
         for kind, room in self.room.items():  # a queue per kind, or CPU trials would keep the GPUs waiting
             entries = {entry for entry, own in self.kinds.items() if own == kind}
@@ -65,8 +71,9 @@ class _Searcher(tune.search.Searcher):
 
 
 class _Collector(tune.Callback):
-    def __init__(self, searcher: _Searcher, tick: Callable[[], None]) -> None:
-        self.searcher, self.tick = searcher, tick
+    def __init__(self, searcher: _Searcher, display: Display) -> None:
+        self.searcher, self.display = searcher, display
+        self.deaths: Counter[str] = Counter()
         self.fault: BaseException | None = None
 
     def on_trial_start(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
@@ -78,15 +85,20 @@ class _Collector(tune.Callback):
         self._finish(trial.config["job"], result.pop("records"))
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
+        """Tune's own retries miss a worker that dies between two trials, so the job is queued again here."""
+        job, error = trial.config["job"], trial.get_error()
+        self.deaths[job.key] += not getattr(error, "preempted", False)
+        if self.deaths[job.key] <= RETRIES:
+            self.display.say(f"A worker died. Its {job.kind} on {job.tests[0][0]} will run again.")
+            self.searcher.again.append(job)
+            return
         cause = f"Its worker died {RETRIES + 1} times, perhaps for lack of memory."
-        if reported := (trial.get_error() and str(trial.get_error()).strip()):
-            cause += f" Ray says: {reported.splitlines()[-1][:500]}"
-        self._finish(trial.config["job"], failures(trial.config["job"], cause))
+        self._finish(job, failures(job, f"{cause} Ray says: {str(error).strip().splitlines()[-1][:500]}"))
 
     def on_step_end(self, iteration: int, trials: list[Trial], **info: Any) -> None:
         if self.fault:
             raise self.fault
-        self.tick()
+        self.display.update(self.searcher.schedule)
 
     def _finish(self, job: Job, records: list) -> None:
         try:
@@ -100,7 +112,7 @@ def run_on_ray(
     context: Context,
     cluster: Cluster,
     requests: dict[str, Request],
-    tick: Callable[[], None],
+    display: Display,
 ) -> None:
     # A worker is kept only if a trial is queued when it becomes free; the queue also drives the autoscaler.
     pending = {str(r): min(MOST_PENDING, 2 + cluster.slots(r) // 4) for r in requests.values()}
@@ -116,6 +128,7 @@ def run_on_ray(
         tempfile.TemporaryDirectory(prefix="preictal-") as scratch,
         environment(settings),
         warnings.catch_warnings(),
+        redirect_stdout(io.StringIO()),  # where Ray prints its own account of every death
     ):
         warnings.filterwarnings("ignore", module=r"ray\.")
         for name in ("ray", "ray.tune", "ray.train", "ray.air"):
@@ -126,8 +139,7 @@ def run_on_ray(
             search_alg=searcher,
             num_samples=-1,
             reuse_actors=True,
-            max_failures=RETRIES,
-            callbacks=[_Collector(searcher, tick)],
+            callbacks=[_Collector(searcher, display)],
             storage_path=scratch,
             trial_dirname_creator=lambda trial: trial.trial_id,
             raise_on_failed_trial=False,

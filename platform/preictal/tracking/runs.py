@@ -29,9 +29,10 @@ class RunSpec:
 
 
 def sweep_run(plan: Plan) -> RunSpec:
-    params = {"seed": plan.seed, "max_epochs": plan.max_epochs, "dataset": plan.dataset["name"]}
+    params = {"seed": plan.seed, "max_epochs": plan.max_epochs}
     tags = {f"version.{name}": value for name, value in plan.versions.items()}
     tags |= {
+        "preictal.dataset": plan.dataset["name"],  # not a parameter, which could never follow a rename
         "preictal.data": plan.dataset["root"],
         "preictal.simulated": str(plan.dataset["simulated"]).lower(),
     }

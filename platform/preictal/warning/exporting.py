@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -35,9 +36,10 @@ def export_bundle(
     sweep: str | None,
     model: str | None,
     patient: str | None,
+    protocol: str | None,
     data: str | Path | None,
 ) -> Path:
-    stored, entry, patient = _choose(read_sweeps(store_of(workspace), sweep), model, patient)
+    stored, entry, patient = _choose(read_sweeps(store_of(workspace), sweep), model, patient, protocol)
     target = Path(folder or re.sub(r"[^\w.-]+", "_", f"{entry.model}-{patient}") + ".bundle")
     check_target(target)
     folds = [fold for fold in stored.folds.get(entry.key, []) if fold.patient == patient]
@@ -51,7 +53,10 @@ def export_bundle(
     return target
 
 
-def _choose(sweeps: list[StoredSweep], model: str | None, patient: str | None) -> Candidate:
+def _choose(
+    sweeps: list[StoredSweep], model: str | None, patient: str | None, protocol: str | None
+) -> Candidate:
+    sweeps = list({sweep.plan.name: sweep for sweep in sweeps}.values())  # of one name, the newest
     found = [
         (sweep, entry, name)
         for sweep in sweeps
@@ -64,24 +69,22 @@ def _choose(sweeps: list[StoredSweep], model: str | None, patient: str | None) -
         raise InputError(
             "There is no result to export. Run `preictal sweep` first, with a split that does not leak."
         )
-    for option, given, names in (
-        ("model", model, [entry.model for _, entry, _ in found]),
-        ("patient", patient, [name for _, _, name in found]),
-    ):
-        if given is not None and given not in names:
-            raise unknown(option, given, dict.fromkeys(names))
-    found = [c for c in found if model in (None, c[1].model) and patient in (None, c[2])]
-    if not found:
-        raise InputError(f"No sweep has run {model} on {patient}.")
-    found = [c for c in found if not c[0].plan.audit] or found
-    for option, names in (
-        ("model", [entry.model for _, entry, _ in found]),
-        ("patient", [name for _, _, name in found]),
-        ("sweep", [sweep.plan.name for sweep, _, _ in found]),
-    ):
-        if len(set(names)) > 1:
-            raise InputError(f"Say which --{option} to export: {', '.join(dict.fromkeys(names))}.")
-    return found[0]  # of several protocols in one sweep, its first
+    names: dict[str, Callable[[Candidate], str]] = {
+        "model": lambda candidate: candidate[1].model,
+        "patient": lambda candidate: candidate[2],
+        "sweep": lambda candidate: candidate[0].plan.name,
+        "protocol": lambda candidate: candidate[1].protocol.name,
+    }
+    for option, given in (("model", model), ("patient", patient), ("protocol", protocol)):
+        if given is not None:
+            offered = dict.fromkeys(map(names[option], found))
+            if not (found := [candidate for candidate in found if names[option](candidate) == given]):
+                raise unknown(option, given, offered)
+    found = [candidate for candidate in found if not candidate[0].plan.audit] or found
+    for option, name_of in names.items():
+        if len(offered := dict.fromkeys(map(name_of, found))) > 1:
+            raise InputError(f"Say which --{option} to export: {'; '.join(offered)}.")
+    return found[0]
 
 
 def _chosen_fold(entry: Entry, folds: list[FoldResult]) -> FoldResult:

@@ -1,0 +1,171 @@
+"""Sweeps on the cluster that starts by itself, and what happens when its processes die."""
+
+import json
+import os
+import signal
+
+import psutil
+import pytest
+
+from tests.cluster.nodes import mlflow_server, namespace
+from tests.commands import (
+    BIN,
+    QUICK_FLAG,
+    alive,
+    assert_mlflow_matches_ledger,
+    free_port,
+    mlflow_runs,
+    probe,
+    records,
+    results,
+    run,
+    started,
+    until,
+)
+
+EVERY_EPOCH = {"PREICTAL_CHECKPOINT_S": "0"}
+
+
+def checkpoints(workspace):
+    return list(workspace.glob("sweeps/*/checkpoints/[!.]*"))
+
+
+@pytest.fixture
+def driver(sweep_file, workspace, tmp_path):
+    command = [BIN / "preictal", "sweep", sweep_file, "--workspace", workspace]
+    return lambda env=None: started(command, tmp_path / "driver.log", EVERY_EPOCH | (env or {}))
+
+
+def test_a_parallel_sweep_gives_the_serial_results_and_prints_only_its_own_words(
+    sweep_file, workspace, undisturbed
+):
+    done = run("sweep", sweep_file, "--workspace", workspace, "--json")
+    assert [(row["folds_done"], row["folds_expected"]) for row in json.loads(done.stdout)["rows"]] == [
+        (4, 4)
+    ] * 2
+    assert all(line.startswith(("Sweep faults", "Trials and refits")) for line in done.stderr.splitlines()), (
+        done.stderr
+    )
+    assert results(workspace) == undisturbed
+    assert_mlflow_matches_ledger(workspace)
+
+
+def test_ctrl_c_and_sigkill_lose_nothing(driver, sweep_file, workspace, notes, undisturbed, tmp_path):
+    (notes / "slow").touch()
+    with driver() as first:
+        until(lambda: checkpoints(workspace) and len(records(workspace)) >= 2, "a checkpoint")
+        assert "already running" in run("sweep", sweep_file, "--workspace", workspace, expect=2).stderr
+        family = first.children(recursive=True)
+        os.killpg(first.pid, signal.SIGINT)  # as a terminal does
+        assert first.wait() == 130
+        until(lambda: not alive(family), "Ray to end", 20)
+    assert "Traceback" not in (tmp_path / "driver.log").read_text()
+    assert_mlflow_matches_ledger(workspace)
+    before = records(workspace)
+    with driver() as second:
+        until(lambda: len(records(workspace)) > len(before) + 1 and checkpoints(workspace), "more work")
+        family = second.children(recursive=True)
+        second.kill()
+        until(lambda: not alive(family), "Ray to follow its driver", 120)
+    assert "RUNNING" in {r.info.status for r in mlflow_runs(workspace)}
+    before |= {key: record for key, record in records(workspace).items() if key not in before}
+    (notes / "slow").unlink()
+    run("sweep", sweep_file, "--workspace", workspace)
+    assert before.items() < records(workspace).items()
+    assert any(record.details["resumed_at_epoch"] for record in records(workspace).values())
+    assert results(workspace) == undisturbed
+    assert_mlflow_matches_ledger(workspace)
+
+
+@pytest.mark.slow
+def test_a_killed_workers_trial_resumes_from_its_checkpoint(driver, workspace, notes, undisturbed):
+    (notes / "slow").touch()
+    with driver() as sweep:
+        until(lambda: checkpoints(workspace), "a checkpoint")
+        for note in notes.glob("*.json"):
+            psutil.Process(int(note.stem)).kill()
+        (notes / "slow").unlink()
+        assert sweep.wait() == 0
+    assert any(record.details["resumed_at_epoch"] for record in records(workspace).values())
+    assert results(workspace) == undisturbed
+    assert not checkpoints(workspace)
+
+
+@pytest.mark.slow
+def test_a_trial_that_always_kills_its_worker_fails_alone(cohort, workspace):
+    models = json.dumps([probe(fault="die"), "bandpower"])
+    rules = QUICK_FLAG.replace("prospective", "cross-patient")
+    options = ["--data", cohort, "--protocol", rules, "--patients", "sim01", "--workspace", workspace]
+    done = run("sweep", *options, "--models", models, "--json", expect=1)
+    assert "Its worker died 4 times" in done.stderr
+    assert {row["model"]: row["folds_done"] for row in json.loads(done.stdout)["rows"]} == {
+        "probe": 0,
+        "bandpower": 1,
+    }
+    assert_mlflow_matches_ledger(workspace)
+
+
+@pytest.mark.slow
+def test_two_sweeps_share_a_new_workspace(cohort, tmp_path):
+    workspace = tmp_path / "new"
+    command = [BIN / "preictal", "sweep", "--data", cohort, "--protocol", QUICK_FLAG, "--models", "bandpower"]
+    command += ["--trials", 3, "--workspace", workspace, "--name"]
+    with (
+        started([*command, "one"], tmp_path / "1.log") as one,
+        started([*command, "two"], tmp_path / "2.log") as two,
+    ):
+        assert (one.wait(), two.wait()) == (0, 0)
+    rows = json.loads(run("leaderboard", "--workspace", workspace, "--json").stdout)["rows"]
+    assert sorted((row["sweep"], row["folds_done"]) for row in rows) == [("one", 6), ("two", 6)]
+    assert rows[0]["auc"] == rows[1]["auc"]
+
+
+@pytest.mark.slow
+def test_results_reach_an_mlflow_server_that_was_down(driver, workspace, notes, tmp_path, monkeypatch):
+    port = free_port()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+    (notes / "slow").touch()
+    with driver() as sweep:
+        with mlflow_server(tmp_path, port):
+            until(lambda: len(mlflow_runs(workspace)) > 4, "the first runs")
+        at_the_fall = len(records(workspace))
+        (notes / "slow").unlink()
+        until(lambda: len(records(workspace)) == 16, "training to go on without MLflow")
+        assert at_the_fall < 16
+        assert sweep.poll() is None
+        with mlflow_server(tmp_path, port):
+            assert sweep.wait() == 0
+            assert_mlflow_matches_ledger(workspace)
+
+
+@pytest.mark.slow
+def test_results_wait_for_a_server_that_stays_down(sweep_file, workspace, undisturbed):
+    down = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{free_port()}", "PREICTAL_MLFLOW_PATIENCE_S": "1"}
+    done = run("sweep", sweep_file, "--workspace", workspace, "--in-process", env=down, expect=1)
+    assert "safe in the workspace" in done.stderr
+    run("publish", "--workspace", workspace)
+    assert results(workspace) == undisturbed
+    assert_mlflow_matches_ledger(workspace)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", ["4m", "57m"])
+def test_a_full_disk_is_named_and_the_sweep_resumes_once_there_is_room(
+    sweep_file, tmp_path, undisturbed, size
+):
+    small, log = tmp_path / "small", tmp_path / "log"
+    small.mkdir()
+    sweep = f"{BIN}/preictal sweep {sweep_file} --workspace {small}"
+    script = (
+        f"{sweep} || echo exit $?; mount -o remount,size=1g {small}; {sweep}; cp -r {small} {tmp_path}/after"
+    )
+    with started(
+        [*namespace("m", f"mount -t tmpfs -o size={size} none {small}"), "bash", "-ec", script], log
+    ) as shell:
+        assert shell.wait() == 0, log.read_text()
+    first = log.read_text().partition("exit 1")[0]
+    assert "exit 1" in log.read_text()
+    assert "is full" in first
+    assert "Traceback" not in first
+    assert results(tmp_path / "after") == undisturbed
+    assert_mlflow_matches_ledger(tmp_path / "after")
