@@ -14,6 +14,7 @@ COPY . .
 RUN pip install --no-cache-dir --constraint constraints.txt '.[postgres,s3]'
 
 ENV RAY_USAGE_STATS_ENABLED=0 \
+    RAY_USAGE_STATS_REPORT_URL=none \
     MLFLOW_DISABLE_TELEMETRY=true \
     STREAMLIT_BROWSER_GATHER_USAGE_STATS=false \
     PYTHONUNBUFFERED=1

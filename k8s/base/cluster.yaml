@@ -37,6 +37,7 @@ spec:
             image: preictal
             env:
               - {name: RAY_USAGE_STATS_ENABLED, value: "0"}
+              - {name: RAY_USAGE_STATS_REPORT_URL, value: none}
               - {name: MLFLOW_DISABLE_TELEMETRY, value: "true"}
               - {name: MLFLOW_TRACKING_URI, value: "http://mlflow:5000"}
               - {name: PREICTAL_WORKSPACE, value: /workspace}

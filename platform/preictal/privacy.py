@@ -5,6 +5,8 @@ from pathlib import Path
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
+    # A head from `ray start` still reports that reports are off. This is no URL, so that fails at home.
+    "RAY_USAGE_STATS_REPORT_URL": "none",
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "DO_NOT_TRACK": "true",
     "STREAMLIT_BROWSER_GATHER_USAGE_STATS": "false",

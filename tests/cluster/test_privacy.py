@@ -36,6 +36,14 @@ with traced("mlflow", "--port", 5000), traced("dashboard", "--port", 8501):
     assert "bandpower" in leaderboard_text(8501)
     time.sleep(5)  # telemetry is sent from background threads, a little after the start
 """
+HEAD = """
+import pathlib, sys, time
+from tests.cluster.nodes import RayCluster
+
+with RayCluster(pathlib.Path(sys.argv[1])) as cluster:
+    cluster.head("--num-cpus=0", "--include-dashboard=false")
+    time.sleep(12)
+"""
 
 
 def outside(trace):
@@ -54,6 +62,15 @@ def test_the_trace_reader_tells_loopback_from_the_rest():
     six = '1 bind(3, {{sin6_port=htons(0), sin6_flowinfo=htonl(0), inet_pton(AF_INET6, "{}", &sin6_addr)}}'.format
     bad = [line("192.0.2.1"), line("0.0.0.0"), six("::")]
     assert outside("\n".join([line("127.0.0.1"), six("::ffff:127.0.0.1"), six("::1"), *bad])) == bad
+
+
+def test_the_documented_settings_keep_a_hand_started_head_quiet(tmp_path, pytestconfig):
+    need(shutil.which("strace") and shutil.which("ip"), "needs strace and ip")
+    strace = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect,bind", "-o", tmp_path / "trace"]
+    command = [*namespace("n", "ip link set lo up"), *strace, sys.executable, "-c", HEAD, tmp_path]
+    with started(command, tmp_path / "log", cwd=pytestconfig.rootpath) as head:
+        assert head.wait() == 0, (tmp_path / "log").read_text()
+    assert outside((tmp_path / "trace").read_text()) == []
 
 
 def test_a_sweep_the_dashboard_and_mlflows_ui_touch_no_address_but_loopback(
