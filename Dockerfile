@@ -1,9 +1,9 @@
 # One image for the Ray head, its workers, MLflow and the dashboard. The pinned torch brings its own CUDA.
 FROM python:3.11-slim-bookworm
 
-# KubeRay's start-up scripts use bash and wget; compiled training uses g++.
+# KubeRay's start-up scripts use bash and wget. Training on a processor builds small kernels with gcc.
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends g++ wget \
+    && apt-get install -y --no-install-recommends gcc libc6-dev wget \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 preictal
 

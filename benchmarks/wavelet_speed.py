@@ -74,7 +74,7 @@ def measure(name: str, profiled: bool) -> None:
     with FlopCounterMode(display=False) as counter:
         plain.predict(windows[:1])
     gflop = counter.get_total_flops() / 1e9
-    steps = [m.training_step(TrainingData(windows[:BATCH]), Run(long=True)) for m in (plain, fast, exact)]
+    steps = [m.training_step(TrainingData(windows[:BATCH]), Run()) for m in (plain, fast, exact)]
     slow_ms, fast_ms, exact_ms = 1000 * np.array(seconds(*steps)) / BATCH
     print(name)
     print(f"  training: {compared(slow_ms, fast_ms, 3 * gflop)}; float32 {slow_ms / exact_ms:.1f} times")

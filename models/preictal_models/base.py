@@ -76,7 +76,6 @@ class Run:
 
     max_epochs: int = 50  # the final fit has no validation data and trains for exactly this many
     device: str = "cpu"
-    long: bool = False  # the sweep is long enough to repay slow preparation such as compiling
     # Called after each epoch with its number, from 1, and its figures; True asks training to stop.
     report: Callable[[int, dict[str, float]], bool] = lambda epoch, figures: False
     # Computes something once for all trials on this same training data, by a key that names its settings.

@@ -65,8 +65,14 @@ def test_ctrl_c_and_sigkill_lose_nothing(driver, sweep_file, workspace, notes, u
     with driver() as second:
         until(lambda: len(records(workspace)) > len(before) + 1 and checkpoints(workspace), "more work")
         family = second.children(recursive=True)
+        # Ray's two agents do no work, and take a minute to notice.
+        working = [
+            process for process in alive(family) if "Agent" not in process.name() + str(process.cmdline())
+        ]
         second.kill()
-        until(lambda: not alive(family), "Ray to follow its driver", 120)
+        until(lambda: not alive(working), "Ray to follow its driver", 60)
+        for agent in alive(family):
+            agent.kill()
     assert "RUNNING" in {r.info.status for r in mlflow_runs(workspace)}
     before |= {key: record for key, record in records(workspace).items() if key not in before}
     (notes / "slow").unlink()

@@ -108,3 +108,37 @@ def test_a_cluster_refuses_a_driver_without_its_token(cluster, sweep_file, works
     options = ["--workspace", workspace, "--address", cluster.address]
     done = run("sweep", sweep_file, *options, env=cluster.env | {"RAY_AUTH_TOKEN": "another"}, expect=2)
     assert "token" in done.stderr
+
+
+ANNOUNCE_GPU_GROUP = """
+import sys
+from ray._raylet import GcsClient
+from ray.core.generated.autoscaler_pb2 import ClusterConfig, NodeGroupConfig
+
+group = NodeGroupConfig(name="gpu", resources={"CPU": 1, "GPU": 1}, max_count=2)
+GcsClient(sys.argv[1]).report_cluster_config(ClusterConfig(node_group_configs=[group]).SerializeToString())
+"""
+
+
+def test_a_sweep_waits_for_a_group_that_scales_from_zero(cohort, workspace, notes, tmp_path):
+    """The test plays the autoscaler: it announces a group as that does, and adds a node when asked."""
+    options = ["--data", cohort, "--protocol", QUICK_FLAG, "--patients", "sim03", "--max-epochs", 1]
+    command = [BIN / "preictal", "sweep", *options, "--models", json.dumps([probe(notes=str(notes))])]
+    log = tmp_path / "driver.log"
+    with RayCluster(tmp_path) as cluster:
+        cluster.head("--num-cpus=0", "--include-dashboard=false", "--no-monitor")
+        with started(
+            [BIN / "python", "-c", ANNOUNCE_GPU_GROUP, cluster.address], log, cluster.env
+        ) as announcer:
+            assert announcer.wait() == 0, log.read_text()
+        with started(
+            [*command, "--workspace", workspace, "--address", cluster.address], log, cluster.env
+        ) as driver:
+            until(
+                lambda: "Waiting for the autoscaler" in log.read_text() or driver.poll() is not None,
+                "the request",
+            )
+            assert "add a node with 1 CPU and 1 GPU" in log.read_text()
+            cluster.worker("gpu", cpus=1, gpus=1)
+            assert driver.wait() == 0, log.read_text()
+    assert {json.loads(path.read_text())["CUDA_VISIBLE_DEVICES"] for path in notes.glob("*.json")} == {"0"}

@@ -28,13 +28,13 @@ def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> dict[str
             "search": space_to_json({k: axis for k, axis in model.space.items() if k not in fixed}),
             "variants": [] if fixed else [f"{choice.name}/{variant}" for variant in model.variants],
         }
-        models.append(about | (timings(model, long=True) if timed else {}))
+        models.append(about | (timings(model) if timed else {}))
     return {"models": models}
 
 
-def timings(model: Model, long: bool, threads: int = 1) -> dict[str, Any]:
+def timings(model: Model, threads: int = 1) -> dict[str, Any]:
     """As a trial would run: on a GPU where there is one, else on its own share of threads."""
     limit_threads(threads, type(model).__name__)
     device = device_for(model)
-    train_ms, infer_ms = time_model(model, Run(device=device, long=long))
+    train_ms, infer_ms = time_model(model, Run(device=device))
     return {"train_ms_per_window": train_ms, "infer_ms_per_window": infer_ms, "device": device}

@@ -12,7 +12,7 @@ from preictal.search.catalogue import timings
 from preictal.search.cluster import threads
 from preictal.search.entries import model_class
 from preictal.search.inputs import Reading
-from preictal.search.planning import USUAL_EPOCHS, Study, Work, plan_sweep
+from preictal.search.planning import Study, Work, plan_sweep
 from preictal.search.sampling import WARMUP_EPOCHS
 from preictal.search.sweepfile import Sweep
 from preictal.storage.records import Entry
@@ -22,6 +22,7 @@ from preictal_models.timing import CachedSource
 from preictal_models.training import STEPS_PER_EPOCH, WATCHED_PER_CLASS
 from preictal_models.windows import Windows
 
+USUAL_EPOCHS = 20  # before early stopping
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
 PRUNED_SHARE = 0.5  # the median rule stops about half
 WORKER_BYTES = 600_000_000  # Python, Ray and PyTorch before any data
@@ -67,7 +68,7 @@ def _entry(
         return about | dict.fromkeys(("worker_s", "worker_s_at_most", "memory_bytes", "results_bytes"), 0)
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
-    speed = timings(model, entry.long, threads(sweep.resources))
+    speed = timings(model, threads(sweep.resources))
     memory_bytes, features = _footprint(model, max(study.epoch_windows for study in studies))
     patients = {patient.id: patient for patient in work.dataset.patients}
     for name in {*entry.folds, *work.plan.learned_from[entry.key]}:

@@ -30,7 +30,7 @@ def extend(stored: Plan | None, new: Plan) -> Plan:
         folds, excluded = old.folds | entry.folds, old.excluded | entry.excluded
         excluded = {patient: reason for patient, reason in excluded.items() if patient not in folds}
         untested = old.untested | entry.untested
-        entries[entry.key] = replace(entry, folds=folds, excluded=excluded, untested=untested, long=old.long)
+        entries[entry.key] = replace(entry, folds=folds, excluded=excluded, untested=untested)
     return replace(
         new,
         id=stored.id,

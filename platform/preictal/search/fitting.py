@@ -50,7 +50,7 @@ class Fitting:
         return windows[windows.labels != UNLABELLED]
 
     def run(self, epochs: int) -> Run:
-        return Run(epochs, self.device, self.entry.long, self._report, self._shared, self)
+        return Run(epochs, self.device, self._report, self._shared, self)
 
     def fit(self, train: Side, validation: Side | None, epochs: int) -> Fitted:
         protocol, windows = self.entry.protocol, self.source.windows(train)

@@ -26,9 +26,7 @@ from preictal_datasets.timeline import Dataset, Patient
 from preictal_models.base import Problem
 from preictal_models.errors import ModelError
 
-LONG_WINDOWS = 1_000_000  # training this many windows repays a minute or two of preparation per worker
 CONTROL_SPLIT = "chronological"  # of an audit's null control
-USUAL_EPOCHS = 20  # before early stopping
 LIBRARIES = (
     "preictal",
     "torch",
@@ -40,6 +38,9 @@ LIBRARIES = (
     "optuna",
     "mlflow",
 )
+
+
+Part = tuple[Entry, Cohort, dict[str, tuple[str, ...]]]  # with each tested patient's pretraining cases
 
 
 @dataclass(frozen=True)
@@ -74,29 +75,7 @@ def plan_sweep(
 ) -> Work:
     """Without a workspace no file is read past its header, so copies of a file go unnoticed."""
     asked = _asked_patients(sweep, dataset)
-    arms = [(protocol, False) for protocol in sweep.protocol] + (
-        [(p, True) for p in sweep.protocol if audit and p.split == CONTROL_SPLIT]
-    )
-    choices = labelled(sweep.models)
-    parts: list[tuple[Entry, Cohort, dict[str, tuple[str, ...]]]] = []
-    for protocol, control in arms:
-        entries = [make_entry(choice, protocol, sweep.trials, control) for choice in choices]
-        cohort = Cohort(dataset, protocol, sweep.seed, control)
-        excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
-        if len(excluded) == len(asked) and not audit:
-            raise InputError(nobody_to_test(protocol, excluded))
-        tested = [p for p in asked if p not in excluded]
-        for entry in entries:
-            for part, sources in _by_pretraining(entry, cohort, tested):
-                folds = {patient: cohort.fold_count(patient) for patient in sources}
-                untested = {patient: count for patient in sources if (count := cohort.untested(patient))}
-                if not any(part.key == other.key for other, _, _ in parts):
-                    parts.append(
-                        (replace(part, folds=folds, excluded=excluded, untested=untested), cohort, sources)
-                    )
-    if not any(entry.folds for entry, _, _ in parts):
-        raise InputError(nobody_to_test(parts[0][0].protocol, parts[0][0].excluded))
-
+    parts = _parts(sweep, dataset, asked, audit)
     learned_from = {entry.key: _learned_from(cohort, sources) for entry, cohort, sources in parts}
     used = {p for entry, _, _ in parts for p in (*entry.folds, *learned_from[entry.key])}
     patients = [patient for patient in dataset.patients if patient.id in used]
@@ -104,18 +83,13 @@ def plan_sweep(
     if workspace:
         workspace.create()
         contents = file_contents(dataset, patients, workspace.cache, on_file)
-    entries, studies = [], []
-    for entry, cohort, sources in parts:
-        own = list(_studies(entry, cohort, sources, contents))
-        windows = sum(s.epoch_windows for s in own) * min(sweep.max_epochs, USUAL_EPOCHS) * (entry.trials + 1)
-        entries.append(replace(entry, long=windows >= LONG_WINDOWS))
-        studies += own
+    studies = [study for part in parts for study in _studies(*part, contents)]
     studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
     plan = Plan(
         id=uuid.uuid4().hex,
         name=sweep.name or _default_name(sweep, dataset, audit),
         dataset=dataset_facts(dataset),
-        entries=entries,
+        entries=[entry for entry, _, _ in parts],
         seed=sweep.seed,
         max_epochs=sweep.max_epochs,
         parallel_trials=sweep.parallel_trials,
@@ -128,7 +102,33 @@ def plan_sweep(
     return Work(plan, dataset, studies, contents)
 
 
-def nobody_to_test(protocol: Protocol, excluded: dict[str, str]) -> str:
+def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> list[Part]:
+    arms = [(protocol, False) for protocol in sweep.protocol]
+    arms += [(protocol, True) for protocol in sweep.protocol if audit and protocol.split == CONTROL_SPLIT]
+    parts: dict[str, Part] = {}
+    for protocol, control in arms:
+        entries = [make_entry(choice, protocol, sweep.trials, control) for choice in labelled(sweep.models)]
+        cohort = Cohort(dataset, protocol, sweep.seed, control)
+        excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
+        if len(excluded) == len(asked) and not audit:
+            raise InputError(_nobody_to_test(protocol, excluded))
+        for listed in entries:
+            for entry, sources in _by_pretraining(listed, cohort, [p for p in asked if p not in excluded]):
+                folds = {patient: cohort.fold_count(patient) for patient in sources}
+                untested = {patient: count for patient in sources if (count := cohort.untested(patient))}
+                if entry.key == listed.key or entry.key not in parts:  # a listed ablation covers more
+                    parts[entry.key] = (
+                        replace(entry, folds=folds, excluded=excluded, untested=untested),
+                        cohort,
+                        sources,
+                    )
+    entries = [entry for entry, _, _ in parts.values()]
+    if not any(entry.folds for entry in entries):
+        raise InputError(_nobody_to_test(entries[0].protocol, entries[0].excluded))
+    return list(parts.values())
+
+
+def _nobody_to_test(protocol: Protocol, excluded: dict[str, str]) -> str:
     lines = [f"  {patient}: {reason}" for patient, reason in list(excluded.items())[:4]]
     more = [f"  and {len(excluded) - 4} more; `preictal inspect` lists them all"] if len(excluded) > 4 else []
     return "\n".join([f"No patient can be tested under {protocol.name}.", *lines, *more])

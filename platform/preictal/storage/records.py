@@ -31,7 +31,6 @@ class Entry:
     folds: dict[str, int] = field(default_factory=dict)  # tested patient -> folds expected
     excluded: dict[str, str] = field(default_factory=dict)  # patient -> reason
     untested: dict[str, int] = field(default_factory=dict)  # patient -> seizures whose fold cannot be trained
-    long: bool = False  # see preictal_models.base.Run; stored, as it must not change on resuming
     looks_ahead: bool = False
     external: bool = False  # someone's own predictions, scored but not trained here
 
