@@ -37,7 +37,7 @@ def noise(rng: np.random.Generator, count: int, memory_min: float, rising: bool)
     white = rng.standard_normal(count)
     white[0] /= np.sqrt(1 - keep**2)
     drift = signal.lfilter([np.sqrt(1 - keep**2)], [1, -keep], white)
-    return drift + (np.linspace(-1, 1, count) if rising else 0)
+    return drift + (np.minimum(np.arange(count) * STEP_S / 3600 / 6, 2) - 1 if rising else 0)
 
 
 def figures(
@@ -80,7 +80,7 @@ def main() -> None:
             surrogate.mean(),
             unwarned.mean(),
         )
-        kind = memory + (", rising through each fold" if rising else "")
+        kind = memory + (", rising after each cut" if rising else "")
         print(
             f"| {split} | {'clustered' if clustered else 'scattered'} | {kind} | "
             + " | ".join(f"{100 * s:.1f} %" for s in shares)

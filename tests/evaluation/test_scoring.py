@@ -6,7 +6,7 @@ from sklearn import metrics
 
 from preictal.evaluation.alarm_search import choose_rule
 from preictal.evaluation.alarms import AlarmRule, smooth
-from preictal.evaluation.chance import binomial_p, chance_sensitivity, surrogate_odds, tail_p
+from preictal.evaluation.chance import binomial_p, caveats, chance_sensitivity, surrogate_odds, tail_p
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.scoring import Trace, patient_figures, tally, window_figures
 from preictal.warning.live import LiveAlarms
@@ -169,7 +169,10 @@ def test_snyders_formula_matches_simulated_poisson_warnings():
 
 
 def test_surrogates_rotate_the_onsets_together_through_the_scored_windows():
-    odds = surrogate_odds(np.arange(10.0), np.array([2.0, 3.0]), np.array([[2.0, 4.0]]), 0)
+    # The first two windows have less history than a warning is long, so no onset is put there.
+    odds = surrogate_odds(
+        np.arange(12.0), np.array([2.0, 3.0]), np.array([[2.0, 4.0]]), AlarmRule(0, 0.5, 2 / 60, 0)
+    )
     assert odds == pytest.approx((0.6, 0.2, 0.2))
     assert tail_p([odds, (0.5, 0.5)], 2) == pytest.approx(0.2 + 0.2 * 0.5)
 
@@ -192,3 +195,24 @@ def test_snyders_test_is_undefined_for_a_lead_longer_than_the_warning():
     found = figures(CASE, protocol(warning_min=2), lambda ends: ends % 1800 < 600)
     assert found["chance_sensitivity"] is found["p_value"] is None
     assert found["surrogate_p_value"] > 0.1
+
+
+@pytest.mark.parametrize(
+    ("snyder", "surrogate", "clustered", "words"),
+    [
+        (0.01, 0.2, 0, ["Only Snyder's"]),
+        (0.2, 0.01, 0, ["Only the surrogate"]),
+        (0.01, 0.01, 2, ["Most seizures"]),
+        (0.01, 0.01, 1, []),
+        (0.2, 0.2, 4, []),
+    ],
+)
+def test_the_output_says_when_a_p_value_is_not_to_be_trusted(snyder, surrogate, clustered, words):
+    found = {
+        "patient": "p",
+        "p_value": snyder,
+        "surrogate_p_value": surrogate,
+        "seizures": 4,
+        "clustered_seizures": clustered,
+    }
+    assert [text[: len(start)] for text, start in zip(caveats([found]), words, strict=True)] == words

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.spans import TICK_S, holder
 from preictal_models.windows import Array
 
 LEVEL = 0.05
+CLUSTER_HOURS = 3
+SIMILAR_HISTORY = 0.95
 
 
 def chance_sensitivity(time_in_warning: float, warning_s: float, min_lead_s: float) -> float:
@@ -25,18 +28,23 @@ def binomial_p(predicted: int, seizures: int, chance: float) -> float:
     return tail_p([(1 - chance, chance)] * seizures, predicted)
 
 
-def surrogate_odds(end_s: Array, onsets_s: Array, lit: Array, min_lead_s: float) -> tuple[float, ...]:
+def surrogate_odds(end_s: Array, onsets_s: Array, lit: Array, rule: AlarmRule) -> tuple[float, ...]:
     """How often 0, 1, 2... seizures are predicted when the onsets are rotated through the scored windows.
 
     The warnings stay as they are, so their clustering is kept. Every rotation is counted, the true one too.
     """
-    hits = np.zeros(len(end_s), int)
     anchors = np.searchsorted(end_s, onsets_s + TICK_S) - 1
+    onsets_s, anchors = onsets_s[anchors >= 0], anchors[anchors >= 0]
+    if not len(anchors):
+        return (1.0,)
+    # Just after a break no warning has had time to be lit, so such a place would be too easy to beat.
+    history = np.arange(len(end_s)) - np.searchsorted(end_s, end_s - rule.warning_s - TICK_S)
+    places = np.flatnonzero(history >= SIMILAR_HISTORY * history[anchors].min())
+    hits = np.zeros(len(places), int)
     for onset_s, anchor in zip(onsets_s, anchors, strict=True):
-        if anchor >= 0:
-            moved_s = np.roll(end_s, -anchor) + (onset_s - end_s[anchor])
-            hits += holder(moved_s - min_lead_s, moved_s, lit) >= 0
-    return tuple((np.bincount(hits) / len(hits)).tolist()) if len(hits) else (1.0,)
+        moved_s = np.roll(end_s[places], -np.searchsorted(places, anchor)) + (onset_s - end_s[anchor])
+        hits += holder(moved_s - rule.min_lead_s, moved_s, lit) >= 0
+    return tuple((np.bincount(hits) / len(hits)).tolist())
 
 
 def tail_p(odds: Sequence[Sequence[float]], predicted: int) -> float:
@@ -48,10 +56,19 @@ def tail_p(odds: Sequence[Sequence[float]], predicted: int) -> float:
 def caveats(patients: Sequence[Mapping[str, Any]]) -> list[str]:
     """When not to trust these patients' p-values."""
     tested = [p for p in patients if p["p_value"] is not None]
-    disputed = [p["patient"] for p in tested if p["p_value"] < LEVEL <= p["surrogate_p_value"]]
-    if not disputed:
-        return []
-    return [
-        f"Snyder's test puts {', '.join(disputed)} above chance and the surrogate test does not. Trust the "
-        "surrogate: Snyder's test takes seizures as independent, and rejects too often when they cluster."
-    ]
+    passed = [(p, p["p_value"] < LEVEL, p["surrogate_p_value"] < LEVEL) for p in tested]
+    doubts = {
+        "Only Snyder's test puts {} above chance. Do not trust it alone: it passes too often when the "
+        "probabilities change slowly.": [p for p, snyder, surrogate in passed if snyder and not surrogate],
+        "Only the surrogate test puts {} above chance. Do not trust it alone: it passes too often when the "
+        "probabilities drift upwards after training.": [
+            p for p, snyder, surrogate in passed if surrogate and not snyder
+        ],
+        f"Most seizures of {{}} follow another within {CLUSTER_HOURS} h. Both tests can then pass too often, "
+        "as one long warning counts several times.": [
+            p
+            for p, snyder, surrogate in passed
+            if snyder and surrogate and 2 * p["clustered_seizures"] >= p["seizures"]
+        ],
+    }
+    return [text.format(", ".join(p["patient"] for p in own)) for text, own in doubts.items() if own]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule, Warnings, apart, smooth, warn
-from preictal.evaluation.chance import binomial_p, chance_sensitivity, surrogate_odds, tail_p
+from preictal.evaluation.chance import CLUSTER_HOURS, binomial_p, chance_sensitivity, surrogate_odds, tail_p
 from preictal.evaluation.labels import Table
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.spans import TICK_S, holder
@@ -57,6 +57,7 @@ class Tally:
     confusion: list[list[int]]  # true class by predicted class
     warning_min: float
     min_lead_s: float
+    clustered_seizures: int = 0  # tested ones that start soon after another
 
     @property
     def auc(self) -> float | None:
@@ -110,7 +111,8 @@ def tally(trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
     # A window stands for the time since the one before it, at most a step, so dense windows add no hours.
     hours = np.minimum(np.diff(verdict.end_s, prepend=-np.inf), protocol.step_s) / 3600
     times_s = verdict.prediction_times_s[~np.isnan(verdict.prediction_times_s)]
-    onsets_s = apart(trace.seizures[:, 0], trace.seizures[:, 2])[list(trace.tested)]
+    every_onset_s, tested = apart(trace.seizures[:, 0], trace.seizures[:, 2]), list(trace.tested)
+    onsets_s, since_last_s = every_onset_s[tested], np.diff(every_onset_s, prepend=-np.inf)[tested]
     labelled = trace.label != UNLABELLED
     labels, probabilities = trace.label[labelled], trace.probabilities[labelled]
     classes = len(protocol.classes)
@@ -124,11 +126,12 @@ def tally(trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
         windows=len(hours),
         lit_windows=int(verdict.lit.sum()),
         prediction_times_min=np.round(times_s / 60, 4).tolist(),
-        surrogate_odds=list(surrogate_odds(verdict.end_s, onsets_s, verdict.warnings.lit, rule.min_lead_s)),
+        surrogate_odds=list(surrogate_odds(verdict.end_s, onsets_s, verdict.warnings.lit, rule)),
         class_aucs=[None if np.isnan(area) else area for area in class_aucs(labels, probabilities)],
         confusion=confusion.reshape(classes, classes).tolist(),
         warning_min=rule.warning_min,
         min_lead_s=rule.min_lead_s,
+        clustered_seizures=int(np.sum(since_last_s < CLUSTER_HOURS * 3600)),
     )
 
 
@@ -180,6 +183,7 @@ def _alarm_figures(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, An
     return {
         "seizures": seizures,
         "predicted": predicted,
+        "clustered_seizures": sum(t.clustered_seizures for t in tallies),
         "seizure_sensitivity": ratio(predicted, seizures),
         "false_alarms": false_alarms,
         "false_alarms_per_hour": ratio(false_alarms, sum(t.false_alarm_hours for t in tallies)),
