@@ -69,6 +69,7 @@ spec:
           env:
             - {name: MLFLOW_DISABLE_TELEMETRY, value: "true"}
             - {name: MLFLOW_SERVER_ENABLE_JOB_EXECUTION, value: "false"}
+            - {name: MLFLOW_ENABLE_AI_GATEWAY, value: "false"}
             - {name: MLFLOW_MODEL_CATALOG_URI, value: ""}
           ports:
             - {name: http, containerPort: 5000}

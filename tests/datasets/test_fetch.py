@@ -11,6 +11,7 @@ import pytest
 from preictal_datasets import fetch as fetching
 from preictal_datasets.errors import DataError
 from preictal_datasets.fetch import FetchFailed, fetch, plan_fetch
+from tests.commands import run
 
 BIG = "chb01/chb01_16+.edf"
 FILES = {"RECORDS": b"list", BIG: random.Random(0).randbytes(600_000), "chb02/chb02_01.edf": b"two" * 99}
@@ -121,3 +122,11 @@ def test_a_listed_path_cannot_leave_the_folder(mirror, tmp_path, name):
 def test_physionets_own_list_is_understood(shared):
     sums = fetching.parse_sums((shared / "data/siena-metadata/SHA256SUMS.txt").read_text(), "list")
     assert sum(name.endswith(".edf") for name in sums) == 41
+
+
+def test_the_command_states_the_size_and_exits_with_1_when_a_file_fails(mirror, tmp_path):
+    done = run("fetch", "chbmit", tmp_path, "--patients", "chb01,chb02", "--mirror", mirror.url)
+    assert done.stderr.startswith("3 files, 600 kB")
+    assert held(tmp_path) == FILES
+    del mirror.files["RECORDS"]
+    assert "RECORDS: HTTP 404" in run("fetch", "chbmit", tmp_path / "b", "--mirror", mirror.url, expect=1).stderr

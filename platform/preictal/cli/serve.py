@@ -33,15 +33,17 @@ def mlflow(
     port: PortOption = 5000, host: HostOption = "127.0.0.1", workspace: WorkspaceOption = None
 ) -> None:
     """Serve MLflow's UI."""
+    from preictal.results.links import newest_sweep_page
     from preictal.storage.workspace import Workspace
     from preictal.tracking.serving import SERVER_SETTINGS, ui_command
+    from preictal.tracking.store import open_store
 
     place = Workspace.at(readable(workspace))
     if place.server:
         raise InputError(
             "MLFLOW_TRACKING_URI names another store: browse that one, or unset it to serve the workspace's."
         )
-    _become(ui_command(place, host, port), SERVER_SETTINGS, host, port)
+    _become(ui_command(place, host, port), SERVER_SETTINGS, host, port, newest_sweep_page(open_store(place)))
 
 
 def readable(workspace: str | None) -> str:
@@ -54,7 +56,7 @@ def readable(workspace: str | None) -> str:
     return place.location
 
 
-def _become(command: list[str], settings: dict[str, str], host: str, port: int) -> None:
+def _become(command: list[str], settings: dict[str, str], host: str, port: int, page: str = "") -> None:
     """The server takes over this process, so that a signal reaches it and nothing is left behind."""
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
@@ -62,5 +64,5 @@ def _become(command: list[str], settings: dict[str, str], host: str, port: int) 
         raise InputError(
             f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --port."
         ) from None
-    say(f"Serving at http://{host}:{port} (Ctrl-C stops it).")
+    say(f"Serving at http://{host}:{port}{page} (Ctrl-C stops it).")
     os.execve(command[0], command, os.environ | settings)

@@ -4,6 +4,9 @@ import os
 from typing import Any
 from urllib.parse import urlsplit
 
+from preictal.tracking.store import Store
+
+TRAINING_VIEW = "?workflowType=machine_learning"  # MLflow otherwise shows its pages for language models
 LOCAL_UI = "http://127.0.0.1:5000"  # where `preictal mlflow` serves by default
 
 
@@ -17,4 +20,10 @@ def mlflow_ui() -> str:
 
 
 def run_link(row: dict[str, Any]) -> str:
-    return f"{mlflow_ui()}/#/experiments/{row['mlflow']['experiment_id']}/runs/{row['mlflow']['run_id']}"
+    ids = row["mlflow"]
+    return f"{mlflow_ui()}/#/experiments/{ids['experiment_id']}/runs/{ids['run_id']}{TRAINING_VIEW}"
+
+
+def newest_sweep_page(store: Store) -> str:
+    sweeps = store.runs(["sweep"])
+    return f"/#/experiments/{sweeps[-1].experiment}/runs{TRAINING_VIEW}" if sweeps else ""

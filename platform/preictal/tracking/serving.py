@@ -7,6 +7,7 @@ from preictal.tracking.client import open_client, sqlite_uri
 
 SERVER_SETTINGS = {
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # a pool of processes for features that are not used here
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",  # it relays requests to language-model services
     "MLFLOW_MODEL_CATALOG_URI": "",  # a list of language models, fetched from the web
 }
 
@@ -27,6 +28,8 @@ def ui_command(workspace: Workspace, host: str, port: int) -> list[str]:
         host,
         "--port",
         str(port),
+        "--uvicorn-opts",
+        "--log-level warning",
         "--workers",
         "1",
     ]

@@ -35,7 +35,6 @@ class Writer:
         if experiment and experiment.lifecycle_stage != "active":
             self.client.restore_experiment(experiment.experiment_id)
         location = None if workspace.server else (workspace.artifacts / digest(plan.name)).as_uri()
-        # Without this tag MLflow's UI opens on its page for language models.
         tags = {"mlflow.experimentKind": "custom_model_development"}
         self.experiment = (
             experiment.experiment_id
