@@ -129,4 +129,6 @@ def test_the_command_states_the_size_and_exits_with_1_when_a_file_fails(mirror, 
     assert done.stderr.startswith("3 files, 600 kB")
     assert held(tmp_path) == FILES
     del mirror.files["RECORDS"]
-    assert "RECORDS: HTTP 404" in run("fetch", "chbmit", tmp_path / "b", "--mirror", mirror.url, expect=1).stderr
+    assert (
+        "RECORDS: HTTP 404" in run("fetch", "chbmit", tmp_path / "b", "--mirror", mirror.url, expect=1).stderr
+    )

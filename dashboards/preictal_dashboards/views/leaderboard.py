@@ -13,6 +13,7 @@ from preictal.results.ranking import FEWEST_PATIENTS
 from preictal.results.tables import (
     all_differences,
     group_marks,
+    group_notes,
     group_title,
     grouped,
     row_marks,
@@ -86,7 +87,7 @@ def _table(group: Row, rows: list[Row]) -> None:
         "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients.": tested,
     }
     text.note(" ".join(remark for remark, holds in remarks.items() if holds))
-    notes = [f"{row['label']}: {note}" for row in rows for note in row["notes"]]
+    notes = group_notes(rows)
     for row, items in zip(rows, beside, strict=True):
         if found := all_differences(items):
             notes.append(f"{row['label']} differs from the published experiment in: {subjects(found)}.")

@@ -34,7 +34,7 @@ def leaderboard(
 
 
 def show_leaderboard(board: dict[str, Any]) -> None:
-    from preictal.results.tables import group_marks, group_title, grouped
+    from preictal.results.tables import group_marks, group_notes, group_title, grouped
 
     if not board["rows"]:
         _show_papers()
@@ -47,9 +47,8 @@ def show_leaderboard(board: dict[str, Any]) -> None:
             _show_ours(group, rows)
             show()
         _wrap(group["verdict"])
-        for row in rows:
-            for note in row["notes"]:
-                _wrap(f"{row['label']}: {note}", "- ")
+        for note in group_notes(rows):
+            _wrap(note, "- ")
         _show_published(rows)
 
 

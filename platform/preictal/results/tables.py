@@ -114,6 +114,17 @@ def latex_text(text: str) -> str:
     return re.sub(r"-(?=-)", "-{}", escaped)
 
 
+def group_notes(rows: list[Row]) -> list[str]:
+    """Each note once, after the rows that it is about."""
+    about: dict[str, list[str]] = {}
+    for row in rows:
+        for note in row["notes"]:
+            about.setdefault(note, []).append(row["label"])
+    return [
+        f"{'All' if 1 < len(own) == len(rows) else ', '.join(own)}: {note}" for note, own in about.items()
+    ]
+
+
 def _csv_line(row: Row) -> Row:
     line = row | {"notes": " ".join(row["notes"])}
     for name, ends in row["intervals"].items():

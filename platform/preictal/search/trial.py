@@ -133,7 +133,8 @@ def _refit(fitting: Fitting) -> list[Record]:
         }
     else:
         notes.append(
-            "Too few windows of one class to spare any for validation: the paper's settings were used."
+            f"{fitting.fold.patient} fold {fitting.fold.index} has too few windows of one class to spare any "
+            "for validation, so it used the paper's settings."
         )
     details: dict[str, Any] = {
         "job": job.key,
@@ -191,7 +192,7 @@ def _test(fitting: Fitting, fold: Fold, rule: AlarmRule, notes: list[str]) -> Re
     if flat := int(fitting.source.flat(windows.rows).sum()):
         notes = [
             *notes,
-            f"{fold.patient}: some test windows hold flat or missing signal, and are scored all the same.",
+            f"Some test windows of {fold.patient} hold flat or missing signal, and are scored all the same.",
         ]
     details |= {"notes": notes, "flat_windows": flat}
     test = (fold.patient, fold.index)
