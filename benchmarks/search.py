@@ -11,8 +11,8 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
 
 # A faint change, so that the test score is not at its ceiling and a worse search would show.
-COHORT = {"patients": 2, "seizures": 4, "channels": 4, "effect": 0.5}
-SWEEP = {"protocol": {"step_s": 30}, "trials": 20, "max_epochs": 50}
+COHORT = {"patients": 2, "seizures": 4, "channels": 4, "effect": 0.2}
+SWEEP = {"protocol": {"step_s": 60}, "trials": 20, "max_epochs": 50}
 
 
 def search(data: Path, folder: Path, thrifty: bool) -> float:

@@ -37,11 +37,8 @@ def test_leaderboard_shows_the_commands_numbers_and_marks(viewer, board):
     for words in (*marks, board["groups"][0]["verdict"], LABEL, EXTERNAL, "98.9 %"):
         assert words in text
     first = board["rows"][board["groups"][0]["rows"][0]]
-    assert (
-        viewer.page.get_by_role("link", name="MLflow")
-        .first.get_attribute("href")
-        .endswith(first["mlflow"]["run_id"])
-    )
+    link = viewer.page.get_by_role("link", name="MLflow").first.get_attribute("href")
+    assert f"/runs/{first['mlflow']['run_id']}?" in link
     viewer.page.get_by_text("Commands that reproduce").first.click()
     assert first["command"] in viewer.wait_for("preictal sweep")
 

@@ -98,7 +98,7 @@ def test_above_chance_needs_both_tests_to_survive_the_correction():
     assert row["patients"][3]["p_value"] == pytest.approx(0.04)
     assert [patient["above_chance"] for patient in row["patients"]] == [True, False, False, False]
     assert (row["patients_above_chance"], row["patients_chance_tested"]) == (1, 4)
-    assert any("Trust the surrogate" in note for note in row["notes"])
+    assert any("Only Snyder's test" in note for note in row["notes"])
 
 
 @given(st.lists(st.integers(-3, 3).filter(bool), min_size=1, max_size=9))
