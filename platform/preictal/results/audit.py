@@ -66,7 +66,7 @@ def verdict(steps: list[dict[str, Any]]) -> str:
         return f"{start}, which is not clearly above chance: none of the score is shown to survive{tail}."
     share = min(1.0, (real - CHANCE) / max(leaking - CHANCE, real - CHANCE))
     survives = f"{start}: {100 * share:.0f} % of the score above chance survives"
-    if not (paired := _on_the_same_patients(honest, control) if control else None):
+    if not (paired := _on_the_same_patients(honest, control) if control else []):
         return f"{survives}, but the recordings leave too little room to score a null control."
     real, sham = paired
     if real < sham + CLEAR:
