@@ -1,5 +1,6 @@
 """A dry run: the plan, and what it would cost, from each model's measured speed on this machine."""
 
+import math
 import os
 from collections import defaultdict
 from dataclasses import replace
@@ -18,6 +19,7 @@ from preictal.search.sweepfile import Sweep
 from preictal.storage.records import Entry
 from preictal_datasets.discover import open_dataset
 from preictal_models.base import Model, Run, TrainingData
+from preictal_models.schemes.contrastive import WINDOWS_PER_EPOCH
 from preictal_models.timing import CachedSource
 from preictal_models.training import STEPS_PER_EPOCH, WATCHED_PER_CLASS
 from preictal_models.windows import Windows
@@ -80,8 +82,11 @@ def _entry(
                 window_bytes * seconds / entry.protocol.step_s
             )
     epochs = (min(sweep.max_epochs, USUAL_EPOCHS), sweep.max_epochs) if model.uses_gpu else (1, 1)
+    pretraining_s = (
+        _pretraining_windows(entry, studies, sweep.max_epochs) * speed["train_ms_per_window"] / 1000
+    )
     usual_s, longest_s = (
-        _seconds(entry, studies, speed, count, pruned)
+        pretraining_s + _seconds(entry, studies, speed, count, pruned)
         for count, pruned in zip(epochs, (sweep.prune, False), strict=True)
     )
     weights_bytes = 2 * 4 * model.parameter_count() * about["folds"]
@@ -133,6 +138,18 @@ def _seconds(entry: Entry, studies: list[Study], speed: dict[str, Any], epochs: 
         total += (trials - cut_short) * (epochs * (epoch_s + watched_s) + study.validation_windows * infer_s)
         total += cut_short * WARMUP_EPOCHS * (epoch_s + watched_s)
         total += epochs * epoch_s + study.test_windows * infer_s + OVERHEAD_S * (trials + 1)
-    # A pretraining is counted as one more fit for each target, and each configuration that the search may try.
-    targets = {study.sources: study for study in studies if study.sources}
-    return total + sum(_trials(entry, s) * epochs * s.epoch_windows * train_s for s in targets.values())
+    return total
+
+
+def _pretraining_windows(entry: Entry, studies: list[Study], max_epochs: int) -> int:
+    """Every epoch of every configuration that a person's studies can ask for between them."""
+    relevant = model_class(entry).pretraining_params(entry.params) or {}
+    axes = [axis for name, axis in entry.search.items() if name in relevant]
+    possible = math.prod(len(axis["choices"]) if "choices" in axis else math.inf for axis in axes)
+    total = 0
+    for sources in {study.sources for study in studies} - {()}:
+        own = [study for study in studies if study.sources == sources]
+        configurations = int(min(possible, 1 + len(own) * (entry.trials - 1)))
+        per_epoch = min(WINDOWS_PER_EPOCH, len(sources) * max(study.epoch_windows for study in own))
+        total += configurations * max_epochs * per_epoch
+    return total

@@ -20,7 +20,7 @@ class Display:
         self.console = console
         self.seconds: dict[str, list[float]] = defaultdict(lambda: [0.0, 0])  # entry -> time, jobs
         self.first_s: float | None = None
-        self._printed_s = time.monotonic()
+        self.last_s = self._printed_s = time.monotonic()
         columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
         self._bar = Progress(
             *columns,
@@ -51,7 +51,8 @@ class Display:
         spent = self.seconds[record.entry]
         spent[0] += record.ended_s - record.started_s
         spent[1] += record.kind != "pretraining"
-        self.first_s = self.first_s or time.monotonic() - (record.ended_s - record.started_s)
+        self.last_s = time.monotonic()
+        self.first_s = self.first_s or self.last_s - (record.ended_s - record.started_s)
 
     def update(self, schedule: Schedule) -> None:
         status = (
@@ -68,4 +69,4 @@ class Display:
             return None
         pace = {entry: spent[0] / spent[1] for entry, spent in self.seconds.items() if spent[1]}
         work_s = sum(count * pace.get(entry, busy_s / jobs) for entry, count in schedule.remaining.items())
-        return max(1, work_s * (time.monotonic() - self.first_s) / busy_s)
+        return max(1, work_s * min(1, (self.last_s - self.first_s) / busy_s))
