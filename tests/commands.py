@@ -122,3 +122,8 @@ def assert_mlflow_matches_ledger(workspace):
 
 def probe(label="probe", **params):
     return {"name": str(Path(__file__).parent / "search" / "probe.py"), "label": label, "params": params}
+
+
+def held(notes):
+    """The processes in which a probe has stopped mid-fit."""
+    return [int(file.stem) for file in notes.glob("*.held")]

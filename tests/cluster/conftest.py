@@ -8,7 +8,7 @@ from tests.commands import QUICK, probe, results
 
 @pytest.fixture(scope="session")
 def notes(tmp_path_factory):
-    """Where the probe model writes which processes train it. While a file `slow` is there, it dawdles."""
+    """Where the probe model writes which processes train it. A file `hold` stops it mid-fit."""
     return tmp_path_factory.mktemp("notes")
 
 
@@ -20,7 +20,7 @@ def _clean_notes(notes):
 
 @pytest.fixture(scope="session")
 def sweep_file(cohort, notes, tmp_path_factory):
-    models = ["bandpower", probe(notes=str(notes), pause_s=0.2)]
+    models = ["bandpower", probe(notes=str(notes))]
     fields = {"name": "faults", "data": str(cohort), "protocol": QUICK, "models": models, "max_epochs": 6}
     path = tmp_path_factory.mktemp("sweep") / "sweep.yaml"
     path.write_text(json.dumps(fields | {"patients": ["sim01", "sim02"]}))

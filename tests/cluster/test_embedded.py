@@ -14,6 +14,7 @@ from tests.commands import (
     alive,
     assert_mlflow_matches_ledger,
     free_port,
+    held,
     mlflow_runs,
     probe,
     records,
@@ -24,10 +25,6 @@ from tests.commands import (
 )
 
 EVERY_EPOCH = {"PREICTAL_CHECKPOINT_S": "0"}
-
-
-def checkpoints(workspace):
-    return list(workspace.glob("sweeps/*/checkpoints/[!.]*"))
 
 
 @pytest.fixture
@@ -51,9 +48,9 @@ def test_a_parallel_sweep_gives_the_serial_results_and_prints_only_its_own_words
 
 
 def test_ctrl_c_and_sigkill_lose_nothing(driver, sweep_file, workspace, notes, undisturbed, tmp_path):
-    (notes / "slow").touch()
+    (notes / "hold").touch()
     with driver() as first:
-        until(lambda: checkpoints(workspace) and len(records(workspace)) >= 2, "a checkpoint")
+        until(lambda: len(held(notes)) == 2, "both workers to be mid-fit")
         assert "already running" in run("sweep", sweep_file, "--workspace", workspace, expect=2).stderr
         family = first.children(recursive=True)
         os.killpg(first.pid, signal.SIGINT)  # as a terminal does
@@ -63,7 +60,8 @@ def test_ctrl_c_and_sigkill_lose_nothing(driver, sweep_file, workspace, notes, u
     assert_mlflow_matches_ledger(workspace)
     before = records(workspace)
     with driver() as second:
-        until(lambda: len(records(workspace)) > len(before) + 1 and checkpoints(workspace), "more work")
+        until(lambda: len(held(notes)) == 4, "two new workers to be mid-fit")
+        until(lambda: "RUNNING" in {r.info.status for r in mlflow_runs(workspace)}, "an open run")
         family = second.children(recursive=True)
         # Ray's two agents do no work, and take a minute to notice.
         working = [
@@ -73,9 +71,8 @@ def test_ctrl_c_and_sigkill_lose_nothing(driver, sweep_file, workspace, notes, u
         until(lambda: not alive(working), "Ray to follow its driver", 60)
         for agent in alive(family):
             agent.kill()
-    assert "RUNNING" in {r.info.status for r in mlflow_runs(workspace)}
     before |= {key: record for key, record in records(workspace).items() if key not in before}
-    (notes / "slow").unlink()
+    (notes / "hold").unlink()
     run("sweep", sweep_file, "--workspace", workspace)
     assert before.items() < records(workspace).items()
     assert any(record.details["resumed_at_epoch"] for record in records(workspace).values())
@@ -85,16 +82,14 @@ def test_ctrl_c_and_sigkill_lose_nothing(driver, sweep_file, workspace, notes, u
 
 @pytest.mark.slow
 def test_a_killed_workers_trial_resumes_from_its_checkpoint(driver, workspace, notes, undisturbed):
-    (notes / "slow").touch()
+    (notes / "hold").touch()
     with driver() as sweep:
-        until(lambda: checkpoints(workspace), "a checkpoint")
-        for note in notes.glob("*.json"):
-            psutil.Process(int(note.stem)).kill()
-        (notes / "slow").unlink()
+        psutil.Process(until(lambda: held(notes), "a worker to be mid-fit")[0]).kill()
+        (notes / "hold").unlink()
         assert sweep.wait() == 0
     assert any(record.details["resumed_at_epoch"] for record in records(workspace).values())
     assert results(workspace) == undisturbed
-    assert not checkpoints(workspace)
+    assert not list(workspace.glob("sweeps/*/checkpoints/[!.]*"))
 
 
 @pytest.mark.slow
@@ -130,12 +125,12 @@ def test_two_sweeps_share_a_new_workspace(cohort, tmp_path):
 def test_results_reach_an_mlflow_server_that_was_down(driver, workspace, notes, tmp_path, monkeypatch):
     port = free_port()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
-    (notes / "slow").touch()
+    (notes / "hold").touch()
     with driver() as sweep:
         with mlflow_server(tmp_path, port):
             until(lambda: len(mlflow_runs(workspace)) > 4, "the first runs")
         at_the_fall = len(records(workspace))
-        (notes / "slow").unlink()
+        (notes / "hold").unlink()
         until(lambda: len(records(workspace)) == 16, "training to go on without MLflow")
         assert at_the_fall < 16
         assert sweep.poll() is None

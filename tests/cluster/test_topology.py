@@ -12,6 +12,7 @@ from tests.commands import (
     assert_mlflow_matches_ledger,
     free_port,
     get,
+    held,
     kill_tree,
     records,
     results,
@@ -54,20 +55,18 @@ def test_a_submitted_sweep_survives_losing_a_worker_and_reaches_the_dashboard(
         for pod, port in zip(("head", "worker", "worker"), cluster.agent_ports, strict=True):
             probe_answers(pod, port)
 
-        (notes / "slow").touch()
+        (notes / "hold").touch()
         submit = [BIN / "ray", "job", "submit", f"--address=http://127.0.0.1:{cluster.dashboard_port}"]
         with started(
             [*submit, "--", "bash", config / "run-sweep.sh"], tmp_path / "job.log", cluster.env
         ) as job:
             until(
-                lambda: (
-                    len(list(workspace.glob("sweeps/*/checkpoints/[!.]*"))) == 2 or job.poll() is not None
-                ),
+                lambda: len(held(notes)) == 2 or job.poll() is not None,
                 "both workers",
             )
             assert job.poll() is None, (tmp_path / "job.log").read_text()
             kill_tree(workers["one"])
-            (notes / "slow").unlink()
+            (notes / "hold").unlink()
             assert job.wait() == 0, (tmp_path / "job.log").read_text()
 
         caches = {json.loads(note.read_text() or "{}").get("PREICTAL_CACHE") for note in notes.glob("*.json")}

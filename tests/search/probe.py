@@ -1,4 +1,4 @@
-"""A user's own network that can be told to be slow, to fail, and to say where it runs."""
+"""A user's own network that can be told to wait, to fail, and to say where it runs."""
 
 import json
 import os
@@ -8,13 +8,14 @@ from pathlib import Path
 import torch
 from torch import nn
 
+STEPS_BEFORE_HOLD = 10  # more than an epoch, and less than a fit
 SEARCH = {"learning_rate": {"low": 1e-4, "high": 0.3, "log": True}}
 
 
 class Probe(nn.Module):
-    def __init__(self, channels, classes, fault="", notes="", pause_s=0.0):
+    def __init__(self, channels, classes, fault="", notes=""):
         super().__init__()
-        self.fault, self.notes, self.pause_s = fault, notes, pause_s
+        self.fault, self.notes, self.steps = fault, notes, 0
         self.head = nn.Sequential(nn.Dropout(0.1), nn.Linear(channels, classes))
 
     def forward(self, x):
@@ -31,5 +32,7 @@ class Probe(nn.Module):
         if self.notes:
             about = {name: os.environ.get(name) for name in ("CUDA_VISIBLE_DEVICES", "PREICTAL_CACHE")}
             Path(self.notes, f"{os.getpid()}.json").write_text(json.dumps(about))
-            if Path(self.notes, "slow").exists():
-                time.sleep(self.pause_s)
+            self.steps += 1
+            while self.steps > STEPS_BEFORE_HOLD and Path(self.notes, "hold").exists():
+                Path(self.notes, f"{os.getpid()}.held").touch()
+                time.sleep(0.1)
