@@ -21,8 +21,10 @@ SUBSETS = {"chbmit-excerpts": ["chb01", "chb02", "chb05", "chb07"], "siena-excer
 EPOCHS = 30
 
 
-def swept(name: str, **fields: object) -> dict[str, dict]:
-    result = preictal.sweep(name=name, workspace=WORKSPACE, **fields)
+def swept(name: str, models: list, **fields: object) -> dict[str, dict]:
+    quickest = {"name": "clep-sts-net", "params": {"precision": "auto"}}
+    models = [quickest if model == "clep-sts-net" else model for model in models]
+    result = preictal.sweep(name=name, workspace=WORKSPACE, models=models, **fields)
     assert not result["failures"], result["failures"]
     return {row["model"]: row for row in preictal.leaderboard(WORKSPACE, sweep=name)["rows"]}
 
@@ -42,7 +44,7 @@ def searched() -> None:
     fields = {
         "data": EXCERPTS / "chbmit-excerpts",
         "protocol": "detection",
-        "models": "bandpower,stgat",
+        "models": ["bandpower", "stgat"],
         "trials": 3,
     }
     print("| model | AUC (95 % interval) | seizures detected | false alarms/h |\n|---|---|---|---|")
@@ -73,7 +75,7 @@ def precision() -> None:
     plain = [{"name": name, "label": f"{name} float32", "params": {"precision": "float32"}} for name in names]
     patients = ["chb05", "chb07"]
     rows = detected(data, [*names, *plain], patients)
-    print("| model | default | float32 |\n|---|---|---|")
+    print("| model | auto | float32 |\n|---|---|---|")
     for name in names:
         print(f"| `{name}` | {auc(rows[name], patients)} | {auc(rows[f'{name} float32'])} |")
 

@@ -44,9 +44,10 @@ def gradient(model: WaveletModel, windows: Windows) -> torch.Tensor:
 
 def main() -> None:
     windows = noise(PAPER_PROBLEM, 8)
-    print(f"{'model':18}{'probability':>13}{'float32 gradient':>18}{'default gradient':>18}")
+    print(f"{'model':18}{'probability':>13}{'float32 gradient':>18}{'quickest gradient':>18}")
     for name in MODELS:
-        (default, plain), (exact, _) = twins(name), twins(name, precision="float32")
+        quickest = {"precision": "auto"} if name == "clep-sts-net" else {}
+        (default, plain), (exact, _) = twins(name, **quickest), twins(name, precision="float32")
         wanted = gradient(plain, windows)
         errors = [float((gradient(m, windows) - wanted).norm() / wanted.norm()) for m in (exact, default)]
         plain.fit(TrainingData(windows), Run(max_epochs=2))

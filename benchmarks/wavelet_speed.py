@@ -62,13 +62,14 @@ def profile(job: Callable[[], object]) -> str:
     )
 
 
-def compared(plain_ms: float, default_ms: float, gflop: float) -> str:
-    times = f"plain {plain_ms:.2f} ms a window, default {default_ms:.2f}"
-    return f"{times} ({plain_ms / default_ms:.1f} times, {1000 * gflop / default_ms:.0f} GFLOP/s)"
+def compared(plain_ms: float, fast_ms: float, gflop: float) -> str:
+    times = f"plain {plain_ms:.2f} ms a window, fast {fast_ms:.2f}"
+    return f"{times} ({plain_ms / fast_ms:.1f} times, {1000 * gflop / fast_ms:.0f} GFLOP/s)"
 
 
 def measure(name: str, profiled: bool) -> None:
-    (fast, plain), (exact, _) = twins(name), twins(name, precision="float32")
+    quickest = {"precision": "auto"} if name == "clep-sts-net" else {}
+    (fast, plain), (exact, _) = twins(name, **quickest), twins(name, precision="float32")
     windows = noise(PAPER_PROBLEM, SCORED)
     plain.inference_batch = BATCH  # type: ignore[misc]
     with FlopCounterMode(display=False) as counter:

@@ -82,7 +82,7 @@ class ClepStsNet(WaveletModel):
         "temporal_pyramid": True,
         "triple_attention": True,
         "sdgcn": True,
-        "precision": "auto",
+        "precision": "float32",  # bfloat16 scored lower on the real excerpts: see docs/benchmarks.md
         "learning_rate": 1e-3,
         "batch_size": 128,
         "patience": 15,

@@ -156,8 +156,9 @@ def test_a_whole_network_in_float32(name, has_compiler, monkeypatch):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_whole_network_by_default_settings(name):
-    (fast, plain), windows = twins(name, PROBLEM), noise(PROBLEM, 16)
+def test_a_whole_network_at_its_quickest(name):
+    quickest = {"precision": "auto"} if name == "clep-sts-net" else {}
+    (fast, plain), windows = twins(name, PROBLEM, **quickest), noise(PROBLEM, 16)
     assert_close(gradient(fast, windows), gradient(plain, windows), 0.05)
     fast.load_state(plain.state())
     np.testing.assert_allclose(fast.predict(windows), plain.predict(windows), atol=1e-5)
