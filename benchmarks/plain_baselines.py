@@ -15,6 +15,7 @@ from torch_geometric.nn import DenseGCNConv, GATConv, GCNConv
 
 from benchmarks import plain_features
 from preictal_models.layers import conv_blocks, graph_attention, montage_conv, spectrogram, step_input
+from preictal_models.layers.paths import choose_path
 from preictal_models.neural import NeuralModel
 from preictal_models.windows import Array, Feature
 
@@ -62,8 +63,8 @@ class SparseGcn(nn.Module):
         return self.conv(x.flatten(0, 1), _edge_index(adjacency)).unflatten(0, x.shape[:2])
 
 
-def _shared_input(self: Any, x: Tensor) -> Tensor:
-    frames = x[..., -self.frames * self.weight.shape[1] :].unflatten(
+def _shared_input(self: Any, x: Tensor, scaler: nn.Module) -> Tensor:
+    frames = scaler(x)[..., -self.frames * self.weight.shape[1] :].unflatten(
         -1, (step_input.STEPS, -1, self.weight.shape[1])
     )
     units = (functional.linear(frames, self.weight, self.bias).relu() - self.centre) / self.scale
@@ -103,7 +104,7 @@ REPLACED: dict[type, Callable[[Any], nn.Module]] = {
     graph_attention.GraphAttention: SparseAttention,
     DenseGCNConv: SparseGcn,
 }
-FORWARDS: dict[type, Callable[[Any, Tensor], Tensor]] = {
+FORWARDS: dict[type, Callable[..., Tensor]] = {
     step_input.SharedInput: _shared_input,
     montage_conv.MontageConv: _montage_conv,
     conv_blocks.ConvBlock: _conv_block,
@@ -117,6 +118,7 @@ FORWARDS: dict[type, Callable[[Any, Tensor], Tensor]] = {
 def plain(model: NeuralModel) -> NeuralModel:
     twin: Any = copy.deepcopy(model)
     twin.inference_batch = 32
+    choose_path(twin.network, "plain")
     for name, layer in list(twin.network.named_modules()):
         if type(layer) in REPLACED:
             twin.network.set_submodule(name, REPLACED[type(layer)](layer))

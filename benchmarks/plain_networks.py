@@ -10,7 +10,7 @@ import torch
 from scipy.signal import lfilter
 
 from preictal_models.base import Problem, Run, TrainingData
-from preictal_models.layers.tuned import choose_path
+from preictal_models.layers.paths import choose_path
 from preictal_models.registry import find
 from preictal_models.schemes.wavelet_model import WaveletModel
 from preictal_models.windows import Windows

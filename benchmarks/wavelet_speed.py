@@ -16,7 +16,7 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.plain_networks import MODELS, PAPER_PROBLEM, noise, twins
 from preictal_models.base import Run, TrainingData
-from preictal_models.layers.kernels import functions
+from preictal_models.layers.kernels import functions, scoring
 from preictal_models.layers.kernels.library import call, has_bfloat16, library
 
 BATCH, SCORED, REPEATS = 32, 64, 3
@@ -51,7 +51,7 @@ def profile(job: Callable[[], object]) -> str:
         call(name, *arguments)
         spent[name] += time.process_time() - start
 
-    with patch.object(functions, "call", timed):
+    with patch.object(functions, "call", timed), patch.object(scoring, "call", timed):
         start = time.process_time()
         for _ in range(REPEATS):
             job()
@@ -96,7 +96,7 @@ def main() -> None:
     parser.add_argument("--profile", action="store_true")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
-    print("kernels:", "built" if library() else "no compiler")
+    print("kernels:", "built" if library("maps") else "no compiler")
     print(f"float32 products: {matrix_rate(torch.float32):.0f} GFLOP/s")
     if has_bfloat16():
         print(f"bfloat16 products: {matrix_rate(torch.bfloat16):.0f} GFLOP/s")

@@ -8,12 +8,11 @@ from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from preictal_models.base import Params, Problem
 from preictal_models.errors import ModelError
 from preictal_models.layers.gated_graph import AdjacencyGate, dense_head, normalised, position_prior
-from preictal_models.layers.tuned import Dense, NormElu, StridedConv, TimeConv
+from preictal_models.layers.tuned import BinnedConv, Dense, ResidualElu, StridedConv, TimeConv
 from preictal_models.layers.wavelet import WaveConv
 from preictal_models.neural import Scaler
 from preictal_models.positions import positions
@@ -25,14 +24,13 @@ MOST_SPECTRAL_FEATURES = 4096
 
 
 class Binned(nn.Module):
-    """Maps of (batch, maps, channels, time) -> (batch, channels, width): means over time, standardised."""
+    """Means over time, each (batch, maps, channels, bins) -> (batch, channels, width), standardised."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
         self.norm = nn.BatchNorm1d(width)
 
-    def forward(self, *maps: Tensor) -> Tensor:
-        bins = [x[..., x.shape[3] % TIME_BINS :].unflatten(3, (TIME_BINS, -1)).mean(dim=4) for x in maps]
+    def forward(self, *bins: Tensor) -> Tensor:
         return self.norm(torch.cat(bins, dim=1).mT.flatten(1, 2)).mT
 
 
@@ -42,7 +40,7 @@ class TemporalConv(nn.Module):
     def __init__(self, strides: list[int]) -> None:
         super().__init__()
         self.scales = nn.ModuleList(
-            nn.Sequential(StridedConv(1, TEMPORAL_MAPS, stride), NormElu(TEMPORAL_MAPS)) for stride in strides
+            BinnedConv(StridedConv(1, TEMPORAL_MAPS, stride), TIME_BINS) for stride in strides
         )
         self.width = len(strides) * TEMPORAL_MAPS * TIME_BINS
         self.binned = Binned(self.width)
@@ -66,7 +64,7 @@ class SpectralConv(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         # At full size these many signed values let a small training set be learned by heart.
-        return torch.cat(self.wavelet(x), dim=2) / self.width**0.5
+        return self.wavelet.joined(x).div_(self.width**0.5)
 
 
 class SpatialEncoder(nn.Module):
@@ -74,14 +72,12 @@ class SpatialEncoder(nn.Module):
 
     def __init__(self, channels: int) -> None:
         super().__init__()
-        self.conv = nn.Sequential(
-            TimeConv(channels, SPATIAL_MAPS * channels, 1), NormElu(SPATIAL_MAPS * channels)
-        )
+        self.conv = BinnedConv(TimeConv(channels, SPATIAL_MAPS * channels, 1), TIME_BINS)
         self.width = SPATIAL_MAPS * TIME_BINS
         self.binned = Binned(self.width)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.binned(self.conv(x[:, :, None]).view(len(x), SPATIAL_MAPS, *x.shape[1:]))
+        return self.binned(self.conv(x[:, :, None]).view(len(x), SPATIAL_MAPS, -1, TIME_BINS))
 
 
 class DynamicGraphConv(nn.Module):
@@ -90,11 +86,13 @@ class DynamicGraphConv(nn.Module):
     def __init__(self, prior: Tensor, ratio: int, width: int) -> None:
         super().__init__()
         self.gate = AdjacencyGate(prior, ratio, "relu")  # Eqs. 2-4
-        self.pointwise = nn.Sequential(Dense(width, width), nn.ELU(), Dense(width, width))
+        # Stored weights name the second layer by its place, 2.
+        self.pointwise = nn.Sequential(Dense(width, width, elu=True), nn.Identity(), Dense(width, width))
+        self.residual = ResidualElu()
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
         graph = self.gate()
-        return functional.elu(normalised(graph) @ self.pointwise(x) + x), graph  # Eqs. 5-7
+        return self.residual(normalised(graph), self.pointwise(x), x), graph  # Eqs. 5-7
 
 
 class Cwtffnet(nn.Module):

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, TrainingData
 from preictal_models.errors import Diverged
+from preictal_models.layers.paths import build_kernels, frozen
 from preictal_models.training import Trainer
 from preictal_models.windows import Array, Windows
 
@@ -110,7 +111,7 @@ class NeuralModel(Model):
         self.network.eval()
         result = np.empty((len(windows), len(self.problem.classes)), np.float32)
         done, size = 0, self.inference_batch if self.device.type == "cpu" else GPU_INFERENCE_BATCH
-        with torch.no_grad():
+        with frozen():
             while done < len(windows):
                 try:
                     batch = self.probabilities(self.forward(windows[done : done + size]))
@@ -130,6 +131,8 @@ class NeuralModel(Model):
 
     def load_state(self, state: Arrays) -> None:
         self.network.load_state_dict({name: torch.tensor(value) for name, value in state.items()})
+        if self.device.type == "cpu":
+            build_kernels(self.network)  # a live monitor should not wait for the compiler at its first window
 
     def parameter_count(self) -> int:
         return sum(p.numel() for p in self.network.parameters() if p.requires_grad)

@@ -34,7 +34,7 @@ class StepNetwork(nn.Module, ABC):
         """(batch, steps, channels, 1) -> (batch, width)."""
 
     def steps(self, x: Tensor) -> Tensor:
-        return self.input(self.scaler(x)).transpose(1, 2).contiguous()[..., None]
+        return self.input(x, self.scaler).transpose(1, 2).contiguous()[..., None]
 
     def pooled(self, nodes: Tensor) -> Tensor:
         return nodes.mean(dim=-2) if self.pooling == "mean" else nodes.amax(dim=-2)

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from preictal_models.base import Params, Problem
 from preictal_models.layers.graph_attention import GraphAttention, edge_bias
+from preictal_models.layers.recurrent import LastGru
 from preictal_models.space import Choice, Space
 from preictal_models.step_models import GraphStepModel, StepNetwork
 
@@ -24,7 +25,7 @@ class Network(StepNetwork):
         self.attention = nn.ModuleList(
             GraphAttention(hidden if layer else 1, hidden, p["heads"]) for layer in range(p["layers"])
         )
-        self.gru = nn.GRU(width, width, batch_first=True)
+        self.gru = LastGru(width, width)
 
     def embedding(self, steps: Tensor, *edges: Tensor) -> Tensor:
         nodes, bias = steps, edge_bias(*edges)  # 12 x channels x 1
@@ -33,7 +34,7 @@ class Network(StepNetwork):
             nodes = layer(nodes, bias).relu()  # Eqs. 5-8: 12 x channels x 64
             skips.append(self.pooled(nodes))  # pooling each part equals pooling them joined
         sequence = self.dropout(torch.cat(skips, dim=-1))  # 12 x 128
-        return self.gru(sequence)[1][0]  # Eqs. 9-12: 128
+        return self.gru(sequence)  # Eqs. 9-12: 128
 
 
 class Stgat(GraphStepModel):

@@ -5,7 +5,7 @@ import torch
 
 from preictal_models import registry
 from preictal_models.base import Run, TrainingData
-from preictal_models.layers.tuned import choose_path
+from preictal_models.layers.paths import choose_path
 from preictal_models.schemes.contrastive import Pretraining
 from preictal_models.space import Choice
 from tests.models.planted import build, planted

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from benchmarks.plain_networks import CHANNELS, MODELS, gradient, noise, twins
 from preictal_models.base import Problem, Run, TrainingData
-from preictal_models.layers import tuned
+from preictal_models.layers import paths, tuned
 from preictal_models.layers.kernels import library as kernels
 from preictal_models.layers.wavelet import WaveConv
 
@@ -21,7 +21,7 @@ SHAPES = st.tuples(st.integers(2, 4), st.integers(1, 9), st.integers(1, 8), st.i
 
 @pytest.fixture
 def _compiled():
-    if kernels.library() is None:
+    if kernels.library("maps") is None:
         pytest.skip("there is no C compiler")
 
 
@@ -36,7 +36,7 @@ def assert_close(found, wanted, tolerance):
 def assert_matches_plain(layer, x, tolerance=1e-4, path="float32"):
     """In training and then in evaluation: the output, every gradient and every running statistic."""
     plain = copy.deepcopy(layer).double()
-    tuned.choose_path(layer, path)
+    paths.choose_path(layer, path)
     for training in (True, False):
         results = []
         for module, start in ((layer, x.clone()), (plain, x.double())):
@@ -127,15 +127,15 @@ def test_any_number_of_threads(threads, monkeypatch):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 targets")
 @pytest.mark.parametrize("target", ["-march=native -mno-avx512f -fopenmp", "-fopenmp-simd"])
 def test_narrower_vectors(target, monkeypatch):
-    built = kernels.build(target)
-    monkeypatch.setattr(kernels, "library", lambda: built)
+    built = kernels.build("maps", target)
+    monkeypatch.setattr(kernels, "library", lambda group: built)
     assert_all_kernels_match()
 
 
 @pytest.mark.parametrize("compiler", ["false", "no-such-compiler", "'"])
 def test_without_a_compiler_nothing_is_built_and_nothing_said(compiler, monkeypatch, capfd):
     monkeypatch.setenv("CC", compiler)
-    assert kernels.library.__wrapped__() is None
+    assert kernels.library.__wrapped__("maps") is None
     assert capfd.readouterr() == ("", "")
 
 
@@ -143,7 +143,7 @@ def test_without_a_compiler_nothing_is_built_and_nothing_said(compiler, monkeypa
 @pytest.mark.parametrize("name", [*MODELS, "sts-hgcn-al/learned-projection"])
 def test_a_whole_network_in_float32(name, has_compiler, monkeypatch):
     if not has_compiler:
-        monkeypatch.setattr(tuned, "library", lambda: None)
+        monkeypatch.setattr(paths, "library", lambda group: None)
     (fast, plain), windows = twins(name, PROBLEM, precision="float32"), noise(PROBLEM, 8)
     plain.fit(TrainingData(windows), Run(max_epochs=1))
     fast.load_state(plain.state())

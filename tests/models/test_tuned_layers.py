@@ -32,7 +32,8 @@ def gradients(model, windows):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_outputs_and_gradients_match_the_stock_layers(name):
-    signal = eeg_like(6, samples=700, channels=7)
+    # With about one draw in ten, a unit lies within rounding of a ReLU's kink, where no gradient is right.
+    signal = eeg_like(6, samples=700, channels=7, seed=1)
     windows = Windows.from_array(signal, np.arange(6) % 2)
     # A dropout mask follows the memory layout, which differs.
     model = build(name, CHANNELS[:7], 700, dropout=0.0)

@@ -3,6 +3,7 @@
 from torch import Tensor, nn
 
 from preictal_models.base import Params, Problem
+from preictal_models.layers.recurrent import LastGru
 from preictal_models.step_models import StepModel, StepNetwork
 
 
@@ -10,10 +11,10 @@ class Network(StepNetwork):
     def __init__(self, problem: Problem, p: Params) -> None:
         width = 2 * p["hidden"]  # as wide as STGAT's
         super().__init__(problem, p, width)
-        self.gru = nn.GRU(len(problem.channels), width, batch_first=True)
+        self.gru = LastGru(len(problem.channels), width)
 
     def embedding(self, steps: Tensor, *edges: Tensor) -> Tensor:
-        return self.gru(steps[..., 0])[1][0]
+        return self.gru(steps[..., 0])
 
 
 class Gru(StepModel):

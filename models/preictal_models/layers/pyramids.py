@@ -7,7 +7,8 @@ from torch import Tensor, nn
 
 from preictal_models.base import Problem
 from preictal_models.layers.folding import FoldedEmbedding
-from preictal_models.layers.tuned import Norm, NormElu, StridedConv, TimeConv, Tuned
+from preictal_models.layers.paths import Tuned
+from preictal_models.layers.tuned import Norm, NormElu, StridedConv, TimeConv
 from preictal_models.layers.wavelet import RHYTHMS, WaveConv
 
 EMBEDDED = 8

@@ -1,14 +1,36 @@
-"""A bidirectional LSTM with dropout on its recurrent connections, which PyTorch's own lacks."""
+"""Recurrent layers that give their last state."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from preictal_models.layers.kernels import scoring
+from preictal_models.layers.paths import Tuned
+
+
+class LastGru(Tuned, nn.GRU):
+    """(batch, steps, inputs) -> (batch, units)."""
+
+    kernels = "steps"
+
+    def __init__(self, inputs: int, units: int) -> None:
+        super().__init__(inputs, units, batch_first=True)
+
+    def forward(self, x: Tensor) -> Tensor:  # type: ignore[override]
+        if self.only_scores(x):
+            return scoring.gru(x, *self.derived(self._packed))
+        return super().forward(x)[1][0]
+
+    def _packed(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        into, recurrent, bias, recurrent_bias = self.all_weights[0]
+        return scoring.packed(into), bias, scoring.packed(recurrent), recurrent_bias
+
 
 class BiLstm(nn.Module):
     """(batch, steps, inputs) -> both directions' last states, (batch, 2 x units).
 
-    Each window keeps one dropout mask for all its steps.
+    It has dropout on its recurrent connections, which PyTorch's own lacks. Each window keeps one mask for all
+    its steps.
     """
 
     def __init__(self, inputs: int, units: int, input_dropout: float, recurrent_dropout: float) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 import torch
-from scipy import fft
 from torch import Tensor, nn
 from torch.nn import functional
 
 from preictal_models.layers.conv_blocks import affine, channels_last, max_pool
+from preictal_models.layers.kernels.library import empty
 from preictal_models.windows import Array
 
 
@@ -32,12 +32,14 @@ class LogSpectrogram(nn.Module):
     def in_numpy(self, frames: Tensor) -> Tensor:
         """NumPy's magnitude and logarithm are the quicker, and one window's frames stay in the cache."""
         batch, channels, count, _ = frames.shape
-        result = np.empty((batch, count, len(self.bins), channels), np.float32)  # channels last
-        for window, into in zip(frames.numpy(), result, strict=True):
-            magnitude = np.abs(fft.rfft(window * self.taper.numpy())).transpose(1, 2, 0)
-            np.take(magnitude, self.bins.numpy(), axis=1, out=into, mode="clip")
-            np.log10(np.maximum(into, 1, out=into), out=into)
-        return torch.from_numpy(result).permute(0, 3, 1, 2)
+        result = empty(batch, count, len(self.bins), channels)  # channels last
+        tapered, magnitude = empty(*frames.shape[1:]), empty(channels, count, len(self.taper) // 2 + 1)
+        for window, into in zip(frames, result.numpy(), strict=True):
+            np.abs(torch.fft.rfft(torch.mul(window, self.taper, out=tapered)).numpy(), out=magnitude.numpy())
+            floored = magnitude.clamp_min_(1).numpy().transpose(1, 2, 0)
+            np.take(floored, self.bins.numpy(), axis=1, out=into, mode="clip")
+            np.log10(into, out=into)
+        return result.permute(0, 3, 1, 2)
 
 
 class NormConvBlock(nn.Module):

@@ -4,6 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from preictal_models.layers.kernels import scoring
+from preictal_models.layers.paths import Tuned
+from preictal_models.neural import Scaler
+
 STEPS = 12
 FRAME_S = 5 / STEPS  # a step of the paper's window; a longer step averages several frames
 FREQUENCIES_HZ = np.geomspace(2, 45, 32)
@@ -11,13 +15,14 @@ PHASES = np.arange(4) * np.pi / 2  # after ReLU these four make up an amplitude
 MIXING_GAIN = 4  # Adam's steps have a fixed size, so this sets how fast the average's weights learn
 
 
-class SharedInput(nn.Module):
+class SharedInput(Tuned):
     """One linear layer and ReLU for all steps, then a weighted average of its units.
 
     (batch, channels, samples) -> (batch, channels, 12). The units start as tapered sinusoids, and are
     standardised by the training windows so that weak fast rhythms count as much as strong slow ones.
     """
 
+    kernels = "steps"
     centre: Tensor
     scale: Tensor
 
@@ -44,10 +49,16 @@ class SharedInput(nn.Module):
         self.centre.copy_(centre)
         self.scale.copy_(torch.where(spread > 1e-6, spread, 1))
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, scaler: Scaler) -> Tensor:
         weights = MIXING_GAIN * self.mixing / self.scale
-        values = self.units(x) @ weights - self.centre @ weights
-        return values.view(*x.shape[:2], STEPS, -1).mean(dim=-1)
+        if self.only_scores(x):
+            weight = self.derived(lambda: scoring.packed(self.weight))
+            values = scoring.step_input(
+                x, scaler.centre, scaler.scale, weight, self.bias, weights, self.frames
+            )
+        else:
+            values = self.units(scaler(x)) @ weights
+        return (values - self.centre @ weights).view(*x.shape[:2], STEPS, -1).mean(dim=-1)
 
 
 class DenseInput(nn.Linear):
@@ -56,8 +67,8 @@ class DenseInput(nn.Linear):
     def __init__(self, samples: int, rate_hz: float) -> None:
         super().__init__(samples, STEPS)
 
-    def forward(self, x: Tensor) -> Tensor:
-        return super().forward(x).relu()
+    def forward(self, x: Tensor, scaler: Scaler) -> Tensor:  # type: ignore[override]
+        return super().forward(scaler(x)).relu()
 
 
 INPUT_LAYERS = {"shared": SharedInput, "dense": DenseInput}

@@ -3,13 +3,14 @@
 Tensors are (batch, maps, electrodes, time). docs/models/fast-paths.md gives the method and the tolerances.
 """
 
-from typing import Literal
+from typing import Literal, cast
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
+from preictal_models.layers.kernels import scoring
 from preictal_models.layers.kernels.functions import (
     Convolve,
     Moments,
@@ -18,31 +19,7 @@ from preictal_models.layers.kernels.functions import (
     TripleAttentionElu,
     largest,
 )
-from preictal_models.layers.kernels.library import library
-
-Path = Literal["plain", "float32", "bfloat16"]
-
-
-class Tuned(nn.Module):
-    path: Path = "float32"
-
-    def rearranges(self, x: Tensor) -> bool:
-        """A GPU, and any other precision, is best served by the plain computation."""
-        return self.path != "plain" and x.is_cpu and x.dtype == torch.float32 and x.numel() > 0
-
-    def has_kernels(self, x: Tensor) -> bool:
-        return self.rearranges(x) and library() is not None
-
-    @property
-    def rounds(self) -> bool:
-        """Whether convolutions round their factors to bfloat16, where the processor multiplies those."""
-        return self.training and self.path == "bfloat16"
-
-
-def choose_path(network: nn.Module, path: Path) -> None:
-    for module in network.modules():
-        if isinstance(module, Tuned):
-            module.path = path
+from preictal_models.layers.paths import Tuned
 
 
 class TimeConv(Tuned, nn.Conv2d):
@@ -65,6 +42,9 @@ class StridedConv(Tuned, nn.Conv2d):
         super().__init__(ins, outs, (1, stride), (1, stride), bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.only_scores(x):
+            weight = self.derived(lambda: scoring.packed(self.weight.flatten(1)))
+            return scoring.strided(x, weight, self.out_channels, self.stride[1])
         if self.has_kernels(x):
             phases = Phases.apply(x, self.stride[1])
             return Convolve.apply(phases, self.weight.flatten(1)[..., None, None], False, self.rounds)
@@ -124,6 +104,10 @@ class NormElu(Tuned):
             )
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.excitation is not None and self.only_scores(x):
+            narrow, widen = self.excitation.parameters()
+            weights = self.derived(lambda: (*self.norm.line(None), narrow, widen.T.contiguous()))
+            return scoring.excited_elu(x, *weights)
         if self.has_kernels(x):
             x, scale, shift, mean = self.norm.measured(x, means=self.excitation is not None)
             if self.excitation is not None and mean is not None:
@@ -184,13 +168,56 @@ class TimeMaxPool(Tuned):
 
 
 class Dense(Tuned, nn.Linear):
-    """A wide linear layer without bias, on (batch, electrodes, features)."""
+    """A wide linear layer without bias, on (batch, electrodes, features), then ELU if asked."""
 
-    def __init__(self, ins: int, outs: int) -> None:
+    def __init__(self, ins: int, outs: int, elu: bool = False) -> None:
         super().__init__(ins, outs, bias=False)
+        self.elu = elu
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.only_scores(x):
+            return scoring.dense(
+                x, self.derived(lambda: scoring.packed(self.weight)), self.out_features, self.elu
+            )
         if self.has_kernels(x):
-            y = Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.rounds)
-            return y.squeeze(2).mT
-        return super().forward(x)
+            y = (
+                Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.rounds)
+                .squeeze(2)
+                .mT
+            )
+        else:
+            y = super().forward(x)
+        return functional.elu(y) if self.elu else y
+
+
+class ResidualElu(Tuned):
+    """ELU(graph @ h + x), on (batch, electrodes, features). Scoring overwrites h."""
+
+    def forward(self, graph: Tensor, h: Tensor, x: Tensor) -> Tensor:
+        if self.only_scores(x):
+            return scoring.gathered_elu(graph, h, x)
+        return functional.elu(graph @ h + x)
+
+
+class BinnedConv(Tuned, nn.Sequential):
+    """A convolution, batch norm, ELU, and the mean of each of a few equal spans that end the row."""
+
+    def __init__(self, conv: TimeConv | StridedConv, bins: int) -> None:
+        super().__init__(conv, NormElu(conv.out_channels))
+        self.bins = bins
+
+    def forward(self, x: Tensor) -> Tensor:
+        conv, _ = self
+        if self.only_scores(x):
+            if isinstance(conv, StridedConv) and conv.weight.shape[:2] == (scoring.MEAN_MAPS, 1):
+                weight, shift = self.derived(self._folded)
+                return scoring.strided_means(x, weight.T, shift, self.bins)
+            if conv.kernel_size == (1, 1) and conv.groups == x.shape[2] == 1:
+                return scoring.mixed_means(x, *self.derived(self._folded), self.bins)
+        x = super().forward(x)
+        return x[..., x.shape[3] % self.bins :].unflatten(3, (self.bins, -1)).mean(dim=4)
+
+    def _folded(self) -> tuple[Tensor, Tensor]:
+        conv, activation = cast(tuple[nn.Conv2d, NormElu], tuple(self))
+        scale, shift = activation.norm.line(None)
+        return conv.weight.flatten(1) * scale[:, None], shift

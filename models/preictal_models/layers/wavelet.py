@@ -9,8 +9,9 @@ from torch.nn import functional
 
 from preictal_models.base import Problem
 from preictal_models.errors import ModelError
+from preictal_models.layers.kernels import scoring
 from preictal_models.layers.kernels.functions import WaveletStep
-from preictal_models.layers.tuned import Tuned
+from preictal_models.layers.paths import Tuned
 
 RHYTHMS = ("gamma", "beta", "alpha", "theta", "delta")
 LOWEST_RATE_HZ = 128
@@ -48,11 +49,19 @@ class WaveConv(Tuned):
         return x[..., -self.samples :]
 
     def forward(self, x: Tensor) -> list[Tensor]:
+        if self.only_scores(x):
+            return list(self.joined(x).split([x.shape[-1] // stride for stride in self.strides], dim=-1))
         details = []
         for _ in range(self.levels):
             x, detail = self.step(x)
             details.append(detail)
         return [*details[-4:], x]
+
+    def joined(self, x: Tensor) -> Tensor:
+        """The rhythms, end to end."""
+        if self.only_scores(x):
+            return scoring.rhythms(x, self.taps, self.levels)
+        return torch.cat(self(x), dim=-1)
 
     def step(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The approximation and the detail (CLEP, Eq. 5)."""

@@ -9,8 +9,7 @@ from torch import Tensor, nn
 
 from preictal_models.base import Arrays, Fitted, Params, Problem, Run, TrainingData
 from preictal_models.grad_cam import evidence, shares
-from preictal_models.layers.kernels.library import library
-from preictal_models.layers.tuned import choose_path
+from preictal_models.layers.paths import choose_path
 from preictal_models.layers.wavelet import WaveConv
 from preictal_models.neural import NeuralModel
 from preictal_models.space import Choice, Space
@@ -90,11 +89,6 @@ class WaveletModel(NeuralModel):
         self.network.eval()
         for norm, momentum in zip(norms, momenta, strict=True):
             norm.momentum = momentum
-
-    def load_state(self, state: Arrays) -> None:
-        super().load_state(state)
-        if self.device.type == "cpu":
-            library()  # a live monitor should not wait for the compiler at its first window
 
     def explain(self, windows: Windows) -> Arrays:
         """The embedding covers every window; the rest comes from at most EXPLAINED_WINDOWS of them."""

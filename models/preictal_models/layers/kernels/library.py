@@ -9,12 +9,14 @@ import subprocess
 import tempfile
 from functools import cache
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
-SOURCES = ("convolution.c", "rows.c", "attention.c")
+Group = Literal["maps", "steps"]  # built apart, so that a model waits only for those that it uses
+SOURCES = {"maps": ("convolution.c", "rows.c", "attention.c", "dense.c", "fused.c"), "steps": ("steps.c",)}
 # Sums may be reordered. -ffast-math would also hide NaN, and change how the whole process rounds.
 FLAGS = "-O2 -shared -fPIC -fno-trapping-math -fno-signed-zeros -fassociative-math -ffp-contract=fast"
 TARGETS = (
@@ -28,21 +30,21 @@ HUGE_BYTES = 4 << 20
 
 
 @cache
-def library() -> ctypes.CDLL | None:
+def library(group: Group) -> ctypes.CDLL | None:
     """The kernels, or None where they cannot be built."""
     for target in TARGETS:
         try:
-            return build(target)
+            return build(group, target)
         except (OSError, ValueError, subprocess.SubprocessError) as error:
             logging.getLogger(__name__).debug("No kernels with %s: %s", target, error)
     return None
 
 
-def build(target: str) -> ctypes.CDLL:
+def build(group: Group, target: str) -> ctypes.CDLL:
     """Nothing stays on disk: a stored library could meet another processor, or have been altered."""
     if ctypes.sizeof(ctypes.c_long) != 8:
         raise OSError("the kernels index with a 64-bit long")
-    sources = [str(Path(__file__).with_name(name)) for name in SOURCES]
+    sources = [str(Path(__file__).with_name(name)) for name in SOURCES[group]]
     with tempfile.TemporaryDirectory(prefix="preictal-", ignore_cleanup_errors=True) as folder:
         built = str(Path(folder) / "kernels.so")
         command = [*shlex.split(os.environ.get("CC") or "cc"), *FLAGS.split(), *target.split()]
@@ -53,17 +55,17 @@ def build(target: str) -> ctypes.CDLL:
 
 
 def has_bfloat16() -> bool:
-    kernels = library()
+    kernels = library("maps")
     return kernels is not None and bool(kernels.has_bfloat16(ctypes.c_long(1)))
 
 
-def call(name: str, *arguments: Tensor | int) -> None:
+def call(name: str, *arguments: Tensor | int, group: Group = "maps") -> None:
     """Run a kernel on PyTorch's number of threads. A tensor that it writes must be contiguous already."""
     held = [a.contiguous() if isinstance(a, Tensor) else a for a in (torch.get_num_threads(), *arguments)]
     if any(isinstance(a, Tensor) and (not a.is_cpu or a.element_size() != 4) for a in held):
         raise TypeError(f"the kernel {name} takes 32-bit tensors on the CPU")
     raw = [ctypes.c_void_p(a.data_ptr()) if isinstance(a, Tensor) else ctypes.c_long(a) for a in held]
-    if getattr(library(), name)(*raw):
+    if getattr(library(group), name)(*raw):
         raise torch.OutOfMemoryError(f"the kernel {name} could not allocate its scratch memory")
 
 

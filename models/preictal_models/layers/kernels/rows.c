@@ -86,24 +86,46 @@ INLINE void wrap(float *row, long length) {
     FOR(t, MARGIN) row[-1 - t] = row[length - 1 - t], row[length + t] = row[t];
 }
 
-/* Rows of 2 x `length` samples give `length` coefficients of each filter in `taps`, (2, TAPS). */
+/* 2 x `length` samples give `length` coefficients of each filter in `f`, (2, TAPS). `low` may be x. */
+INLINE void halve(const float *x, const float *f, float *low, float *high, float *scratch, long length) {
+    float *even = scratch + MARGIN, *odd = even + length + 2 * MARGIN;
+    SIMD() FOR(t, length) even[t] = x[2 * t], odd[t] = x[2 * t + 1];
+    wrap(even, length), wrap(odd, length);
+    SIMD() FOR(t, length) {
+        float a = 0, d = 0;
+        UNROLLED FOR(k, TAPS / 2) {
+            a += f[2 * k] * odd[t + k - 2] + f[2 * k + 1] * even[t + k - 1];
+            d += f[TAPS + 2 * k] * odd[t + k - 2] + f[TAPS + 2 * k + 1] * even[t + k - 1];
+        }
+        low[t] = a, high[t] = d;
+    }
+}
+
 int wavelet_step(long threads, const float *x, const float *taps, float *low, float *high, long count,
                  long length) {
     const long width = length + 2 * MARGIN;
     float *scratch = zeros(8 * threads * width), f[2 * TAPS];
     if (!scratch) return 1;
     memcpy(f, taps, sizeof f);
+    PARALLEL FOR(part, threads) for (long r = count * part / threads; r < count * (part + 1) / threads; r++)
+        halve(x + 2 * r * length, f, low + r * length, high + r * length, scratch + 2 * part * width, length);
+    return free(scratch), 0;
+}
+
+/* All the levels of each row at once. y's rows hold the last four details, then the approximation. */
+int wavelet_rhythms(long threads, const float *x, const float *taps, float *y, long count, long samples,
+                    long levels) {
+    const long width = 2 * samples + 4 * MARGIN, kept = samples >> (levels - 4);
+    float *scratch = zeros(4 * threads * width), f[2 * TAPS];
+    if (!scratch) return 1;
+    memcpy(f, taps, sizeof f);
     PARALLEL FOR(part, threads) for (long r = count * part / threads; r < count * (part + 1) / threads; r++) {
-        float *even = scratch + 2 * part * width + MARGIN, *odd = even + width;
-        SIMD() FOR(t, length) even[t] = x[2 * (r * length + t)], odd[t] = x[2 * (r * length + t) + 1];
-        wrap(even, length), wrap(odd, length);
-        SIMD() FOR(t, length) {
-            float a = 0, d = 0;
-            UNROLLED FOR(k, TAPS / 2) {
-                a += f[2 * k] * odd[t + k - 2] + f[2 * k + 1] * even[t + k - 1];
-                d += f[TAPS + 2 * k] * odd[t + k - 2] + f[TAPS + 2 * k + 1] * even[t + k - 1];
-            }
-            low[r * length + t] = a, high[r * length + t] = d;
+        float *low = scratch + part * width, *unused = low + samples / 2, *to = y + r * kept;
+        FOR(level, levels) {
+            const long length = samples >> (level + 1), wanted = level >= levels - 4;
+            halve(level ? low : x + r * samples, f, level < levels - 1 ? low : to + length, wanted ? to : unused,
+                  low + samples, length);
+            to += wanted * length;
         }
     }
     return free(scratch), 0;

@@ -73,3 +73,10 @@ INLINE float elu_slope(float z) {
 
 /* NaN stays NaN. */
 INLINE float elu(float z) { return (z - negative_part(z).value) + (elu_slope(z) - 1); }
+
+/* NaN stays NaN, by its bits: arithmetic that only carried it along would be optimised away. */
+INLINE float sigmoid(float z) {
+    const number whole = {z}, small = {elu_slope((number){.bits = whole.bits | 1u << 31}.value)}, one = {1};
+    const uint32_t negative = -(whole.bits >> 31), nan = -(uint32_t)((whole.bits << 1) > 0xff000000);
+    return (number){.bits = (small.bits & negative) | (one.bits & ~negative) | nan}.value / (1 + small.value);
+}

@@ -1,0 +1,100 @@
+"""The kernels that only score, and so give no gradient. A weight that they multiply by is `packed` first."""
+
+import math
+
+from torch import Tensor
+from torch.nn import functional
+
+from preictal_models.layers.kernels.library import call, empty
+
+PANEL = 32  # as in products.h
+MEAN_MAPS = 8  # as in fused.c
+
+
+def packed(weight: Tensor) -> Tensor:
+    """(outs, depth) -> (panels, depth, PANEL)."""
+    whole = functional.pad(weight, (0, 0, 0, -len(weight) % PANEL))
+    return whole.view(-1, PANEL, weight.shape[1]).mT.contiguous()
+
+
+def _require(fits: bool, x: Tensor, weight: Tensor) -> None:
+    if not fits:
+        raise ValueError(f"a weight of {tuple(weight.shape)} does not fit an input of {tuple(x.shape)}")
+
+
+def dense(x: Tensor, weight: Tensor, outs: int, elu: bool) -> Tensor:
+    _require(x.shape[-1] == weight.shape[1], x, weight)
+    call("dense", x, weight, y := empty(*x.shape[:-1], outs), x.shape[:-1].numel(), x.shape[-1], outs, elu)
+    return y
+
+
+def strided(x: Tensor, weight: Tensor, outs: int, stride: int) -> Tensor:
+    batch, ins, rows, time = x.shape
+    _require(ins * stride == weight.shape[1] and not time % stride, x, weight)
+    y = empty(batch, outs, rows, time // stride)
+    call("strided", x, weight, y, batch, ins, outs, rows * time // stride, stride)
+    return y
+
+
+def strided_means(x: Tensor, weight: Tensor, shift: Tensor, bins: int) -> Tensor:
+    """(batch, 1, rows, time) and a plain weight of (stride, MEAN_MAPS) -> (batch, MEAN_MAPS, rows, bins)."""
+    (batch, ins, rows, time), (stride, maps) = x.shape, weight.shape
+    _require(ins == 1 and maps == MEAN_MAPS and not time % stride and time >= bins * stride, x, weight)
+    y = empty(batch, rows, bins, maps)
+    call("strided_means", x, weight, shift, y, batch * rows, time, bins, time // stride // bins, stride)
+    return y.permute(0, 3, 1, 2)
+
+
+def mixed_means(x: Tensor, weight: Tensor, shift: Tensor, bins: int) -> Tensor:
+    """(batch, ins, 1, time) and a plain weight of (outs, ins) -> (batch, outs, 1, bins)."""
+    (batch, ins, rows, time), outs = x.shape, len(weight)
+    _require(ins == weight.shape[1] and rows == 1 and time >= bins, x, weight)
+    y = empty(batch, outs, 1, bins)
+    call("mixed_means", x, weight, shift, y, batch, ins, outs, time, bins, time // bins)
+    return y
+
+
+def gathered_elu(graph: Tensor, h: Tensor, x: Tensor) -> Tensor:
+    """ELU(graph @ h + x), written over h."""
+    _require(h.shape == x.shape and graph.shape == (x.shape[1], x.shape[1]), x, graph)
+    call("gathered_elu", graph, h := h.contiguous(), x, *x.shape)
+    return h
+
+
+def excited_elu(x: Tensor, scale: Tensor, shift: Tensor, narrow: Tensor, widen: Tensor) -> Tensor:
+    """Written over x. Both of the excitation's weights are (hidden, maps)."""
+    _require(x.shape[1] == narrow.shape[1], x, narrow)
+    x, length = x.contiguous(), math.prod(x.shape[2:])
+    call("excited_elu", x, scale, shift, narrow, widen, *x.shape[:2], length, len(narrow))
+    return x
+
+
+def rhythms(x: Tensor, taps: Tensor, levels: int) -> Tensor:
+    """The last four details and the approximation, end to end."""
+    samples = x.shape[-1]
+    if levels < 4 or samples % 2**levels or samples >> levels < 2:
+        raise ValueError(f"{samples} samples do not halve {levels} times")
+    y = empty(*x.shape[:-1], samples >> (levels - 4))
+    call("wavelet_rhythms", x, taps, y, x.shape[:-1].numel(), samples, levels)
+    return y
+
+
+def step_input(
+    x: Tensor, centre: Tensor, scale: Tensor, weight: Tensor, bias: Tensor, mixing: Tensor, frames: int
+) -> Tensor:
+    """(batch, channels, samples) -> (batch, channels, frames), from the frames that end each row."""
+    (batch, channels, samples), (panels, length, _) = x.shape, weight.shape
+    _require(
+        frames * length <= samples and channels == len(centre) and len(bias) == panels * PANEL, x, weight
+    )
+    sizes = batch * channels, channels, samples, frames, length, len(bias)
+    y = empty(batch, channels, frames)
+    call("step_input", x, centre, scale, weight, bias, mixing, y, *sizes, group="steps")
+    return y
+
+
+def gru(x: Tensor, into: Tensor, bias: Tensor, recurrent: Tensor, recurrent_bias: Tensor) -> Tensor:
+    _require(x.shape[2] == into.shape[1], x, into)
+    y = empty(len(x), hidden := recurrent.shape[1])
+    call("gru", x, into, bias, recurrent, recurrent_bias, y, *x.shape, hidden, group="steps")
+    return y

@@ -1,0 +1,69 @@
+/* Scoring by STGAT and its baselines: the input layer, and the GRU. */
+#include "products.h"
+
+/* Each of `count` rows of `samples` ends in `frames` frames of `length`. A frame is standardised by its
+   channel, and gives one value: the `mixing` of its ReLU units. `units` is a multiple of PANEL. */
+int step_input(long threads, const float *x, const float *centre, const float *scale, const float *packed,
+               const float *bias, const float *mixing, float *y, long count, long channels, long samples,
+               long frames, long length, long units) {
+    const long all = count * frames, groups = blocks(all, ROWS), pitch = LANES * blocks(length, LANES);
+    float *scratch = zeros(4 * threads * ROWS * (pitch + units));
+    if (!scratch) return 1;
+    PARALLEL FOR(part, threads) for (long g = groups * part / threads; g < groups * (part + 1) / threads; g++) {
+        float *scaled = scratch + part * ROWS * (pitch + units), *sums = scaled + ROWS * pitch;
+        const long held = least(ROWS, all - g * ROWS);
+        FOR(r, held) {
+            const long row = (g * ROWS + r) / frames, frame = (g * ROWS + r) % frames;
+            const float middle = centre[row % channels], gain = 1 / scale[row % channels];
+            copy(scaled + r * pitch, x + (row + 1) * samples - (frames - frame) * length, length);
+            for (float *at = scaled + r * pitch; at < scaled + (r + 1) * pitch; at += LANES)
+                *(vector *)at = (load(at) - middle) * gain;
+        }
+        const float *rows[ROWS];
+        point(rows, scaled, pitch, held);
+        multiply_rows(rows, packed, sums, length, units);
+        FOR(r, held) {
+            vector value = {0};
+            for (long u = 0; u < units; u += LANES) {
+                const vector z = load(sums + r * units + u) + load(bias + u);
+                value += (vector)((words)z & ~(words)(z < 0)) * load(mixing + u);
+            }
+            y[g * ROWS + r] = total(value);
+        }
+    }
+    return free(scratch), 0;
+}
+
+/* PyTorch's GRU from a state of zeros: (count, steps, ins) -> its last state, (count, hidden). */
+int gru(long threads, const float *x, const float *input_weight, const float *input_bias,
+        const float *state_weight, const float *state_bias, float *y, long count, long steps, long ins,
+        long hidden) {
+    const long width = PANEL * blocks(3 * hidden, PANEL), groups = blocks(count, ROWS);
+    float *scratch = zeros(8 * threads * ROWS * width);
+    if (!scratch) return 1;
+    PARALLEL FOR(part, threads) for (long g = groups * part / threads; g < groups * (part + 1) / threads; g++) {
+        float *driven = scratch + 2 * part * ROWS * width, *recalled = driven + ROWS * width;
+        float *states = y + g * ROWS * hidden;
+        const long held = least(ROWS, count - g * ROWS);
+        memset(states, 0, 4 * held * hidden), memset(recalled, 0, 4 * ROWS * width);
+        FOR(t, steps) {
+            const float *rows[ROWS];
+            point(rows, x + (g * ROWS * steps + t) * ins, steps * ins, held);
+            multiply_rows(rows, input_weight, driven, ins, width);
+            point(rows, states, hidden, held);
+            if (t) multiply_rows(rows, state_weight, recalled, hidden, width);
+            FOR(r, held) {
+                const float *a = driven + r * width, *b = recalled + r * width;
+                float *state = states + r * hidden;
+                SIMD() FOR(i, hidden) {
+                    const long j = hidden + i, k = 2 * hidden + i;
+                    const float reset = sigmoid(a[i] + input_bias[i] + b[i] + state_bias[i]);
+                    const float kept = sigmoid(a[j] + input_bias[j] + b[j] + state_bias[j]);
+                    const float fresh = 2 * sigmoid(2 * (a[k] + input_bias[k] + reset * (b[k] + state_bias[k]))) - 1;
+                    state[i] = fresh + kept * (state[i] - fresh);
+                }
+            }
+        }
+    }
+    return free(scratch), 0;
+}

@@ -1,0 +1,119 @@
+"""The kernels that only score give what plain PyTorch gives in float64, whatever the shape and the batch."""
+
+import copy
+import platform
+from functools import cache
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.model_race import CHANNELS, eeg_like
+from preictal_models.base import Problem, Run, TrainingData
+from preictal_models.layers import tuned
+from preictal_models.layers.kernels import library as kernels
+from preictal_models.layers.paths import frozen
+from preictal_models.layers.recurrent import LastGru
+from preictal_models.layers.step_input import SharedInput
+from preictal_models.layers.wavelet import WaveConv
+from preictal_models.neural import Scaler
+from preictal_models.windows import Windows
+from tests.models.planted import build
+
+SIZES, COUNTS = st.integers(1, 70), st.integers(1, 11)
+
+
+@pytest.fixture(autouse=True)
+def _compiled():
+    if kernels.library("steps") is None:
+        pytest.skip("there is no C compiler")
+
+
+class ScaledInput(torch.nn.Module):
+    def __init__(self, channels, samples, rate_hz):
+        super().__init__()
+        self.scaler, self.input = Scaler(channels), SharedInput(samples, rate_hz)
+
+    def forward(self, x):
+        return self.input(x, self.scaler)
+
+
+def cases(count, rows, ins, outs):
+    """For each kernel, a layer that calls it and the shapes of that layer's arguments."""
+    stride, samples = 2 ** (ins % 6), 256 + 32 * ins
+    yield tuned.Dense(ins, outs, elu=bool(count % 2)), [(count, 3 * rows, ins)]
+    yield tuned.StridedConv(rows, outs, stride), [(count, rows, 1 + count % 2, stride * outs)]
+    yield tuned.BinnedConv(tuned.StridedConv(1, 8, stride), 4), [(count, 1, rows, stride * (3 + outs))]
+    yield tuned.BinnedConv(tuned.TimeConv(rows, outs, 1), 4), [(count, rows, 1, 1 + 3 * ins)]
+    yield tuned.ResidualElu(), [(rows, rows), (count, rows, outs), (count, rows, outs)]
+    yield tuned.NormElu(2 * outs, 2), [(count, 2 * outs, rows, ins)]
+    yield WaveConv(Problem(CHANNELS, 2.0 ** (7 + count % 3), 2 * samples)), [(count, rows, 2 * samples)]
+    yield LastGru(ins, outs), [(count, rows, ins)]
+    yield ScaledInput(rows, 96 + ins * outs, 128), [(count, rows, 96 + ins * outs)]
+
+
+def scored(layer, arguments):
+    with frozen():
+        y = layer(*(x.clone() for x in arguments))
+    return torch.cat(y, dim=-1) if isinstance(y, list) else y
+
+
+def assert_all_match(*sizes):
+    torch.manual_seed(0)
+    for layer, shapes in cases(*sizes):
+        for name, value in layer.eval().state_dict().items():  # so that no norm is still the identity
+            if value.is_floating_point() and (value.dim() == 1 or "scaler" in name):
+                value.uniform_(0.5, 2) if name.endswith(("var", "scale")) else value.normal_()
+        arguments = [2 * torch.randn(shape) for shape in shapes]
+        found = scored(layer, arguments)
+        wanted = scored(copy.deepcopy(layer).double(), [x.double() for x in arguments])
+        assert found.shape == wanted.shape
+        assert (found - wanted).norm() <= 1e-5 * (wanted.norm() + 0.1), layer
+
+
+@given(COUNTS, COUNTS, SIZES, SIZES)
+def test_any_shape(count, rows, ins, outs):
+    assert_all_match(count, rows, ins, outs)
+
+
+def test_every_case_reaches_a_kernel_of_its_own(monkeypatch):
+    called = []
+    monkeypatch.setattr(tuned.scoring, "call", lambda name, *arguments, **group: called.append(name))
+    for layer, shapes in cases(2, 3, 4, 5):
+        scored(layer.eval(), [torch.zeros(shape) for shape in shapes])
+    assert len(set(called)) == len(called) == len(list(cases(2, 3, 4, 5)))
+
+
+def test_several_threads(monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    assert_all_match(29, 9, 37, 45)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 targets")
+@pytest.mark.parametrize("target", ["-march=native -mno-avx512f -fopenmp", "-fopenmp-simd"])
+def test_narrower_vectors(target, monkeypatch):
+    monkeypatch.setattr(kernels, "library", cache(lambda group: kernels.build(group, target)))
+    assert_all_match(11, 9, 37, 45)
+
+
+@pytest.mark.parametrize("value", [torch.nan, -torch.nan])
+def test_a_nan_shows_in_its_own_window_and_in_no_other(value):
+    for layer, shapes in [*cases(3, 2, 4, 5), *cases(3, 2, 40, 64)]:  # in single lanes, and in whole vectors
+        arguments = [torch.randn(shape) for shape in shapes]
+        arguments[-1][1].view(-1)[-1] = value
+        assert scored(layer.eval(), arguments).flatten(1).isnan().any(dim=1).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("name", ["gru", "stgat", "mb-dmgc-cwtffnet", "ce-stsenet"])
+def test_scoring_follows_the_weights_and_ignores_the_batch(name):
+    windows = Windows.from_array(eeg_like(12, 640, 3), np.arange(12) % 2)
+    model = build(name, CHANNELS[:3], 640)
+    before = model.predict(windows)
+    model.fit(TrainingData(windows), Run(2))
+    after = model.predict(windows)
+    assert np.abs(after - before).max() > 1e-3
+    with_gradients = model.probabilities(model.forward(windows)).detach()
+    np.testing.assert_allclose(after, with_gradients, atol=1e-5)
+    np.testing.assert_allclose(after[5:6], model.predict(windows[5:6]), atol=1e-6)
