@@ -93,6 +93,25 @@ def test_a_killed_workers_trial_resumes_from_its_checkpoint(driver, workspace, n
 
 
 @pytest.mark.slow
+def test_training_outlasts_the_process_that_writes_to_mlflow(driver, workspace, notes, undisturbed, tmp_path):
+    (notes / "hold").touch()
+    with driver() as sweep:
+        until(lambda: held(notes) and (workspace / "mlflow.db").exists(), "a worker to be mid-fit")
+        (writer,) = (
+            child for child in alive(sweep.children()) if "preictal.tracking.relay" in child.cmdline()
+        )
+        writer.kill()
+        (notes / "hold").unlink()
+        assert sweep.wait() == 1
+    said = (tmp_path / "driver.log").read_text()
+    assert "safe in the workspace" in said
+    assert "Traceback" not in said
+    run("publish", "--workspace", workspace)
+    assert results(workspace) == undisturbed
+    assert_mlflow_matches_ledger(workspace)
+
+
+@pytest.mark.slow
 def test_a_trial_that_always_kills_its_worker_fails_alone(cohort, workspace):
     models = json.dumps([probe(fault="die"), "bandpower"])
     rules = QUICK_FLAG.replace("prospective", "cross-patient")

@@ -20,7 +20,8 @@ from preictal.search.trial import describe, run_job
 from preictal.storage.ledger import Ledger
 from preictal.storage.records import Record, timelines_to_json
 from preictal.storage.workspace import Workspace
-from preictal.tracking.publisher import Publisher, publishing
+from preictal.tracking.publisher import Outlet, Publisher, publishing
+from preictal.tracking.relay import Relay
 from preictal_datasets.discover import open_dataset
 
 
@@ -46,7 +47,8 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> dict[str, An
                 sweep, dataset, workspace, audit, lambda *at: display.stage("Reading files", *at)
             )
             ledger = Ledger(workspace.sweep(work.plan.name))
-            with ledger.held(work.plan.name), publishing(workspace, ledger, display.say) as publisher:
+            outlet = Publisher if launch.in_process else Relay
+            with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, outlet) as publisher:
                 extended = replace(work, plan=extend(ledger.plan(), work.plan))
                 for line in introduction(work):
                     display.say(line)
@@ -57,7 +59,7 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> dict[str, An
 
 class _Driver:
     def __init__(
-        self, sweep: Sweep, launch: Launch, work: Work, ledger: Ledger, publisher: Publisher, display: Display
+        self, sweep: Sweep, launch: Launch, work: Work, ledger: Ledger, publisher: Outlet, display: Display
     ) -> None:
         self.sweep, self.launch, self.work = sweep, launch, work
         self.ledger, self.publisher, self.display = ledger, publisher, display

@@ -33,7 +33,7 @@ class Ledger:
         records = {}
         for name in self.depot.names("records"):
             with suppress(ValueError):  # a damaged record is work to do again
-                record = Record(**json.loads(self.depot.fresh(f"records/{name}") or b""))
+                record = Record.from_json(self.depot.fresh(f"records/{name}") or b"")
                 records[record.key] = record
         return records
 

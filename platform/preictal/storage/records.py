@@ -93,6 +93,10 @@ class Record:
     def to_json(self) -> bytes:
         return json.dumps(asdict(self), sort_keys=True).encode()
 
+    @classmethod
+    def from_json(cls, text: bytes | str) -> Self:
+        return cls(**json.loads(text))
+
 
 def refit_key(entry: str, patient: str, fold: int) -> str:
     return f"refit-{digest(entry, patient)}-{fold}"

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Protocol
 
 from preictal.errors import InputError, WorkError
 from preictal.evaluation.scoring import Tally, patient_figures
@@ -22,10 +23,21 @@ RETRY_S = 2.0
 STATUS = {"done": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
 
 
+class Outlet(Protocol):
+    """Where a sweep's records go."""
+
+    fault: str | None  # why they are not all in MLflow
+
+    def __init__(self, workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> None: ...
+    def begin(self, plan: Plan, records: Iterable[Record]) -> None: ...
+    def add(self, record: Record) -> None: ...
+    def close(self, patience_s: float) -> None: ...
+
+
 class Publisher:
     def __init__(self, workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> None:
         self.workspace, self.ledger, self.say = workspace, ledger, say
-        self.fault: Exception | None = None
+        self.fault: str | None = None
         self._queue: deque[Record] = deque()
         self._refits: dict[str, Record] = {}
         self._wake = threading.Event()
@@ -70,7 +82,7 @@ class Publisher:
                     self.say(
                         f"MLflow cannot be written to ({str(error)[:200]}). Results wait in the workspace."
                     )
-                self.fault = error
+                self.fault = str(error) or repr(error)
                 if self._patience_s is not None:
                     down_since_s = down_since_s or time.monotonic()
                     if time.monotonic() - down_since_s >= self._patience_s:
@@ -135,8 +147,10 @@ class Publisher:
 
 
 @contextmanager
-def publishing(workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> Iterator[Publisher]:
-    publisher = Publisher(workspace, ledger, say)
+def publishing(
+    workspace: Workspace, ledger: Ledger, say: Callable[[str], None], outlet: type[Outlet] = Publisher
+) -> Iterator[Outlet]:
+    publisher = outlet(workspace, ledger, say)
     try:
         yield publisher
     except BaseException:
@@ -148,7 +162,7 @@ def publishing(workspace: Workspace, ledger: Ledger, say: Callable[[str], None])
     if publisher.fault:
         raise WorkError(
             f"The results are safe in the workspace, but MLflow could not be written to "
-            f"({str(publisher.fault)[:300]}). Run `preictal publish`, or the same command again, once it can."
+            f"({publisher.fault[:300]}). Run `preictal publish`, or the same command again, once it can."
         )
 
 
