@@ -1,5 +1,6 @@
 import random
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -10,6 +11,7 @@ from preictal.search.sampling import pruner
 from preictal.search.schedule import Schedule
 from preictal.search.sweepfile import load_sweep
 from preictal.search.trial import failures, run_job
+from preictal.storage.records import Record
 from preictal.storage.workspace import Workspace
 from preictal_datasets.discover import open_dataset
 from tests.commands import QUICK
@@ -76,12 +78,26 @@ def test_a_failed_trial_is_tried_again_with_its_own_parameters(drive):
     )
 
 
-def test_a_trial_is_pruned_only_after_warming_up_and_below_the_median():
+@pytest.mark.parametrize(("rival", "epochs"), [("done", 4), ("pruned", 14)])
+def test_the_winner_of_a_pruned_study_is_refitted_for_all_the_epochs_that_it_ran(cohort, rival, epochs):
+    sweep = load_sweep(data=cohort, models="bandpower", protocol=QUICK, patients="sim01", trials=2)
+    work = plan_sweep(sweep, open_dataset(cohort), None)
+    schedule = Schedule(work.plan, work.studies[:1], {}, lambda record: None)
+    for status, score in (("done", 0.9), (rival, 0.5)):
+        job = schedule.next_job()
+        record = Record(job.key, "trial", job.entry, *job.tests[0], status, job.number, job.params)
+        figures = {"validation_score": score, "epochs": 4}
+        schedule.finish(job, [replace(record, metrics=figures, curve=[figures] * 14)])
+    refit = schedule.next_job()
+    assert (refit.kind, refit.chosen.number, refit.epochs) == ("refit", 0, epochs)
+
+
+def test_a_trial_is_pruned_only_after_warming_up_and_below_the_top_quarter():
     hopeless = pruner([[0.5, 0.6, 0.7], [0.5, 0.7, 0.8, 0.9], [0.9, 0.5, 0.5]])
     assert not hopeless([0.1, 0.1])
-    assert hopeless([0.1, 0.79, 0.1])
-    assert not hopeless([0.1, 0.81, 0.1])
-    assert hopeless([0.1, 0.81, 0.1, 0.1, 0.1])
+    assert hopeless([0.1, 0.84, 0.1])
+    assert not hopeless([0.1, 0.86, 0.1])
+    assert hopeless([0.1, 0.86, 0.1, 0.1, 0.1])
     assert not pruner([[0.9] * 5])([0.1] * 5)
 
 

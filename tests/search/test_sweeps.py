@@ -63,7 +63,7 @@ def test_a_study_starts_at_the_papers_settings_prunes_and_refits_its_best(sweep,
     assert len({t.params["learning_rate"] for t in trials}) == 9
     assert any(t.status == "pruned" and len(t.curve) < 6 for t in trials)
     assert refit.params["learning_rate"] == best.params["learning_rate"]
-    assert len(refit.curve) == best.metrics["epochs"]
+    assert len(refit.curve) == len(best.curve)
 
 
 def test_the_same_command_again_does_nothing(sweep, workspace):

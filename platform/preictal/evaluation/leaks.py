@@ -27,14 +27,20 @@ def fold_spans(cohort: Cohort, fold: Fold) -> dict[str, Spans]:
 
 def check_fold(
     cohort: Cohort, fold: Fold, contents: Mapping[str, str], pretraining: tuple[str, ...] = ()
-) -> None:
-    """Raise LeakError if training could see test data. `contents` maps file names to their fingerprints."""
-    if fault := _fault(cohort, fold, contents, pretraining):
+) -> dict[str, Spans]:
+    """The fold's spans, or LeakError if training could see test data. `contents` has each file's fingerprint."""
+    spans = fold_spans(cohort, fold)
+    if fault := _fault(cohort, fold, spans, contents, pretraining):
         raise LeakError(f"Leak in fold {fold.index} of {fold.patient}: {fault}. Nothing was trained.")
+    return spans
 
 
 def _fault(
-    cohort: Cohort, fold: Fold, contents: Mapping[str, str], pretraining: tuple[str, ...]
+    cohort: Cohort,
+    fold: Fold,
+    spans: dict[str, Spans],
+    contents: Mapping[str, str],
+    pretraining: tuple[str, ...],
 ) -> str | None:
     protocol, table = cohort.protocol, cohort.table(fold.patient)
     strangers = [*pretraining, *(fold.train if protocol.pools_patients else ())]
@@ -43,7 +49,6 @@ def _fault(
             return f"{other} is the same person, and would be trained on"
     if protocol.leaks:
         return None
-    spans = fold_spans(cohort, fold)
     for one, two in (("train", "test"), ("inner", "test"), ("validation", "test"), ("inner", "validation")):
         for patient in spans[one].keys() & spans[two].keys():
             starts_s, ends_s = spans[one][patient].T

@@ -6,13 +6,12 @@ from typing import Any
 from preictal.search.entries import read_plugin, space_to_json
 from preictal.search.fitting import device_for, limit_threads
 from preictal.search.sweepfile import ModelChoice
+from preictal_datasets.channels import DOUBLE_BANANA
 from preictal_models.base import Model, Problem, Run
 from preictal_models.registry import find, names
 from preictal_models.timing import time_model
 
-CHAINS = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
-PAIRS = tuple(f"{a}-{b}" for chain in CHAINS for a, b in zip(chain.split(), chain.split()[1:], strict=False))
-REFERENCE = Problem(PAIRS, 256.0, 1280)
+REFERENCE = Problem(DOUBLE_BANANA, 256.0, 1280)
 
 
 def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from preictal.search.cluster import threads
 from preictal.search.entries import model_class
 from preictal.search.inputs import Reading
 from preictal.search.planning import Study, Work, plan_sweep
-from preictal.search.sampling import WARMUP_EPOCHS
+from preictal.search.sampling import KEPT_PERCENT, WARMUP_EPOCHS
 from preictal.search.sweepfile import Sweep
 from preictal.storage.records import Entry
 from preictal_datasets.discover import open_dataset
@@ -26,7 +26,7 @@ from preictal_models.windows import Windows
 
 USUAL_EPOCHS = 20  # before early stopping
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
-PRUNED_SHARE = 0.5  # the median rule stops about half
+PRUNED_SHARE = 1 - KEPT_PERCENT / 100
 WORKER_BYTES = 600_000_000  # Python, Ray and PyTorch before any data
 SAMPLE = 8
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
@@ -63,7 +63,7 @@ def _entry(
         "patients": list(entry.folds),
         "excluded": entry.excluded,
         "folds": sum(entry.folds.values()),
-        "trials": sum(_trials(entry, study) for study in studies),
+        "trials": sum(study.trials for study in studies),
         "search": entry.search,
     }
     if not studies:
@@ -86,7 +86,7 @@ def _entry(
         _pretraining_windows(entry, studies, sweep.max_epochs) * speed["train_ms_per_window"] / 1000
     )
     usual_s, longest_s = (
-        pretraining_s + _seconds(entry, studies, speed, count, pruned)
+        pretraining_s + _seconds(studies, speed, count, pruned)
         for count, pruned in zip(epochs, (sweep.prune, False), strict=True)
     )
     weights_bytes = 2 * 4 * model.parameter_count() * about["folds"]
@@ -123,15 +123,11 @@ def _footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
     return round(memory), {key: values.nbytes // SAMPLE for key, values in source.cache.items()}
 
 
-def _trials(entry: Entry, study: Study) -> int:
-    return (entry.trials if entry.search else 1) if study.searchable else 0
-
-
-def _seconds(entry: Entry, studies: list[Study], speed: dict[str, Any], epochs: int, pruned: bool) -> float:
+def _seconds(studies: list[Study], speed: dict[str, Any], epochs: int, pruned: bool) -> float:
     train_s, infer_s = speed["train_ms_per_window"] / 1000, speed["infer_ms_per_window"] / 1000
     total = 0.0
     for study in studies:
-        trials = _trials(entry, study)
+        trials = study.trials
         cut_short = max(0, trials - 3) * PRUNED_SHARE if pruned and epochs > WARMUP_EPOCHS else 0
         epoch_s = study.epoch_windows * train_s
         watched_s = min(study.validation_windows, WATCHED_PER_CLASS * len(study.problem.classes)) * infer_s

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from preictal.errors import WorkError
 from preictal.evaluation.cohort import Fold, Side
 from preictal.search.entries import model_class
-from preictal.search.inputs import CachedSource, Reading
+from preictal.search.inputs import Reading
 from preictal.search.jobs import Context, Job
 from preictal.search.sampling import pruner
 from preictal.storage.arrays import pack, unpack
@@ -40,7 +40,7 @@ class Fitting:
         involved = [*fold.train, *(patient for patient, _ in job.tests)]
         involved += job.sources if job.kind == "pretraining" else []
         self.reading = Reading.of(self.entry, fold.channels, (self.cohort.patients[p] for p in involved))
-        self.source = CachedSource(self.cohort, self.reading, context.cache, context.contents, context.share)
+        self.source = context.source(self.cohort, self.reading)
         self.model = model_class(self.entry)(self.reading.problem, job.params, context.plan.seed)
         limit_threads(context.threads, self.entry.name)
         self.device = device_for(self.model)

@@ -5,7 +5,7 @@ import io
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ from preictal_models.windows import Array, Feature, Windows
 
 FEATURE_BATCH = 64
 OPEN_FILES = 700  # of features; below the usual limit of 1024
+HELD_BYTES = 128 << 20  # of a source's windows, and of each feature; more is left to the system's file cache
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,25 @@ class Reading:
         )
 
 
+class _Held:
+    """Keeps each row that it fetched, if all `count` would fit. A small batch spends most of its time opening files."""
+
+    def __init__(self, fetch: Callable[[Array], Array], count: int) -> None:
+        self.fetch, self.known = fetch, np.zeros(count, bool)
+        self.values: Array | None = None
+
+    def __call__(self, rows: Array) -> Array:
+        if self.values is None:
+            first = self.fetch(rows)
+            if first[0].nbytes * len(self.known) <= HELD_BYTES:
+                self.values = np.empty((len(self.known), *first.shape[1:]), first.dtype)
+                self.values[rows], self.known[rows] = first, True
+            return first
+        if len(new := rows[~self.known[rows]]):
+            self.values[new], self.known[new] = self.fetch(new), True
+        return self.values[rows]
+
+
 class CachedSource:
     """The rows of several patients' tables, end to end, as one source of windows."""
 
@@ -86,6 +106,8 @@ class CachedSource:
         self._signal = lru_cache(None)(self._open_signal)
         self._features = lru_cache(OPEN_FILES)(self._open_features)
         self._known: dict[str, Feature] = {}
+        self._held_signal = _Held(self._read, len(self.start))
+        self._held_features: dict[str, _Held] = {}
 
     def windows(self, side: Side) -> Windows:
         parts = []
@@ -99,17 +121,15 @@ class CachedSource:
         problem = self.reading.problem
         if not len(rows):
             return np.empty((0, len(problem.channels), problem.samples), np.float32)
-        return self._gather(
-            rows, lambda index, own: self._signal(index).windows(self.start[own], problem.samples)
-        )
+        return self._held_signal(rows) if self.share else self._read(rows)
 
     def features(self, feature: Feature, rows: Array) -> Array:
         if not self.share or not len(rows):
             return feature.compute(self.read(rows))
-        self._known[feature.key] = feature
-        return self._gather(
-            rows, lambda index, own: self._features(feature.key, index)[own - self._rows(index).start]
-        )
+        if feature.key not in self._known:
+            self._known[feature.key] = feature
+            self._held_features[feature.key] = _Held(partial(self._look_up, feature.key), len(self.start))
+        return self._held_features[feature.key](rows)
 
     def flat(self, rows: Array) -> Array:
         """Whether each window touches a second in which every channel is flat or missing."""
@@ -120,6 +140,15 @@ class CachedSource:
             return touching(starts_s, starts_s + problem.samples / problem.rate_hz, spans)
 
         return self._gather(rows, touched)
+
+    def _read(self, rows: Array) -> Array:
+        samples = self.reading.problem.samples
+        return self._gather(rows, lambda index, own: self._signal(index).windows(self.start[own], samples))
+
+    def _look_up(self, key: str, rows: Array) -> Array:
+        return self._gather(
+            rows, lambda index, own: self._features(key, index)[own - self._rows(index).start]
+        )
 
     def _gather(self, rows: Array, fetch: Callable[[int, Array], Array]) -> Array:
         recording, result = self.recording[rows], None
@@ -169,9 +198,11 @@ class CachedSource:
         return np.asarray(np.load(path, mmap_mode="r"))
 
     def _write_features(self, path: Path, feature: Feature, rows: Array) -> None:
-        partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+        unfinished = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            with partial.open("wb") as file:  # not through a memory map, which a full disk turns into a crash
+            with unfinished.open(
+                "wb"
+            ) as file:  # not through a memory map, which a full disk turns into a crash
                 for start in range(0, len(rows), FEATURE_BATCH):
                     values = np.ascontiguousarray(
                         feature.compute(self.read(rows[start : start + FEATURE_BATCH]))
@@ -179,9 +210,9 @@ class CachedSource:
                     if not start:
                         file.write(_npy_header(values, len(rows)))
                     file.write(values.data)
-            partial.replace(path)
+            unfinished.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            unfinished.unlink(missing_ok=True)
 
 
 def _npy_header(example: Array, count: int) -> bytes:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from preictal.evaluation.cohort import Cohort
+from preictal.search.inputs import CachedSource, Reading
 from preictal.storage.depot import Depot
 from preictal.storage.records import Entry, Plan, Record
 from preictal.storage.workspace import node_cache
@@ -25,6 +26,7 @@ class Job:
     pretrained: str | None = None  # where the depot has the result of that
     rivals: tuple[tuple[float, ...], ...] = ()  # validation scores by epoch, of trials that ran to their end
     chosen: Record | None = None  # the trial that a refit repeats
+    epochs: int | None = None  # of a refit that has such a trial
 
     def __repr__(self) -> str:
         return self.key
@@ -41,6 +43,7 @@ class Context:
     checkpoint_every_s: float = 60.0
     share: bool = True  # off only to measure what sharing features and fitted preprocessing saves
     _cohorts: dict[tuple[str, bool], Cohort] = field(default_factory=dict)
+    _latest: list[CachedSource] = field(default_factory=list)
 
     @property
     def cache(self) -> Path:
@@ -55,3 +58,12 @@ class Context:
         if arm not in self._cohorts:
             self._cohorts[arm] = Cohort(self.dataset, entry.protocol, self.plan.seed, entry.control)
         return self._cohorts[arm]
+
+    def source(self, cohort: Cohort, reading: Reading) -> CachedSource:
+        """The last job's, with its files open, if this one reads the same. Jobs come patient by patient."""
+        if not self.share or not any(s.cohort is cohort and s.reading == reading for s in self._latest):
+            self._latest[:] = [CachedSource(cohort, reading, self.cache, self.contents, self.share)]
+        return self._latest[0]
+
+    def forget_source(self) -> None:
+        self._latest.clear()

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from preictal.errors import InputError, unknown
-from preictal.evaluation.cohort import Cohort, Fold
-from preictal.evaluation.leaks import check_fold, fold_spans
+from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.leaks import Spans, check_fold
 from preictal.evaluation.protocol import Protocol
 from preictal.search.entries import labelled, make_entry, model_class
 from preictal.search.inputs import Reading
@@ -52,7 +52,7 @@ class Study:
     tests: tuple[tuple[str, int], ...]  # (patient, fold)
     sources: tuple[str, ...]  # the other people's cases that it pretrains on
     problem: Problem
-    searchable: bool  # false where the training side is too small to spare validation data
+    trials: int  # none where the training side is too small to spare validation data
     epoch_windows: int
     validation_windows: int
     test_windows: int
@@ -208,7 +208,7 @@ def _studies(
     built: set[Problem] = set()
     for patient, count in entry.folds.items():
         for fold in (cohort.fold(patient, index) for index in range(count)):
-            check_fold(cohort, fold, contents, sources[patient])
+            spans = check_fold(cohort, fold, contents, sources[patient])
             problem = Reading.of(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
             if problem not in built:
                 built.add(problem)
@@ -216,7 +216,7 @@ def _studies(
                     model_class(entry)(problem, entry.params)
                 except ModelError as error:
                     raise InputError(f"{entry.model} cannot take {patient}'s data: {error}") from None
-            name = digest(entry.key, _training_digest(cohort, fold), sources[patient], asdict(problem))
+            name = digest(entry.key, _training_digest(spans), sources[patient], asdict(problem))
             labels = cohort.labels(fold.train)
             counts = np.unique(labels[labels >= 0], return_counts=True)[1]
             validation = sum(len(cut.held) for cut in fold.validation.values())
@@ -226,7 +226,7 @@ def _studies(
                 (),
                 sources[patient],
                 problem,
-                bool(fold.inner),
+                (entry.trials if entry.search else 1) if fold.inner else 0,
                 int(counts.min() * len(counts)),
                 validation,
                 0,
@@ -236,8 +236,8 @@ def _studies(
     yield from studies.values()
 
 
-def _training_digest(cohort: Cohort, fold: Fold) -> str:
-    spans, hashed = fold_spans(cohort, fold), hashlib.sha256()
+def _training_digest(spans: dict[str, Spans]) -> str:
+    hashed = hashlib.sha256()
     for side in ("train", "inner", "validation"):
         for patient, rows in spans[side].items():
             hashed.update(f"{side}/{patient}".encode() + np.round(rows * 1000).astype("<i8").tobytes())

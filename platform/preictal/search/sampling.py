@@ -15,6 +15,7 @@ from preictal.storage.records import Entry, Record
 RANDOM_TRIALS = 4  # before the sampler starts to model the scores
 WARMUP_EPOCHS = 3
 RIVALS_NEEDED = 2
+KEPT_PERCENT = 25
 STATES = {"done": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -76,13 +77,15 @@ def _distribution(axis: dict[str, Any]) -> BaseDistribution:
 
 
 def pruner(rivals: Sequence[Sequence[float]]) -> Callable[[Sequence[float]], bool]:
-    """Whether a trial with these scores so far is below the median of its rivals' best by that epoch.
+    """Whether a trial with these scores so far is below the top quarter of its rivals, each at its best so far.
 
     The rivals' curves travel with the job, so no worker ever waits for the driver between epochs.
     """
     if len(rivals) < RIVALS_NEEDED:
         return lambda scores: False
-    median = optuna.pruners.MedianPruner(n_startup_trials=RIVALS_NEEDED, n_warmup_steps=WARMUP_EPOCHS)
+    rule = optuna.pruners.PercentilePruner(
+        KEPT_PERCENT, n_startup_trials=RIVALS_NEEDED, n_warmup_steps=WARMUP_EPOCHS
+    )
     study = optuna.create_study(direction="maximize")
     epochs = max(map(len, rivals))
     for scores in rivals:
@@ -92,7 +95,7 @@ def pruner(rivals: Sequence[Sequence[float]]) -> Callable[[Sequence[float]], boo
 
     def hopeless(scores: Sequence[float]) -> bool:
         so_far = {min(len(scores), epochs): max(scores)} if scores else {}
-        return median.prune(
+        return rule.prune(
             study, optuna.trial.create_trial(state=TrialState.RUNNING, intermediate_values=so_far)
         )
 

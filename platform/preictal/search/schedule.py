@@ -21,7 +21,6 @@ MOST_RIVALS = 20
 class _Progress:
     study: Study
     entry: Entry
-    trials: int
     records: dict[int, Record]  # finished trials, and on resuming also failed ones, until they are retried
     settled: set[int]
     proposer: Proposer | None = None
@@ -44,11 +43,10 @@ class Schedule:
         self._failed_pretraining: dict[str, str] = {}
         entries = {entry.key: entry for entry in plan.entries}
         for study in studies:
-            entry = entries[study.entry]
-            trials = (entry.trials if entry.search else 1) if study.searchable else 0
+            entry, trials = entries[study.entry], study.trials
             known = {n: records[key] for n in range(trials) if (key := _trial_key(study, n)) in records}
             settled = {n for n, record in known.items() if record.status != "failed"}
-            progress = _Progress(study, entry, trials, known, settled)
+            progress = _Progress(study, entry, known, settled)
             refit = self._refit(progress) if len(settled) == trials else None
             left = 0 if refit and not refit.tests else trials - len(settled) + 1
             self.remaining[entry.key] += left
@@ -106,7 +104,7 @@ class Schedule:
     def _propose(self, progress: _Progress) -> None:
         """Queue every trial whose predecessors allow it, then the refit."""
         study, parallel = progress.study, self.plan.parallel_trials
-        while (number := progress.proposed) < progress.trials and (
+        while (number := progress.proposed) < study.trials and (
             number < parallel or number - parallel in progress.settled
         ):
             if progress.proposer is None:
@@ -115,10 +113,10 @@ class Schedule:
             progress.proposed += 1
             if number not in progress.settled:
                 self._queue_trial(progress, number, params)
-        if len(progress.settled) == progress.trials and not progress.refit_started:
+        if len(progress.settled) == study.trials and not progress.refit_started:
             progress.refit_started = True
             refit = self._refit(progress)
-            if progress.trials and refit.chosen is None:
+            if study.trials and refit.chosen is None:
                 self.finish(refit, failures(refit, f"No trial finished. {progress.records[0].error or ''}"))
             elif refit.tests:
                 progress.waiting.append(refit)
@@ -157,10 +155,14 @@ class Schedule:
         tests = tuple(
             test for test, record in met.items() if record is None or record.details.get("job") != key
         )
-        params = chosen.params if chosen else entry.params
-        return Job(
-            key, "refit", study.id, entry.key, tests, params, entry.trials, study.sources, chosen=chosen
-        )
+        job = Job(key, "refit", study.id, entry.key, tests, entry.params, entry.trials, study.sources)
+        if chosen is None:
+            return job
+        # Pruning favours a trial that was lucky to learn early, and its refit may not be. So that one gets
+        # all the epochs that the trial ran, and not only those up to its best.
+        raced = any(record.status == "pruned" for record in progress.records.values())
+        epochs = max(int(chosen.metrics["epochs"]), len(chosen.curve) if raced else 0)
+        return replace(job, params=chosen.params, chosen=chosen, epochs=epochs)
 
     def _pretraining(self, progress: _Progress, job: Job) -> Job | None:
         """One job for all the folds and trials of a person that agree in what pretraining depends on."""

@@ -39,6 +39,7 @@ def run_job(job: Job, context: Context) -> list[Record]:
         fitting.discard_checkpoint()
         about = {"device": fitting.device, "resumed_at_epoch": fitting.resumed_at_epoch}
     except Exception as error:
+        context.forget_source()  # its files may be what failed, and opening them again mends the cache
         records, about = failures(job, describe(error)), {"traceback": traceback.format_exc()[-4000:]}
     about["node"] = socket.gethostname()
     return [replace(r, details=r.details | about, started_s=started_s, ended_s=time.time()) for r in records]
@@ -109,11 +110,10 @@ def _trial(fitting: Fitting) -> list[Record]:
 
 
 def _refit(fitting: Fitting) -> list[Record]:
-    """Train the chosen configuration on the whole training side, for as many epochs as were best."""
+    """Train the chosen configuration on the whole training side."""
     job, model = fitting.job, fitting.model
     started_s = time.perf_counter()
-    epochs = int(job.chosen.metrics["epochs"]) if job.chosen else fitting.context.plan.max_epochs
-    fitted = fitting.fit(fitting.fold.train, None, epochs)
+    fitted = fitting.fit(fitting.fold.train, None, job.epochs or fitting.context.plan.max_epochs)
     epochs, learned_min = fitted.epochs, fitted.learned_preictal_min
     metrics = {
         "epochs": epochs,
