@@ -93,6 +93,25 @@ def test_a_killed_workers_trial_resumes_from_its_checkpoint(driver, workspace, n
 
 
 @pytest.mark.slow
+def test_a_worker_that_waits_for_the_other_trial_of_its_study_is_kept(cohort, workspace, notes):
+    rules = QUICK_FLAG.replace("prospective", "cross-patient")
+    options = ["--data", cohort, "--protocol", rules, "--patients", "sim01", "--workspace", workspace]
+    run(
+        "sweep",
+        *options,
+        "--models",
+        json.dumps([probe(notes=str(notes))]),
+        "--trials",
+        40,
+        "--max-epochs",
+        40,
+    )
+    (late,) = (r for r in records(workspace).values() if (r.kind, r.number) == ("trial", 30))
+    still_working = [file.stat().st_mtime > late.started_s for file in notes.glob("*.json")]
+    assert sum(still_working) >= 2
+
+
+@pytest.mark.slow
 def test_training_outlasts_the_process_that_writes_to_mlflow(driver, workspace, notes, undisturbed, tmp_path):
     (notes / "hold").touch()
     with driver() as sweep:

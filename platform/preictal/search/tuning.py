@@ -10,6 +10,7 @@ from typing import Any
 
 from ray import tune
 from ray.tune.experiment import Trial
+from ray.tune.schedulers import FIFOScheduler
 
 from preictal.search.cluster import Cluster, Request, environment
 from preictal.search.jobs import Context, Job
@@ -35,7 +36,8 @@ class _Worker(tune.Trainable):
         self.context = context
 
     def step(self) -> dict[str, Any]:
-        return {"done": True, "records": run_job(self.config["job"], self.context)}
+        """The job, and then an empty step if `_Keeper` asks for one."""
+        return {"done": True} if self.iteration else {"records": run_job(self.config["job"], self.context)}
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         return True  # keeps the process, and with it the imports and the labelled patients
@@ -70,6 +72,21 @@ class _Searcher(tune.search.Searcher):
             pass
 
 
+class _Keeper(FIFOScheduler):
+    """Tune ends a worker for which no trial is queued, and a new one takes seconds to import.
+
+    So a trial with no successor lasts one more step, by when the jobs that its result allows are queued.
+    """
+
+    def __init__(self, searcher: _Searcher) -> None:
+        super().__init__()
+        self.searcher = searcher
+
+    def on_trial_result(self, tune_controller: Any, trial: Trial, result: dict) -> str:
+        kind = self.searcher.kinds[trial.config["job"].entry]
+        return self.STOP if kind in self.searcher.pending.values() else self.CONTINUE
+
+
 class _Collector(tune.Callback):
     def __init__(self, searcher: _Searcher, display: Display) -> None:
         self.searcher, self.display = searcher, display
@@ -82,11 +99,14 @@ class _Collector(tune.Callback):
     def on_trial_result(
         self, iteration: int, trials: list[Trial], trial: Trial, result: dict, **info: Any
     ) -> None:
-        self._finish(trial.config["job"], result.pop("records"))
+        if "records" in result:
+            self._finish(trial.config["job"], result.pop("records"))
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
         """Tune's own retries miss a worker that dies between two trials, so the job is queued again here."""
         job, error = trial.config["job"], trial.get_error()
+        if job.key not in self.searcher.schedule.running:  # its result was in already
+            return
         self.deaths[job.key] += not getattr(error, "preempted", False)
         if self.deaths[job.key] <= RETRIES:
             self.display.say(f"A worker died. Its {job.kind} on {job.tests[0][0]} will run again.")
@@ -138,6 +158,7 @@ def run_on_ray(
             name="sweep",
             search_alg=searcher,
             num_samples=-1,
+            scheduler=_Keeper(searcher),
             reuse_actors=True,
             callbacks=[_Collector(searcher, display)],
             storage_path=scratch,
