@@ -10,8 +10,8 @@ from pathlib import Path
 from statistics import mean
 
 import preictal
+from benchmarks.machine import EXCERPTS
 
-EXCERPTS = Path(__file__).resolve().parents[2] / "shared" / "data"
 WORKSPACE = Path(os.environ.get("PREICTAL_WORKSPACE") or Path(tempfile.gettempdir(), "preictal-accuracy"))
 FIVE = ["sts-hgcn-al", "stgat", "hgcn-tc-pf", "clep-sts-net", "mb-dmgc-cwtffnet"]
 QUICK = ["bandpower", "stgat", "hgcn-tc-pf", "emd-svm", "deep-convnet", "stft-cnn", "gcn", "gat", "gru"]

@@ -4,13 +4,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 import preictal
+from benchmarks.machine import busy_share
 from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
+from preictal.tracking import relay
 
 TRIALS, FOLDS = 20, 10
 
@@ -36,20 +39,28 @@ def timed_sweep(data: Path, patients: int, workspace: Path) -> None:
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
+    readings, own_s = {started_s: before}, {"driver": 0.0, "writer": 0.0}
+    writer = None
     while driver.poll() is None:
-        driver_s = sum(driver.cpu_times()[:2])
+        with suppress(psutil.Error):
+            own_s["driver"] = sum(driver.cpu_times()[:2])
+            writer = writer or next((p for p in driver.children() if relay.__name__ in p.cmdline()), None)
+            own_s["writer"] = sum(writer.cpu_times()[:2]) if writer else 0
         time.sleep(0.2)
-    ended_s, after = time.time(), psutil.cpu_times()
+        readings[time.time()] = psutil.cpu_times()
     assert driver.returncode == 0
     jobs = list(Ledger(Workspace.at(workspace).sweeps()[0]).records().values())
-    cores, wall_s = psutil.cpu_count(), ended_s - started_s
+    first_s, last_s, ended_s = min(j.started_s for j in jobs), max(j.ended_s for j in jobs), max(readings)
     inside_s = sum(job.ended_s - job.started_s for job in jobs)
-    start_s = min(job.started_s for job in jobs) - started_s
-    busy = 1 - (after.idle + after.iowait - before.idle - before.iowait) / (wall_s * cores)
-    whole_s, running_s = ((span_s * cores - inside_s) / len(jobs) for span_s in (wall_s, wall_s - start_s))
+    running_s, whole_s = (
+        ((ended_s - from_s) * psutil.cpu_count() - inside_s) / len(jobs) for from_s in (first_s, started_s)
+    )
+    during = [reading for at_s, reading in readings.items() if first_s <= at_s <= last_s]
     print(
-        f"| {patients * FOLDS * TRIALS:,} | {wall_s:.0f} s | {start_s:.0f} s | {running_s:.2f} s | {whole_s:.2f} s "
-        f"| {driver_s / len(jobs):.3f} s | {100 * busy:.0f} % |",
+        f"| {patients * FOLDS * TRIALS:,} | {ended_s - started_s:.0f} s | {first_s - started_s:.0f} s "
+        f"| {running_s:.2f} s | {whole_s:.2f} s "
+        f"| {own_s['driver'] / len(jobs):.3f} s | {own_s['writer'] / len(jobs):.3f} s "
+        f"| {100 * busy_share(during[0], during[-1]):.0f} % | {100 * busy_share(before, readings[ended_s]):.0f} % |",
         flush=True,
     )
 
@@ -68,9 +79,10 @@ def help_s() -> float:
 def main() -> None:
     print(f"preictal --help: {help_s():.2f} s\n")
     print(
-        "| trials | time | start-up | overhead a trial | with start-up | driver's CPU a trial | cores busy |"
+        "| trials | time | start-up | overhead a trial | with start-up | driver's CPU a trial | "
+        "MLflow's | cores busy, first job to last | whole command |"
     )
-    print("|---|---|---|---|---|---|---|")
+    print("|---|---|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         data = preictal.simulate(
             Path(scratch, "data"), patients=10, seizures=FOLDS, channels=2, hours_between=0.05

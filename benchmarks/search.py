@@ -1,52 +1,75 @@
-"""A search as Preictal runs it, against each trial trained to the end with nothing shared. Needs an idle machine."""
+"""A search as Preictal runs it, against each trial trained to the end with nothing shared. Needs an idle machine.
 
+`python -m benchmarks.search [CASE ...]`: a case is a simulated cohort's seed, or `excerpts`.
+"""
+
+import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 import preictal
-from preictal.search.sweepfile import load_sweep
-from preictal.search.sweeping import Launch, run_sweep
+from benchmarks.machine import EXCERPTS, busy_share
 from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
 
+# The search's rules were chosen on seeds 101 and 102 and on chb08 and chb09, so those are no fair cases.
+CASES = ("0", "1", "2", "excerpts")
 # A faint change, so that the test score is not at its ceiling and a worse search would show.
 COHORT = {"patients": 2, "seizures": 4, "channels": 4, "effect": 0.2}
-SWEEP = {"protocol": {"step_s": 60}, "trials": 20, "max_epochs": 50}
+REAL = {"data": EXCERPTS / "chbmit-excerpts", "protocol": "detection", "patients": ["chb05", "chb07"]}
+TRIALS, EPOCHS = 20, 50
 
 
-def search(data: Path, folder: Path, thrifty: bool) -> float:
-    model = {"name": "stgat", "params": {} if thrifty else {"patience": SWEEP["max_epochs"]}}
-    workspace, started_s, before = Workspace.at(folder), time.perf_counter(), psutil.cpu_times()
-    result = run_sweep(
-        load_sweep(data=data, models=[model], prune=thrifty, **SWEEP),
-        Launch(workspace, quiet=True, share=thrifty),
-    )
-    wall_s = time.perf_counter() - started_s
-    after = psutil.cpu_times()
-    busy = 1 - (after.idle + after.iowait - before.idle - before.iowait) / (wall_s * psutil.cpu_count())
+def search(fields: dict[str, Any], folder: Path, thrifty: bool) -> None:
+    from preictal.search.sweepfile import load_sweep
+    from preictal.search.sweeping import Launch, run_sweep
+
+    model = {"name": "stgat", "params": {} if thrifty else {"patience": EPOCHS}}
+    sweep = load_sweep(models=[model], prune=thrifty, trials=TRIALS, max_epochs=EPOCHS, **fields)
+    result = run_sweep(sweep, Launch(Workspace.at(folder), quiet=True, share=thrifty))
     assert not result["failures"], result["failures"]
-    jobs = Ledger(workspace.sweeps()[0]).records().values()
+
+
+def timed(case: str, fields: dict[str, Any], folder: Path, thrifty: bool) -> float:
+    """In a new process and a new workspace, so that each side pays for its imports and its cache."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        started_s, before = time.perf_counter(), psutil.cpu_times()
+        process.submit(search, fields, folder, thrifty).result()
+        wall_s, busy = time.perf_counter() - started_s, busy_share(before, psutil.cpu_times())
+    jobs = Ledger(Workspace.at(folder).sweeps()[0]).records().values()
     (row,) = preictal.leaderboard(folder)["rows"]
-    figures = f"{row['auc']:.3f} | {row['seizure_sensitivity']:.2f} | {row['false_alarms_per_hour']:.2f}"
-    figures += f" | {100 * busy:.0f} %"
-    epochs = sum(len(job.curve) for job in jobs)
     print(
-        f"| {'Preictal' if thrifty else 'to the end, nothing shared'} | {wall_s:.0f} s | {epochs:,} | {figures} |",
+        f"| {case} | {'Preictal' if thrifty else 'baseline'} | {wall_s:.0f} s | {sum(len(j.curve) for j in jobs):,} "
+        f"| {row['auc']:.4f} | {row['seizure_sensitivity']:.2f} | {row['false_alarms_per_hour']:.2f} "
+        f"| {100 * busy:.0f} % |",
         flush=True,
     )
     return wall_s
 
 
 def main() -> None:
-    print("| search | time | epochs | test AUC | seizure sensitivity | false alarms/h | cores busy |")
-    print("|---|---|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        data = preictal.simulate(Path(scratch, "data"), **COHORT)
-        fast_s, plain_s = (search(data, Path(scratch, str(thrifty)), thrifty) for thrifty in (True, False))
-    print(f"\n{plain_s / fast_s:.1f} times as fast")
+    print("| case | search | time | epochs | test AUC | seizure sensitivity | false alarms/h | cores busy |")
+    print("|---|---|---|---|---|---|---|---|")
+    ratios = {}
+    for case in sys.argv[1:] or CASES:
+        with tempfile.TemporaryDirectory() as scratch:
+            if case != "excerpts":
+                data = preictal.simulate(Path(scratch, "data"), **COHORT, seed=int(case))
+                fields: dict[str, Any] = {"data": data, "protocol": {"step_s": 60}}
+            elif EXCERPTS.exists():
+                fields = REAL
+            else:
+                print(f"The excerpts are not in {EXCERPTS}.", file=sys.stderr)
+                continue
+            fast_s, plain_s = (timed(case, fields, Path(scratch, str(side)), side) for side in (True, False))
+            ratios[case] = plain_s / fast_s
+    print("\n" + "; ".join(f"{case}: {ratio:.1f} times as fast" for case, ratio in ratios.items()))
 
 
 if __name__ == "__main__":

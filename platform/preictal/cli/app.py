@@ -1,5 +1,7 @@
 """The commands put together, and errors turned into a short message and an exit status."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -58,6 +60,7 @@ def _common(
 
 def main() -> None:
     silence_telemetry()
+    atexit.register(gc.freeze)  # or Python spends a second collecting PyTorch's objects on its way out
     # Kubernetes and batch schedulers stop a job with SIGTERM; it is given the same orderly end as Ctrl-C.
     # SIGINT is set too, because a shell starts background jobs with it ignored.
     for stop in (signal.SIGINT, signal.SIGTERM):

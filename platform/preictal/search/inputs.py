@@ -141,6 +141,13 @@ class CachedSource:
 
         return self._gather(rows, touched)
 
+    def close(self) -> None:
+        """Let go of files and memory now. The garbage collector might come only after many more are open."""
+        self._features.cache_clear()
+        self._held_features.clear()
+        self._known.clear()
+        self._held_signal = _Held(self._read, len(self.start))
+
     def _read(self, rows: Array) -> Array:
         samples = self.reading.problem.samples
         return self._gather(rows, lambda index, own: self._signal(index).windows(self.start[own], samples))
