@@ -1,6 +1,6 @@
 """A search as Preictal runs it, against each trial trained to the end with nothing shared. Needs an idle machine.
 
-`python -m benchmarks.search [CASE ...]`: a case is a simulated cohort's seed, or `excerpts`.
+`python -m benchmarks.search [CASE ...]` takes about 40 minutes for all three.
 """
 
 import sys
@@ -18,11 +18,14 @@ from benchmarks.machine import EXCERPTS, busy_share
 from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
 
-# The search's rules were chosen on seeds 101 and 102 and on chb08 and chb09, so those are no fair cases.
-CASES = ("0", "1", "2", "excerpts")
-# A faint change, so that the test score is not at its ceiling and a worse search would show.
-COHORT = {"patients": 2, "seizures": 4, "channels": 4, "effect": 0.2}
-REAL = {"data": EXCERPTS / "chbmit-excerpts", "protocol": "detection", "patients": ["chb05", "chb07"]}
+# The search's rules were chosen on the cohorts of seeds 101 and 102 and on chb08 and chb09, so no case has them.
+# The planted changes are faint, so that the test score is not at its ceiling and a worse search would show.
+COHORT = {"patients": 2, "seizures": 4, "channels": 4}
+CASES: dict[str, dict[str, Any]] = {
+    "simulated": {"cohort": {"effect": 0.1, "seed": 1}, "protocol": {"step_s": 10}},
+    "excerpts": {"data": EXCERPTS / "chbmit-excerpts", "protocol": "detection", "patients": "chb05,chb07"},
+    "sparse": {"cohort": {"effect": 0.2, "seed": 0}, "protocol": {"step_s": 60}},
+}
 TRIALS, EPOCHS = 20, 50
 
 
@@ -59,12 +62,10 @@ def main() -> None:
     ratios = {}
     for case in sys.argv[1:] or CASES:
         with tempfile.TemporaryDirectory() as scratch:
-            if case != "excerpts":
-                data = preictal.simulate(Path(scratch, "data"), **COHORT, seed=int(case))
-                fields: dict[str, Any] = {"data": data, "protocol": {"step_s": 60}}
-            elif EXCERPTS.exists():
-                fields = REAL
-            else:
+            fields = dict(CASES[case])
+            if "cohort" in fields:
+                fields["data"] = preictal.simulate(Path(scratch, "data"), **COHORT, **fields.pop("cohort"))
+            elif not EXCERPTS.exists():
                 print(f"The excerpts are not in {EXCERPTS}.", file=sys.stderr)
                 continue
             fast_s, plain_s = (timed(case, fields, Path(scratch, str(side)), side) for side in (True, False))

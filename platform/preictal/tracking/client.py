@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 BUSY_S = 120  # how long to wait for another sweep's write to the same SQLite file
 
 
-def import_mlflow() -> None:
+def import_mlflow(store: bool = False) -> None:
     silence_telemetry()
     # MLflow's own retries can create a run twice. The publisher retries instead, after looking.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
@@ -27,7 +27,10 @@ def import_mlflow() -> None:
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
-    import mlflow.entities  # noqa: F401
+    import mlflow.entities
+
+    if store:  # the SQLite store's modules, which otherwise load at the first write
+        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
 
     for name in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(name).setLevel(logging.ERROR)

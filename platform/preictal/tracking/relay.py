@@ -3,6 +3,7 @@
 The two exchange lines of JSON. The child stops at once when its input ends, so it never outlives a killed driver.
 """
 
+import gc
 import json
 import os
 import subprocess
@@ -87,7 +88,10 @@ def _write(stream: IO[str], kind: str, content: Any) -> None:
 
 
 def _serve(replies: IO[str]) -> None:
-    import_mlflow()  # while the driver starts Ray
+    gc.disable()
+    import_mlflow(store=True)  # while the driver starts Ray
+    gc.freeze()  # collections among so many modules would only cost time
+    gc.enable()
     # A line without its end is one that the driver died writing.
     for kind, content in (json.loads(line) for line in sys.stdin if line.endswith("\n")):
         if kind == "open":
