@@ -1,20 +1,24 @@
-"""What the benchmarks of STGAT, HGCN and the baselines share: their input, and a fair stopwatch."""
+"""What the benchmarks of the models share: their input, a fair stopwatch, and a profile."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable
-from itertools import pairwise
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
+from preictal_datasets.channels import DOUBLE_BANANA
 from preictal_models import registry
 from preictal_models.base import Problem
+from preictal_models.layers.kernels import functions, scoring
+from preictal_models.layers.kernels.library import call
 from preictal_models.neural import NeuralModel
 from preictal_models.windows import Array
 
-CHAINS = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
-CHANNELS = tuple(f"{a}-{b}" for chain in map(str.split, CHAINS) for a, b in pairwise(chain))
+CHANNELS = DOUBLE_BANANA
 
 
 def eeg_like(windows: int, samples: int = 1280, channels: int = 18, seed: int = 0) -> Array:
@@ -33,17 +37,41 @@ def build(name: str, samples: int = 1280) -> NeuralModel:
     return model
 
 
+def seconds(*jobs: Callable[[], object], repeats: int = 3, warm: bool = False) -> list[float]:
+    """The median CPU time of each job on one thread. They take turns, after a warm-up unless they are `warm`."""
+    torch.set_num_threads(1)
+    taken = np.empty((repeats + (not warm), len(jobs)))
+    with threadpool_limits(1):
+        for row in taken:
+            for side, job in enumerate(jobs):
+                start = time.process_time()
+                job()
+                row[side] = time.process_time() - start
+    return np.median(taken[-repeats:], axis=0).tolist()
+
+
 def race(
     label: str, plain: Callable[[], object], fast: Callable[[], object], windows: int, rounds: int = 9
 ) -> None:
-    """Print the median CPU time per window of both sides, run in turn on one thread after a warm-up."""
-    torch.set_num_threads(1)
-    taken = np.empty((rounds + 1, 2))
-    with threadpool_limits(1):
-        for row in taken:
-            for side, work in enumerate((plain, fast)):
-                start = time.process_time()
-                work()
-                row[side] = time.process_time() - start
-    plain_ms, fast_ms = 1000 * np.median(taken[1:], axis=0) / windows
+    plain_ms, fast_ms = 1000 * np.array(seconds(plain, fast, repeats=rounds)) / windows
     print(f"{label:40} plain {plain_ms:6.2f} ms  Preictal {fast_ms:5.2f} ms  {plain_ms / fast_ms:5.1f} times")
+
+
+def profile(job: Callable[[], object]) -> str:
+    """Each kernel's share of a job's CPU time. The rest is PyTorch's and Python's."""
+    spent: dict[str, float] = defaultdict(float)
+
+    def timed(name: str, *arguments: torch.Tensor | int, **group: Any) -> None:
+        start = time.process_time()
+        call(name, *arguments, **group)
+        spent[name] += time.process_time() - start
+
+    with patch.object(functions, "call", timed), patch.object(scoring, "call", timed):
+        start = time.process_time()
+        for _ in range(3):
+            job()
+        total = time.process_time() - start
+    spent["other"] = total - sum(spent.values())
+    return ", ".join(
+        f"{k} {v / total:.0%}" for k, v in sorted(spent.items(), key=lambda item: -item[1]) if v > total / 100
+    )

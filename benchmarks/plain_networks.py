@@ -3,12 +3,11 @@
 Run alone, it prints how far each fast path lies from its plain twin.
 """
 
-from itertools import pairwise
-
 import numpy as np
 import torch
 from scipy.signal import lfilter
 
+from benchmarks.model_race import CHANNELS
 from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.layers.paths import choose_path
 from preictal_models.registry import find
@@ -16,8 +15,6 @@ from preictal_models.schemes.wavelet_model import WaveletModel
 from preictal_models.windows import Windows
 
 MODELS = ("sts-hgcn-al", "clep-sts-net", "mb-dmgc-cwtffnet", "ce-stsenet")
-CHAINS = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FZ CZ PZ", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2")
-CHANNELS = tuple(f"{a}-{b}" for chain in CHAINS for a, b in pairwise(chain.split()))
 PAPER_PROBLEM = Problem(CHANNELS, 256.0, 1280)
 
 

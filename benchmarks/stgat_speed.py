@@ -1,4 +1,4 @@
-"""STGAT per window (18 x 1280, batch 32), against sparse `GATConv` with the PLV graph computed every epoch."""
+"""Training STGAT, per window (18 x 1280, batch 32), against sparse `GATConv` with PLV computed every epoch."""
 
 from dataclasses import replace
 
@@ -14,17 +14,16 @@ BATCH = 32
 
 
 def main() -> None:
-    signal = eeg_like(4 * BATCH)
+    signal = eeg_like(BATCH)
     fresh = Windows.from_array(signal, np.arange(len(signal)) % 2)
     slow, cached = replace(fresh, source=PlainSource(signal)), replace(fresh, source=CachedSource(signal))
     model = build("stgat")
     twin = plain(model)
     print(f"{model.inputs(fresh)[1].mean():.0%} of channel pairs are joined")
-    plain_step = twin.training_step(TrainingData(slow[:BATCH]), Run())
+    plain_step = twin.training_step(TrainingData(slow), Run())
     for label, windows in (("PLV cached", cached), ("first epoch", fresh)):
-        step = model.training_step(TrainingData(windows[:BATCH]), Run())
+        step = model.training_step(TrainingData(windows), Run())
         race(f"stgat training, {label}", plain_step, step, BATCH)
-    race("stgat scoring, PLV included", lambda: twin.predict(slow), lambda: model.predict(fresh), len(fresh))
 
 
 if __name__ == "__main__":

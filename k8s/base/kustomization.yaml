@@ -13,7 +13,7 @@ resources:
 images:
   - name: preictal
     newName: preictal # where you pushed the image that the Dockerfile builds
-    newTag: 0.1.0
+    newTag: 0.2.0
 configMapGenerator:
   - name: sweep
     files:

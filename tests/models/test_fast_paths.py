@@ -9,7 +9,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.plain_networks import CHANNELS, MODELS, gradient, noise, twins
+from benchmarks.model_race import CHANNELS
+from benchmarks.plain_networks import MODELS, gradient, noise, twins
 from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.layers import paths, tuned
 from preictal_models.layers.kernels import library as kernels

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.plain_networks import CHANNELS, MODELS, PAPER_PROBLEM, noise
+from benchmarks.model_race import CHANNELS
+from benchmarks.plain_networks import MODELS, PAPER_PROBLEM, noise
 from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.errors import ModelError
 from preictal_models.registry import find
