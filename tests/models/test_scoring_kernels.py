@@ -16,6 +16,7 @@ from preictal_models.layers import tuned
 from preictal_models.layers.kernels import library as kernels
 from preictal_models.layers.paths import frozen
 from preictal_models.layers.recurrent import LastGru
+from preictal_models.layers.spectrogram import LogSpectrogram
 from preictal_models.layers.step_input import SharedInput
 from preictal_models.layers.wavelet import WaveConv
 from preictal_models.neural import Scaler
@@ -50,6 +51,7 @@ def cases(count, rows, ins, outs):
     yield tuned.ResidualElu(), [(rows, rows), (count, rows, outs), (count, rows, outs)]
     yield tuned.NormElu(2 * outs, 2), [(count, 2 * outs, rows, ins)]
     yield WaveConv(Problem(CHANNELS, 2.0 ** (7 + count % 3), 2 * samples)), [(count, rows, 2 * samples)]
+    yield LogSpectrogram(4 ** (2 + count % 3), outs, np.arange(9)), [(count, rows, 256 + ins)]
     yield LastGru(ins, outs), [(count, rows, ins)]
     yield ScaledInput(rows, 96 + ins * outs, 128), [(count, rows, 96 + ins * outs)]
 
@@ -102,8 +104,15 @@ def test_narrower_vectors(target, monkeypatch):
 def test_a_nan_shows_in_its_own_window_and_in_no_other(value):
     for layer, shapes in [*cases(3, 2, 4, 5), *cases(3, 2, 40, 64)]:  # in single lanes, and in whole vectors
         arguments = [torch.randn(shape) for shape in shapes]
-        arguments[-1][1].view(-1)[-1] = value
-        assert scored(layer.eval(), arguments).flatten(1).isnan().any(dim=1).tolist() == [False, True, False]
+        arguments[-1][1, ..., 0 if isinstance(layer, LogSpectrogram) else -1] = value
+        spoiled = scored(layer.eval(), arguments).flatten(1).isnan().any(dim=1)
+        assert spoiled.tolist() == [False, True, False], layer
+
+
+def test_the_spectrogram_of_eeg_with_a_flat_channel_beside_a_huge_one():
+    layer, x = build("stft-cnn").network.spectrogram, torch.from_numpy(eeg_like(2, 1280, 3))
+    x[:, 1], x[:, 2] = 0, 100 * x[:, 2]
+    torch.testing.assert_close(layer(x), copy.deepcopy(layer).double()(x.double()).float(), atol=5e-3, rtol=0)
 
 
 @pytest.mark.parametrize("name", ["gru", "stgat", "mb-dmgc-cwtffnet", "ce-stsenet"])

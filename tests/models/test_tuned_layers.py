@@ -63,9 +63,3 @@ def test_the_stepwise_lstm_is_pytorchs_until_it_drops_out():
     layer, x = BiLstm(5, 4, 0.0, 0.5), torch.randn(3, 9, 5)
     torch.testing.assert_close(layer.eval().step_by_step(x), layer.lstm(x)[1][0])
     assert not torch.allclose(layer.train()(x), layer.eval()(x))
-
-
-def test_the_spectrogram_is_the_same_on_every_device():
-    layer = build("stft-cnn").network.spectrogram
-    frames = torch.from_numpy(eeg_like(2, 512, 2)).unfold(-1, 256, 64)
-    torch.testing.assert_close(layer.in_numpy(frames), layer.in_torch(frames), atol=1e-3, rtol=0)

@@ -59,7 +59,6 @@ class CeStSeNet(WaveletModel):
         "patience": 15,
     }
     space: ClassVar[Space] = {"learning_rate": Range(2e-4, 5e-3, log=True)}
-    inference_batch = 32
 
     def build(self) -> nn.Module:
         return Network(self.problem)

@@ -54,7 +54,7 @@ class StftCnn(NeuralModel):
     }
     space: ClassVar[Space] = {"dropout": Range(0.1, 0.7), "learning_rate": Range(1e-4, 3e-3, log=True)}
     allowed: ClassVar[Space] = {"mains_hz": Choice((50, 60))}
-    inference_batch = 8
+    inference_batch = 16
 
     def build(self) -> nn.Module:
         problem, p = self.problem, self.params

@@ -1,18 +1,19 @@
 """A log spectrogram, and the blocks that read it."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from preictal_models.layers.conv_blocks import affine, channels_last, max_pool
-from preictal_models.layers.kernels.library import empty
+from preictal_models.layers.kernels import scoring
+from preictal_models.layers.paths import Tuned
 from preictal_models.windows import Array
 
 
-class LogSpectrogram(nn.Module):
+class LogSpectrogram(Tuned):
     """log10 of the Hann STFT's magnitude, at least 0: (batch, channels, samples) -> (.., frames, bins)."""
 
+    kernels = "spectra"
     taper: Tensor
     bins: Tensor
 
@@ -23,23 +24,10 @@ class LogSpectrogram(nn.Module):
         self.register_buffer("bins", torch.tensor(bins), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.has_kernels(x) and not x.requires_grad:
+            return scoring.log_spectrogram(x, self.taper, self.hop, self.bins)
         frames = x.unfold(-1, len(self.taper), self.hop)
-        return self.in_numpy(frames) if x.device.type == "cpu" else self.in_torch(frames)
-
-    def in_torch(self, frames: Tensor) -> Tensor:
         return torch.fft.rfft(frames * self.taper)[..., self.bins].abs().clamp_min(1).log10()
-
-    def in_numpy(self, frames: Tensor) -> Tensor:
-        """NumPy's magnitude and logarithm are the quicker, and one window's frames stay in the cache."""
-        batch, channels, count, _ = frames.shape
-        result = empty(batch, count, len(self.bins), channels)  # channels last
-        tapered, magnitude = empty(*frames.shape[1:]), empty(channels, count, len(self.taper) // 2 + 1)
-        for window, into in zip(frames, result.numpy(), strict=True):
-            np.abs(torch.fft.rfft(torch.mul(window, self.taper, out=tapered)).numpy(), out=magnitude.numpy())
-            floored = magnitude.clamp_min_(1).numpy().transpose(1, 2, 0)
-            np.take(floored, self.bins.numpy(), axis=1, out=into, mode="clip")
-            np.log10(into, out=into)
-        return result.permute(0, 3, 1, 2)
 
 
 class NormConvBlock(nn.Module):

@@ -15,8 +15,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-Group = Literal["maps", "steps"]  # built apart, so that a model waits only for those that it uses
-SOURCES = {"maps": ("convolution.c", "rows.c", "attention.c", "dense.c", "fused.c"), "steps": ("steps.c",)}
+Group = Literal["maps", "steps", "spectra"]  # built apart, so that a model waits only for those that it uses
+SOURCES = {
+    "maps": ("convolution.c", "rows.c", "attention.c", "dense.c", "fused.c"),
+    "steps": ("steps.c",),
+    "spectra": ("spectra.c",),
+}
 # Sums may be reordered. -ffast-math would also hide NaN, and change how the whole process rounds.
 FLAGS = "-O2 -shared -fPIC -fno-trapping-math -fno-signed-zeros -fassociative-math -ffp-contract=fast"
 TARGETS = (

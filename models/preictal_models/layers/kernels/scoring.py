@@ -2,6 +2,7 @@
 
 import math
 
+import torch
 from torch import Tensor
 from torch.nn import functional
 
@@ -77,6 +78,16 @@ def rhythms(x: Tensor, taps: Tensor, levels: int) -> Tensor:
     y = empty(*x.shape[:-1], samples >> (levels - 4))
     call("wavelet_rhythms", x, taps, y, x.shape[:-1].numel(), samples, levels)
     return y
+
+
+def log_spectrogram(x: Tensor, taper: Tensor, hop: int, bins: Tensor) -> Tensor:
+    """(batch, channels, samples) -> (batch, channels, frames, bins), stored with the channels last."""
+    (batch, channels, samples), size = x.shape, len(taper)
+    _require(samples >= size and not math.log2(size) % 2, x, taper)
+    turns = torch.view_as_real(torch.exp(torch.arange(size // 2).double() * (-2j * math.pi / size))).float()
+    y = empty(batch, (samples - size) // hop + 1, len(bins), channels)
+    call("log_spectrogram", x, taper, turns, bins.int(), y, *x.shape, size, hop, len(bins), group="spectra")
+    return y.permute(0, 3, 1, 2)
 
 
 def step_input(
