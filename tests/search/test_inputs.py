@@ -58,6 +58,13 @@ def test_a_source_is_kept_for_the_same_patient_only(context):
     assert not np.array_equal(other.read(np.arange(3)), first.read(np.arange(3)))
 
 
+def test_the_same_patients_in_another_order_get_another_source(context):
+    cohort = context.cohort(entry := context.plan.entries[0])
+    people = [cohort.patients[name] for name in ("sim01", "sim02")]
+    one, other = (inputs.Reading.of(entry, people[0].channels, order) for order in (people, people[::-1]))
+    assert context.source(cohort, one).first_row != context.source(cohort, other).first_row
+
+
 def test_a_cache_removed_under_a_worker_is_filled_again(context):
     source_of(context, "sim01").read(np.arange(1))
     for path in context.cache.glob("signals-v1/*.f32"):

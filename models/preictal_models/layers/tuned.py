@@ -176,15 +176,11 @@ class Dense(Tuned, nn.Linear):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.only_scores(x):
-            return scoring.dense(
-                x, self.derived(lambda: scoring.packed(self.weight)), self.out_features, self.elu
-            )
+            weight = self.derived(lambda: scoring.packed(self.weight))
+            return scoring.dense(x, weight, self.out_features, self.elu)
         if self.has_kernels(x):
-            y = (
-                Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.rounds)
-                .squeeze(2)
-                .mT
-            )
+            y = Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.rounds)
+            y = y.squeeze(2).mT
         else:
             y = super().forward(x)
         return functional.elu(y) if self.elu else y

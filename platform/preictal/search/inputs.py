@@ -59,7 +59,7 @@ class Reading:
 
 
 class _Held:
-    """Keeps each row that it fetched, if all `count` would fit. A small batch spends most of its time opening files."""
+    """Keeps each row that it fetched, if all `count` would fit. Opening files is most of a small read."""
 
     def __init__(self, fetch: Callable[[Array], Array], count: int) -> None:
         self.fetch, self.known = fetch, np.zeros(count, bool)
@@ -108,6 +108,11 @@ class CachedSource:
         self._known: dict[str, Feature] = {}
         self._held_signal = _Held(self._read, len(self.start))
         self._held_features: dict[str, _Held] = {}
+
+    def serves(self, cohort: Cohort, reading: Reading) -> bool:
+        """The patients' order counts, as it numbers the rows, and no result may depend on the job before."""
+        same_order = list(reading.preprocessing) == list(self.reading.preprocessing)
+        return cohort is self.cohort and reading == self.reading and same_order
 
     def windows(self, side: Side) -> Windows:
         parts = []
@@ -207,9 +212,8 @@ class CachedSource:
     def _write_features(self, path: Path, feature: Feature, rows: Array) -> None:
         unfinished = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            with unfinished.open(
-                "wb"
-            ) as file:  # not through a memory map, which a full disk turns into a crash
+            # Not through a memory map, which a full disk turns into a crash.
+            with unfinished.open("wb") as file:
                 for start in range(0, len(rows), FEATURE_BATCH):
                     values = np.ascontiguousarray(
                         feature.compute(self.read(rows[start : start + FEATURE_BATCH]))

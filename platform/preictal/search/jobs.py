@@ -61,7 +61,7 @@ class Context:
 
     def source(self, cohort: Cohort, reading: Reading) -> CachedSource:
         """The last job's, with its files open, if this one reads the same. Jobs come patient by patient."""
-        if not self.share or not any(s.cohort is cohort and s.reading == reading for s in self._latest):
+        if not self.share or not any(source.serves(cohort, reading) for source in self._latest):
             self.forget_source()
             self._latest.append(CachedSource(cohort, reading, self.cache, self.contents, self.share))
         return self._latest[0]
