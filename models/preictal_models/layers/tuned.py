@@ -17,7 +17,6 @@ from preictal_models.layers.kernels.functions import (
     Phases,
     ScaledElu,
     TripleAttentionElu,
-    largest,
 )
 from preictal_models.layers.paths import Tuned
 
@@ -163,7 +162,7 @@ class TimeMaxPool(Tuned):
         if size == 1:
             return x
         if self.has_kernels(x) and not x.requires_grad:
-            return largest(x, size)
+            return scoring.largest(x, size)
         return functional.max_pool2d(x, (1, size))
 
 

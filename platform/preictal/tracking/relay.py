@@ -65,10 +65,8 @@ class Relay:
 
     def _send(self) -> None:
         assert self._child.stdin is not None
-        with (
-            suppress(BrokenPipeError),
-            self._child.stdin as stream,
-        ):  # training goes on, and `close` reports it
+        # If the child has died, training goes on, and `close` reports it.
+        with suppress(BrokenPipeError), self._child.stdin as stream:
             while message := self._outgoing.get():
                 _write(stream, *message)
 

@@ -155,12 +155,5 @@ class TripleAttentionElu(Function):
         return dx, dscale.sum(0), dshift.sum(0), dweight.sum(1), dbias, None
 
 
-def largest(x: Tensor, size: int) -> Tensor:
-    """Max-pooling along time, without a gradient."""
-    y = empty(*x.shape[:-1], x.shape[-1] // size)
-    call("largest", x, y, x.shape[:-1].numel(), x.shape[-1], size)
-    return y
-
-
 def _rows(x: Tensor) -> tuple[int, int]:
     return x.shape[0] * x.shape[1], x.shape[2] * x.shape[3]

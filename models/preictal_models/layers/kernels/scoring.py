@@ -70,6 +70,13 @@ def excited_elu(x: Tensor, scale: Tensor, shift: Tensor, narrow: Tensor, widen: 
     return x
 
 
+def largest(x: Tensor, size: int) -> Tensor:
+    """Max-pooling along time."""
+    y = empty(*x.shape[:-1], x.shape[-1] // size)
+    call("largest", x, y, x.shape[:-1].numel(), x.shape[-1], size)
+    return y
+
+
 def rhythms(x: Tensor, taps: Tensor, levels: int) -> Tensor:
     """The last four details and the approximation, end to end."""
     samples = x.shape[-1]
