@@ -106,6 +106,7 @@ REPLACED: dict[type, Callable[[Any], nn.Module]] = {
 }
 FORWARDS: dict[type, Callable[..., Tensor]] = {
     step_input.SharedInput: _shared_input,
+    step_input.RoundedInput: _shared_input,
     montage_conv.MontageConv: _montage_conv,
     conv_blocks.ConvBlock: _conv_block,
     conv_blocks.SplitConvBlock: _split_conv_block,

@@ -20,11 +20,13 @@ SCALING_WINDOWS = 64  # per class
 
 
 class StepNetwork(nn.Module, ABC):
+    input_layers = INPUT_LAYERS
+
     def __init__(self, problem: Problem, p: Params, width: int) -> None:
         super().__init__()
         classes = len(problem.classes)
         self.scaler = Scaler(len(problem.channels))
-        self.input = INPUT_LAYERS[p["input_layer"]](problem.samples, problem.rate_hz)
+        self.input = self.input_layers[p["input_layer"]](problem.samples, problem.rate_hz)
         self.dropout = nn.Dropout(p["dropout"])
         self.output = nn.Linear(width, classes if classes > 2 else 1)
         self.pooling = p.get("pooling")

@@ -2,6 +2,7 @@
 
 import copy
 import platform
+from functools import cache
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def assert_close(found, wanted, tolerance):
     assert (found - wanted).norm() <= tolerance * (wanted.norm() + 0.1)
 
 
-def assert_matches_plain(layer, x, tolerance=1e-4, path="float32"):
+def assert_matches_plain(layer, x, tolerance=1e-4, path="float32", scoring_tolerance=None):
     """In training and then in evaluation: the output, every gradient and every running statistic."""
     plain = copy.deepcopy(layer).double()
     paths.choose_path(layer, path)
@@ -50,7 +51,8 @@ def assert_matches_plain(layer, x, tolerance=1e-4, path="float32"):
             assert_close(found, wanted, tolerance)
     with torch.no_grad():
         scored = layer(x.clone())
-    assert_close(torch.cat(scored, dim=-1) if isinstance(scored, list) else scored, results[1][0], tolerance)
+    scored = torch.cat(scored, dim=-1) if isinstance(scored, list) else scored
+    assert_close(scored, results[1][0], scoring_tolerance or tolerance)
 
 
 def draw(*shape):
@@ -113,7 +115,7 @@ def assert_all_kernels_match():
     assert_matches_plain(tuned.TimeConv(6, 10, 7, 2), draw(5, 6, 3, 331))
     assert_matches_plain(tuned.NormAttentionElu(6), draw(5, 6, 7, 37))
     assert_matches_plain(tuned.NormElu(8, 4), draw(5, 8, 3, 37))
-    assert_matches_plain(tuned.Dense(300, 20), draw(20, 9, 300))
+    assert_matches_plain(tuned.Dense(300, 20), draw(20, 9, 300), scoring_tolerance=5e-4)
     assert_matches_plain(WaveConv(PROBLEM), draw(5, 3, 288))
 
 
@@ -128,8 +130,7 @@ def test_any_number_of_threads(threads, monkeypatch):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 targets")
 @pytest.mark.parametrize("target", ["-march=native -mno-avx512f -fopenmp", "-fopenmp-simd"])
 def test_narrower_vectors(target, monkeypatch):
-    built = kernels.build("maps", target)
-    monkeypatch.setattr(kernels, "library", lambda group: built)
+    monkeypatch.setattr(kernels, "library", cache(lambda group: kernels.build(group, target)))
     assert_all_kernels_match()
 
 

@@ -4,10 +4,13 @@ from torch import Tensor, nn
 
 from preictal_models.base import Params, Problem
 from preictal_models.layers.recurrent import LastGru
+from preictal_models.layers.step_input import INPUT_LAYERS, RoundedInput
 from preictal_models.step_models import StepModel, StepNetwork
 
 
 class Network(StepNetwork):
+    input_layers = INPUT_LAYERS | {"shared": RoundedInput}
+
     def __init__(self, problem: Problem, p: Params) -> None:
         width = 2 * p["hidden"]  # as wide as STGAT's
         super().__init__(problem, p, width)
@@ -18,5 +21,7 @@ class Network(StepNetwork):
 
 
 class Gru(StepModel):
+    inference_batch = 64
+
     def build(self) -> nn.Module:
         return Network(self.problem, self.params)

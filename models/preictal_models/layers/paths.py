@@ -18,18 +18,18 @@ _derived: ContextVar[dict[nn.Module, Any] | None] = ContextVar("derived", defaul
 
 class Tuned(nn.Module):
     path: Path = "float32"
-    kernels: ClassVar[Group] = "maps"
+    scoring_kernels: ClassVar[Group] = "maps"
 
     def rearranges(self, x: Tensor) -> bool:
         """A GPU, and any other precision, is best served by the plain computation."""
         return self.path != "plain" and x.is_cpu and x.dtype == torch.float32 and x.numel() > 0
 
-    def has_kernels(self, x: Tensor) -> bool:
-        return self.rearranges(x) and library(self.kernels) is not None
+    def has_kernels(self, x: Tensor, group: Group = "maps") -> bool:
+        return self.rearranges(x) and library(group) is not None
 
     def only_scores(self, x: Tensor) -> bool:
         """Whether a kernel without a gradient will do."""
-        return not self.training and not torch.is_grad_enabled() and self.has_kernels(x)
+        return not self.training and not torch.is_grad_enabled() and self.has_kernels(x, self.scoring_kernels)
 
     @property
     def rounds(self) -> bool:
@@ -64,5 +64,5 @@ def choose_path(network: nn.Module, path: Path) -> None:
 
 
 def build_kernels(network: nn.Module) -> None:
-    for group in {module.kernels for module in network.modules() if isinstance(module, Tuned)}:
+    for group in {module.scoring_kernels for module in network.modules() if isinstance(module, Tuned)}:
         library(group)

@@ -11,7 +11,7 @@ from preictal_models.layers.paths import Tuned
 class LastGru(Tuned, nn.GRU):
     """(batch, steps, inputs) -> (batch, units)."""
 
-    kernels = "steps"
+    scoring_kernels = "steps"
 
     def __init__(self, inputs: int, units: int) -> None:
         super().__init__(inputs, units, batch_first=True)

@@ -13,7 +13,7 @@ from preictal_models.windows import Array
 class LogSpectrogram(Tuned):
     """log10 of the Hann STFT's magnitude, at least 0: (batch, channels, samples) -> (.., frames, bins)."""
 
-    kernels = "spectra"
+    scoring_kernels = "spectra"
     taper: Tensor
     bins: Tensor
 
@@ -24,7 +24,7 @@ class LogSpectrogram(Tuned):
         self.register_buffer("bins", torch.tensor(bins), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.has_kernels(x) and not x.requires_grad:
+        if self.has_kernels(x, self.scoring_kernels) and not x.requires_grad:
             return scoring.log_spectrogram(x, self.taper, self.hop, self.bins)
         frames = x.unfold(-1, len(self.taper), self.hop)
         return torch.fft.rfft(frames * self.taper)[..., self.bins].abs().clamp_min(1).log10()

@@ -1,10 +1,13 @@
 """STGAT's input layer: each channel's window becomes one value for each of 12 time steps."""
 
+from typing import ClassVar
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from preictal_models.layers.kernels import scoring
+from preictal_models.layers.kernels.library import Group
 from preictal_models.layers.paths import Tuned
 from preictal_models.neural import Scaler
 
@@ -22,7 +25,7 @@ class SharedInput(Tuned):
     standardised by the training windows so that weak fast rhythms count as much as strong slow ones.
     """
 
-    kernels = "steps"
+    scoring_kernels: ClassVar[Group] = "steps"
     centre: Tensor
     scale: Tensor
 
@@ -51,14 +54,33 @@ class SharedInput(Tuned):
 
     def forward(self, x: Tensor, scaler: Scaler) -> Tensor:
         weights = MIXING_GAIN * self.mixing / self.scale
-        if self.only_scores(x):
-            weight = self.derived(lambda: scoring.packed(self.weight))
-            values = scoring.step_input(
-                x, scaler.centre, scaler.scale, weight, self.bias, weights, self.frames
-            )
-        else:
-            values = self.units(scaler(x)) @ weights
+        values = self.scored(x, scaler, weights) if self.only_scores(x) else self.units(scaler(x)) @ weights
         return (values - self.centre @ weights).view(*x.shape[:2], STEPS, -1).mean(dim=-1)
+
+    def scored(self, x: Tensor, scaler: Scaler, weights: Tensor) -> Tensor:
+        weight = self.derived(lambda: scoring.packed(self.weight))
+        return scoring.step_input(x, scaler.centre, scaler.scale, weight, self.bias, weights, self.frames)
+
+
+class RoundedInput(SharedInput):
+    """The same layer, scored in 16-bit fixed point: for a network that spends most of its time here.
+
+    It rounds the rises between samples. In the samples themselves, EEG's slow waves would take most of the bits.
+    """
+
+    scoring_kernels = "fixed"
+
+    def scored(self, x: Tensor, scaler: Scaler, weights: Tensor) -> Tensor:
+        levels, rises = self.derived(self._by_rises)
+        sizes = self.frames, self.weight.shape[1]
+        return scoring.rounded_step_input(
+            x, scaler.centre, scaler.scale, rises, self.bias, weights, levels, *sizes
+        )
+
+    def _by_rises(self) -> tuple[Tensor, Tensor]:
+        """A rise lifts all later samples, so its weight is the sum of theirs."""
+        later = self.weight.double().flip(1).cumsum(1).flip(1).float()
+        return later[:, 0].contiguous(), scoring.rounded(later[:, 1:])
 
 
 class DenseInput(nn.Linear):

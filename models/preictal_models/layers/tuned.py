@@ -169,14 +169,16 @@ class TimeMaxPool(Tuned):
 class Dense(Tuned, nn.Linear):
     """A wide linear layer without bias, on (batch, electrodes, features), then ELU if asked."""
 
+    scoring_kernels = "fixed"
+
     def __init__(self, ins: int, outs: int, elu: bool = False) -> None:
         super().__init__(ins, outs, bias=False)
         self.elu = elu
 
     def forward(self, x: Tensor) -> Tensor:
         if self.only_scores(x):
-            weight = self.derived(lambda: scoring.packed(self.weight))
-            return scoring.dense(x, weight, self.out_features, self.elu)
+            weight = self.derived(lambda: scoring.rounded(self.weight))
+            return scoring.dense(x, weight, self.in_features, self.out_features, self.elu)
         if self.has_kernels(x):
             y = Convolve.apply(x.mT[:, :, None], self.weight[..., None, None], False, self.rounds)
             y = y.squeeze(2).mT
@@ -205,8 +207,7 @@ class BinnedConv(Tuned, nn.Sequential):
         conv, _ = self
         if self.only_scores(x):
             if isinstance(conv, StridedConv) and conv.weight.shape[:2] == (scoring.MEAN_MAPS, 1):
-                weight, shift = self.derived(self._folded)
-                return scoring.strided_means(x, weight.T, shift, self.bins)
+                return scoring.strided_means(x, *self.derived(self._folded), self.bins)
             if conv.kernel_size == (1, 1) and conv.groups == x.shape[2] == 1:
                 return scoring.mixed_means(x, *self.derived(self._folded), self.bins)
         x = super().forward(x)

@@ -4,6 +4,13 @@
 enum { MAPS = 8, STEPS = 10 };
 typedef float octet __attribute__((vector_size(4 * MAPS), aligned(4), may_alias));
 
+INLINE void strides(const float *x, const float *weight, const float *shift, octet *maps, long stride, long count) {
+    octet sums[STEPS];
+    UNROLLED FOR(s, count) sums[s] = *(const octet *)shift;
+    FOR(k, stride) UNROLLED FOR(s, count) sums[s] += x[s * stride + k] * ((const octet *)weight)[k];
+    UNROLLED FOR(s, count) maps[s] = sums[s];
+}
+
 /* Each of `count` rows of `samples` ends in `bins` bins of `steps` strides. Gives (count, bins, MAPS): each
    bin's mean of ELU(a stride's samples x `weight` + `shift`), for a weight of (stride, MAPS). */
 int strided_means(long threads, const float *x, const float *weight, const float *shift, float *y, long count,
@@ -14,13 +21,9 @@ int strided_means(long threads, const float *x, const float *weight, const float
     PARALLEL FOR(part, threads) for (long n = count * part / threads; n < count * (part + 1) / threads; n++) {
         const float *row = x + (n + 1) * samples - all * stride;
         octet *maps = (octet *)(scratch + part * width);
-        for (long t = 0; t < all; t += STEPS) {
-            octet sums[STEPS];
-            const float *at[STEPS];
-            UNROLLED FOR(s, STEPS) sums[s] = *(const octet *)shift, at[s] = row + least(t + s, all - 1) * stride;
-            FOR(k, stride) UNROLLED FOR(s, STEPS) sums[s] += at[s][k] * ((const octet *)weight)[k];
-            UNROLLED FOR(s, STEPS) maps[least(t + s, all - 1)] = sums[s];
-        }
+        long t = 0;
+        for (; t + STEPS <= all; t += STEPS) strides(row + t * stride, weight, shift, maps + t, stride, STEPS);
+        for (; t < all; t++) strides(row + t * stride, weight, shift, maps + t, stride, 1);
         float *flat = (float *)maps;
         SIMD() FOR(i, width) flat[i] = elu(flat[i]);
         FOR(bin, bins) {

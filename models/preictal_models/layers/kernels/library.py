@@ -15,9 +15,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-Group = Literal["maps", "steps", "spectra"]  # built apart, so that a model waits only for those that it uses
+# Built apart, so that a model waits only for those that it uses. `fixed` builds on x86 alone.
+Group = Literal["maps", "fixed", "steps", "spectra"]
 SOURCES = {
-    "maps": ("convolution.c", "rows.c", "attention.c", "dense.c", "fused.c"),
+    "maps": ("convolution.c", "rows.c", "attention.c", "strided.c", "fused.c"),
+    "fixed": ("fixed.c",),
     "steps": ("steps.c",),
     "spectra": ("spectra.c",),
 }

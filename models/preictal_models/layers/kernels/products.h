@@ -33,7 +33,8 @@ INLINE void store(float *to, tile sums, long pitch) {
 }
 
 /* ROWS rows times a whole packed weight, into rows of `width`, a multiple of PANEL. */
-static void multiply_rows(const float *const rows[ROWS], const float *packed, float *to, long depth, long width) {
+static inline void multiply_rows(const float *const rows[ROWS], const float *packed, float *to, long depth,
+                                 long width) {
     for (long o = 0; o < width; o += WIDE) {
         tile sums = {0};
         accumulate(sums, rows, 0, columns(packed, depth, o), depth, PANEL);

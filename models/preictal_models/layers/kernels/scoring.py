@@ -9,6 +9,7 @@ from torch.nn import functional
 from preictal_models.layers.kernels.library import call, empty
 
 PANEL = 32  # as in products.h
+BLOCK, WORDS = 128, 65  # as in fixed.c
 MEAN_MAPS = 8  # as in fused.c
 
 
@@ -18,14 +19,23 @@ def packed(weight: Tensor) -> Tensor:
     return whole.view(-1, PANEL, weight.shape[1]).mT.contiguous()
 
 
+def rounded(weight: Tensor) -> Tensor:
+    """(outs, depth) -> 16-bit fixed point, packed."""
+    words = torch.zeros(len(weight), WORDS * math.ceil(weight.shape[1] / BLOCK), dtype=torch.int32)
+    call("round_rows", weight, words, *weight.shape, group="fixed")
+    return packed(words)
+
+
 def _require(fits: bool, x: Tensor, weight: Tensor) -> None:
     if not fits:
         raise ValueError(f"a weight of {tuple(weight.shape)} does not fit an input of {tuple(x.shape)}")
 
 
-def dense(x: Tensor, weight: Tensor, outs: int, elu: bool) -> Tensor:
-    _require(x.shape[-1] == weight.shape[1], x, weight)
-    call("dense", x, weight, y := empty(*x.shape[:-1], outs), x.shape[:-1].numel(), x.shape[-1], outs, elu)
+def dense(x: Tensor, weight: Tensor, ins: int, outs: int, elu: bool) -> Tensor:
+    """The weight is `rounded` from (outs, ins)."""
+    _require(x.shape[-1] == ins, x, weight)
+    y = empty(*x.shape[:-1], outs)
+    call("dense", x, weight, y, x.shape[:-1].numel(), ins, outs, elu, group="fixed")
     return y
 
 
@@ -38,11 +48,11 @@ def strided(x: Tensor, weight: Tensor, outs: int, stride: int) -> Tensor:
 
 
 def strided_means(x: Tensor, weight: Tensor, shift: Tensor, bins: int) -> Tensor:
-    """(batch, 1, rows, time) and a plain weight of (stride, MEAN_MAPS) -> (batch, MEAN_MAPS, rows, bins)."""
-    (batch, ins, rows, time), (stride, maps) = x.shape, weight.shape
+    """(batch, 1, rows, time) and a plain weight of (MEAN_MAPS, stride) -> (batch, MEAN_MAPS, rows, bins)."""
+    (batch, ins, rows, time), (maps, stride) = x.shape, weight.shape
     _require(ins == 1 and maps == MEAN_MAPS and not time % stride and time >= bins * stride, x, weight)
     y = empty(batch, rows, bins, maps)
-    call("strided_means", x, weight, shift, y, batch * rows, time, bins, time // stride // bins, stride)
+    call("strided_means", x, weight.T, shift, y, batch * rows, time, bins, time // stride // bins, stride)
     return y.permute(0, 3, 1, 2)
 
 
@@ -108,6 +118,28 @@ def step_input(
     sizes = batch * channels, channels, samples, frames, length, len(bias)
     y = empty(batch, channels, frames)
     call("step_input", x, centre, scale, weight, bias, mixing, y, *sizes, group="steps")
+    return y
+
+
+def rounded_step_input(
+    x: Tensor,
+    centre: Tensor,
+    scale: Tensor,
+    weight: Tensor,
+    bias: Tensor,
+    mixing: Tensor,
+    levels: Tensor,
+    frames: int,
+    length: int,
+) -> Tensor:
+    """As `step_input`. `levels` weighs a frame's first sample, and the `rounded` weight its rises."""
+    batch, channels, samples = x.shape
+    _require(
+        frames * length <= samples and channels == len(centre) and len(bias) == len(weight) * PANEL, x, weight
+    )
+    sizes = batch * channels, channels, samples, frames, length, len(bias)
+    y = empty(batch, channels, frames)
+    call("rounded_step_input", x, centre, scale, weight, bias, mixing, levels, y, *sizes, group="fixed")
     return y
 
 

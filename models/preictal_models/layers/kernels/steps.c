@@ -12,22 +12,21 @@ int step_input(long threads, const float *x, const float *centre, const float *s
     PARALLEL FOR(part, threads) for (long g = groups * part / threads; g < groups * (part + 1) / threads; g++) {
         float *scaled = scratch + part * ROWS * (pitch + units), *sums = scaled + ROWS * pitch;
         const long held = least(ROWS, all - g * ROWS);
+        long row = g * ROWS / frames, frame = g * ROWS % frames, channel = row % channels;
         FOR(r, held) {
-            const long row = (g * ROWS + r) / frames, frame = (g * ROWS + r) % frames;
-            const float middle = centre[row % channels], gain = 1 / scale[row % channels];
-            copy(scaled + r * pitch, x + (row + 1) * samples - (frames - frame) * length, length);
-            for (float *at = scaled + r * pitch; at < scaled + (r + 1) * pitch; at += LANES)
-                *(vector *)at = (load(at) - middle) * gain;
+            const float *from = x + (row + 1) * samples - (frames - frame) * length;
+            const float middle = centre[channel], gain = 1 / scale[channel];
+            if (length < LANES) FOR(i, length) scaled[r * pitch + i] = (from[i] - middle) * gain;
+            else OVERLAPPING(i, length) *(vector *)(scaled + r * pitch + i) = (load(from + i) - middle) * gain;
+            if (++frame == frames) frame = 0, row++, channel = channel + 1 < channels ? channel + 1 : 0;
         }
         const float *rows[ROWS];
         point(rows, scaled, pitch, held);
         multiply_rows(rows, packed, sums, length, units);
         FOR(r, held) {
             vector value = {0};
-            for (long u = 0; u < units; u += LANES) {
-                const vector z = load(sums + r * units + u) + load(bias + u);
-                value += (vector)((words)z & ~(words)(z < 0)) * load(mixing + u);
-            }
+            for (long u = 0; u < units; u += LANES)
+                value += relu(load(sums + r * units + u) + load(bias + u)) * load(mixing + u);
             y[g * ROWS + r] = total(value);
         }
     }

@@ -19,6 +19,9 @@ enum { SPAN = 3, TILE = SPAN * LANES };
 #define SIMD(...) PRAGMA(omp simd __VA_ARGS__)
 #define PARALLEL PRAGMA(omp parallel for schedule(static) num_threads(threads) if (threads > 1))
 #define FOR(index, count) for (long index = 0; index < (count); index++)
+/* The starts of the vectors that cover `count` >= LANES values. The last one overlaps the one before it. */
+#define OVERLAPPING(index, count) \
+    for (long whole_ = 0, index = 0; whole_ < (count); whole_ += LANES, index = least(whole_, (count) - LANES))
 
 typedef float vector __attribute__((vector_size(4 * LANES), aligned(2), may_alias));
 typedef float quad __attribute__((vector_size(16), aligned(4), may_alias));
@@ -29,11 +32,12 @@ INLINE long blocks(long count, long size) { return (count + size - 1) / size; }
 INLINE long least(long a, long b) { return a < b ? a : b; }
 INLINE vector load(const void *address) { return *(const vector *)address; }
 INLINE vector spread(const void *address) { return (vector)((words){0} + *(const word *)address); }
+INLINE vector relu(vector z) { return (vector)((words)z & ~(words)(z < 0)); } /* NaN stays NaN */
 
 INLINE float total(vector v) {
-    float sum = 0;
-    SIMD(reduction(+ : sum)) for (int lane = 0; lane < LANES; lane++) sum += v[lane];
-    return sum;
+    quad sum = {0};
+    UNROLLED FOR(piece, LANES / 4) sum += ((const quad *)&v)[piece];
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
 /* Rows are often too short to repay a call to memcpy. The last piece overlaps the one before it. */

@@ -1,27 +1,5 @@
-/* Scoring's products with a packed weight: a linear layer, and a strided convolution of several maps. */
+/* Scoring by a strided convolution of several maps, with a packed weight. */
 #include "products.h"
-
-enum { BAND = 12 * ROWS }; /* rows that stay in cache while every panel passes */
-
-/* (count, ins) -> (count, outs), with ELU if `activated`. */
-int dense(long threads, const float *x, const float *packed, float *y, long count, long ins, long outs,
-          long activated) {
-    PARALLEL FOR(band, blocks(count, BAND)) for (long o = 0; o < outs; o += WIDE)
-        for (long first = band * BAND; first < least(count, (band + 1) * BAND); first += ROWS) {
-            const float *rows[ROWS];
-            float result[ROWS * WIDE];
-            tile sums = {0};
-            point(rows, x + first * ins, ins, count - first);
-            accumulate(sums, rows, 0, columns(packed, ins, o), ins, PANEL);
-            store(result, sums, WIDE);
-            if (activated) {
-                SIMD() FOR(i, ROWS * WIDE) result[i] = elu(result[i]);
-            }
-            FOR(r, least(ROWS, count - first))
-                copy(y + (first + r) * outs + o, result + r * WIDE, least(WIDE, outs - o));
-        }
-    return 0;
-}
 
 /* (count, ins, steps x stride) -> (count, outs, steps). The samples are read where they lie. */
 int strided(long threads, const float *x, const float *packed, float *y, long count, long ins, long outs,
