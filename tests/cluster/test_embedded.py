@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -127,6 +128,19 @@ def test_training_outlasts_the_process_that_writes_to_mlflow(driver, workspace, 
     assert "Traceback" not in said
     run("publish", "--workspace", workspace)
     assert results(workspace) == undisturbed
+    assert_mlflow_matches_ledger(workspace)
+
+
+@pytest.mark.slow
+def test_sigterm_to_every_process_of_the_job_closes_its_runs(driver, workspace, notes):
+    (notes / "hold").touch()
+    with driver() as sweep:
+        until(lambda: held(notes) and (workspace / "mlflow.db").exists(), "a worker to be mid-fit")
+        until(lambda: "RUNNING" in {r.info.status for r in mlflow_runs(workspace)}, "an open run")
+        for process in [sweep, *sweep.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
+        assert sweep.wait(120) == 130
     assert_mlflow_matches_ledger(workspace)
 
 

@@ -11,6 +11,7 @@ import preictal
 from preictal.results import sweeps as stored_sweeps
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
+from preictal_models.bandpower import Bandpower
 from tests.commands import QUICK, assert_mlflow_matches_ledger, mlflow_runs, probe, records, results, run
 
 
@@ -243,6 +244,22 @@ def test_two_cases_of_one_person_share_a_study_and_never_train_each_other(cohort
         ("sim02", "sim03"),
         ("sim03", "sim01", "sim02"),
     }
+
+
+def test_a_refit_that_runs_again_for_a_new_case_leaves_the_first_its_own_weights(
+    sweep, cohort, workspace, tmp_path, monkeypatch
+):
+    data = shutil.copytree(cohort, tmp_path / "copy")
+    (data / "patients.csv").write_text("patient,person\nsim01,a\nsim02,a\nsim03,b\n")
+    fields = {"data": data, "protocol": QUICK | {"base": "cross-patient"}}
+    sweep(**fields)
+    first = results(workspace)
+    monkeypatch.setattr(Bandpower, "state", lambda self: {"from": np.ones(1)})  # as on another machine
+    sweep(patients="sim01,sim02", **fields)
+    assert (
+        len({record.details["job"] for record in records(workspace).values() if record.kind == "refit"}) == 1
+    )
+    assert first.items() < results(workspace).items()
 
 
 def test_five_classes_get_a_confusion_matrix_and_an_auc_each(sweep, workspace):

@@ -4,7 +4,9 @@ import logging
 import math
 import os
 import secrets
+import signal
 import site
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -92,14 +94,24 @@ def connected(address: str | None, workspace: Path) -> Iterator[Cluster]:
             ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
         quiet: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
         try:
-            if address:
-                _join(address, quiet)
-            else:
-                with environment(_private_home(workspace)):
-                    ray.init("local", include_dashboard=False, **quiet)
+            with _own_sigterm():
+                if address:
+                    _join(address, quiet)
+                else:
+                    with environment(_private_home(workspace)):
+                        ray.init("local", include_dashboard=False, **quiet)
             yield _survey(embedded=not address)
         finally:
             ray.shutdown()
+
+
+@contextmanager
+def _own_sigterm() -> Iterator[None]:
+    """Ray replaces the program's handler with one that prints a stack trace and exits."""
+    own = signal.getsignal(signal.SIGTERM)
+    yield
+    if callable(own) and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, own)
 
 
 def _private_home(workspace: Path) -> dict[str, str]:

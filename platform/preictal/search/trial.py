@@ -1,6 +1,7 @@
 """A job as a plain function: it needs no Ray and no MLflow, so it runs under a debugger."""
 
 import errno
+import hashlib
 import json
 import socket
 import time
@@ -125,7 +126,9 @@ def _refit(fitting: Fitting) -> list[Record]:
     validation = job.chosen.details["validation"] if job.chosen else {}
     rule, grid = _alarm_rule(fitting, validation, learned_min)
     common = {"weights.safetensors": pack(model.state()), "alarm-search.json": json.dumps(grid).encode()}
-    files = _store(fitting, job.key, common) | validation
+    # A refit runs again for a test that it has not met, and must not replace what the others were made with.
+    content = hashlib.sha256(b"".join(common.values())).hexdigest()[:12]
+    files = _store(fitting, f"{job.key}/{content}", common) | validation
     notes = model.notes()
     if job.chosen:
         metrics |= {

@@ -6,6 +6,7 @@ The two exchange lines of JSON. The child stops at once when its input ends, so 
 import gc
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -23,6 +24,8 @@ from preictal.storage.workspace import Workspace
 from preictal.tracking.client import import_mlflow
 from preictal.tracking.publisher import Publisher
 
+READY = "replies follow\n"
+
 
 class Relay:
     def __init__(self, workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> None:
@@ -36,9 +39,10 @@ class Relay:
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             text=True,
-            start_new_session=True,  # Ctrl-C is for the driver, which then closes this in good order
+            errors="replace",
+            start_new_session=True,  # out of reach of Ctrl-C, even while it starts
         )
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
@@ -73,6 +77,7 @@ class Relay:
     def _listen(self) -> None:
         assert self._child.stdout is not None
         with self._child.stdout as lines:
+            next((line for line in lines if line.endswith(READY)), None)  # Python's start-up may print
             for kind, content in map(json.loads, lines):
                 if kind == "closed":
                     self.fault, self._closed = content, True
@@ -110,7 +115,11 @@ def _close(publisher: Publisher, patience_s: float, replies: IO[str]) -> None:
 
 
 if __name__ == "__main__":
+    # A batch scheduler signals every process of a job. That is for the driver, which closes this in good order.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_IGN)
     own_output = os.fdopen(os.dup(1), "w")
+    own_output.write(READY)
     os.dup2(2, 1)  # whatever a library prints is no reply
     _serve(own_output)
     os._exit(0)
