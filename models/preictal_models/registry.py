@@ -1,8 +1,11 @@
 """Models by name. A model's module is imported only when that model is asked for."""
 
+import gc
 import math
+from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
+from types import ModuleType
 from typing import Any
 
 from preictal_models.base import Model, Params
@@ -66,12 +69,24 @@ def find(name: str, plugin_source: str | None = None) -> tuple[type[Model], dict
 def _load(name: str) -> type[Model]:
     if name in BUILT_IN:
         module, _, attribute = BUILT_IN[name].partition(":")
-        return getattr(import_module(f"preictal_models.{module}"), attribute)
+        return getattr(_imported(f"preictal_models.{module}"), attribute)
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         from preictal_models.plugins.loading import from_entry_point
 
         return from_entry_point(entry)
     raise ModelError(f"There is no model {name!r}. Choose from: {', '.join(names())}.")
+
+
+@cache
+def _imported(module: str) -> ModuleType:
+    """Collecting garbage among PyTorch's objects as they are made would be a quarter of its import."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return import_module(module)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def check_params(model_class: type[Model], params: Params) -> None:

@@ -6,7 +6,7 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.records import timelines_to_json
 from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import publishing
-from preictal.tracking.relay import Relay
+from preictal.tracking.relay import relay
 from preictal_datasets.discover import open_dataset
 from tests.commands import QUICK, mlflow_runs
 
@@ -21,6 +21,6 @@ def test_the_writer_starts_whatever_the_users_python_holds_or_prints(cohort, tmp
     work = plan_sweep(sweep, open_dataset(cohort), workspace)
     ledger = Ledger(workspace.sweep(work.plan.name))
     ledger.write_plan(work.plan, timelines_to_json(work.dataset))
-    with publishing(workspace, ledger, print, Relay) as relay:
-        relay.begin(work.plan, [])
+    with relay() as outlet, publishing(workspace, ledger, print, outlet) as publisher:
+        publisher.begin(work.plan, [])
     assert [run.info.status for run in mlflow_runs(workspace)] == ["KILLED"]

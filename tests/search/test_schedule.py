@@ -93,12 +93,12 @@ def test_the_winner_of_a_pruned_study_is_refitted_for_all_the_epochs_that_it_ran
 
 
 def test_a_trial_is_pruned_only_after_warming_up_and_below_the_top_quarter():
-    hopeless = pruner([[0.5, 0.6, 0.7], [0.5, 0.7, 0.8, 0.9], [0.9, 0.5, 0.5]])
-    assert not hopeless([0.1, 0.1])
-    assert hopeless([0.1, 0.84, 0.1])
-    assert not hopeless([0.1, 0.86, 0.1])
-    assert hopeless([0.1, 0.86, 0.1, 0.1, 0.1])
-    assert not pruner([[0.9] * 5])([0.1] * 5)
+    hopeless = pruner([[0.5, 0.6], [0.5, 0.6, 0.7], [0.5, 0.7, 0.7, 0.9], [0.9, 0.5, 0.5]])
+    assert not hopeless([0.1])
+    assert hopeless([0.74, 0.1])
+    assert not hopeless([0.76, 0.1])
+    assert hopeless([0.76, 0.1, 0.1, 0.1, 0.1])
+    assert not pruner([[0.9] * 5] * 3)([0.1] * 5)
 
 
 def test_a_cross_patient_search_is_not_tuned_on_people_it_pretrained_on(cohort):

@@ -14,7 +14,7 @@ from preictal.search.cluster import threads
 from preictal.search.entries import model_class
 from preictal.search.inputs import Reading
 from preictal.search.planning import Study, Work, plan_sweep
-from preictal.search.sampling import KEPT_PERCENT, WARMUP_EPOCHS
+from preictal.search.sampling import KEPT_PERCENT, RIVALS_NEEDED, WARMUP_EPOCHS
 from preictal.search.sweepfile import Sweep
 from preictal.storage.records import Entry
 from preictal_datasets.discover import open_dataset
@@ -85,9 +85,10 @@ def _entry(
     pretraining_s = (
         _pretraining_windows(entry, studies, sweep.max_epochs) * speed["train_ms_per_window"] / 1000
     )
+    spared = RIVALS_NEEDED + sweep.parallel_trials - 1 if sweep.prune else sweep.trials
     usual_s, longest_s = (
-        pretraining_s + _seconds(studies, speed, count, pruned)
-        for count, pruned in zip(epochs, (sweep.prune, False), strict=True)
+        pretraining_s + _seconds(studies, speed, count, whole)
+        for count, whole in zip(epochs, (spared, sweep.trials), strict=True)
     )
     weights_bytes = 2 * 4 * model.parameter_count() * about["folds"]
     return (
@@ -123,12 +124,13 @@ def _footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
     return round(memory), {key: values.nbytes // SAMPLE for key, values in source.cache.items()}
 
 
-def _seconds(studies: list[Study], speed: dict[str, Any], epochs: int, pruned: bool) -> float:
+def _seconds(studies: list[Study], speed: dict[str, Any], epochs: int, spared: int) -> float:
+    """A study's first `spared` trials are never pruned."""
     train_s, infer_s = speed["train_ms_per_window"] / 1000, speed["infer_ms_per_window"] / 1000
     total = 0.0
     for study in studies:
         trials = study.trials
-        cut_short = max(0, trials - 3) * PRUNED_SHARE if pruned and epochs > WARMUP_EPOCHS else 0
+        cut_short = max(0, trials - spared) * PRUNED_SHARE if epochs > WARMUP_EPOCHS else 0
         epoch_s = study.epoch_windows * train_s
         watched_s = min(study.validation_windows, WATCHED_PER_CLASS * len(study.problem.classes)) * infer_s
         total += (trials - cut_short) * (epochs * (epoch_s + watched_s) + study.validation_windows * infer_s)

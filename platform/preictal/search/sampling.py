@@ -13,8 +13,9 @@ from preictal.storage.depot import digest
 from preictal.storage.records import Entry, Record
 
 RANDOM_TRIALS = 4  # before the sampler starts to model the scores
-WARMUP_EPOCHS = 3
-RIVALS_NEEDED = 2
+# On a weak signal early scores are mostly luck. A few whole trials then find more than a long warm-up does.
+WARMUP_EPOCHS = 2
+RIVALS_NEEDED = 4
 KEPT_PERCENT = 25
 STATES = {"done": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
 

@@ -1,6 +1,7 @@
 """Running a sweep from start to end: plan it, resume from the ledger, train, publish to MLflow."""
 
 import os
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +22,7 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.records import Record, timelines_to_json
 from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import Outlet, Publisher, publishing
-from preictal.tracking.relay import Relay
+from preictal.tracking.relay import relay
 from preictal_datasets.discover import open_dataset
 
 
@@ -42,12 +43,11 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> dict[str, An
     display, workspace = Display(Console(stderr=True, quiet=launch.quiet)), launch.workspace
     dataset = open_dataset(sweep.data)
     try:
-        with display.showing():
+        with display.showing(), nullcontext(Publisher) if launch.in_process else relay() as outlet:
             work = plan_sweep(
                 sweep, dataset, workspace, audit, lambda *at: display.stage("Reading files", *at)
             )
             ledger = Ledger(workspace.sweep(work.plan.name))
-            outlet = Publisher if launch.in_process else Relay
             with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, outlet) as publisher:
                 extended = replace(work, plan=extend(ledger.plan(), work.plan))
                 for line in introduction(work):

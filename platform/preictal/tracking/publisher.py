@@ -28,10 +28,12 @@ class Outlet(Protocol):
 
     fault: str | None  # why they are not all in MLflow
 
-    def __init__(self, workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> None: ...
     def begin(self, plan: Plan, records: Iterable[Record]) -> None: ...
     def add(self, record: Record) -> None: ...
     def close(self, patience_s: float) -> None: ...
+
+
+Opener = Callable[[Workspace, Ledger, Callable[[str], None]], Outlet]
 
 
 class Publisher:
@@ -148,7 +150,7 @@ class Publisher:
 
 @contextmanager
 def publishing(
-    workspace: Workspace, ledger: Ledger, say: Callable[[str], None], outlet: type[Outlet] = Publisher
+    workspace: Workspace, ledger: Ledger, say: Callable[[str], None], outlet: Opener = Publisher
 ) -> Iterator[Outlet]:
     publisher = outlet(workspace, ledger, say)
     try:

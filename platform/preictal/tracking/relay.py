@@ -10,8 +10,8 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
@@ -22,31 +22,44 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.records import Plan, Record
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import import_mlflow
-from preictal.tracking.publisher import Publisher
+from preictal.tracking.publisher import Opener, Publisher
 
 READY = "replies follow\n"
 
 
-class Relay:
-    def __init__(self, workspace: Workspace, ledger: Ledger, say: Callable[[str], None]) -> None:
-        self.say = say
+@contextmanager
+def relay() -> Iterator[Opener]:
+    """Starts the child at once, so that it imports MLflow while the driver is still planning."""
+    child = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        text=True,
+        errors="replace",
+        start_new_session=True,  # out of reach of Ctrl-C, even while it starts
+    )
+    with child:
+        try:
+            yield partial(_Relay, child)
+        finally:
+            child.kill()
+
+
+class _Relay:
+    def __init__(
+        self, child: "subprocess.Popen[str]", workspace: Workspace, ledger: Ledger, say: Callable[[str], None]
+    ) -> None:
+        self._child, self.say = child, say
         self.fault: str | None = None
         self._begun = self._closed = False
         self._outgoing: SimpleQueue[tuple[str, Any] | None] = SimpleQueue()
         depots = [[str(depot.folder), depot.remote] for depot in (workspace.depot, ledger.depot)]
         self._outgoing.put(("open", [workspace.location, depots]))
-        self._child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            text=True,
-            errors="replace",
-            start_new_session=True,  # out of reach of Ctrl-C, even while it starts
-        )
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-        threading.Thread(target=self._send, daemon=True).start()
+        self._sender = threading.Thread(target=self._send, daemon=True)
+        self._sender.start()
 
     def begin(self, plan: Plan, records: Iterable[Record]) -> None:
         self._begun = True
@@ -64,6 +77,8 @@ class Relay:
             self._child.kill()
             self._outgoing.put(None)
             self._child.wait()
+            self._sender.join()  # both close their pipes
+            self._listener.join()
         if self._begun and not self._closed:
             self.fault = f"its writer ended early, with status {self._child.returncode}"
 
@@ -92,7 +107,7 @@ def _write(stream: IO[str], kind: str, content: Any) -> None:
 
 def _serve(replies: IO[str]) -> None:
     gc.disable()
-    import_mlflow(store=True)  # while the driver starts Ray
+    import_mlflow(store=True)
     gc.freeze()  # collections among so many modules would only cost time
     gc.enable()
     # A line without its end is one that the driver died writing.
