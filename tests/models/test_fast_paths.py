@@ -2,6 +2,7 @@
 
 import copy
 import platform
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
@@ -18,6 +19,7 @@ from preictal_models.layers.kernels import library as kernels
 from preictal_models.layers.wavelet import WaveConv
 
 PROBLEM = Problem(CHANNELS[:3], 256.0, 600)
+PROBABILITY = defaultdict(lambda: 1e-5, {"mb-dmgc-cwtffnet": 1e-4})  # that one scores in fixed point
 SHAPES = st.tuples(st.integers(2, 4), st.integers(1, 9), st.integers(1, 8), st.integers(1, 70) | st.just(700))
 
 
@@ -149,7 +151,7 @@ def test_a_whole_network_in_float32(name, has_compiler, monkeypatch):
     (fast, plain), windows = twins(name, PROBLEM, precision="float32"), noise(PROBLEM, 8)
     plain.fit(TrainingData(windows), Run(max_epochs=1))
     fast.load_state(plain.state())
-    np.testing.assert_allclose(fast.predict(windows), plain.predict(windows), atol=1e-5)
+    np.testing.assert_allclose(fast.predict(windows), plain.predict(windows), atol=PROBABILITY[name])
     assert_close(gradient(fast, windows), gradient(plain, windows), 1e-3)
     for (key, found), wanted in zip(fast.network.named_parameters(), plain.network.parameters(), strict=True):
         assert (found.grad - wanted.grad).norm() <= 1e-2 * wanted.grad.norm() + 1e-6, key
@@ -163,4 +165,4 @@ def test_a_whole_network_at_its_quickest(name):
     (fast, plain), windows = twins(name, PROBLEM, **quickest), noise(PROBLEM, 16)
     assert_close(gradient(fast, windows), gradient(plain, windows), 0.05)
     fast.load_state(plain.state())
-    np.testing.assert_allclose(fast.predict(windows), plain.predict(windows), atol=1e-5)
+    np.testing.assert_allclose(fast.predict(windows), plain.predict(windows), atol=PROBABILITY[name])
