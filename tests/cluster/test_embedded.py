@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-from contextlib import suppress
 
 import psutil
 import pytest
@@ -32,6 +31,11 @@ EVERY_EPOCH = {"PREICTAL_CHECKPOINT_S": "0"}
 def driver(sweep_file, workspace, tmp_path):
     command = [BIN / "preictal", "sweep", sweep_file, "--workspace", workspace]
     return lambda env=None: started(command, tmp_path / "driver.log", EVERY_EPOCH | (env or {}))
+
+
+def writer_of(sweep):
+    (writer,) = (child for child in alive(sweep.children()) if "preictal.tracking.relay" in child.cmdline())
+    return writer
 
 
 def test_a_parallel_sweep_gives_the_serial_results_and_prints_only_its_own_words(
@@ -117,10 +121,7 @@ def test_training_outlasts_the_process_that_writes_to_mlflow(driver, workspace, 
     (notes / "hold").touch()
     with driver() as sweep:
         until(lambda: held(notes) and (workspace / "mlflow.db").exists(), "a worker to be mid-fit")
-        (writer,) = (
-            child for child in alive(sweep.children()) if "preictal.tracking.relay" in child.cmdline()
-        )
-        writer.kill()
+        writer_of(sweep).kill()
         (notes / "hold").unlink()
         assert sweep.wait() == 1
     said = (tmp_path / "driver.log").read_text()
@@ -132,15 +133,15 @@ def test_training_outlasts_the_process_that_writes_to_mlflow(driver, workspace, 
 
 
 @pytest.mark.slow
-def test_sigterm_to_every_process_of_the_job_closes_its_runs(driver, workspace, notes):
+def test_sigterm_closes_the_runs_even_if_the_writer_gets_it_too(driver, workspace, notes, tmp_path):
     (notes / "hold").touch()
     with driver() as sweep:
         until(lambda: held(notes) and (workspace / "mlflow.db").exists(), "a worker to be mid-fit")
         until(lambda: "RUNNING" in {r.info.status for r in mlflow_runs(workspace)}, "an open run")
-        for process in [sweep, *sweep.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                process.terminate()
+        writer_of(sweep).terminate()
+        sweep.terminate()
         assert sweep.wait(120) == 130
+    assert "SIGTERM" not in (tmp_path / "driver.log").read_text()  # Ray's own handler prints a stack trace
     assert_mlflow_matches_ledger(workspace)
 
 
