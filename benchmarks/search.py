@@ -21,7 +21,7 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
 
 # The search's rules were chosen on the cohorts of seeds 101 and 102 and on chb08 and chb09, so no case has them.
-# The planted changes are faint, so that the test score is not at its ceiling and a worse search would show.
+# In `simulated` the change is so faint that the test score is not at its ceiling, and a worse search shows.
 COHORT = {"patients": 2, "seizures": 4, "channels": 4}
 OTHERS = "chb01,chb02,chb11,chb18,chb19,chb20,chb24"
 CASES: dict[str, dict[str, Any]] = {

@@ -54,8 +54,8 @@ def cases(count, rows, ins, outs):
     yield WaveConv(Problem(CHANNELS, 2.0 ** (7 + count % 3), 2 * samples)), [(count, rows, 2 * samples)]
     yield LogSpectrogram(4 ** (2 + count % 3), outs, np.arange(9)), [(count, rows, 256 + ins)]
     yield LastGru(ins, outs), [(count, rows, ins)]
-    for layer in (SharedInput, RoundedInput):
-        yield ScaledInput(layer, rows, 96 + ins * outs, 256), [(count, rows, 96 + ins * outs)]
+    for layer, rate_hz in ((SharedInput, 128), (RoundedInput, 256)):
+        yield ScaledInput(layer, rows, 96 + ins * outs, rate_hz), [(count, rows, 96 + ins * outs)]
 
 
 def tolerance(layer):
@@ -153,5 +153,5 @@ def test_scoring_follows_the_weights_and_ignores_the_batch(name):
     after = model.predict(windows)
     assert np.abs(after - before).max() > 1e-3
     with_gradients = model.probabilities(model.forward(windows)).detach()
-    np.testing.assert_allclose(after, with_gradients, atol=min(tolerance(model.network), 1e-3))
+    np.testing.assert_allclose(after, with_gradients, atol=min(tolerance(model.network), 1e-4))
     np.testing.assert_allclose(after[5:6], model.predict(windows[5:6]), atol=1e-6)

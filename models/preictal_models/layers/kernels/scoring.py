@@ -21,9 +21,13 @@ def packed(weight: Tensor) -> Tensor:
 
 def rounded(weight: Tensor) -> Tensor:
     """(outs, depth) -> 16-bit fixed point, packed."""
-    words = torch.zeros(len(weight), WORDS * math.ceil(weight.shape[1] / BLOCK), dtype=torch.int32)
+    words = torch.zeros(len(weight), _words(weight.shape[1]), dtype=torch.int32)
     call("round_rows", weight, words, *weight.shape, group="fixed")
     return packed(words)
+
+
+def _words(depth: int) -> int:
+    return WORDS * math.ceil(depth / BLOCK)
 
 
 def _require(fits: bool, x: Tensor, weight: Tensor) -> None:
@@ -33,7 +37,7 @@ def _require(fits: bool, x: Tensor, weight: Tensor) -> None:
 
 def dense(x: Tensor, weight: Tensor, ins: int, outs: int, elu: bool) -> Tensor:
     """The weight is `rounded` from (outs, ins)."""
-    _require(x.shape[-1] == ins, x, weight)
+    _require(x.shape[-1] == ins and weight.shape[1] == _words(ins), x, weight)
     y = empty(*x.shape[:-1], outs)
     call("dense", x, weight, y, x.shape[:-1].numel(), ins, outs, elu, group="fixed")
     return y
@@ -111,12 +115,8 @@ def step_input(
     x: Tensor, centre: Tensor, scale: Tensor, weight: Tensor, bias: Tensor, mixing: Tensor, frames: int
 ) -> Tensor:
     """(batch, channels, samples) -> (batch, channels, frames), from the frames that end each row."""
-    (batch, channels, samples), (panels, length, _) = x.shape, weight.shape
-    _require(
-        frames * length <= samples and channels == len(centre) and len(bias) == panels * PANEL, x, weight
-    )
-    sizes = batch * channels, channels, samples, frames, length, len(bias)
-    y = empty(batch, channels, frames)
+    sizes = _frame_sizes(x, centre, weight, bias, frames, length=weight.shape[1])
+    y = empty(*x.shape[:2], frames)
     call("step_input", x, centre, scale, weight, bias, mixing, y, *sizes, group="steps")
     return y
 
@@ -133,14 +133,21 @@ def rounded_step_input(
     length: int,
 ) -> Tensor:
     """As `step_input`. `levels` weighs a frame's first sample, and the `rounded` weight its rises."""
+    _require(weight.shape[1] == _words(length - 1), x, weight)
+    sizes = _frame_sizes(x, centre, weight, bias, frames, length)
+    y = empty(*x.shape[:2], frames)
+    call("rounded_step_input", x, centre, scale, weight, bias, mixing, levels, y, *sizes, group="fixed")
+    return y
+
+
+def _frame_sizes(
+    x: Tensor, centre: Tensor, weight: Tensor, bias: Tensor, frames: int, length: int
+) -> tuple[int, ...]:
     batch, channels, samples = x.shape
     _require(
         frames * length <= samples and channels == len(centre) and len(bias) == len(weight) * PANEL, x, weight
     )
-    sizes = batch * channels, channels, samples, frames, length, len(bias)
-    y = empty(batch, channels, frames)
-    call("rounded_step_input", x, centre, scale, weight, bias, mixing, levels, y, *sizes, group="fixed")
-    return y
+    return batch * channels, channels, samples, frames, length, len(bias)
 
 
 def gru(x: Tensor, into: Tensor, bias: Tensor, recurrent: Tensor, recurrent_bias: Tensor) -> Tensor:
