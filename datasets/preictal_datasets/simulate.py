@@ -1,8 +1,8 @@
 """A simulated cohort, written as EDF in the own-data format.
 
-Files, gaps and background are drawn without regard to the seizures, so with `effect=0` nothing before
-an onset tells of it. The background still differs between files and drifts, as real EEG does, which is
-what a shuffled split mistakes for skill.
+Seizures come at random times, and files, gaps and background are drawn without regard to them, so with
+`effect=0` nothing before an onset tells of it. The background still differs between files and drifts, as
+real EEG does, which is what a shuffled split mistakes for skill.
 """
 
 import json
@@ -16,10 +16,11 @@ import numpy as np
 from .channels import DOUBLE_BANANA
 from .edf import SIMULATOR_MARK
 from .errors import DataError
+from .seizure_times import Timing, seizure_times
 
 SIMULATION_FILE = "simulation.json"
 _FILE_MIN = (15, 30)
-_FIRST_AND_LAST = 1.12  # the time before the first seizure and after the last, in `hours_between`
+_START = datetime(2030, 3, 4, 9)
 _BACKGROUND_UV = 25.0
 _PREICTAL_UV = 30.0
 _SEIZURE_UV = 150.0
@@ -45,13 +46,8 @@ class _Plan:
     rhythm: np.ndarray  # (channels,) complex: its strength and phase on each channel
 
 
-def _plan(rng: np.random.Generator, seizures: int, channels: int, hours_between: float) -> _Plan:
-    between_s = hours_between * 3600
-    onset_s, spans = between_s * (_FIRST_AND_LAST + rng.uniform(0, 0.05)), []
-    for _ in range(seizures):
-        spans.append((round(onset_s), round(onset_s + rng.uniform(30, 80))))
-        onset_s += between_s * rng.uniform(0.9, 1.1)
-    total_s = (spans[-1][1] if spans else between_s) + between_s * _FIRST_AND_LAST
+def _plan(rng: np.random.Generator, seizures: int, channels: int, timing: Timing) -> _Plan:
+    spans, total_s = seizure_times(rng, seizures, timing)
     files: list[tuple[int, int]] = []
     start_s = 0
     while start_s < total_s:
@@ -184,10 +180,14 @@ def _check(settings: dict[str, float]) -> None:
         "rate_hz": (64, 4096),
         "preictal_min": (0, 1440),
         "hours_between": (0.05, 168),
+        "daily_rhythm": (0, 1),
+        "clustering": (0, 1),
     }
     for name, (low, high) in ranges.items():
         if not low <= settings[name] <= high:
             raise DataError(f"{name} is {settings[name]}; it must be from {low} to {high}")
+    if settings["regular"] and (settings["daily_rhythm"] or settings["clustering"]):
+        raise DataError("regular seizures can have no daily_rhythm and no clustering")
     if settings["rate_hz"] != int(settings["rate_hz"]):
         raise DataError(f"rate_hz is {settings['rate_hz']}; it must be a whole number")
 
@@ -203,6 +203,9 @@ def simulate(
     rate_hz: float = 128.0,
     preictal_min: float = 35.0,
     hours_between: float = 3.5,
+    daily_rhythm: float = 0.0,
+    clustering: float = 0.0,
+    regular: bool = False,
 ) -> Path:
     """Write the cohort and return its folder. One seed gives one background, whatever the effect."""
     settings = {
@@ -214,13 +217,15 @@ def simulate(
         "rate_hz": rate_hz,
         "preictal_min": preictal_min,
         "hours_between": hours_between,
+        "daily_rhythm": daily_rhythm,
+        "clustering": clustering,
+        "regular": regular,
     }
     _check(settings)
     folder, rate = Path(folder), int(rate_hz)
     labels = [DOUBLE_BANANA[index] for index in sorted(_CHANNEL_ORDER[:channels])]
-    plans = [
-        _plan(np.random.default_rng([seed, p]), seizures, channels, hours_between) for p in range(patients)
-    ]
+    timing = Timing(hours_between, daily_rhythm, clustering, regular)
+    plans = [_plan(np.random.default_rng([seed, p]), seizures, channels, timing) for p in range(patients)]
     names = {
         (p, f): f"sim{p + 1:02}/sim{p + 1:02}_{f + 1:03}.edf"
         for p, plan in enumerate(plans)
@@ -238,7 +243,7 @@ def simulate(
         signal = _background(rng, plan, start_s, end_s, rate)
         _add_events(signal, rng, plan, start_s, rate, effect, preictal_min * 60)
         (folder / name).parent.mkdir(exist_ok=True)
-        _write_edf(folder / name, signal, labels, rate, datetime(2030, 3, 4, 9) + timedelta(7 * p, start_s))
+        _write_edf(folder / name, signal, labels, rate, _START + timedelta(7 * p, start_s))
         rows += [
             f"{name},{on - start_s},{end - start_s}" for on, end in plan.seizures if start_s <= on < end_s
         ]

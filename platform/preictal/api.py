@@ -15,7 +15,8 @@ ModelsArgument = str | Sequence[str | Mapping[str, Any]]
 def simulate(folder: Location, **options: Any) -> Path:
     """Write a simulated cohort as EDF files.
 
-    Options: `patients`, `seizures`, `effect` (0 plants no preictal change), `preictal_min`, `channels`, `seed`.
+    Options: `patients`, `seizures`, `effect` (0 plants no preictal change), `preictal_min`, `channels`, `seed`;
+    for the seizures' times, `daily_rhythm`, `clustering` and `regular`.
     """
     from preictal_datasets.simulate import simulate as write
 

@@ -1,5 +1,3 @@
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from scipy import fft, signal
@@ -11,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.errors import DataError
 from preictal_datasets.preprocessing import Preprocessing
+from preictal_datasets.seizure_times import Timing, seizure_times
 from preictal_datasets.signals import open_files, read_chunks
 from preictal_datasets.simulate import simulate
 
@@ -41,10 +40,9 @@ def band_power_aucs(dataset):
         windows, time_s, label = labelled_windows(dataset, patient)
         power = np.add.reduceat(np.abs(fft.rfft(windows)) ** 2, [3, 20, 40, 65, 150], axis=2)
         features = np.log(power).reshape(len(windows), -1)
-        cuts_s = [*(seizure.onset_s for seizure in patient.seizures[1:-1]), np.inf]
+        cut_s = patient.seizures[1].onset_s
         chosen = np.random.default_rng(0).random(len(label)) < 0.8
-        splits = [(forward, time_s < a, (time_s > a) & (time_s < b)) for a, b in pairwise(cuts_s)]
-        for scores, train, test in [*splits, (shuffled, chosen, ~chosen)]:
+        for scores, train, test in [(forward, time_s < cut_s, time_s > cut_s), (shuffled, chosen, ~chosen)]:
             model = make_pipeline(StandardScaler(), LogisticRegression()).fit(features[train], label[train])
             scores.append(roc_auc_score(label[test], model.decision_function(features[test])))
     return np.mean(forward), np.mean(shuffled)
@@ -96,3 +94,25 @@ def test_a_folder_with_anything_else_in_it_is_left_alone(tmp_path, name):
 def test_a_setting_out_of_range_is_named(tmp_path):
     with pytest.raises(DataError, match="channels is 19; it must be from 1 to 18"):
         simulate(tmp_path, channels=19)
+
+
+def onsets_h(count=12, cohort=150, **timing):
+    rng = np.random.default_rng(0)
+    return np.array([seizure_times(rng, count, Timing(**timing))[0] for _ in range(cohort)])[:, :, 0] / 3600
+
+
+def test_waiting_for_a_seizure_makes_it_no_more_likely():
+    waits_h = np.diff(onsets_h(count=40)).ravel()
+    hazards = [np.mean(waits_h[waits_h > waited] < waited + 1) for waited in (1.5, 3, 5)]
+    assert hazards == pytest.approx([1 - np.exp(-1 / (3.5 - 1.25))] * 3, abs=0.04)
+    assert np.diff(onsets_h(regular=True)).std() < 0.25
+
+
+def test_seizures_can_keep_to_a_time_of_day_or_come_in_clusters():
+    def concentration(hours):
+        return np.abs(np.exp(2j * np.pi * hours / 24).mean(axis=1)).mean()
+
+    slow = {"hours_between": 12, "cohort": 20}
+    assert concentration(onsets_h(**slow)) < 0.35 < 0.65 < concentration(onsets_h(**slow, daily_rhythm=1))
+    assert np.mean(np.diff(onsets_h(**slow)) < 2) < 0.12
+    assert np.mean(np.diff(onsets_h(**slow, clustering=0.7)) < 2) == pytest.approx(0.65, abs=0.1)
