@@ -38,6 +38,9 @@ TrialsOption = Annotated[
 EpochsOption = Annotated[int | None, Option(help="[default: 50]")]
 NameOption = Annotated[str | None, Option(help="[default: made from the data and the protocol]")]
 SeedOption = Annotated[int | None, Option(help="[default: 0]")]
+SeedsOption = Annotated[
+    str | None, Option(metavar="0,1,2", help="Repeat with each; a row gives their mean and spread.")
+]
 ParallelOption = Annotated[int | None, Option(help="Of one study at a time. [default: 2]")]
 PruneOption = Annotated[bool | None, Option(help="Stop hopeless trials early. [default: prune]")]
 AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this Ray cluster.")]
@@ -60,6 +63,7 @@ def sweep(
     max_epochs: EpochsOption = None,
     name: NameOption = None,
     seed: SeedOption = None,
+    seeds: SeedsOption = None,
     parallel_trials: ParallelOption = None,
     prune: PruneOption = None,
     resources: ResourcesOption = None,
@@ -101,6 +105,7 @@ def audit(
     max_epochs: EpochsOption = None,
     name: NameOption = None,
     seed: SeedOption = None,
+    seeds: SeedsOption = None,
     parallel_trials: ParallelOption = None,
     prune: PruneOption = None,
     resources: ResourcesOption = None,

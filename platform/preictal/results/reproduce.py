@@ -17,10 +17,13 @@ def reproduce_command(plan: Plan, entry: Entry) -> str:
     patients = _listed([*entry.folds, *entry.excluded])
     if entry.external:
         words = ["score", entry.given["predictions"], *data, "--patients", patients, "--add-as", entry.model]
+        words += ["--pretrained-on", _listed(entry.pretrained_on)] if entry.pretrained_on else []
         return shlex.join(["preictal", *words])
     model = _listed([entry.name]) if set(entry.given) <= {"name"} else _json(entry.given)
     words = ["audit" if entry.control else "sweep", *data, "--models", model, "--patients", patients]
-    words += ["--trials", entry.trials, "--max-epochs", plan.max_epochs, "--seed", plan.seed]
+    words += ["--trials", entry.trials, "--max-epochs", plan.max_epochs]
+    seeds = [plan.seed_of(other) for other in plan.seeds_of(entry)]
+    words += ["--seeds" if len(seeds) > 1 else "--seed", ",".join(map(str, seeds))]
     if plan.parallel_trials != Plan.parallel_trials:
         words += ["--parallel-trials", plan.parallel_trials]
     return shlex.join(["preictal", *map(str, words), *([] if plan.prune else ["--no-prune"])])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from preictal.errors import InputError
+from preictal.evaluation.exposure import declared
 from preictal.evaluation.protocol import Protocol
 from preictal.search.sweepfile import ModelChoice
 from preictal.settings import Settings
@@ -76,7 +77,15 @@ def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bo
         plugin_source=source,
         trials=trials,
         looks_ahead=signal.standardize_recording,
+        pretrained_on=_pretrained_on(choice, model),
     )
+
+
+def _pretrained_on(choice: ModelChoice, model: type[Model]) -> list[str]:
+    """What the sweep file declares, and what a plug-in's own file does."""
+    module = model.plugin.module if hasattr(model, "plugin") else None
+    own = declared(getattr(module, "PRETRAINED_ON", ()), f"{choice.name}: PRETRAINED_ON")
+    return list(dict.fromkeys([*own, *declared(choice.pretrained_on, f"{choice.name}: pretrained_on")]))
 
 
 def labelled(choices: tuple[ModelChoice, ...]) -> list[ModelChoice]:

@@ -1,4 +1,4 @@
-"""Running a sweep under a name that exists: more models, patients or trials extend it; the rest is refused."""
+"""Running a sweep under a name that exists: more models, patients, seeds or trials extend it; the rest is refused."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ FIXED_PER_MODEL = {
     "alarm_search": "alarm settings",
     "plugin_source": "code",
     "external": "kind",
+    "pretrained_on": "declared corpora",
 }
 
 

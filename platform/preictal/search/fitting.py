@@ -41,7 +41,9 @@ class Fitting:
         involved += job.sources if job.kind == "pretraining" else []
         self.reading = Reading.of(self.entry, fold.channels, (self.cohort.patients[p] for p in involved))
         self.source = context.source(self.cohort, self.reading)
-        self.model = model_class(self.entry)(self.reading.problem, job.params, context.plan.seed)
+        self.model = model_class(self.entry)(
+            self.reading.problem, job.params, context.plan.seed_of(self.entry)
+        )
         limit_threads(context.threads, self.entry.name)
         self.device = device_for(self.model)
 

@@ -42,7 +42,7 @@ class Context:
     threads: int = 1
     checkpoint_every_s: float = 60.0
     share: bool = True  # off only to measure what sharing features and fitted preprocessing saves
-    _cohorts: dict[tuple[str, bool], Cohort] = field(default_factory=dict)
+    _cohorts: dict[tuple[str, int, bool], Cohort] = field(default_factory=dict)
     _latest: list[CachedSource] = field(default_factory=list)
 
     @property
@@ -54,9 +54,10 @@ class Context:
         return {entry.key: entry for entry in self.plan.entries}
 
     def cohort(self, entry: Entry) -> Cohort:
-        arm = (entry.protocol.name, entry.control)
+        seed = self.plan.seed_of(entry)
+        arm = (entry.protocol.name, seed, entry.control)
         if arm not in self._cohorts:
-            self._cohorts[arm] = Cohort(self.dataset, entry.protocol, self.plan.seed, entry.control)
+            self._cohorts[arm] = Cohort(self.dataset, entry.protocol, seed, entry.control)
         return self._cohorts[arm]
 
     def source(self, cohort: Cohort, reading: Reading) -> CachedSource:

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -90,7 +91,7 @@ def plan_sweep(
         name=sweep.name or _default_name(sweep, dataset, audit),
         dataset=dataset_facts(dataset),
         entries=[entry for entry, _, _ in parts],
-        seed=sweep.seed,
+        seed=sweep.all_seeds[0],
         max_epochs=sweep.max_epochs,
         parallel_trials=sweep.parallel_trials,
         prune=sweep.prune,
@@ -106,9 +107,11 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
     arms = [(protocol, False) for protocol in sweep.protocol]
     arms += [(protocol, True) for protocol in sweep.protocol if audit and protocol.split == CONTROL_SPLIT]
     parts: dict[str, Part] = {}
-    for protocol, control in arms:
+    for (protocol, control), seed in product(arms, sweep.all_seeds):
         entries = [make_entry(choice, protocol, sweep.trials, control) for choice in labelled(sweep.models)]
-        cohort = Cohort(dataset, protocol, sweep.seed, control)
+        if seed != sweep.all_seeds[0]:
+            entries = [replace(entry, seed=seed) for entry in entries]
+        cohort = Cohort(dataset, protocol, seed, control)
         excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
         if len(excluded) == len(asked) and not audit:
             raise InputError(_nobody_to_test(protocol, excluded))
@@ -153,7 +156,8 @@ def _asked_patients(sweep: Sweep, dataset: Dataset) -> list[str]:
 def _default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
     """Whatever would have to be refused under one name gets another name."""
     protocols = [protocol.name for protocol in sweep.protocol]
-    fixed = digest(dataset.root, protocols, sweep.seed, sweep.max_epochs, sweep.parallel_trials, sweep.prune)
+    seed = sweep.all_seeds[0]
+    fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, sweep.parallel_trials, sweep.prune)
     return f"{dataset.name[:100]}-{'audit' if audit else sweep.protocol[0].base}-{fixed[:4]}"
 
 

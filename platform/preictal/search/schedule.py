@@ -108,7 +108,8 @@ class Schedule:
             number < parallel or number - parallel in progress.settled
         ):
             if progress.proposer is None:
-                progress.proposer = Proposer(progress.entry, (self.plan.seed, study.id), parallel)
+                seed = (self.plan.seed_of(progress.entry), study.id)
+                progress.proposer = Proposer(progress.entry, seed, parallel)
             params = progress.proposer.propose(progress.records)
             progress.proposed += 1
             if number not in progress.settled:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from preictal.evaluation.exposure import seen
 from preictal.search.planning import Work
 from preictal.storage.records import Record
 from preictal.wording import counted
@@ -13,6 +14,8 @@ def introduction(work: Work) -> list[str]:
     folds = sum(sum(entry.folds.values()) for entry in plan.entries)
     models = ", ".join(dict.fromkeys(entry.model for entry in plan.entries))
     scope = f"{counted(len(patients), 'patient')}, {counted(folds, 'fold')} in all"
+    if (seeds := len({entry.seed for entry in plan.entries})) > 1:
+        scope += f" over {seeds} seeds"
     lines = [f"Sweep {plan.name}: {models} on {scope}."]
     several = len({(entry.protocol.name, entry.control) for entry in plan.entries}) > 1
     for entry in plan.entries:
@@ -23,6 +26,8 @@ def introduction(work: Work) -> list[str]:
                 f"  There is no other person to pretrain on for {', '.join(entry.folds)}, "
                 f"so the result is the ablation {entry.model}."
             )
+        if corpus := seen(entry.pretrained_on, plan.dataset, entry.folds):
+            lines.append(f"  {entry.model} was pretrained on {corpus}, so it will take no rank here.")
         if entry.protocol.leaks:
             lines.append("  shuffled-windows leaks by design: its scores measure the leak, not the model.")
     used = {patient.id: patient for patient in work.dataset.patients if patient.id in plan.fingerprints}

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -12,6 +12,8 @@ from preictal.evaluation.protocol import Protocol, load_protocol
 from preictal.settings import Settings
 from preictal.storage.workspace import is_uri
 
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
+
 
 class ModelChoice(Settings):
     name: str = Field(min_length=1)
@@ -19,6 +21,7 @@ class ModelChoice(Settings):
     label: str | None = Field(default=None, min_length=1, max_length=200)
     params: dict[str, Any] = Field(default_factory=dict)
     search: dict[str, Any] = Field(default_factory=dict)
+    pretrained_on: str | tuple[str, ...] = ()  # corpora that it has seen
 
 
 class Resources(Settings):
@@ -34,10 +37,15 @@ class Sweep(Settings):
     patients: tuple[str, ...] | None = Field(default=None, min_length=1)
     trials: int = Field(default=1, ge=1, le=100_000)
     max_epochs: int = Field(default=50, ge=1)
-    seed: int = Field(default=0, ge=0, lt=2**31)
+    seed: Seed = 0
+    seeds: tuple[Seed, ...] | None = Field(default=None, min_length=1)  # in place of `seed`
     parallel_trials: int = Field(default=2, ge=1)
     prune: bool = True
     resources: Resources = Resources()
+
+    @property
+    def all_seeds(self) -> list[int]:
+        return list(dict.fromkeys(self.seeds or [self.seed]))
 
 
 def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: Any) -> Sweep:
@@ -52,7 +60,11 @@ def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: An
         raise InputError(f"{file} is not a sweep file: it should hold fields such as `data:` and `models:`.")
     options = {name: value for name, value in options.items() if value is not None}
     stated = {name: value for name, value in fields.items() if name not in options and value is not None}
+    if options.keys() & {"seed", "seeds"}:  # either option overrides either field
+        stated = {name: value for name, value in stated.items() if name not in ("seed", "seeds")}
     merged = {"protocol": "prospective"} | stated | options
+    if "seed" in merged and "seeds" in merged:
+        raise InputError("Give either seed or seeds, not both.")
     for name, read in _READERS.items():
         if name in merged:
             merged[name] = read(merged[name], Path() if name in options else folder)
@@ -118,5 +130,6 @@ _READERS = {
     "protocol": _protocols,
     "models": model_choices,
     "patients": lambda value, folder: as_list(value),
+    "seeds": lambda value, folder: [int(s) if str(s).isdecimal() else s for s in as_list(value)],
     "resources": lambda value, folder: Resources.checked(inline(value), "resources"),
 }

@@ -16,6 +16,7 @@ from preictal.errors import WorkError
 from preictal.evaluation.alarm_search import choose_rule
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.cohort import Fold
+from preictal.evaluation.independence import dependence
 from preictal.evaluation.leaks import fold_spans
 from preictal.evaluation.scoring import Trace
 from preictal.search.figures import draw_trace
@@ -179,6 +180,7 @@ def _test(fitting: Fitting, fold: Fold, rule: AlarmRule, notes: list[str]) -> Re
     started_s = time.perf_counter()
     probabilities = _predict(fitting, windows)
     milliseconds = 1000 * (time.perf_counter() - started_s) / len(windows)
+    dependent = dependence(fitting.model.predict, windows, probabilities)
     stored = trace_to_parquet(table, fold.test, probabilities, fold.seizures)
     spans = {
         side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, fold).items()
@@ -197,7 +199,7 @@ def _test(fitting: Fitting, fold: Fold, rule: AlarmRule, notes: list[str]) -> Re
             *notes,
             f"Some test windows of {fold.patient} hold flat or missing signal, and are scored all the same.",
         ]
-    details |= {"notes": notes, "flat_windows": flat}
+    details |= {"notes": notes, "flat_windows": flat, "dependence": dependent}
     test = (fold.patient, fold.index)
     record = _record(job, test, curve=fitting.curve, details=details)
     return replace(

@@ -1,4 +1,7 @@
-"""What is stored of a sweep: its plan, and a record of every finished piece of work. Format 1."""
+"""What is stored of a sweep: its plan, and a record of every finished piece of work.
+
+A field that format 1 lacks has a default that means what format 1 did.
+"""
 
 import json
 from dataclasses import asdict, dataclass, field, fields
@@ -11,12 +14,12 @@ from preictal.evaluation.protocol import Protocol
 from preictal.storage.depot import digest
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One model under one protocol: a row of the leaderboard."""
+    """One model under one protocol, with one seed."""
 
     model: str  # as results name it
     name: str  # as the registry does
@@ -33,9 +36,16 @@ class Entry:
     untested: dict[str, int] = field(default_factory=dict)  # patient -> seizures whose fold cannot be trained
     looks_ahead: bool = False
     external: bool = False  # someone's own predictions, scored but not trained here
+    seed: int | None = None  # where it is not the plan's
+    pretrained_on: list[str] = field(default_factory=list)  # corpora, as the model's maker declares them
 
     @cached_property
     def key(self) -> str:
+        return self.row if self.seed is None else digest(self.row, self.seed)
+
+    @cached_property
+    def row(self) -> str:
+        """Entries that differ only in their seed make one row of the leaderboard."""
         return digest(self.model, self.protocol.name, self.control)
 
 
@@ -54,6 +64,13 @@ class Plan:
     learned_from: dict[str, list[str]] = field(default_factory=dict)  # entry key -> other patients used
     versions: dict[str, str] = field(default_factory=dict)
 
+    def seed_of(self, entry: Entry) -> int:
+        return self.seed if entry.seed is None else entry.seed
+
+    def seeds_of(self, entry: Entry) -> list[Entry]:
+        """The entries of this one's row, one for each seed."""
+        return [other for other in self.entries if other.row == entry.row]
+
     def to_json(self) -> bytes:
         plan = asdict(self) | {"format": FORMAT}
         return json.dumps(plan, default=Protocol.model_dump, indent=1).encode()
@@ -61,10 +78,10 @@ class Plan:
     @classmethod
     def from_json(cls, text: bytes | str) -> Self:
         plan = json.loads(text)
-        if (version := plan.pop("format")) != FORMAT:
+        if (version := plan.pop("format")) not in range(1, FORMAT + 1):
             raise InputError(
-                f"The sweep {plan.get('name')!r} has format {version}, and this Preictal reads format "
-                f"{FORMAT}. Upgrade Preictal."
+                f"The sweep {plan.get('name')!r} has format {version}, and this Preictal reads formats "
+                f"up to {FORMAT}. Upgrade Preictal."
             )
         entries = [Entry(**e | {"protocol": Protocol(**e["protocol"])}) for e in plan["entries"]]
         return cls(**plan | {"entries": entries})

@@ -63,6 +63,7 @@ def _choose(
         for entry in sweep.plan.entries
         for name in entry.folds
         if not (entry.external or entry.control or entry.protocol.leaks)
+        and entry == sweep.plan.seeds_of(entry)[0]  # the first seed's, never the one that tested best
         and (not sweep.plan.audit or entry.protocol.split == "chronological")
     ]
     if not found:
@@ -144,7 +145,7 @@ def _train(
     return Bundle(
         entry.name,
         params,
-        plan.seed,
+        plan.seed_of(entry),
         entry.protocol.task,
         entry.protocol.window_s,
         entry.protocol.step_s,

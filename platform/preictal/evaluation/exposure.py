@@ -1,0 +1,37 @@
+"""Whether a model that was trained elsewhere has seen the data that it is tested on."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from preictal.errors import InputError
+
+# A corpus under its other names, and the archive that it is a part of.
+ALIASES = {"chbmit": ("chbmit",), "siena": ("siena",), "tusz": ("tusz", "tuh", "tueg", "templeuniversity")}
+CASES = {"chbmit": re.compile(r"(sub-)?chb\d\d", re.I), "siena": re.compile(r"(sub-)?PN\d\d")}
+
+
+def declared(names: object, whose: str) -> list[str]:
+    """One corpus's name, or a list of them."""
+    listed = [names] if isinstance(names, str) else names
+    if not isinstance(listed, list | tuple) or not all(isinstance(n, str) and _plain(n) for n in listed):
+        raise InputError(f'{whose} must name corpora, as in ["chbmit", "tusz"], not {names!r:.80}.')
+    return list(dict.fromkeys(name.strip() for name in listed))
+
+
+def seen(corpora: Sequence[str], dataset: Mapping[str, Any], patients: Iterable[str]) -> str | None:
+    """The declared corpus that this data is, or is cut from, going by its name and its patients' names."""
+    if dataset["simulated"]:
+        known = set()
+    else:
+        known = {dataset["corpus"], *_corpora(dataset["name"])}
+        known |= {corpus for name in patients for corpus, case in CASES.items() if case.fullmatch(name)}
+    return next((c for c in corpora if _plain(c) == _plain(dataset["name"]) or _corpora(c) & known), None)
+
+
+def _corpora(name: str) -> set[str]:
+    return {corpus for corpus, aliases in ALIASES.items() if any(alias in _plain(name) for alias in aliases)}
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
