@@ -38,7 +38,7 @@ from sklearn.linear_model import LogisticRegression
 model, calls = LogisticRegression(), count()
 
 def features(window, rate_hz):
-    return [window.var() / 1000, next(calls) / 1000]
+    return [next(calls) / 100]
 """
 
 
