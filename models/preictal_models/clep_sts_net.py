@@ -126,7 +126,8 @@ class ClepStsNet(WaveletModel):
     def prepare(self, data: TrainingData, run: Run) -> None:
         self._missed_pretraining = self.params["pretraining"] and not data.pretrained
         if self.params["pretraining"] and data.pretrained:
-            self.load_state({name: data.pretrained[f"encoder.{name}"] for name in self.network.state_dict()})
+            encoder = {k: v for k, v in data.pretrained.items() if k.startswith("encoder.")}
+            self.load_state({k.removeprefix("encoder."): v for k, v in encoder.items()})
         super().prepare(data, run)  # the scaling is this person's own
 
     def notes(self) -> list[str]:

@@ -22,7 +22,7 @@ from preictal_models.space import Choice, Range, Space
 from preictal_models.windows import Array, Windows
 
 MODULES = 2
-SCALING_WINDOWS = 256  # per class
+BOUND = 6.0  # standard deviations; the features are cached, so the limiter cannot act on their signal
 VOTE_SHARPNESS = 25  # a segment splits its vote only in a near tie, so rounding cannot flip a whole vote
 # Without the tree the task weights are idle, so they are pinned and not searched.
 NO_TREE = {"tree": False, "fuzziness": 0.0, "task_weights": [1.0, 1.5, 2.0]}
@@ -57,12 +57,14 @@ def graph_module(kind: str, along: Array, across: Array, inputs: int, width: int
 class Network(nn.Module):
     centre: Tensor
     scale: Tensor
+    bound: Tensor
 
     def __init__(self, along: Array, across: Array, outputs: int, p: Params) -> None:
         super().__init__()
         channels, width = len(along), p["width"]
         self.register_buffer("centre", torch.zeros(channels, FEATURES))
         self.register_buffer("scale", torch.ones(channels, FEATURES))
+        self.register_buffer("bound", torch.tensor([BOUND]))
         self.graph_modules = nn.Sequential(
             *(
                 graph_module(p["module"], along, across, n, width)
@@ -77,7 +79,7 @@ class Network(nn.Module):
                 nn.init.xavier_uniform_(layer.weight)  # TensorFlow's default, which the paper used
 
     def scaled(self, features: Tensor) -> Tensor:
-        return (features - self.centre) / self.scale
+        return ((features - self.centre) / self.scale).clamp(-self.bound, self.bound)
 
     def nodes(self, scaled: Tensor) -> Tensor:
         """(batch, segments, channels, 274) -> (batch, segments, channels, width)."""
@@ -157,17 +159,24 @@ class HgcnTcPf(NeuralModel):
         outputs = tree.LOGITS if self.params["tree"] else len(problem.classes)
         return Network(along, across, outputs, self.params)
 
-    def prepare(self, data: TrainingData, run: Run) -> None:
+    def fit_scaling(self, ordinary: Windows, limited: Windows, run: Run) -> None:
         moments = np.zeros((2, *self.network.centre.shape))
-        sample = data.train.thinned(SCALING_WINDOWS)
-        for batch in sample.batches(32):
+        for batch in ordinary.batches(32):
             features = batch.features(SEGMENT_FEATURES).astype(np.float64)
-            moments += np.stack([features, features**2]).mean(axis=2).sum(axis=1) / len(sample)
+            moments += np.stack([features, features**2]).mean(axis=2).sum(axis=1) / len(ordinary)
         spread = np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0))
         self.network.centre.copy_(torch.from_numpy(moments[0]))
         self.network.scale.copy_(torch.from_numpy(np.where(spread > 1e-4, spread, 1)))
+
+    def prepare(self, data: TrainingData, run: Run) -> None:
+        super().prepare(data, run)
         ahead_s = data.train.to_onset_s[(data.train.labels == 1) & np.isfinite(data.train.to_onset_s)]
         self.preictal_span_s = (ahead_s.min(), ahead_s.max()) if len(ahead_s) else (0.0, 0.0)
+
+    def load_state(self, state: Arrays) -> None:
+        super().load_state(
+            {"bound": np.array([np.inf], np.float32)} | state
+        )  # weights stored by 0.2.0 have none
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         return (windows.features(SEGMENT_FEATURES),)

@@ -2,19 +2,36 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from preictal_models import artefacts
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, TrainingData
+from preictal_models.batch_statistics import batch_norms, even_draw, measuring
 from preictal_models.errors import Diverged
 from preictal_models.layers.paths import build_kernels, frozen
-from preictal_models.training import Trainer
+from preictal_models.training import Curriculum, Trainer
 from preictal_models.windows import Array, Windows
 
 GPU_INFERENCE_BATCH = 64
+SCALING_WINDOWS = 128  # per class
+CALIBRATION_WINDOWS, INTERIM_CALIBRATION_WINDOWS, CALIBRATION_BATCH = 512, 128, 64
+T = TypeVar("T")
+
+
+def within_memory(work: Callable[[int], T], size: int, smallest: int = 1) -> T:
+    """`work(size)`, begun again with half the batch size whenever memory runs out."""
+    while True:
+        try:
+            return work(size)
+        except torch.OutOfMemoryError:
+            if size // 2 < smallest:
+                raise
+        size //= 2
+        torch.cuda.empty_cache()
 
 
 class Scaler(nn.Module):
@@ -28,8 +45,8 @@ class Scaler(nn.Module):
         self.register_buffer("centre", torch.zeros(channels, 1))
         self.register_buffer("scale", torch.ones(channels, 1))
 
-    def fit(self, train: Windows) -> None:
-        signal = train.thinned(128).read()
+    def fit(self, sample: Windows) -> None:
+        signal = sample.read()
         spread = np.median(signal.std(axis=2), axis=0)
         self.centre.copy_(torch.from_numpy(np.median(signal.mean(axis=2), axis=0))[:, None])
         self.scale.copy_(torch.from_numpy(np.where(spread > 0, spread, 1))[:, None])
@@ -42,30 +59,45 @@ class NeuralModel(Model):
     """A subclass gives `build`, and overrides the hooks where its paper differs.
 
     Its `defaults` hold `learning_rate`, `batch_size` and `patience`. Whatever is fitted before training
-    lives in the network's buffers, so the network's state is the model's.
+    lives in the network's buffers, so the model's state is the network's and the limiter's.
     """
 
     uses_gpu: ClassVar[bool] = True
     inference_batch: ClassVar[int] = 64  # on a processor, where it should fit the cache
+    folds_norms: ClassVar[bool] = True  # whether its layers may apply a batch norm's statistics themselves
+    limiter: artefacts.Limiter | None = None
+    _trained_on: Windows | None = None
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         super().__init__(problem, params, seed)
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)
-            self.network = self.build().eval()
+        self.network = self.built()
 
     @abstractmethod
     def build(self) -> nn.Module: ...
 
+    def built(self) -> nn.Module:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(self.seed)
+            return self.build().eval()
+
     def prepare(self, data: TrainingData, run: Run) -> None:
         """Fit preprocessing on the training windows."""
+        self.limiter = limiter = artefacts.Limiter.fit(data.train)
+        ordinary = limiter.ordinary(data.train.thinned(SCALING_WINDOWS))
+        self.fit_scaling(ordinary, artefacts.changed(ordinary, lambda signal, _: limiter(signal)), run)
+
+    def fit_scaling(self, ordinary: Windows, limited: Windows, run: Run) -> None:
+        """Given a sample of training windows free of artefacts: as stored, and as the network meets them."""
         for module in self.network.modules():
             if isinstance(module, Scaler):
-                module.fit(data.train)
+                module.fit(limited)
+
+    def read(self, windows: Windows) -> Array:
+        return self.limiter(windows.read()) if self.limiter else windows.read()
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         """The network's arguments for one batch."""
-        return (windows.read(),)
+        return (self.read(windows),)
 
     def loss(self, output: Any, labels: Tensor) -> Tensor:
         return nn.functional.cross_entropy(output.float(), labels)
@@ -99,7 +131,29 @@ class NeuralModel(Model):
 
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         self.prepare(data, run)
-        return Fitted(Trainer(self, run).fit(data.train, data.validation))
+        return Fitted(self.train(data, run))
+
+    def train(self, data: TrainingData, run: Run, curriculum: Curriculum | None = None) -> int:
+        self._trained_on = data.train
+        try:
+            epochs = Trainer(self, run).fit(data.train, data.validation, curriculum)
+        finally:
+            self._trained_on = None
+        self.calibrate(data.train)
+        return epochs
+
+    def calibrate(self, train: Windows, most: int = CALIBRATION_WINDOWS) -> None:
+        """Measure the batch norms with the weights as they now are, on at most so many training windows."""
+        norms, drawn = batch_norms(self.network), even_draw(train, most, self.seed)
+
+        def measure(size: int) -> None:
+            with measuring(self.network, norms, self.folds_norms):
+                for part in np.array_split(np.arange(len(drawn)), -(-len(drawn) // size)):
+                    self.forward(drawn[part])
+
+        self.network.eval()
+        if norms:
+            within_memory(measure, CALIBRATION_BATCH, smallest=4)  # each part then has two windows or more
 
     def training_step(self, data: TrainingData, run: Run) -> Callable[[], object]:
         self.prepare(data, run)
@@ -108,6 +162,8 @@ class NeuralModel(Model):
         return lambda: trainer.step(data.train).item()
 
     def predict(self, windows: Windows) -> Array:
+        if self._trained_on and self.network.training:  # the first scoring since a pass of training
+            self.calibrate(self._trained_on, INTERIM_CALIBRATION_WINDOWS)
         self.network.eval()
         result = np.empty((len(windows), len(self.problem.classes)), np.float32)
         done, size = 0, self.inference_batch if self.device.type == "cpu" else GPU_INFERENCE_BATCH
@@ -127,10 +183,14 @@ class NeuralModel(Model):
         return result
 
     def state(self) -> Arrays:
-        return {name: value.cpu().numpy().copy() for name, value in self.network.state_dict().items()}
+        weights = {name: value.cpu().numpy().copy() for name, value in self.network.state_dict().items()}
+        return weights | (self.limiter.state() if self.limiter else {})
 
     def load_state(self, state: Arrays) -> None:
-        self.network.load_state_dict({name: torch.tensor(value) for name, value in state.items()})
+        self.limiter = artefacts.Limiter.from_state(state)
+        self.network.load_state_dict(
+            {name: torch.tensor(v) for name, v in state.items() if not name.startswith(artefacts.PREFIX)}
+        )
         if self.device.type == "cpu":
             build_kernels(self.network)  # a live monitor should not wait for the compiler at its first window
 

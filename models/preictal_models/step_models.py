@@ -9,14 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from preictal_models import grad_cam
-from preictal_models.base import Arrays, Params, Problem, Run, TrainingData
+from preictal_models.base import Arrays, Params, Problem, Run
 from preictal_models.layers.step_input import INPUT_LAYERS, STEPS, SharedInput
 from preictal_models.neural import NeuralModel, Scaler
 from preictal_models.space import Choice, Range, Space
 from preictal_models.synchrony import MEASURES, synchrony
 from preictal_models.windows import Array, Windows
-
-SCALING_WINDOWS = 64  # per class
 
 
 class StepNetwork(nn.Module, ABC):
@@ -80,11 +78,10 @@ class StepModel(NeuralModel):
         problem.require_samples(type(self).__name__.lower(), 8 * STEPS)
         super().__init__(problem, params, seed)
 
-    def prepare(self, data: TrainingData, run: Run) -> None:
-        super().prepare(data, run)
+    def fit_scaling(self, ordinary: Windows, limited: Windows, run: Run) -> None:
+        super().fit_scaling(ordinary, limited, run)
         if isinstance(self.network.input, SharedInput):
-            sample = data.train.thinned(SCALING_WINDOWS).read()
-            self.network.input.fit(self.network.scaler(self.tensor(sample)))
+            self.network.input.fit(self.network.scaler(self.tensor(limited.read())))
 
     def loss(self, output: Any, labels: Tensor) -> Tensor:
         theta = torch.cat([parameter.flatten() for parameter in self.network.parameters()])
@@ -133,7 +130,7 @@ class GraphStepModel(StepModel):
         return windows.features(measure) > self.params["plv_threshold"]
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
-        return windows.read(), self.edges(windows)
+        return self.read(windows), self.edges(windows)
 
     def explain(self, windows: Windows) -> Arrays:
         return super().explain(windows) | {"graph": self.edges(windows).mean(axis=0, dtype=np.float32)}

@@ -194,13 +194,13 @@ class StsHgcnAl(WaveletModel):
     def build(self) -> nn.Module:
         return StsHgcn(self.problem, self.params)
 
-    def prepare(self, data: TrainingData, run: Run) -> None:
-        super().prepare(data, run)
+    def fit_scaling(self, ordinary: Windows, limited: Windows, run: Run) -> None:
+        super().fit_scaling(ordinary, limited, run)
         if isinstance(self.network.sources, Ica):
-            self.network.sources.fit(data.train, run)
+            self.network.sources.fit(limited, run)
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
-        signal = windows.read()
+        signal = self.read(windows)
         if self.params["graph"] != "plv" or self.params["hgcn"] == "mlp":
             return (signal,)
         with torch.no_grad():

@@ -3,18 +3,15 @@
 from itertools import pairwise
 from typing import Any, ClassVar
 
-import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from preictal_models.layers.conv_blocks import ConvBlock, SplitConvBlock
 from preictal_models.neural import NeuralModel, Scaler
 from preictal_models.space import Range, Space
-from preictal_models.windows import Windows
 
 MAPS = (25, 50, 100, 200)
 KERNEL, POOL = 10, 3
-CALIBRATION_WINDOWS = 128
 FEWEST_SAMPLES = 441  # four blocks then leave one time step
 
 
@@ -52,16 +49,3 @@ class DeepConvNet(NeuralModel):
         problem = self.problem
         problem.require_samples("deep-convnet", FEWEST_SAMPLES)
         return Network(len(problem.channels), problem.samples, len(problem.classes), self.params["dropout"])
-
-    def after_pass(self, drawn: Windows) -> None:
-        """Measure the batch norms' statistics without dropout, whose noise they will not meet in use."""
-        self.network.eval()
-        norms = [layer for layer in self.network.modules() if isinstance(layer, nn.BatchNorm2d)]
-        for layer in self.network.modules():
-            if isinstance(layer, ConvBlock):
-                layer.train()
-        for norm in norms:
-            norm.reset_running_stats()
-            norm.momentum = None  # after a reset, the first batch then sets them
-        with torch.no_grad():
-            self.forward(drawn[:CALIBRATION_WINDOWS])

@@ -20,6 +20,7 @@ class PluginNetwork(NeuralModel):
     plugin: ClassVar[Plugin]
     module_class: ClassVar[type[nn.Module]]
     arguments: ClassVar[tuple[str, ...]]
+    folds_norms = False
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> Signal:

@@ -62,7 +62,7 @@ class Ica(nn.Module):
         self.register_buffer("mixing", torch.eye(channels))
 
     def fit(self, train: Windows, run: Run) -> None:
-        fitted = run.shared("fastica-1", lambda: fit_ica(train))
+        fitted = run.shared("fastica-2", lambda: fit_ica(train))
         self.load_state_dict({name: torch.tensor(value) for name, value in fitted.items()})
 
     @property

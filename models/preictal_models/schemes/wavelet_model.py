@@ -1,4 +1,4 @@
-"""What the four wavelet models share: the choice of path, fresh batch statistics, and explanations."""
+"""What the four wavelet models share: the choice of path, and explanations."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -7,17 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from preictal_models.base import Arrays, Fitted, Params, Problem, Run, TrainingData
+from preictal_models.base import Arrays, Params, Problem
 from preictal_models.grad_cam import evidence, shares
 from preictal_models.layers.paths import choose_path
 from preictal_models.layers.wavelet import WaveConv
 from preictal_models.neural import NeuralModel
 from preictal_models.space import Choice, Space
-from preictal_models.training import Curriculum, Trainer
 from preictal_models.windows import Array, Windows
 
-CALIBRATION_BATCH = 64
-MOST_CALIBRATION_BATCHES = 4
 EXPLAINED_WINDOWS = 128
 EXPLAINED_BATCH = 16
 SHARED_LIMITS: Space = {"precision": Choice(("auto", "float32"))}
@@ -49,46 +46,6 @@ class WaveletModel(NeuralModel):
         super().__init__(problem, params, seed)
         # Scoring and GPUs never take the bfloat16 kernels: each layer looks at its mode and its input.
         choose_path(self.network, "bfloat16" if self.params["precision"] == "auto" else "float32")
-        self._calibration: Windows | None = None
-
-    def fit(self, data: TrainingData, run: Run) -> Fitted:
-        self.prepare(data, run)
-        return Fitted(self.train(data, run))
-
-    def train(self, data: TrainingData, run: Run, curriculum: Curriculum | None = None) -> int:
-        data.train.require_two_classes()
-        drawn = data.train.balanced(np.random.default_rng(self.seed))
-        batches = min(max(1, len(drawn) // (8 * CALIBRATION_BATCH)), MOST_CALIBRATION_BATCHES)
-        self._calibration = drawn[: batches * CALIBRATION_BATCH]
-        try:
-            epochs = Trainer(self, run).fit(data.train, data.validation, curriculum)
-            if not data.validation:
-                self._calibrate(self._calibration)
-        finally:
-            self._calibration = None
-        return epochs
-
-    def predict(self, windows: Windows) -> Array:
-        if self._calibration and self.network.training:  # the first scoring since a pass of training
-            self._calibrate(self._calibration)
-        return super().predict(windows)
-
-    def _calibrate(self, windows: Windows) -> None:
-        """Measure batch statistics with the weights as they now are.
-
-        Running averages trail the weights, and after a mean over time a small lag is many deviations.
-        """
-        norms = [m for m in self.network.modules() if isinstance(m, nn.BatchNorm1d | nn.BatchNorm2d)]
-        momenta = [norm.momentum for norm in norms]
-        self.network.train()
-        for count, batch in enumerate(windows.batches(CALIBRATION_BATCH), start=1):
-            for norm in norms:
-                norm.momentum = 1 / count
-            with torch.no_grad():
-                self.forward(batch)
-        self.network.eval()
-        for norm, momentum in zip(norms, momenta, strict=True):
-            norm.momentum = momentum
 
     def explain(self, windows: Windows) -> Arrays:
         """The embedding covers every window; the rest comes from at most EXPLAINED_WINDOWS of them."""
