@@ -1,11 +1,11 @@
-"""Downloads a public corpus: resumable, and checked against its SHA256SUMS.txt."""
+"""Downloads a public corpus: several files at once, resumable, and checked against its SHA256SUMS.txt."""
 
 import hashlib
 import re
 import shutil
-import time
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -18,10 +18,12 @@ from .errors import DataError
 from .limits import MAX_SIDECAR_BYTES
 from .text import decode
 
+# PhysioNet's open bucket comes first, as its web server is slow.
 SOURCES = {
-    "chbmit": "https://physionet.org/files/chbmit/1.0.0",
-    "siena": "https://physionet.org/files/siena-scalp-eeg/1.0.0",
+    corpus: (f"https://physionet-open.s3.amazonaws.com/{path}", f"https://physionet.org/files/{path}")
+    for corpus, path in (("chbmit", "chbmit/1.0.0"), ("siena", "siena-scalp-eeg/1.0.0"))
 }
+CONNECTIONS = 8
 RETRY_WAITS_S = (0.5, 1.0, 2.0, 4.0)
 _SUMS = "SHA256SUMS.txt"
 _TIMEOUT_S = (15, 60)
@@ -29,6 +31,7 @@ _BLOCK_BYTES = 2**16
 _MOST_FAILURES_IN_A_ROW = 5
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 
 class FetchFailed(DataError):
@@ -47,6 +50,10 @@ class _Refused(Exception):
     """The server's answer will not change."""
 
 
+class _Stopped(Exception):
+    """The whole download is ending."""
+
+
 @dataclass(frozen=True)
 class RemoteFile:
     name: str
@@ -57,7 +64,7 @@ class RemoteFile:
 
 @dataclass(frozen=True)
 class FetchPlan:
-    url: str
+    urls: tuple[str, ...]  # folders that hold the same files, in the order to try
     folder: Path
     files: tuple[RemoteFile, ...]
 
@@ -82,23 +89,56 @@ def _request(method: str, url: str, first_byte: int = 0) -> requests.Response:
     raise (_Retry if passing else _Refused)(f"HTTP {response.status_code} {response.reason}")
 
 
-def _with_retries(attempt: Callable[[], T], advanced: Callable[[], bool] = lambda: False) -> T:
-    """An attempt that advanced costs no retry, so a long file survives any number of dropped connections."""
-    waits_s = iter(RETRY_WAITS_S)
-    while True:
-        try:
-            return attempt()
-        except (_Retry, requests.RequestException) as error:
-            if advanced():
+class _Servers:
+    """Shares files among threads, asks each server in turn, and gives up on one that has stopped answering."""
+
+    def __init__(self, urls: Sequence[str]) -> None:
+        self._unanswered = dict.fromkeys(urls, 0)
+        self.stopping = threading.Event()
+
+    def ask(self, name: str, attempt: Callable[[str], T], advanced: Callable[[], bool] = lambda: False) -> T:
+        causes = []
+        for url in self._unanswered:
+            if self._unanswered[url] >= _MOST_FAILURES_IN_A_ROW:
+                causes.append("not tried, as the server has stopped answering")
                 continue
-            if (wait_s := next(waits_s, None)) is None:
-                cause = (
-                    str(error)
-                    if isinstance(error, _Retry)
-                    else f"no complete answer ({type(error).__name__})"
-                )
-                raise _Refused(cause) from error
-            time.sleep(wait_s)
+            try:
+                result = self._with_retries(f"{url}/{quote(name)}", attempt, advanced)
+            except _Refused as error:
+                causes.append(str(error))
+                self._unanswered[url] += isinstance(error.__cause__, requests.RequestException)
+            else:
+                self._unanswered[url] = 0
+                return result
+        raise _Refused("; from the next server, ".join(causes))
+
+    def _with_retries(self, url: str, attempt: Callable[[str], T], advanced: Callable[[], bool]) -> T:
+        """An attempt that advanced costs no retry, so a long file survives any number of dropped connections."""
+        waits_s = iter(RETRY_WAITS_S)
+        while not self.stopping.is_set():
+            try:
+                return attempt(url)
+            except (_Retry, requests.RequestException) as error:
+                if advanced():
+                    continue
+                if (wait_s := next(waits_s, None)) is None:
+                    silent = f"no complete answer ({type(error).__name__})"
+                    raise _Refused(str(error) if isinstance(error, _Retry) else silent) from error
+                self.stopping.wait(wait_s)
+        raise _Stopped
+
+    def each(self, work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+        """The first error, or Ctrl-C, stops the other threads at their next block."""
+        with ThreadPoolExecutor(CONNECTIONS) as pool:
+            try:
+                futures = [pool.submit(work, item) for item in items]
+                for future in as_completed(futures):
+                    future.result()
+            except BaseException:
+                self.stopping.set()
+                pool.shutdown(cancel_futures=True)
+                raise
+        return [future.result() for future in futures]
 
 
 def parse_sums(text: str, location: str) -> dict[str, str]:
@@ -120,29 +160,39 @@ def parse_sums(text: str, location: str) -> dict[str, str]:
     return sums
 
 
-def _read_sums(url: str) -> bytes:
+def _read_sums(url: str) -> dict[str, str]:
     content = bytearray()
     with _request("GET", url) as response:
         for block in response.iter_content(_BLOCK_BYTES):
             content += block
             if len(content) > MAX_SIDECAR_BYTES:
                 raise _Refused(f"it is larger than the limit of {MAX_SIDECAR_BYTES:,} bytes")
-    return bytes(content)
+    return parse_sums(decode(bytes(content), url), url)
+
+
+def _first_sums(urls: Sequence[str]) -> tuple[tuple[str, ...], dict[str, str]]:
+    """The servers from the first that gives the list of files, and that list."""
+    causes = []
+    for at, url in enumerate(urls):
+        try:
+            return tuple(urls[at:]), _Servers([url]).ask(_SUMS, _read_sums)
+        except _Refused as error:
+            causes.append(f"{url}/{_SUMS}: cannot be fetched: {error}")
+        except DataError as error:  # such as a proxy's page in place of the list
+            if url == urls[-1]:
+                raise
+            causes.append(str(error))
+    raise FetchFailed("\n".join(causes), {_SUMS: causes[-1]})
 
 
 def _size_bytes(url: str) -> int:
-    def ask(method: str) -> int:
-        with _request(method, url) as response:
-            length = response.headers.get("Content-Length", "")
-            return int(length) if re.fullmatch(r"[0-9]{1,15}", length) else 0
-
     try:
-        return _with_retries(lambda: ask("HEAD"))
+        response = _request("HEAD", url)
     except _Refused:
-        try:
-            return ask("GET")  # not every server answers HEAD
-        except (_Refused, _Retry, requests.RequestException):
-            return 0  # the download will name the cause
+        response = _request("GET", url)  # not every server answers HEAD
+    with response:
+        length = response.headers.get("Content-Length", "")
+        return int(length) if re.fullmatch(r"[0-9]{1,15}", length) else 0
 
 
 def _paths(folder: Path, name: str) -> tuple[Path, Path]:
@@ -176,30 +226,33 @@ def plan_fetch(
     """What a download would fetch, with sizes. `mirror` is the URL of a folder that holds SHA256SUMS.txt."""
     if corpus not in SOURCES:
         raise DataError(f"unknown data set {corpus!r}; choose from {', '.join(SOURCES)}")
-    url, folder = (mirror or SOURCES[corpus]).rstrip("/"), Path(folder)
-    if not re.match(r"(?i)https?://[^/]", url):
+    folder = Path(folder)
+    if mirror and not re.match(r"(?i)https?://[^/]", mirror):
         raise DataError(f"the mirror is {mirror!r}; it must be a URL that starts with http:// or https://")
     if folder.exists() and not folder.is_dir():
         raise DataError(f"{folder}: is a file; name a folder")
-    try:
-        content = _with_retries(lambda: _read_sums(f"{url}/{_SUMS}"))
-    except _Refused as error:
-        raise FetchFailed(f"{url}/{_SUMS}: cannot be fetched: {error}", {_SUMS: str(error)}) from None
-    sums = parse_sums(decode(content, f"{url}/{_SUMS}"), f"{url}/{_SUMS}")
+    urls, sums = _first_sums([mirror.rstrip("/")] if mirror else SOURCES[corpus])
     # Small annotation files come first, so that a download cut short can already be inspected.
     names = sorted(
         _chosen([name for name in sums if name != _SUMS], patients), key=lambda n: n.endswith(".edf")
     )
     paths = [_paths(folder, name) for name in names]
-    with ThreadPoolExecutor(4) as pool:
-        sizes = list(pool.map(lambda name: _size_bytes(f"{url}/{quote(name)}"), names))
+    servers = _Servers(urls)
+
+    def size_of(name: str) -> int:
+        try:
+            return servers.ask(name, _size_bytes)
+        except _Refused:
+            return 0  # the download will name the cause
+
+    sizes = servers.each(size_of, names)
     files = (
         RemoteFile(
             name, sums[name], size, size if _held_bytes(target) == size else min(size, _held_bytes(partial))
         )
         for name, size, (target, partial) in zip(names, sizes, paths, strict=True)
     )
-    return FetchPlan(url, folder, tuple(files))
+    return FetchPlan(urls, folder, tuple(files))
 
 
 def _matches(path: Path, sha256: str) -> bool:
@@ -212,26 +265,28 @@ def _matches(path: Path, sha256: str) -> bool:
 class _Download:
     """One file. Progress is its high-water mark, so bytes that are fetched again count once."""
 
-    def __init__(self, plan: FetchPlan, file: RemoteFile, progress: Callable[[int], None]) -> None:
-        self._url, self._file, self._progress = f"{plan.url}/{quote(file.name)}", file, progress
-        self._target, self._partial = _paths(plan.folder, file.name)
+    def __init__(
+        self, servers: _Servers, folder: Path, file: RemoteFile, progress: Callable[[int], None]
+    ) -> None:
+        self._servers, self._file, self._progress = servers, file, progress
+        self._target, self._partial = _paths(folder, file.name)
         self._reported = file.present_bytes
         self._reached = _held_bytes(self._partial)
 
     def run(self) -> None:
         if not _matches(self._target, self._file.sha256):
             self._target.parent.mkdir(parents=True, exist_ok=True)
-            _with_retries(self._attempt, self._advanced)
+            self._servers.ask(self._file.name, self._attempt, self._advanced)
             self._partial.replace(self._target)
 
     def _advanced(self) -> bool:
         before, self._reached = self._reached, max(self._reached, _held_bytes(self._partial))
         return self._reached > before
 
-    def _attempt(self) -> None:
+    def _attempt(self, url: str) -> None:
         size, held = self._file.size_bytes, _held_bytes(self._partial)
         if not size or held < size:
-            with _request("GET", self._url, held) as response:
+            with _request("GET", url, held) as response:
                 if response.status_code != 416:
                     self._receive(response, held if response.status_code == 206 else 0)
         if _matches(self._partial, self._file.sha256):
@@ -248,13 +303,27 @@ class _Download:
                 if (done := min(held, size)) > self._reported:
                     self._progress(done - self._reported)
                     self._reported = done
+                if self._servers.stopping.is_set():
+                    raise _Stopped
                 if size and held > size:
                     return
 
 
 def fetch(plan: FetchPlan, progress: Callable[[int], None] = lambda added_bytes: None) -> None:
     """Fetch what is absent or wrong. A file gets its name only once its hash is right."""
-    failures: dict[str, str] = {}
+    servers, reporting = _Servers(plan.urls), threading.Lock()
+
+    def report(added_bytes: int) -> None:
+        with reporting:
+            progress(added_bytes)
+
+    def failure_of(file: RemoteFile) -> str | None:
+        try:
+            _Download(servers, plan.folder, file, report).run()
+        except _Refused as error:
+            return str(error)
+        return None
+
     try:
         plan.folder.mkdir(parents=True, exist_ok=True)
         if plan.remaining_bytes > (free := shutil.disk_usage(plan.folder).free):
@@ -263,24 +332,14 @@ def fetch(plan: FetchPlan, progress: Callable[[int], None] = lambda added_bytes:
                 "are free; choose fewer patients or another disk"
             )
         with FileLock(plan.folder / ".fetch.lock", timeout=0):
-            unanswered = 0
-            for file in plan.files:
-                if unanswered >= _MOST_FAILURES_IN_A_ROW:
-                    failures[file.name] = "not tried, as the server has stopped answering"
-                    continue
-                try:
-                    _Download(plan, file, progress).run()
-                    unanswered = 0
-                except _Refused as error:
-                    failures[file.name] = str(error)
-                    unanswered += isinstance(error.__cause__, requests.RequestException)
+            causes = servers.each(failure_of, plan.files)
     except Timeout:
         raise DataError(f"{plan.folder}: another download is writing here; wait for it to end") from None
     except OSError as error:
         raise FetchFailed(
             f"{plan.folder}: cannot be written: {error.strerror}; the same command resumes"
         ) from error
-    if failures:
+    if failures := {file.name: cause for file, cause in zip(plan.files, causes, strict=True) if cause}:
         lines = [f"  {name}: {cause}" for name, cause in list(failures.items())[:20]]
         heading = f"{len(failures)} of {len(plan.files)} files failed; the same command resumes:"
         raise FetchFailed("\n".join([heading, *lines]), failures)

@@ -3,6 +3,7 @@
 import hashlib
 import random
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote
 
@@ -35,24 +36,41 @@ class Mirror(BaseHTTPRequestHandler):
         self.end_headers()
         if self.command == "GET":
             server.served.append((name, first))
+            if server.together and name.endswith(".edf"):
+                server.together.wait(20)
             self.wfile.write({"drop": body[:70_000], "corrupt": body[::-1]}.get(fault, body))
 
     def log_message(self, *args):
         pass
 
 
-@pytest.fixture
-def mirror(monkeypatch):
-    monkeypatch.setattr(fetching, "RETRY_WAITS_S", (0, 0))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+@contextmanager
+def serving(files):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Mirror)
-    sums = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in FILES.items())
-    server.files, server.faults, server.served = {**FILES, "SHA256SUMS.txt": sums.encode()}, {}, []
+    sums = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in files.items())
+    server.files, server.faults, server.served = {**files, "SHA256SUMS.txt": sums.encode()}, {}, []
+    server.together = None
     server.url = f"http://127.0.0.1:{server.server_port}/"
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     yield server
     server.shutdown()
     server.server_close()
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    monkeypatch.setattr(fetching, "RETRY_WAITS_S", (0, 0))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serving(FILES) as server:
+        yield server
+
+
+@pytest.fixture
+def bucket(mirror, monkeypatch):
+    """Stands first among CHB-MIT's sources, and `mirror` second."""
+    with serving(FILES) as server:
+        monkeypatch.setitem(fetching.SOURCES, "chbmit", (server.url[:-1], mirror.url[:-1]))
+        yield server
 
 
 def held(folder):
@@ -92,7 +110,7 @@ def test_an_interrupted_download_resumes_where_it_stopped(mirror, tmp_path):
     mirror.served.clear()
     fetch(plan)
     assert 0 < plan.remaining_bytes < 600_000
-    assert mirror.served == [(BIG, 600_000 - plan.remaining_bytes)]
+    assert [entry for entry in mirror.served if entry[0] == BIG] == [(BIG, 600_000 - plan.remaining_bytes)]
     assert held(tmp_path)[BIG] == FILES[BIG]
 
 
@@ -132,3 +150,39 @@ def test_the_command_states_the_size_and_exits_with_1_when_a_file_fails(mirror, 
     assert (
         "RECORDS: HTTP 404" in run("fetch", "chbmit", tmp_path / "b", "--mirror", mirror.url, expect=1).stderr
     )
+
+
+def test_the_bucket_comes_before_the_web_server():
+    assert fetching.SOURCES["siena"] == (
+        "https://physionet-open.s3.amazonaws.com/siena-scalp-eeg/1.0.0",
+        "https://physionet.org/files/siena-scalp-eeg/1.0.0",
+    )
+
+
+def test_the_second_server_gives_only_what_the_first_lacks_or_corrupts(bucket, mirror, tmp_path):
+    del bucket.files["RECORDS"]
+    bucket.faults[BIG], added = ["corrupt"] * 9, []
+    fetch(plan_fetch("chbmit", tmp_path), added.append)
+    assert (held(tmp_path), sum(added)) == (FILES, 600_301)
+    assert {name for name, _ in mirror.served} == {"RECORDS", BIG}
+
+
+@pytest.mark.parametrize("fault", ["no list", "a page for a list", "down after the list"])
+def test_a_first_server_that_fails_is_passed_over(bucket, mirror, tmp_path, fault):
+    if fault == "no list":
+        del bucket.files["SHA256SUMS.txt"]
+    elif fault == "a page for a list":
+        bucket.files["SHA256SUMS.txt"] = b"<html>Blocked</html>"
+    plan = plan_fetch("chbmit", tmp_path)
+    bucket.shutdown()
+    bucket.server_close()
+    fetch(plan)
+    assert held(tmp_path) == FILES
+
+
+def test_eight_files_are_fetched_at_once(mirror, tmp_path):
+    files = {f"chb01/{number}.edf": bytes([number]) * 1000 for number in range(16)}
+    with serving(files) as server:
+        server.together = threading.Barrier(8)  # no file is sent until eight are asked for
+        fetch(plan_fetch("chbmit", tmp_path, mirror=server.url))
+    assert held(tmp_path) == files
