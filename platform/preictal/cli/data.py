@@ -47,12 +47,23 @@ def simulate(
     seizures: Annotated[int | None, Option(min=1, help="Per patient. [default: 5]")] = None,
     channels: Annotated[int | None, Option(min=2, help="At most 18. [default: 8]")] = None,
     preictal_min: Annotated[float | None, Option(help="How long the change lasts. [default: 35]")] = None,
+    daily_rhythm: Annotated[
+        float | None, Option(min=0, max=1, help="How strongly seizures keep to one time of day. [default: 0]")
+    ] = None,
+    clustering: Annotated[
+        float | None,
+        Option(min=0, max=1, help="The chance that a seizure follows soon after another. [default: 0]"),
+    ] = None,
+    regular: Annotated[
+        bool, Option("--regular", help="Space seizures evenly, so that a clock predicts them.")
+    ] = False,
     seed: Annotated[int | None, Option(min=0, help="[default: 0]")] = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write a simulated cohort as EDF files."""
     options = {"effect": effect, "patients": patients, "seizures": seizures, "channels": channels}
-    options |= {"preictal_min": preictal_min, "seed": seed}
+    options |= {"preictal_min": preictal_min, "seed": seed, "regular": regular}
+    options |= {"daily_rhythm": daily_rhythm, "clustering": clustering}
     api.simulate(folder, **{name: value for name, value in options.items() if value is not None})
     say(f"Wrote a simulated cohort. Next: {command('inspect', folder)}")
 
