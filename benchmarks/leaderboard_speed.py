@@ -1,23 +1,17 @@
 """`preictal leaderboard` on 5 models x 99 folds x 20 trials, and an alarm slider on a 150-hour patient.
 
-The store's scores are made up. One small real sweep gives a run of each kind, and SQL copies
-them: MLflow's client would take minutes.
+The store's scores are made up. One small real sweep gives a record of each kind, which is copied.
 """
 
-import json
 import os
-import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
-import uuid
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 
@@ -29,11 +23,10 @@ from preictal.results.published import PAPERS
 from preictal.results.reading import store_of
 from preictal.results.rescoring import alarm_history, fold_traces, rescore, with_settings
 from preictal.results.sweeps import read_sweeps
-from preictal.storage.records import timelines_to_json
+from preictal.storage.ledger import Ledger
+from preictal.storage.records import refit_key, timelines_to_json
 from preictal.storage.traces import scored, trace_to_parquet
 from preictal.storage.workspace import Workspace
-from preictal.tracking.runs import KIND, RESULT, read_result
-from preictal.tracking.store import StoredRun
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 from tests.dashboard.browsing import QUIET, Viewer, chromium, serving
 
@@ -126,9 +119,9 @@ def build(folder: Path) -> Workspace:
     preictal.sweep(
         data=data, models="bandpower", trials=2, workspace=workspace.folder, in_process=True, quiet=True
     )
-    store = store_of(workspace)
-    (sweep,) = read_sweeps(store)
-    models = {run.tags[KIND]: run for run in store.runs(["patient", "fold", "trial", "refit"])}
+    (sweep,) = read_sweeps(store_of(workspace))
+    ledger = Ledger(workspace.sweep(sweep.plan.name))
+    models = {record.kind: record for record in ledger.records().values()}
     patients = tuple(_patient(name, count) for name, count in sorted(SEIZURES.items()))
     cohort = Cohort(Dataset("made-up", "own", str(data), patients), PROTOCOL)
     first = replace(
@@ -137,27 +130,23 @@ def build(folder: Path) -> Workspace:
     entries = [replace(first, model=name, name=name, given={"name": name}) for name in PAPERS]
     # It passes for CHB-MIT so that every per-patient published figure is looked up too.
     facts = sweep.plan.dataset | {"name": "made-up", "corpus": "chbmit", "simulated": False}
-    root = _artifacts(workspace, sweep.run)
-    (root / "plan.json").write_bytes(replace(sweep.plan, dataset=facts, entries=entries).to_json())
-    (root / "timelines.json").write_bytes(timelines_to_json(cohort.dataset))
-    rng, result = np.random.default_rng(0), read_result(models["refit"].tags)
-    with closing(sqlite3.connect(workspace.database)) as db, db:
-        for strength, entry in enumerate(entries):
-            for patient, count in entry.folds.items():
-                tags = {"preictal.entry": entry.key, "preictal.patient": patient}
-                _copy(db, models["patient"], tags)
-                for index in range(count):
-                    tags["preictal.fold"] = str(index)
-                    _copy(db, models["fold"], tags)
-                    for number in range(TRIALS):
-                        _copy(db, models["trial"], tags | {"preictal.number": str(number)})
-                    content = _probabilities(cohort, patient, index, 0.2 + 0.04 * strength, rng)
-                    place = workspace.artifacts / uuid.uuid4().hex
-                    place.mkdir()
-                    (place / "probabilities.parquet").write_bytes(content)
-                    text = json.dumps(result | scored(content, AlarmRule.of(PROTOCOL), PROTOCOL)[1])
-                    own = {"preictal.number": str(TRIALS), f"{RESULT}.000": text}
-                    _copy(db, models["refit"], tags | own, artifact_uri=place.as_uri())
+    ledger.write_plan(replace(sweep.plan, dataset=facts, entries=entries), timelines_to_json(cohort.dataset))
+    rng = np.random.default_rng(0)
+    for strength, entry in enumerate(entries):
+        for patient, count in entry.folds.items():
+            for index in range(count):
+                key = refit_key(entry.key, patient, index)
+                trial, refit = (
+                    replace(models[kind], entry=entry.key, patient=patient, fold=index)
+                    for kind in ("trial", "refit")
+                )
+                for number in range(TRIALS):
+                    ledger.add(replace(trial, key=f"trial-{key}-{number}", number=number))
+                content = _probabilities(cohort, patient, index, 0.2 + 0.04 * strength, rng)
+                files = {"probabilities.parquet": f"files/{key}/probabilities.parquet"}
+                ledger.depot.put(files["probabilities.parquet"], content)
+                details = refit.details | scored(content, AlarmRule.of(PROTOCOL), PROTOCOL)[1]
+                ledger.add(replace(refit, key=key, number=TRIALS, details=details, files=files))
     return workspace
 
 
@@ -176,22 +165,6 @@ def _probabilities(cohort: Cohort, patient: str, index: int, lift: float, rng: n
         0.25 + lift * (table.label[fold.test] == 1) + drift + rng.normal(0, 0.12, len(drift)), 0, 1
     )
     return trace_to_parquet(table, fold.test, np.c_[1 - chance, chance].astype(np.float32), fold.seizures)
-
-
-def _artifacts(workspace: Workspace, run: StoredRun) -> Path:
-    return workspace.artifacts / run.artifact_uri.rpartition(f"/{workspace.artifacts.name}/")[2]
-
-
-def _copy(db: sqlite3.Connection, run: StoredRun, tags: dict[str, str], **changed: Any) -> None:
-    new = uuid.uuid4().hex
-    for table in ("runs", "tags", "params", "metrics", "latest_metrics"):
-        rows = db.execute(f"SELECT * FROM {table} WHERE run_uuid = ?", (run.id,))
-        names, own = [column[0] for column in rows.description], changed | {"run_uuid": new}
-        copies = [[own.get(name, value) for name, value in zip(names, row, strict=True)] for row in rows]
-        db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(names))})", copies)
-    db.executemany(
-        "REPLACE INTO tags (key, value, run_uuid) VALUES (?, ?, ?)", [(*tag, new) for tag in tags.items()]
-    )
 
 
 if __name__ == "__main__":

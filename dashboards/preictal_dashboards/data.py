@@ -46,7 +46,7 @@ class Snapshot:
     store: Store
     sweeps: list[StoredSweep]
     board: dict[str, Any]
-    changed_ns: int | None = None  # of a local store's file, before it was read
+    changed_ns: int | None = None  # of local ledgers, before they were read
     reading_s: float = 0.0
     _made_s: float = field(default_factory=time.monotonic)
     _kept: dict[Any, Any] = field(default_factory=dict)
@@ -73,7 +73,7 @@ class Snapshot:
     def will_do(self) -> bool:
         """A store that is slow to read is read less often, so that watching a sweep cannot hold it up."""
         recent = time.monotonic() - self._made_s < max(FRESH_S, self.reading_s / BUSIEST)
-        return recent or (self.changed_ns is not None and self.changed_ns == _changed_ns(Workspace.at()))
+        return recent or (self.changed_ns is not None and self.changed_ns == self.store.changed_ns())
 
 
 def snapshot() -> Snapshot:
@@ -82,17 +82,11 @@ def snapshot() -> Snapshot:
 
 @st.cache_resource(max_entries=1, validate=Snapshot.will_do, show_spinner="Reading the results")
 def _read(location: str, server: str | None) -> Snapshot:
-    workspace = Workspace.at(location)
-    changed_ns, store = _changed_ns(workspace), store_of(workspace)
-    started_s = time.monotonic()
+    store = store_of(Workspace.at(location))
+    changed_ns, started_s = store.changed_ns(), time.monotonic()
     sweeps = read_sweeps(store)
     reading_s = time.monotonic() - started_s
     return Snapshot(store, sweeps, board_of(sweeps), changed_ns, reading_s)
-
-
-def _changed_ns(workspace: Workspace) -> int | None:
-    local = not workspace.server and not workspace.depot.remote and workspace.database.exists()
-    return workspace.database.stat().st_mtime_ns if local else None
 
 
 def choose(label: str, options: Mapping[T, str], place: Any = st) -> T:

@@ -78,7 +78,7 @@ def leaderboard(workspace: Location | None = None, *, sweep: str | None = None) 
     from preictal.results.reading import store_of
     from preictal.storage.workspace import Workspace
 
-    return read(store_of(Workspace.at(workspace)), sweep)
+    return read(store_of(Workspace.at(workspace), sweep), sweep)
 
 
 @as_input_errors()

@@ -4,8 +4,6 @@ import html
 import json
 import re
 import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -96,8 +94,7 @@ def test_a_store_is_read_again_only_once_it_has_changed_and_had_a_rest(study, tm
     first = data.snapshot()
     first.reading_s = 0
     assert data.snapshot() is first
-    with closing(sqlite3.connect(tmp_path / "copy" / "mlflow.db")) as db, db:
-        db.execute("UPDATE experiments SET lifecycle_stage = 'deleted' WHERE name = 'graphs'")
+    shutil.rmtree(next(tmp_path.glob("copy/sweeps/graphs-*")))
     first.reading_s = 3600
     assert data.snapshot() is first
     first.reading_s = 0

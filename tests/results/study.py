@@ -1,12 +1,13 @@
 """One small real workspace with every kind of row, made once for the results' and the dashboard's tests."""
 
 import csv
+import json
 import shutil
-import sqlite3
-from contextlib import closing
 from functools import cache
 
 import preictal
+from preictal.storage.ledger import LEASE, Ledger
+from preictal.storage.workspace import Workspace
 
 SWEEP, LABEL, EXTERNAL, LIVE = "<b>x</b>", "*bold* :red[$x$]", "=1+1", "o'neil a_b%"
 TESTED, EXCLUDED = ["=1+1", "a_b%", "o'neil"], "<b>x"
@@ -66,12 +67,9 @@ def _odd_cohort(folder):
 
 
 def _turn_back(workspace):
-    """Leave the latest sweep as it was while its last detection fold was being written."""
-    with closing(sqlite3.connect(workspace / "mlflow.db")) as db, db:
-        for name, condition in ((LIVE, "preictal.kind"), ("refit and test", "preictal.protocol")):
-            db.execute(
-                """UPDATE runs SET status = 'RUNNING' WHERE run_uuid = (
-                    SELECT run_uuid FROM runs JOIN tags USING (run_uuid)
-                    WHERE name = ? AND key = ? AND value IN ('sweep', 'detection') ORDER BY start_time DESC)""",
-                (name, condition),
-            )
+    """Leave the latest sweep as it was while its last detection fold was being trained."""
+    ledger = Ledger(Workspace.at(workspace).sweep(LIVE))
+    (entry,) = (entry for entry in ledger.plan().entries if entry.protocol.name == "detection")
+    refits = [record for record in ledger.records("refit-").values() if record.entry == entry.key]
+    ledger.depot.delete(f"records/{max(refits, key=lambda record: record.started_s).key}.json")
+    ledger.depot.put(LEASE, json.dumps({"holder": "a driver", "until": 1e12}).encode())

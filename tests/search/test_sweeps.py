@@ -182,7 +182,7 @@ def test_scores_come_from_the_stored_probabilities(sweep, workspace, monkeypatch
     before = preictal.leaderboard(workspace)
     monkeypatch.setattr(stored_sweeps, "SCORER_VERSION", -1)  # as a later release would have it
     assert preictal.leaderboard(workspace) == before
-    for file in workspace.glob("mlflow-artifacts/**/probabilities.parquet"):
+    for file in workspace.glob("sweeps/**/probabilities.parquet"):
         file.unlink()
     with pytest.raises(preictal.InputError, match="lost its probabilities"):
         preictal.leaderboard(workspace)
@@ -192,10 +192,12 @@ def test_a_lost_mlflow_store_is_built_again_from_the_ledger(sweep, workspace):
     sweep()
     (before,) = preictal.leaderboard(workspace)["rows"]
     (workspace / "mlflow.db").write_bytes(b"not a database" * 100)
-    assert "preictal publish" in run("leaderboard", "--workspace", workspace, expect=2).stderr
+    assert "preictal publish" in run("mlflow", "--workspace", workspace, expect=2).stderr
     (workspace / "mlflow.db").unlink()
     run("publish", "--workspace", workspace)
     assert preictal.leaderboard(workspace)["rows"][0]["patients"] == before["patients"]
+    # A copy, as this process still has the lost file open.
+    assert_mlflow_matches_ledger(shutil.copytree(workspace, workspace.with_name("copy")))
 
 
 def test_pretraining_runs_once_per_person_on_the_others(sweep, workspace):

@@ -21,7 +21,9 @@ def dashboard(
     port: PortOption = 8501, host: HostOption = "127.0.0.1", workspace: WorkspaceOption = None
 ) -> None:
     """Serve the dashboard."""
-    place = readable(workspace)
+    from preictal.storage.workspace import Workspace
+
+    place = Workspace.at(workspace).location
     flags = [f"--server.address={host}", f"--server.port={port}"]
     if host in LOOPBACK:  # or a web page could read the results through a name that it points at loopback
         flags += [f"--server.allowedHosts={name}" for name in LOOPBACK]
@@ -34,26 +36,19 @@ def mlflow(
 ) -> None:
     """Serve MLflow's UI."""
     from preictal.results.links import newest_sweep_page
+    from preictal.results.reading import store_of
     from preictal.storage.workspace import Workspace
+    from preictal.tracking.publisher import mirror
     from preictal.tracking.serving import SERVER_SETTINGS, ui_command
-    from preictal.tracking.store import open_store
 
-    place = Workspace.at(readable(workspace))
+    place = Workspace.at(workspace)
     if place.server:
         raise InputError(
             "MLFLOW_TRACKING_URI names another store: browse that one, or unset it to serve the workspace's."
         )
-    _become(ui_command(place, host, port), SERVER_SETTINGS, host, port, newest_sweep_page(open_store(place)))
-
-
-def readable(workspace: str | None) -> str:
-    from preictal.results.reading import store_of
-    from preictal.storage.workspace import Workspace
-
-    place = Workspace.at(workspace)
-    if not place.server:
-        store_of(place)
-    return place.location
+    if place.depot.remote:  # there is no SQLite file there, so this machine's is brought up to date
+        mirror(place)
+    _become(ui_command(place, host, port), SERVER_SETTINGS, host, port, newest_sweep_page(store_of(place)))
 
 
 def _become(command: list[str], settings: dict[str, str], host: str, port: int, page: str = "") -> None:

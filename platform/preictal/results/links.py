@@ -21,9 +21,11 @@ def mlflow_ui() -> str:
 
 def run_link(row: dict[str, Any]) -> str:
     ids = row["mlflow"]
+    if not ids["run_id"]:  # MLflow does not have it yet
+        return mlflow_ui()
     return f"{mlflow_ui()}/#/experiments/{ids['experiment_id']}/runs/{ids['run_id']}{TRAINING_VIEW}"
 
 
 def newest_sweep_page(store: Store) -> str:
-    sweeps = store.runs(["sweep"])
+    sweeps = [run for run in store.runs(["sweep"]) if run.experiment]
     return f"/#/experiments/{sweeps[-1].experiment}/runs{TRAINING_VIEW}" if sweeps else ""

@@ -1,13 +1,17 @@
 """The store that a workspace's results are read from."""
 
 from preictal.storage.workspace import Workspace
-from preictal.tracking.store import Store, open_store
+from preictal.tracking.ledger_store import LedgerStore
+from preictal.tracking.receipts import Receipts
+from preictal.tracking.server_store import ServerStore
+from preictal.tracking.store import Store
 
 
-def store_of(workspace: Workspace) -> Store:
-    """A workspace in an object store has no SQLite file there, so this machine's copy is brought up to date."""
-    if workspace.depot.remote and not workspace.server:
-        from preictal.tracking.publisher import mirror
+def store_of(workspace: Workspace, sweep: str | None = None) -> Store:
+    """The server that `MLFLOW_TRACKING_URI` names, which may hold other people's sweeps too. Else the ledgers.
 
-        mirror(workspace)
-    return open_store(workspace)
+    A `sweep` that is asked for by name is read from its ledger too if it was deleted from the server.
+    """
+    if not workspace.server or (sweep and Receipts(workspace, workspace.sweep(sweep)).withdrawn()):
+        return LedgerStore(workspace)
+    return ServerStore(workspace)

@@ -1,4 +1,4 @@
-"""Sweeps and their finished folds, as the MLflow store has them."""
+"""Sweeps and their finished folds, from the ledgers or from an MLflow server."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +8,7 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.scoring import SCORER_VERSION, Tally, Trace, tally
 from preictal.storage.ledger import PLAN, TIMELINES
 from preictal.storage.records import Entry, Plan, timelines_from_json
-from preictal.tracking.runs import SWEEP, read_result
+from preictal.tracking.runs import KIND, SWEEP, read_result
 from preictal.tracking.store import Store, StoredRun
 from preictal_datasets.timeline import Patient
 
@@ -39,9 +39,9 @@ def read_sweeps(store: Store, name: str | None = None) -> list[StoredSweep]:
     """Oldest first. A fold's result from before the sweep was given more trials does not count."""
     runs = store.runs(["sweep", "refit"])
     sweeps = {
-        run.tags[SWEEP]: StoredSweep(run, Plan.from_json(text))
+        plan.id: StoredSweep(run, plan)
         for run in runs
-        if "preictal.entry" not in run.tags and (text := _plan(store, run))
+        if run.tags[KIND] == "sweep" and (plan := _plan(store, run))
     }
     if name is not None:
         names = [sweep.plan.name for sweep in sweeps.values()]
@@ -51,14 +51,20 @@ def read_sweeps(store: Store, name: str | None = None) -> list[StoredSweep]:
     entries = {(key, entry.key): entry for key, sweep in sweeps.items() for entry in sweep.plan.entries}
     latest = {}
     for run in runs:
-        entry = entries.get((run.tags[SWEEP], run.tags.get("preictal.entry", "")))
+        entry = entries.get((run.tags.get(SWEEP, ""), run.tags.get("preictal.entry", "")))
         if entry and run.status != "RUNNING" and run.tags["preictal.number"] == str(entry.trials):
             place = (run.tags["preictal.patient"], int(run.tags["preictal.fold"]))
             latest[run.tags[SWEEP], entry.key, place] = run
     for (key, entry_key, (patient, fold)), run in sorted(latest.items(), key=lambda item: item[0]):
         if run.status == "FINISHED" and patient in entries[key, entry_key].folds:
-            result = _fold(store, run, entries[key, entry_key], patient, fold)
-            sweeps[key].folds.setdefault(entry_key, []).append(result)
+            try:
+                result = _fold(store, run, entries[key, entry_key], patient, fold)
+            except InputError:
+                raise
+            except (KeyError, TypeError, ValueError) as error:
+                store.skip(run, f"its result cannot be read ({type(error).__name__}: {error})")
+            else:
+                sweeps[key].folds.setdefault(entry_key, []).append(result)
         elif cause := run.tags.get("preictal.error"):
             sweeps[key].failures.setdefault(entry_key, []).append(f"{patient} fold {fold}: {cause}")
     return list(sweeps.values())
@@ -69,7 +75,7 @@ def fold_trace(store: Store, run: StoredRun) -> Trace:
 
     content = store.artifact(run, "probabilities.parquet")
     if content is None:
-        raise InputError(f"The MLflow run {run.id} has lost its probabilities.parquet.")
+        raise InputError(f"{run.title} has lost its probabilities.parquet.")
     return read_trace(content)
 
 
@@ -77,9 +83,15 @@ def timelines(store: Store, sweep: StoredSweep) -> dict[str, Patient]:
     return timelines_from_json(store.artifact(sweep.run, TIMELINES) or b"[]")
 
 
-def _plan(store: Store, run: StoredRun) -> bytes | None:
-    text = store.artifact(run, PLAN)
-    return text if text and text.endswith(b"}") else None  # a running sweep may be writing it just now
+def _plan(store: Store, run: StoredRun) -> Plan | None:
+    try:
+        return Plan.from_json(store.artifact(run, PLAN) or b"")
+    except InputError:  # a newer format, or a server that is down
+        raise
+    except (KeyError, TypeError, ValueError):
+        if run.status != "RUNNING":  # a running sweep may be writing it just now
+            store.skip(run, f"its {PLAN} is missing or damaged")
+        return None
 
 
 def _fold(store: Store, run: StoredRun, entry: Entry, patient: str, fold: int) -> FoldResult:

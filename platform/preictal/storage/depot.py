@@ -4,9 +4,13 @@ import hashlib
 import json
 import os
 import uuid
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
+
+PARALLEL_REQUESTS = 16
 
 
 class Depot(Protocol):
@@ -60,8 +64,17 @@ class FolderDepot:
         """As `get`, for a key that another machine may have written again."""
         try:
             return (self._remote(key) if self.remote else self.folder / key).read_bytes()
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return None
+
+    def fresh_many(self, keys: Sequence[str]) -> dict[str, bytes]:
+        """Those that exist. An object store is asked for several at once, as each answer is slow to come."""
+        if self.remote:
+            with ThreadPoolExecutor(PARALLEL_REQUESTS) as pool:
+                contents = list(pool.map(self.fresh, keys))
+        else:
+            contents = list(map(self.fresh, keys))
+        return {key: content for key, content in zip(keys, contents, strict=True) if content is not None}
 
     def delete(self, key: str) -> None:
         (self.folder / key).unlink(missing_ok=True)
@@ -71,7 +84,7 @@ class FolderDepot:
     def names(self, prefix: str) -> list[str]:
         folder = self._remote(prefix) if self.remote else self.folder / prefix
         return (
-            sorted(p.name for p in folder.iterdir() if not p.name.startswith(".")) if folder.exists() else []
+            sorted(p.name for p in folder.iterdir() if not p.name.startswith(".")) if folder.is_dir() else []
         )
 
     def below(self, prefix: str) -> "FolderDepot":

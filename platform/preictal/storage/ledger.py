@@ -4,8 +4,9 @@ import json
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -13,7 +14,7 @@ from preictal.errors import InputError
 from preictal.storage.depot import FolderDepot
 from preictal.storage.records import Plan, Record
 
-PLAN, TIMELINES, LEASE = "plan.json", "timelines.json", "lease.json"
+PLAN, TIMELINES, LEASE, BEGAN = "plan.json", "timelines.json", "lease.json", "began.json"
 LEASE_S = 60
 
 
@@ -26,16 +27,41 @@ class Ledger:
         return Plan.from_json(text) if text else None
 
     def write_plan(self, plan: Plan, timelines: bytes) -> None:
+        if self.depot.fresh(PLAN) is None:
+            self.depot.put(BEGAN, json.dumps(time.time()).encode())
         self.depot.put(TIMELINES, timelines)
         self.depot.put(PLAN, plan.to_json())
 
-    def records(self) -> dict[str, Record]:
+    def began_s(self) -> float | None:
+        """When the sweep was first run. A ledger from 0.2.0 does not say."""
+        try:
+            return float(self.depot.fresh(BEGAN) or b"")
+        except ValueError:
+            return None
+
+    def records(
+        self, prefix: str = "", damaged: Callable[[str], None] = lambda name: None
+    ) -> dict[str, Record]:
+        """Those whose keys start with `prefix`. To a driver, a damaged record is work to do again."""
+        names = [f"records/{name}" for name in self.depot.names("records") if name.startswith(prefix)]
         records = {}
-        for name in self.depot.names("records"):
-            with suppress(ValueError):  # a damaged record is work to do again
-                record = Record.from_json(self.depot.fresh(f"records/{name}") or b"")
+        for name, text in self.depot.fresh_many(names).items():
+            try:
+                record = Record.from_json(text)
                 records[record.key] = record
+            except (ValueError, TypeError):
+                damaged(name)
         return records
+
+    def running(self) -> bool:
+        """Whether a driver is at work. One that was killed seems so until its lease runs out."""
+        return time.time() < self._lease().get("until", 0)
+
+    def _lease(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self.depot.fresh(LEASE) or b"{}"))
+        except ValueError:
+            return {}
 
     def add(self, record: Record) -> None:
         self.depot.put(f"records/{record.key}.json", record.to_json())
@@ -57,13 +83,10 @@ class Ledger:
 
     @contextmanager
     def _leased(self, name: str) -> Iterator[None]:
-        """An object store has no locks, so a driver on another machine is known by a note that it renews."""
-        if not self.depot.remote:
-            yield
-            return
+        """A note that the driver renews. It tells readers, and stands in for the lock that an object store lacks."""
         me = f"{socket.gethostname()}:{self.depot.folder}"
-        lease = json.loads(self.depot.fresh(LEASE) or b"{}")
-        if lease.get("holder", me) != me and time.time() < lease["until"]:
+        lease = self._lease()
+        if self.depot.remote and lease.get("holder", me) != me and time.time() < lease["until"]:
             raise InputError(
                 f"The sweep {name!r} is already running on {lease['holder'].partition(':')[0]}. "
                 f"If that driver has died, try again in {LEASE_S} s."

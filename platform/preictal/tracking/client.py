@@ -2,14 +2,17 @@
 
 import logging
 import os
+import shutil
 import sqlite3
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from filelock import FileLock
 
+from preictal.errors import InputError
 from preictal.privacy import silence_telemetry
 from preictal.storage.workspace import Workspace
 
@@ -37,7 +40,14 @@ def import_mlflow(store: bool = False) -> None:
 
 
 def sqlite_uri(database: Path) -> str:
-    return f"sqlite:///{quote(str(database))}?timeout={BUSY_S}"
+    """SQLAlchemy 2.1 decodes a URL's path and 2.0 does not, so it is asked which spelling gives this one."""
+    from sqlalchemy.engine import make_url
+
+    for spelling in (quote(str(database)), str(database)):
+        if make_url(uri := f"sqlite:///{spelling}?timeout={BUSY_S}").database == str(database):
+            return uri
+    # 2.0 cannot spell a question mark, so SQLite decodes it. No slash is left for MLflow to make folders by.
+    return f"sqlite:///file:{quote(str(database), safe='')}?uri=true&timeout={BUSY_S}"
 
 
 def open_client(workspace: Workspace) -> "MlflowClient":
@@ -49,8 +59,53 @@ def open_client(workspace: Workspace) -> "MlflowClient":
     with FileLock(workspace.folder / "mlflow.lock"):
         if not workspace.database.exists():
             _create(workspace)
-        _relocate(workspace)
+        try:
+            _upgrade(workspace.database)
+            _relocate(workspace)
+        except sqlite3.Error as error:
+            raise _unusable(workspace.database, f"cannot be read ({error})") from error
         return MlflowClient(sqlite_uri(workspace.database))
+
+
+def _unusable(database: Path, why: str) -> InputError:
+    return InputError(
+        f"The MLflow store {database} {why}. Move it away and run `preictal publish` to build it again "
+        "from the sweeps' ledgers."
+    )
+
+
+@cache
+def _schemas() -> tuple[str, ...]:
+    """Every version of its tables that this MLflow knows, newest first."""
+    import mlflow
+    from alembic.script import ScriptDirectory
+
+    scripts = ScriptDirectory(Path(mlflow.__file__).parent / "store" / "db_migrations")
+    return tuple(script.revision for script in scripts.walk_revisions())
+
+
+def _upgrade(database: Path) -> None:
+    """Bring an older MLflow's tables up to date. As that cannot be resumed either, it is done on a copy."""
+    with closing(sqlite3.connect(database, timeout=BUSY_S)) as db:
+        found = db.execute("SELECT max(version_num) FROM alembic_version").fetchone()[0]
+        if found == _schemas()[0]:
+            return
+        if found not in _schemas():
+            raise _unusable(database, "was written by a newer MLflow, which you could install")
+        from mlflow.db import commands
+
+        partial = database.with_name(f".mlflow-{os.urandom(4).hex()}.partial")
+        try:
+            with closing(sqlite3.connect(partial)) as copy:
+                db.backup(copy)
+            try:
+                commands.main(["upgrade", sqlite_uri(partial)], standalone_mode=False)
+            except Exception as error:  # whichever a migration raises
+                raise _unusable(database, f"is older, and MLflow cannot upgrade it ({error})") from error
+            shutil.copy2(database, database.with_name(f"{database.name}.{found}.bak"))
+            partial.replace(database)
+        finally:
+            partial.unlink(missing_ok=True)
 
 
 def _create(workspace: Workspace) -> None:

@@ -12,15 +12,23 @@ from preictal.errors import InputError, WorkError
 from preictal.evaluation.scoring import Tally, patient_figures
 from preictal.storage.depot import FolderDepot, write_whole
 from preictal.storage.ledger import PLAN, TIMELINES, Ledger
-from preictal.storage.records import Plan, Record, refit_key
+from preictal.storage.records import Plan, Record
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import import_mlflow
-from preictal.tracking.runs import RunSpec, patient_run, record_run, sweep_run
-from preictal.tracking.writer import Writer
+from preictal.tracking.receipts import Receipts
+from preictal.tracking.runs import (
+    STATUS,
+    RunSpec,
+    patient_run,
+    patient_status,
+    record_run,
+    sweep_run,
+    sweep_status,
+)
+from preictal.tracking.writer import Deleted, Writer
 
 PATIENCE_S = 300.0  # for a store that is still down when the sweep has ended
 RETRY_S = 2.0
-STATUS = {"done": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
 
 
 class Outlet(Protocol):
@@ -79,10 +87,14 @@ class Publisher:
                 self._settle(writer)
                 self.fault = None
                 return
+            except Deleted as choice:  # someone's decision, and no fault
+                self.say(str(choice))
+                self.fault = None
+                return
             except Exception as error:  # whatever the store's fault, the ledger has the results
                 if self.fault is None:
                     self.say(
-                        f"MLflow cannot be written to ({str(error)[:200]}). Results wait in the workspace."
+                        f"MLflow cannot be written to ({str(error)[:400]}). Results wait in the workspace."
                     )
                 self.fault = str(error) or repr(error)
                 if self._patience_s is not None:
@@ -107,6 +119,8 @@ class Publisher:
         new = not writer.has(spec)
         if new:
             writer.write(spec, STATUS[record.status], record.started_s, record.ended_s)
+        else:
+            writer.mend(spec)
         if record.kind == "refit":
             self._refits[record.key] = record
             writer.open(spec.parent)
@@ -115,28 +129,15 @@ class Publisher:
 
     def _settle(self, writer: Writer) -> None:
         """Give each patient's run its figures, and leave nothing running."""
-        statuses = set()
         for entry in self.plan.entries:
-            for patient, count in entry.folds.items():
+            for patient in entry.folds:
                 spec = patient_run(self.sweep, self.plan, entry, patient)
-                found = [self._refits.get(refit_key(entry.key, patient, fold)) for fold in range(count)]
-                refits = [record for record in found if record and record.number == entry.trials]
-                status = (
-                    "FAILED"
-                    if any(r.error for r in refits)
-                    else "FINISHED"
-                    if len(refits) == count
-                    else "KILLED"
-                )
-                statuses.add(status)
                 if spec.key in writer.known:
-                    self._conclude(writer, spec, status, refits)
+                    self._conclude(writer, spec, *patient_status(entry, patient, self._refits))
         for key, known in writer.known.items():
             if known.status == "RUNNING" and key != self.sweep.key:
                 writer.set_status(key, "KILLED")
-        writer.set_status(
-            self.sweep.key, min(statuses, key=["KILLED", "FAILED", "FINISHED"].index, default="FINISHED")
-        )
+        writer.set_status(self.sweep.key, sweep_status(self.plan, self._refits))
 
     def _conclude(self, writer: Writer, spec: RunSpec, status: str, refits: list[Record]) -> None:
         if status != "FINISHED":
@@ -164,7 +165,7 @@ def publishing(
     if publisher.fault:
         raise WorkError(
             f"The results are safe in the workspace, but MLflow could not be written to "
-            f"({publisher.fault[:300]}). Run `preictal publish`, or the same command again, once it can."
+            f"({publisher.fault[:400]}). Run `preictal publish`, or the same command again, once it can."
         )
 
 
@@ -180,7 +181,7 @@ def publish_all(workspace: Workspace, say: Callable[[str], None] = lambda text: 
             except InputError as running:
                 say(f"{running} Its own driver publishes it.")
             else:
-                names.append(plan.name)
+                names += [] if Receipts(workspace, ledger.depot).withdrawn() else [plan.name]
     return names
 
 

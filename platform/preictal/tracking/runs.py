@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from preictal.storage.ledger import PLAN, TIMELINES
-from preictal.storage.records import Entry, Plan, Record
+from preictal.storage.records import Entry, Plan, Record, refit_key
 
 KIND, KEY, STAMP, SWEEP = "preictal.kind", "preictal.key", "preictal.stamp", "preictal.sweep"
 RESULT, PARENT = "preictal.result", "mlflow.parentRunId"
+ENTRY, PATIENT, FOLD, NUMBER = "preictal.entry", "preictal.patient", "preictal.fold", "preictal.number"
+STATUS = {"done": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
+LONGEST_PARAM = 6000
 LONGEST_TAG = 7500  # MLflow cuts a tag at 8,000 characters
 
 
@@ -44,9 +47,11 @@ def patient_run(sweep: RunSpec, plan: Plan, entry: Entry, patient: str) -> RunSp
     arms = {(e.protocol.name, e.control) for e in plan.entries}
     arm = "null control" if entry.control else entry.protocol.name
     name = f"{entry.model} · {patient}" + (f" · {arm}" if len(arms) > 1 or entry.protocol.leaks else "")
+    if len({plan.seed_of(e) for e in plan.entries}) > 1:
+        name += f" · seed {plan.seed_of(entry)}"
     protocol = {f"protocol.{k}": v for k, v in entry.protocol if v is not None}
     tags = _where(entry, patient) | {"preictal.fingerprint": plan.fingerprints.get(patient, "")}
-    params = {"model": entry.model, "patient": patient, "seed": plan.seed} | protocol
+    params = {"model": entry.model, "patient": patient, "seed": plan.seed_of(entry)} | protocol
     return RunSpec(f"patient/{entry.key}/{patient}", "patient", name, sweep, tags, params)
 
 
@@ -59,6 +64,23 @@ def record_run(sweep: RunSpec, plan: Plan, entry: Entry, record: Record) -> RunS
     parent = patient_run(sweep, plan, entry, record.patient)
     if record.kind != "pretraining":
         parent = fold_run(parent, entry, record.patient, record.fold)
+    names = {"trial": f"trial {record.number}", "refit": "scored" if entry.external else "refit and test"}
+    metrics = {name: value for name, value in record.metrics.items() if math.isfinite(value)}
+    return RunSpec(
+        record.key,
+        record.kind,
+        names.get(record.kind, record.kind),
+        parent,
+        record_tags(plan, entry, record),
+        record.params,
+        metrics,
+        record.curve,
+        record.files,
+        _stamp(record.to_json()),
+    )
+
+
+def record_tags(plan: Plan, entry: Entry, record: Record) -> dict[str, str]:
     tags = _where(entry, record.patient) | {
         "preictal.fold": str(record.fold),
         "preictal.status": record.status,
@@ -73,20 +95,28 @@ def record_run(sweep: RunSpec, plan: Plan, entry: Entry, record: Record) -> RunS
     }
     if record.kind == "refit" and record.status == "done":
         tags |= _result_tags(record) | {"preictal.fingerprint": plan.fingerprints.get(record.patient, "")}
-    names = {"trial": f"trial {record.number}", "refit": "scored" if entry.external else "refit and test"}
-    metrics = {name: value for name, value in record.metrics.items() if math.isfinite(value)}
-    return RunSpec(
-        record.key,
-        record.kind,
-        names.get(record.kind, record.kind),
-        parent,
-        tags,
-        record.params,
-        metrics,
-        record.curve,
-        record.files,
-        _stamp(record.to_json()),
-    )
+    return tags
+
+
+def param_texts(params: dict[str, Any]) -> dict[str, str]:
+    return {k: (v if isinstance(v, str) else json.dumps(v))[:LONGEST_PARAM] for k, v in params.items()}
+
+
+def sweep_status(plan: Plan, refits: dict[str, Record]) -> str:
+    """Of a sweep that is not running."""
+    statuses = {
+        patient_status(entry, patient, refits)[0] for entry in plan.entries for patient in entry.folds
+    }
+    return min(statuses, key=["KILLED", "FAILED", "FINISHED"].index, default="FINISHED")
+
+
+def patient_status(entry: Entry, patient: str, refits: dict[str, Record]) -> tuple[str, list[Record]]:
+    """With the refits that count: not those from before the sweep was given more trials."""
+    found = [refits.get(refit_key(entry.key, patient, fold)) for fold in range(entry.folds[patient])]
+    own = [record for record in found if record and record.number == entry.trials]
+    if any(record.error for record in own):
+        return "FAILED", own
+    return "FINISHED" if len(own) == len(found) else "KILLED", own
 
 
 def read_result(tags: dict[str, str]) -> dict[str, Any]:
@@ -96,9 +126,9 @@ def read_result(tags: dict[str, str]) -> dict[str, Any]:
 
 
 def _result_tags(record: Record) -> dict[str, str]:
-    """A fold's result rides on its run, so that a leaderboard needs one query and no downloads."""
+    """A fold's result rides on its run, so that a leaderboard of a server needs one query and no downloads."""
     details = {name: value for name, value in record.details.items() if name not in ("node", "job")}
-    text = json.dumps({"params": record.params, "metrics": record.metrics} | details)
+    text = json.dumps({"params": record.params, "metrics": record.metrics} | details, sort_keys=True)
     starts = range(0, len(text), LONGEST_TAG)
     return {f"{RESULT}.{i:03}": text[start : start + LONGEST_TAG] for i, start in enumerate(starts)}
 

@@ -1,22 +1,25 @@
 """Making MLflow hold a run. Every step can be repeated after a crash without doubling anything."""
 
-import json
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from preictal.storage.depot import Depot, digest
+from preictal.storage.depot import FolderDepot, digest
 from preictal.storage.records import Plan
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
-from preictal.tracking.runs import KEY, KIND, PARENT, STAMP, SWEEP, RunSpec
-from preictal.tracking.store import open_store
+from preictal.tracking.listing import all_experiments, all_runs
+from preictal.tracking.receipts import WITHDRAWN, Receipt, Receipts
+from preictal.tracking.runs import KEY, KIND, PARENT, STAMP, SWEEP, RunSpec, param_texts
 
-KINDS = ("sweep", "patient", "fold", "pretraining", "trial", "refit")
 METRICS_PER_CALL, OTHERS_PER_CALL = 800, 100  # MLflow's limits
-LONGEST_PARAM = 6000
+
+
+class Deleted(Exception):
+    """Someone deleted the sweep's experiment or its top run."""
 
 
 @dataclass
@@ -24,42 +27,113 @@ class _Known:
     id: str
     status: str
     stamp: str
+    deleted: bool = False  # then it is left as it is, and not made again
+    tags: dict[str, str] | None = field(default=None, repr=False)  # as they were found, until they are mended
 
 
 class Writer:
-    """Knows what the store held when it was made, and what it wrote since. After an error, make a new one."""
+    """Knows what the store held when it was made, and what it wrote since. After an error, make a new one.
 
-    def __init__(self, workspace: Workspace, plan: Plan, depot: Depot) -> None:
+    People rename and delete things in MLflow, so a run is known by its receipt first, and then by its tags.
+    """
+
+    def __init__(self, workspace: Workspace, plan: Plan, depot: FolderDepot) -> None:
         self.client, self.plan, self.depot = open_client(workspace), plan, depot
-        experiment = self.client.get_experiment_by_name(plan.name)
-        if experiment and experiment.lifecycle_stage != "active":
-            self.client.restore_experiment(experiment.experiment_id)
-        location = None if workspace.server else (workspace.artifacts / digest(plan.name)).as_uri()
-        tags = {"mlflow.experimentKind": "custom_model_development"}
-        self.experiment = (
-            experiment.experiment_id
-            if experiment
-            else self.client.create_experiment(plan.name, location, tags)
-        )
+        self.receipts = Receipts(workspace, depot)
         self.known: dict[str, _Known] = {}
-        for run in open_store(workspace).runs(KINDS, self.experiment):
-            if run.tags.get(SWEEP) == plan.id:
-                if run.tags[KEY] in self.known:  # a request that timed out was carried out after all
-                    self._remove(self.known[run.tags[KEY]])
-                self.known[run.tags[KEY]] = _Known(run.id, run.status, run.tags.get(STAMP, ""))
+        receipts = self.receipts.read()
+        if experiment := self._find_experiment(receipts):
+            self.experiment = experiment
+            self._survey({receipt.run: receipt for receipt in receipts})
+        else:
+            self.experiment = self._named_experiment(workspace)
+
+    def _find_experiment(self, receipts: list[Receipt]) -> str | None:
+        """The one that holds the sweep already, whatever it is called by now."""
+        experiments = all_experiments(self.client)
+        tops = [receipt.run for receipt in receipts if receipt.key == "sweep" and receipt.run]
+        # Both ids are Preictal's or MLflow's own, so no user's text is in the query.
+        conditions = [
+            *(f"attributes.run_id = '{run}'" for run in tops[-1:]),
+            f"tags.`{SWEEP}` = '{self.plan.id}'",
+        ]
+        for stage, condition in product(("active", "deleted"), conditions):
+            names = {e.experiment_id: e.name for e in experiments if e.lifecycle_stage == stage}
+            if run := next(all_runs(self.client, list(names), condition, deleted_too=True), None):
+                if stage == "deleted":
+                    raise self._deleted(f"experiment {names[run.info.experiment_id]!r}")
+                return str(run.info.experiment_id)
+        return None
+
+    def _named_experiment(self, workspace: Workspace) -> str:
+        name = self.plan.name
+        experiment = self.client.get_experiment_by_name(name)
+        if experiment and experiment.lifecycle_stage != "active":  # a deleted one keeps its name
+            name = f"{name} ({self.plan.id[:8]})"
+            experiment = self.client.get_experiment_by_name(name)
+        if experiment:
+            return str(experiment.experiment_id)
+        location = None if workspace.server else (workspace.artifacts / digest(name)).as_uri()
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        return self.client.create_experiment(name, location, tags)
+
+    def _survey(self, receipts: dict[str, Receipt]) -> None:
+        copies: dict[str, list[_Known]] = {}
+        for run in all_runs(self.client, [self.experiment], deleted_too=True):
+            info, tags = run.info, run.data.tags
+            if receipt := receipts.get(info.run_id):
+                key, stamp = receipt.key, receipt.stamp or tags.get(STAMP, "")
+            elif tags.get(SWEEP) == self.plan.id and (key := tags.get(KEY, "")):
+                stamp = tags.get(STAMP, "")
+            else:
+                continue
+            deleted = info.lifecycle_stage != "active"
+            copies.setdefault(key, []).append(_Known(info.run_id, info.status, stamp, deleted, tags))
+        for key, own in copies.items():
+            # A request that timed out may have been carried out after all, and restoring an experiment
+            # brings back the attempts that were replaced. Of equals, the newest is kept.
+            *others, kept = sorted(own, key=lambda k: (not k.deleted, bool(k.stamp), k.status != "RUNNING"))
+            for other in others:
+                self._remove(other)
+            self.known[key] = kept
+            if kept.id not in receipts or (key == "sweep" and self.receipts.withdrawn()):
+                self.receipts.add(Receipt(key, self.experiment, kept.id))
+        if "sweep" in self.known and self.known["sweep"].deleted:
+            raise self._deleted("top run")
+
+    def _deleted(self, what: str) -> Deleted:
+        if not self.receipts.withdrawn():
+            self.receipts.add(WITHDRAWN)
+        return Deleted(
+            f"The sweep {self.plan.name!r} is not sent to MLflow, where its {what} was deleted. Its results "
+            "are in the workspace. To have them there again, restore that and run `preictal publish`."
+        )
 
     def open(self, spec: RunSpec) -> str:
         """A run that others nest in. Its stamp is written last, so it is filled again if that was cut short."""
         known = self.known.get(spec.key) or self._create(spec, time.time(), "")
-        if known.stamp != (stamp := spec.stamp or "filled"):
+        if known.stamp != (stamp := spec.stamp or "filled") and not known.deleted:
             self._fill(known.id, spec, time.time())
             self.client.set_tag(known.id, STAMP, stamp)
             known.stamp = stamp
+        self.mend(spec)
         return known.id
 
     def has(self, spec: RunSpec) -> bool:
         known = self.known.get(spec.key)
-        return known is not None and known.stamp == spec.stamp and known.status != "RUNNING"
+        return (
+            known is not None and known.stamp == spec.stamp and (known.deleted or known.status != "RUNNING")
+        )
+
+    def mend(self, spec: RunSpec) -> None:
+        """Put back Preictal's own tags where they were deleted or changed."""
+        from mlflow.entities import RunTag
+
+        known = self.known[spec.key]
+        if known.tags is not None and not known.deleted:
+            wanted = self._tags(spec, known.stamp).items()
+            self._log(known.id, [], [], [RunTag(k, v) for k, v in wanted if known.tags.get(k) != v])
+            known.tags = None
 
     def write(self, spec: RunSpec, status: str, started_s: float, ended_s: float) -> None:
         """A finished piece of work. It replaces an earlier attempt at the same."""
@@ -75,6 +149,8 @@ class Writer:
         self, key: str, status: str, at_s: float | None = None, metrics: dict[str, float] | None = None
     ) -> None:
         known = self.known[key]
+        if known.deleted:
+            return
         if metrics:
             self._log(known.id, _metrics(metrics, at_s or time.time()), [], [])
         if status == "RUNNING" and known.status != status:
@@ -83,15 +159,20 @@ class Writer:
             self.client.set_terminated(known.id, status, round(1000 * (at_s or time.time())))
         known.status = status
 
-    def _create(self, spec: RunSpec, started_s: float, stamp: str) -> _Known:
+    def _tags(self, spec: RunSpec, stamp: str) -> dict[str, str]:
         tags = spec.tags | {KIND: spec.kind, KEY: spec.key, SWEEP: self.plan.id, STAMP: stamp}
-        if spec.parent:
-            tags[PARENT] = self.open(spec.parent)
+        return tags | ({PARENT: self.open(spec.parent)} if spec.parent else {})
+
+    def _create(self, spec: RunSpec, started_s: float, stamp: str) -> _Known:
+        tags = self._tags(spec, stamp)
         run = self.client.create_run(self.experiment, round(1000 * started_s), tags, spec.name[:250])
+        self.receipts.add(Receipt(spec.key, self.experiment, run.info.run_id, stamp))
         self.known[spec.key] = _Known(run.info.run_id, "RUNNING", stamp)
         return self.known[spec.key]
 
     def _remove(self, known: _Known) -> None:
+        if known.deleted:
+            return
         if known.status == "RUNNING":
             self.client.set_terminated(known.id, "KILLED")
         self.client.delete_run(known.id)
@@ -100,15 +181,11 @@ class Writer:
         from mlflow.entities import Param, RunTag
 
         metrics = _metrics(spec.metrics, at_s)
-        for (
-            point
-        ) in spec.curve:  # under names of their own, so that a run's last value is not its last epoch's
+        # Under names of their own, so that a run's last value is not its last epoch's.
+        for point in spec.curve:
             figures = {f"epoch/{name}": value for name, value in point.items() if name != "epoch"}
             metrics += _metrics(figures, at_s, int(point["epoch"]))
-        params = [
-            Param(k, (v if isinstance(v, str) else json.dumps(v))[:LONGEST_PARAM])
-            for k, v in spec.params.items()
-        ]
+        params = [Param(*param) for param in param_texts(spec.params).items()]
         tags = [RunTag(*tag) for tag in spec.tags.items()] if spec.kind == "sweep" else []
         self._log(run, metrics, params, tags)
         if spec.files:

@@ -1,0 +1,138 @@
+"""A workspace's ledgers, read as the runs that they become in MLflow. Nothing that is done there reaches them."""
+
+import math
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from preictal.errors import InputError
+from preictal.storage.depot import FolderDepot
+from preictal.storage.ledger import PLAN, TIMELINES, Ledger
+from preictal.storage.records import Plan, Record
+from preictal.storage.workspace import Workspace
+from preictal.tracking.receipts import Receipts
+from preictal.tracking.runs import KEY, KIND, STATUS, SWEEP, param_texts, record_tags, sweep_run, sweep_status
+from preictal.tracking.store import Store, StoredRun
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    ledger: Ledger
+    plan: Plan
+    experiment: str
+    run: str
+
+
+class LedgerStore(Store):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._files: dict[str, tuple[FolderDepot, dict[str, str]]] = {}  # by each run's artifact_uri
+
+    def runs(
+        self, kinds: Sequence[str], experiment: str | None = None, detailed: bool = False
+    ) -> list[StoredRun]:
+        found = []
+        for sweep in self._sweeps():
+            if experiment and experiment != sweep.experiment:
+                continue
+            # Nine records in ten are trials, which a leaderboard need not open.
+            records = self._records(sweep, "refit-" if set(kinds) <= {"sweep", "refit"} else "")
+            entries = {entry.key for entry in sweep.plan.entries}
+            found += [self._top(sweep, records)] if "sweep" in kinds else []
+            found += [self._job(sweep, r) for r in records.values() if r.kind in kinds and r.entry in entries]
+        return sorted(found, key=lambda run: run.started_s)
+
+    def artifact(self, run: StoredRun, name: str) -> bytes | None:
+        if run.artifact_uri not in self._files:  # another store of this workspace listed it
+            self.runs([run.tags[KIND]])
+        depot, files = self._files.get(run.artifact_uri, (self.workspace.depot, {}))
+        if name not in files:
+            return None
+        # An object store's working copy may be from before the sweep was extended or a fold was run again.
+        return depot.fresh(files[name])
+
+    def remedy(self) -> str:
+        return "Running its sweep again makes it anew."
+
+    def changed_ns(self) -> int | None:
+        if self.workspace.depot.remote:
+            return None
+        ledgers = list(map(Ledger, self.workspace.sweeps()))
+        folders = [ledger.depot.folder / below for ledger in ledgers for below in ("", "records")]
+        times_ns = [folder.stat().st_mtime_ns for folder in folders if folder.is_dir()]
+        return hash((*times_ns, *(ledger.running() for ledger in ledgers)))
+
+    def _sweeps(self) -> Iterator[_Sweep]:
+        for ledger in map(Ledger, self.workspace.sweeps()):
+            try:
+                plan = ledger.plan()
+            except InputError:  # a newer format
+                raise
+            except (KeyError, TypeError, ValueError):
+                self.skip(f"The sweep in {_place(ledger.depot)}", f"its {PLAN} is damaged")
+                continue
+            if plan:
+                yield _Sweep(ledger, plan, *self._in_mlflow(ledger.depot, plan))
+
+    def _records(self, sweep: _Sweep, prefix: str) -> dict[str, Record]:
+        place = _place(sweep.ledger.depot)
+        return sweep.ledger.records(prefix, lambda name: self.skip(f"{place}/{name}", "it is damaged"))
+
+    def _top(self, sweep: _Sweep, records: dict[str, Record]) -> StoredRun:
+        plan, depot = sweep.plan, sweep.ledger.depot
+        spec, running = sweep_run(plan), sweep.ledger.running()
+        self._files[_place(depot)] = (depot, {PLAN: PLAN, TIMELINES: TIMELINES})
+        return StoredRun(
+            sweep.run,
+            sweep.experiment,
+            "RUNNING" if running else sweep_status(plan, records),
+            sweep.ledger.began_s() or self._earlier.get(plan.id, ("", "", 0.0))[2] or _first_start_s(records),
+            None if running else max((record.ended_s for record in records.values()), default=None),
+            _place(depot),
+            spec.tags | {KIND: "sweep", KEY: spec.key, SWEEP: plan.id},
+            param_texts(spec.params),
+            title=f"The sweep in {_place(depot)}",
+        )
+
+    def _job(self, sweep: _Sweep, record: Record) -> StoredRun:
+        plan, place = sweep.plan, f"{_place(sweep.ledger.depot)}/records/{record.key}.json"
+        entry = next(entry for entry in plan.entries if entry.key == record.entry)
+        self._files[place] = (sweep.ledger.depot, record.files)
+        return StoredRun(
+            f"{plan.id}/{record.key}/{record.ended_s}",
+            sweep.experiment,
+            STATUS[record.status],
+            record.started_s,
+            record.ended_s,
+            place,
+            record_tags(plan, entry, record) | {KIND: record.kind, KEY: record.key, SWEEP: plan.id},
+            param_texts(record.params),
+            {name: value for name, value in record.metrics.items() if math.isfinite(value)},
+            title=place,
+        )
+
+    def _in_mlflow(self, depot: FolderDepot, plan: Plan) -> tuple[str, str]:
+        if self.workspace.database.exists() and (top := Receipts(self.workspace, depot).top()):
+            return top.experiment, top.run
+        return self._earlier.get(plan.id, ("", "", 0.0))[:2]
+
+    @cached_property
+    def _earlier(self) -> dict[str, tuple[str, str, float]]:
+        """Each sweep's experiment, run and start, which 0.2.0 noted in MLflow alone. Only links and order use it."""
+        query = """SELECT s.value, r.experiment_id, r.run_uuid, r.start_time FROM tags k
+            JOIN runs r ON r.run_uuid = k.run_uuid JOIN tags s ON s.run_uuid = k.run_uuid AND s.key = ?
+            WHERE k.key = ? AND k.value = 'sweep' AND r.lifecycle_stage = 'active'"""
+        address = f"{self.workspace.database.as_uri()}?mode=ro"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(address, timeout=1, uri=True)) as db:
+            return {key: (str(e), run, ms / 1000) for key, e, run, ms in db.execute(query, (SWEEP, KIND))}
+        return {}
+
+
+def _place(depot: FolderDepot) -> str:
+    return depot.remote or str(depot.folder)
+
+
+def _first_start_s(records: dict[str, Record]) -> float:
+    return min((record.started_s for record in records.values()), default=0.0)

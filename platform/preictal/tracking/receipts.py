@@ -1,0 +1,53 @@
+"""Which MLflow run each part of a sweep became. Unlike names and tags, a run's id cannot be edited."""
+
+import json
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from urllib.parse import urlsplit
+
+from preictal.storage.depot import FolderDepot, digest
+from preictal.storage.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Receipt:
+    key: str
+    experiment: str
+    run: str
+    stamp: str = ""
+
+
+WITHDRAWN = Receipt("sweep", "", "")
+
+
+class Receipts:
+    """A file for each store, beside this machine's copy of the ledger. Where it is lost, tags must do."""
+
+    def __init__(self, workspace: Workspace, sweep: FolderDepot) -> None:
+        server = urlsplit(workspace.server or "")
+        store = (
+            digest(server.netloc.rpartition("@")[2], server.path.rstrip("/")) if workspace.server else "own"
+        )
+        self.path = sweep.folder / f"mlflow-{store}.jsonl"
+
+    def read(self, key: str | None = None) -> list[Receipt]:
+        """Oldest first; with `key`, only its own."""
+        start, found = "[" + (json.dumps(key) if key else ""), []
+        with suppress(FileNotFoundError), self.path.open(errors="replace") as lines:
+            for line in lines:
+                if line.startswith(start):
+                    with suppress(ValueError, TypeError):  # one that a crash cut short
+                        found.append(Receipt(*json.loads(line)))
+        return found
+
+    def top(self) -> Receipt | None:
+        return next(reversed(self.read("sweep")), None)
+
+    def withdrawn(self) -> bool:
+        """Whether the sweep was last seen deleted from the store."""
+        return self.top() == WITHDRAWN
+
+    def add(self, receipt: Receipt) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("a") as file:
+            file.write("\n" + json.dumps(astuple(receipt)))
