@@ -61,6 +61,9 @@ class Limiter:
                 signal[over] = (signal[over] - mean[over, None]) * gain[over, None] + level[over, None]
         return signal
 
+    def limited(self, windows: Windows) -> Windows:
+        return changed(windows, lambda signal, _: self(signal))
+
     def ordinary(self, windows: Windows) -> Windows:
         """Those with no channel off scale or flat, to take statistics from. All, if that leaves too few."""
         mean, amplitude, slope = _measured(windows)

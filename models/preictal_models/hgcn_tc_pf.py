@@ -137,6 +137,7 @@ class HgcnTcPf(NeuralModel):
         "hgcn-tc": {"fuzziness": 0.0},
     }
     inference_batch = 16
+    over_midline = True
     preictal_span_s = (0.0, 0.0)  # the training windows' nearest and furthest time to an onset
 
     @classmethod
@@ -155,7 +156,7 @@ class HgcnTcPf(NeuralModel):
         problem.require_samples("hgcn-tc-pf", SEGMENT)
         if len(self.params["task_weights"]) != len(tree.HEADS):
             raise ModelError("task_weights needs three numbers: for seizure, preictal and preictal third.")
-        along, across, self.graph_notes = montage_graphs(problem.channels)
+        along, across, self.graph_notes = montage_graphs(problem.channels, self.over_midline)
         outputs = tree.LOGITS if self.params["tree"] else len(problem.classes)
         return Network(along, across, outputs, self.params)
 
@@ -174,9 +175,12 @@ class HgcnTcPf(NeuralModel):
         self.preictal_span_s = (ahead_s.min(), ahead_s.max()) if len(ahead_s) else (0.0, 0.0)
 
     def load_state(self, state: Arrays) -> None:
-        super().load_state(
-            {"bound": np.array([np.inf], np.float32)} | state
-        )  # weights stored by 0.2.0 have none
+        """Weights stored by 0.2.0 have no bound, and fewer transverse edges."""
+        edges = {k: v.shape for k, v in self.network.state_dict().items() if k.endswith("edge_weights")}
+        if any(state[name].shape != shape for name, shape in edges.items()):
+            self.over_midline = not self.over_midline
+            self.network = self.built().to(self.device)
+        super().load_state({"bound": np.array([np.inf], np.float32)} | state)
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         return (windows.features(SEGMENT_FEATURES),)

@@ -32,19 +32,28 @@ LEFT_TO_RIGHT = (
     "PO7 PO3 POZ PO4 PO8",
     "O1 OZ O2",
 )
-SCALP = frozenset(" ".join(LEFT_TO_RIGHT).split())
+ROW = {electrode: row for row, line in enumerate(LEFT_TO_RIGHT) for electrode in line.split()}
+SCALP = frozenset(ROW)
 
 Pairs = set[frozenset[str]]
 
 
-def montage_graphs(channels: Sequence[str]) -> tuple[Array, Array, list[str]]:
-    """The longitudinal and the transverse graph, boolean and without loops, and notes on any fallback."""
+def montage_graphs(channels: Sequence[str], over_midline: bool = True) -> tuple[Array, Array, list[str]]:
+    """The longitudinal and the transverse graph, boolean and without loops, and notes on any fallback.
+
+    Only a channel that spans the same rows stands between two others. So FP1-F3 and FP2-F4 are neighbours
+    although FZ is recorded, as section III-B says. Weights stored by 0.2.0 need `over_midline` off.
+    """
     ends = [tuple(name.upper().split("-")) for name in channels]
     present = {electrode for pair in ends for electrode in pair}
     contacts = _neighbouring_contacts(present - SCALP)
-    along, across = _neighbours(FRONT_TO_BACK, present) | contacts, _neighbours(LEFT_TO_RIGHT, present)
+    along, beside = _neighbours(FRONT_TO_BACK, present) | contacts, _neighbours(LEFT_TO_RIGHT, present)
     longitudinal, transverse = np.zeros((2, len(channels), len(channels)), bool)
     for (i, a), (j, b) in combinations(enumerate(ends), 2):
+        across = beside
+        if over_midline and _rows(a) == _rows(b):
+            in_rows = {electrode for pair in ends if _rows(pair) == _rows(a) for electrode in pair}
+            across = _neighbours(LEFT_TO_RIGHT, in_rows)
         if len(a) == len(b) and (_abreast(a, b, across) or _abreast(a, b[::-1], across)):
             transverse[i, j] = transverse[j, i] = True
         elif _in_line(a, b, along):
@@ -60,6 +69,10 @@ def montage_graphs(channels: Sequence[str]) -> tuple[Array, Array, list[str]]:
     ]:
         notes.append(f"With no neighbour in either graph, joined only to themselves: {', '.join(alone)}.")
     return longitudinal, transverse, notes
+
+
+def _rows(ends: tuple[str, ...]) -> list[int]:
+    return sorted(ROW.get(electrode, -1) for electrode in ends)
 
 
 def _neighbours(lines: Sequence[str], present: set[str]) -> Pairs:

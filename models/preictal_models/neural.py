@@ -70,12 +70,13 @@ class NeuralModel(Model):
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         super().__init__(problem, params, seed)
-        self.network = self.built()
+        self.network: nn.Module = self.built()
 
     @abstractmethod
     def build(self) -> nn.Module: ...
 
-    def built(self) -> nn.Module:
+    def built(self) -> Any:
+        """The network as the seed makes it, of whatever class the subclass declares."""
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
             return self.build().eval()
@@ -84,7 +85,7 @@ class NeuralModel(Model):
         """Fit preprocessing on the training windows."""
         self.limiter = limiter = artefacts.Limiter.fit(data.train)
         ordinary = limiter.ordinary(data.train.thinned(SCALING_WINDOWS))
-        self.fit_scaling(ordinary, artefacts.changed(ordinary, lambda signal, _: limiter(signal)), run)
+        self.fit_scaling(ordinary, limiter.limited(ordinary), run)
 
     def fit_scaling(self, ordinary: Windows, limited: Windows, run: Run) -> None:
         """Given a sample of training windows free of artefacts: as stored, and as the network meets them."""

@@ -36,12 +36,10 @@ def test_the_double_banana_has_the_graphs_of_figure_4():
         "FZ-CZ CZ-PZ",
     )
     assert edges(across, CHANNELS) == linked(
-        "FP1-F7 FP1-F3",
-        "FP2-F4 FP2-F8",
+        "FP1-F7 FP1-F3 FP2-F4 FP2-F8",  # the four that section III-B calls adjacent
         "F7-T7 F3-C3 FZ-CZ F4-C4 F8-T8",
         "T7-P7 C3-P3 CZ-PZ C4-P4 T8-P8",
-        "P7-O1 P3-O1",
-        "P4-O2 P8-O2",
+        "P7-O1 P3-O1 P4-O2 P8-O2",
     )
     assert notes == []
 

@@ -1,13 +1,13 @@
 """What the four wavelet models share: the choice of path, and explanations."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from preictal_models.base import Arrays, Params, Problem
+from preictal_models.base import Arrays
 from preictal_models.grad_cam import evidence, shares
 from preictal_models.layers.paths import choose_path
 from preictal_models.layers.wavelet import WaveConv
@@ -42,10 +42,11 @@ class WaveletModel(NeuralModel):
     network: StagedNetwork
     allowed: ClassVar[Space] = SHARED_LIMITS
 
-    def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
-        super().__init__(problem, params, seed)
+    def built(self) -> Any:
+        network = super().built()
         # Scoring and GPUs never take the bfloat16 kernels: each layer looks at its mode and its input.
-        choose_path(self.network, "bfloat16" if self.params["precision"] == "auto" else "float32")
+        choose_path(network, "bfloat16" if self.params["precision"] == "auto" else "float32")
+        return network
 
     def explain(self, windows: Windows) -> Arrays:
         """The embedding covers every window; the rest comes from at most EXPLAINED_WINDOWS of them."""
