@@ -1,6 +1,6 @@
 """Graphs learned by a self-gating block, and the graph convolution that reads them."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
@@ -10,6 +10,7 @@ from preictal_models.positions import position_graph, positions
 
 LEAST_DEGREE = 1e-6  # a node with no edges gathers nothing
 START_NOISE = 0.2
+PACE = 2  # how many times the learning rate an edge moves in a step, through each of the gate's two layers
 
 
 def position_prior(channels: tuple[str, ...]) -> Tensor:
@@ -19,9 +20,15 @@ def position_prior(channels: tuple[str, ...]) -> Tensor:
 
 
 class AdjacencyGate(nn.Module):
-    """A fixed (nodes, nodes) prior -> a learned graph, with the weights into each node in its row."""
+    """A fixed (nodes, nodes) prior -> a learned graph, with the weights into each node in its row.
+
+    Adam moves every weight by about the same step, so a plain gate's graph would move as many times faster as
+    it has hidden units, and `ratio` would be a second learning rate. Here the pace is the same for any ratio.
+    What it sets is the bottleneck: the number of patterns in which many edges can change together.
+    """
 
     prior: Tensor
+    gain: Tensor
 
     def __init__(self, prior: Tensor, ratio: int, ending: Literal["relu", "tanh-relu", "sigmoid"]) -> None:
         super().__init__()
@@ -29,11 +36,13 @@ class AdjacencyGate(nn.Module):
         self.register_buffer("prior", prior / prior.sum())
         self.ending = ending
         entries = prior.numel()
-        self.narrow = nn.Linear(entries, max(1, entries // ratio), bias=False)
-        self.widen = nn.Linear(self.narrow.out_features, entries, bias=False)
+        units = max(1, entries // ratio)
+        self.narrow, self.widen = nn.Linear(entries, units, bias=False), nn.Linear(units, entries, bias=False)
+        self.register_buffer("gain", torch.tensor([PACE / units]))
         with torch.no_grad():
-            hidden = self.narrow.weight.uniform_(0.5, 1.5) @ self.prior.flatten()
-            start = self.widen(hidden).view_as(prior)
+            hidden = self.gain * (self.narrow.weight.uniform_(0.5, 1.5) @ self.prior.flatten())
+            self.widen.weight.normal_(0, units**0.5)
+            start = torch.empty_like(prior).uniform_(-1, 1)
             if ending == "relu":  # near the prior, which would otherwise be lost in random weights
                 start = prior + START_NOISE * start
             # ReLU never revives an edge, and a lone edge is normalised to 1: each node starts with two.
@@ -43,8 +52,15 @@ class AdjacencyGate(nn.Module):
                 torch.outer(start.flatten() - self.widen(hidden), hidden) / hidden.square().sum()
             )
 
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
+        state_dict.setdefault(prefix + "gain", torch.ones(1))  # weights stored by 0.2.0 have none
+        super()._load_from_state_dict(state_dict, prefix, *rest)
+
     def forward(self) -> Tensor:
-        dense = self.widen(functional.elu(self.narrow(self.prior.flatten()))).view_as(self.prior).float()
+        # The output is a small difference of large terms, which half precision would lose.
+        with torch.autocast("cpu" if self.prior.is_cpu else "cuda", enabled=False):
+            hidden = self.gain * functional.elu(self.narrow(self.prior.flatten()))
+            dense = self.widen(hidden).view_as(self.prior)
         if self.ending == "sigmoid":
             return dense.sigmoid()
         return (dense.tanh() if self.ending == "tanh-relu" else dense).relu()
