@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from preictal_models.base import Params, Problem
+from preictal_models.base import Arrays, Params, Problem
 from preictal_models.errors import ModelError
 from preictal_models.layers.gated_graph import AdjacencyGate, dense_head, normalised, position_prior
-from preictal_models.layers.tuned import BinnedConv, Dense, ResidualElu, StridedConv, TimeConv
+from preictal_models.layers.tuned import BinnedConv, Dense, NormElu, ResidualElu, StridedConv, TimeConv
 from preictal_models.layers.wavelet import WaveConv
 from preictal_models.neural import Scaler
 from preictal_models.positions import positions
@@ -21,10 +21,35 @@ from preictal_models.space import Choice, Range, Space
 
 TEMPORAL_MAPS, SPATIAL_MAPS, TIME_BINS, HIDDEN = 8, 2, 4, 64
 MOST_SPECTRAL_FEATURES = 4096
+LEAST_ENERGY = 1e-6  # of a scaled channel, so that a flat one has a logarithm
+
+
+def log_energy(x: Tensor) -> Tensor:
+    """Of each of a few equal spans that end the last axis.
+
+    A signed value follows its rhythm's phase, which is arbitrary: in every class its mean is about zero, and
+    the dense layers that follow would have to learn to rectify each position apart.
+    """
+    spans = x[..., x.shape[-1] % TIME_BINS :].unflatten(-1, (TIME_BINS, -1))
+    return (spans.float().square().mean(dim=-1) + LEAST_ENERGY).log()
+
+
+class EnergyConv(nn.Sequential):
+    """A convolution, batch norm, ELU and `log_energy`."""
+
+    def __init__(self, conv: TimeConv | StridedConv) -> None:
+        super().__init__(conv, NormElu(conv.out_channels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return log_energy(super().forward(x))
+
+
+def summarised(conv: TimeConv | StridedConv, energy: bool) -> nn.Module:
+    return EnergyConv(conv) if energy else BinnedConv(conv, TIME_BINS)
 
 
 class Binned(nn.Module):
-    """Means over time, each (batch, maps, channels, bins) -> (batch, channels, width), standardised."""
+    """Summaries of spans, each (batch, maps, channels, bins) -> (batch, channels, width), standardised."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -37,11 +62,9 @@ class Binned(nn.Module):
 class TemporalConv(nn.Module):
     """Parallel convolutions at five scales: (batch, channels, time) -> F_T."""
 
-    def __init__(self, strides: list[int]) -> None:
+    def __init__(self, strides: list[int], energy: bool) -> None:
         super().__init__()
-        self.scales = nn.ModuleList(
-            BinnedConv(StridedConv(1, TEMPORAL_MAPS, stride), TIME_BINS) for stride in strides
-        )
+        self.scales = nn.ModuleList(summarised(StridedConv(1, TEMPORAL_MAPS, s), energy) for s in strides)
         self.width = len(strides) * TEMPORAL_MAPS * TIME_BINS
         self.binned = Binned(self.width)
 
@@ -49,8 +72,20 @@ class TemporalConv(nn.Module):
         return self.binned(*(scale(x[:, None]) for scale in self.scales))
 
 
+class SpectralEnergy(nn.Module):
+    """The five wavelet bands' energies: (batch, channels, time) -> F_R."""
+
+    def __init__(self, wavelet: WaveConv) -> None:
+        super().__init__()
+        self.wavelet, self.width = wavelet, len(wavelet.strides) * TIME_BINS
+        self.binned = Binned(self.width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.binned(*(log_energy(band)[:, None] for band in self.wavelet(x)))
+
+
 class SpectralConv(nn.Module):
-    """The five wavelet bands, joined: (batch, channels, time) -> F_R."""
+    """The five wavelet bands' coefficients, joined as printed: (batch, channels, time) -> F_R."""
 
     def __init__(self, wavelet: WaveConv) -> None:
         super().__init__()
@@ -70,9 +105,9 @@ class SpectralConv(nn.Module):
 class SpatialEncoder(nn.Module):
     """Convolves across all channels at each instant: (batch, channels, time) -> F_S."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, energy: bool) -> None:
         super().__init__()
-        self.conv = BinnedConv(TimeConv(channels, SPATIAL_MAPS * channels, 1), TIME_BINS)
+        self.conv = summarised(TimeConv(channels, SPATIAL_MAPS * channels, 1), energy)
         self.width = SPATIAL_MAPS * TIME_BINS
         self.binned = Binned(self.width)
 
@@ -122,16 +157,17 @@ class Network(StagedNetwork):
 
     def __init__(self, problem: Problem, p: Params) -> None:
         super().__init__()
-        channels = len(problem.channels)
+        channels, energy = len(problem.channels), p["features"] == "energy"
+        self.register_buffer("energies", torch.ones(1) if energy else None)  # marks the stored weights
         self.scaler, self.wavelet = Scaler(channels), WaveConv(problem)
         self.register_buffer("prior", position_prior(problem.channels))  # Eq. 1
-        branches: list[TemporalConv | SpatialEncoder | SpectralConv] = []
+        branches: list[TemporalConv | SpatialEncoder | SpectralEnergy | SpectralConv] = []
         if p["temporal_conv"]:
-            branches.append(TemporalConv(self.wavelet.strides))
+            branches.append(TemporalConv(self.wavelet.strides, energy))
         if p["spatial_encoding"]:
-            branches.append(SpatialEncoder(channels))
+            branches.append(SpatialEncoder(channels, energy))
         if p["spectral_conv"]:
-            branches.append(SpectralConv(self.wavelet))
+            branches.append(SpectralEnergy(self.wavelet) if energy else SpectralConv(self.wavelet))
         if not branches:
             raise ModelError(
                 "At least one of temporal_conv, spatial_encoding and spectral_conv must be true."
@@ -169,6 +205,7 @@ class MbDmgcCwtffnet(WaveletModel):
         "temporal_conv": True,
         "spatial_encoding": True,
         "spectral_conv": True,
+        "features": "energy",
         "dmgcn": True,
         "cwtffnet": True,
         "precision": "float32",
@@ -186,12 +223,14 @@ class MbDmgcCwtffnet(WaveletModel):
         "reduction_ratio": Range(1, math.inf),
         "attention_dim": Range(1, 1024),
         "l2_weight": Range(0, math.inf),
+        "features": Choice(("energy", "signed")),
     }
     # A variant also pins the searched parameters that it makes idle.
     variants: ClassVar[dict[str, dict[str, Any]]] = {
         "without-temporal-conv": {"temporal_conv": False},
         "without-spatial-encoding": {"spatial_encoding": False},
         "without-spectral-conv": {"spectral_conv": False},
+        "signed-features": {"features": "signed"},
         "without-dmgcn": {"dmgcn": False, "reduction_ratio": 16},
         "without-cwtffnet": {"cwtffnet": False, "attention_dim": 32},
     }
@@ -199,8 +238,18 @@ class MbDmgcCwtffnet(WaveletModel):
     def build(self) -> nn.Module:
         return Network(self.problem, self.params)
 
+    def load_state(self, state: Arrays) -> None:
+        """The weights tell which features they were trained on: 0.2.0 stored no parameter for that."""
+        stored = "energy" if "energies" in state else "signed"
+        if stored != self.params["features"]:
+            self.params["features"] = stored
+            self.network = self.built().to(self.device)
+        super().load_state(state)
+
     def loss(self, output: Any, labels: Tensor) -> Tensor:
-        norm = torch.stack([p.square().sum() for p in self.network.parameters()]).sum().sqrt()
+        # The gates' weights are large only to set their pace, and would be nearly all of the norm.
+        theta = [p for name, p in self.network.named_parameters() if ".gate." not in name]
+        norm = torch.stack([p.square().sum() for p in theta]).sum().sqrt()
         return super().loss(output, labels) + self.params["l2_weight"] * norm  # Eq. 17
 
     def notes(self) -> list[str]:

@@ -29,7 +29,7 @@ def test_size_is_near_the_papers(name, published, within):
     [
         ("sts-hgcn-al", 100.0, 1000, {}, "at least 128 Hz"),
         ("ce-stsenet", 256.0, 255, {}, "at least 1 s"),
-        ("mb-dmgc-cwtffnet", 256.0, 60 * 256, {}, "32 s"),
+        ("mb-dmgc-cwtffnet/signed-features", 256.0, 60 * 256, {}, "32 s"),
         ("clep-sts-net/without-spectral-pyramid", 256.0, 512, {"temporal_pyramid": False}, "At least one"),
     ],
 )
