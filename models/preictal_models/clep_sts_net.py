@@ -4,6 +4,7 @@ docs/models/clep-sts-net.md lists what the paper leaves open, and what was chose
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from torch import Tensor, nn
@@ -30,6 +31,7 @@ from preictal_models.space import Choice, Range, Space
 from preictal_models.windows import Windows
 
 MAPS, FEATURES, HIDDEN = 48, 96, 48
+SWAMPED_BELOW = 0.15  # a temperature at which a window's match with itself outweighs a whole batch
 FINE_TUNING_ONLY = ("learning_rate", "patience")
 
 
@@ -74,8 +76,9 @@ class ClepStsNet(WaveletModel):
     source = "Guo et al., IEEE TNSRE 2023"
     defaults: ClassVar[dict[str, Any]] = {
         "reduction_ratio": 16,
-        "temperature": 0.07,
+        "temperature": 0.5,  # the paper gives no start
         "contrastive_weight": 0.5,
+        "self_match": True,
         "pretraining": True,
         "pretraining_learning_rate": 1e-3,
         "spectral_pyramid": True,
@@ -90,7 +93,7 @@ class ClepStsNet(WaveletModel):
     # Each combination of the first three is one pretraining, so their grids are small.
     space: ClassVar[Space] = {
         "reduction_ratio": Choice((8, 16)),
-        "temperature": Choice((0.07, 0.3)),
+        "temperature": Choice((0.2, 0.5)),
         "contrastive_weight": Choice((0.25, 0.5, 0.75)),
         "learning_rate": Range(1e-4, 3e-3, log=True),
     }
@@ -104,7 +107,7 @@ class ClepStsNet(WaveletModel):
     variants: ClassVar[dict[str, dict[str, Any]]] = {
         "without-spectral-pyramid": {"spectral_pyramid": False},
         "without-temporal-pyramid": {"temporal_pyramid": False},
-        "without-clep": {"pretraining": False, "temperature": 0.07, "contrastive_weight": 0.5},
+        "without-clep": {"pretraining": False, "temperature": 0.5, "contrastive_weight": 0.5},
         "without-sdgcn": {"sdgcn": False, "reduction_ratio": 16},
         "without-tal": {"triple_attention": False},
     }
@@ -121,7 +124,10 @@ class ClepStsNet(WaveletModel):
         return {k: v for k, v in full.items() if k not in FINE_TUNING_ONLY} if full["pretraining"] else None
 
     def pretrain(self, others: Windows, run: Run) -> Arrays:
-        return Pretraining(type(self)(self.problem, self.params, self.seed)).learn(others, run)
+        return self.pretrain_on([others], run)
+
+    def pretrain_on(self, people: Sequence[Windows], run: Run) -> Arrays:
+        return Pretraining(type(self)(self.problem, self.params, self.seed)).learn(people, run)
 
     def prepare(self, data: TrainingData, run: Run) -> None:
         self._missed_pretraining = self.params["pretraining"] and not data.pretrained
@@ -134,4 +140,13 @@ class ClepStsNet(WaveletModel):
         notes = super().notes() + (positions(self.problem.channels)[1] if self.params["sdgcn"] else [])
         if self._missed_pretraining:
             notes.append("There was nobody to pretrain on: this is clep-sts-net/without-clep.")
+        elif (
+            self.params["pretraining"]
+            and self.params["self_match"]
+            and self.params["temperature"] < SWAMPED_BELOW
+        ):
+            notes.append(
+                f"At a temperature below {SWAMPED_BELOW} each window's match with itself swamps the contrastive "
+                "loss. Raise it, or set self_match to false."
+            )
         return notes

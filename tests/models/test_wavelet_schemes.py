@@ -193,7 +193,7 @@ def test_fine_tuning_starts_from_pretraining_which_learns_its_temperature():
     model, own = ClepStsNet(PROBLEM, {"learning_rate": 0.0}), noise(PROBLEM, 4)
     untrained = model.state()["head.0.weight"]
     pretrained = model.pretrain(noise(PROBLEM, 8), Run(2))
-    assert abs(pretrained["log_temperature"] - math.log(0.07)) > 1e-4
+    assert abs(pretrained["log_temperature"] - math.log(0.5)) > 1e-4
     assert np.abs(pretrained["encoder.head.0.weight"] - untrained).max() > 1e-4
     model.fit(TrainingData(own, pretrained=pretrained), Run(1))
     np.testing.assert_array_equal(model.state()["head.0.weight"], pretrained["encoder.head.0.weight"])
