@@ -190,6 +190,7 @@ class StsHgcnAl(WaveletModel):
         "without-auxiliary-samples": {"uncertainty_threshold": 1.0},
     }
     inference_batch = 32
+    _never_ready = False
 
     def build(self) -> nn.Module:
         return StsHgcn(self.problem, self.params)
@@ -214,7 +215,9 @@ class StsHgcnAl(WaveletModel):
         scheme = ActiveInterval(
             data, self.predict, p["confidence_threshold"], p["uncertainty_threshold"], self.seed
         )
-        return Fitted(self.train(data, run, scheme), scheme.interval_min)
+        epochs = self.train(data, run, scheme)
+        self._never_ready = scheme.never_ready
+        return Fitted(epochs, scheme.interval_min)
 
     def explain(self, windows: Windows) -> Arrays:
         found = super().explain(windows)
@@ -227,5 +230,10 @@ class StsHgcnAl(WaveletModel):
         if isinstance(sources, Ica) and sources.rank < channels:
             notes.append(
                 f"The {channels} channels hold {sources.rank} independent components; the other nodes are zero."
+            )
+        if self._never_ready:
+            notes.append(
+                "The network never told held-back preictal windows from interictal ones, so active learning "
+                "labelled nothing and the protocol's preictal span stands."
             )
         return notes

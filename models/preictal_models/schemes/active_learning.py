@@ -13,9 +13,10 @@ LONGEST_MIN = 90
 OFFERED_MIN = 5  # from each end of a seizure's pool, in each round
 WINDOWS_PER_MINUTE = 12
 ROUND_WINDOWS_PER_CLASS = 192
-READY_ACCURACY = 0.8
-READY_WINDOWS_PER_CLASS = 32
-MOST_WARM_UP_ROUNDS = 6
+READY_ACCURACY = 0.75
+READY_WINDOWS_PER_CLASS = 64
+LONE_SEIZURE_SHARE = 0.25  # of it is held back, where there is no second seizure
+MOST_WARM_UP_ROUNDS = 12
 MOST_ROUNDS = 24
 MOST_IDLE_ROUNDS = 2
 
@@ -38,6 +39,20 @@ def minute_confidence(minutes: list[Array]) -> Array:
 def accepted_minutes(confidence: Array, threshold: float) -> int:
     """μ: the last minute above the threshold brings all those before it, so that labels stay continuous."""
     return int(np.flatnonzero(confidence > threshold).max(initial=-1)) + 1
+
+
+def held_back(train: Windows) -> Array:
+    """The last seizure's preictal windows, and as large a share from the end of the interictal ones.
+
+    Scattered windows would not do: their neighbours in time would give their labels away.
+    """
+    preictal, interictal = (np.flatnonzero(train.labels == label) for label in (PREICTAL, INTERICTAL))
+    seizures = train.seizure[preictal]
+    share = np.mean(seizures == seizures[-1]) if len(np.unique(seizures)) > 1 else LONE_SEIZURE_SHARE
+    held = np.zeros(len(train), bool)
+    for members, part in ((preictal, share), (interictal, min(share, 0.5))):
+        held[members[len(members) - min(round(part * len(members)), len(members) - 1) :]] = True
+    return held
 
 
 class ActiveInterval:
@@ -63,11 +78,17 @@ class ActiveInterval:
         self.labels = np.full(len(self.pool), UNLABELLED)
         self.informative = np.zeros(len(self.pool), bool)
         self.warm_up = self.rounds = self.idle = 0
+        self.held = held_back(data.train)
+
+    @property
+    def never_ready(self) -> bool:
+        return self.warm_up >= MOST_WARM_UP_ROUNDS
 
     @property
     def settled(self) -> bool:
         """The paper stops at an empty pool, which never comes if the model rejects both pseudo-labels."""
-        return UNLABELLED not in self.labels or self.idle >= MOST_IDLE_ROUNDS or self.rounds >= MOST_ROUNDS
+        spent = self.idle >= MOST_IDLE_ROUNDS or self.rounds >= MOST_ROUNDS
+        return UNLABELLED not in self.labels or spent or self.never_ready
 
     @property
     def interval_min(self) -> float:
@@ -79,7 +100,7 @@ class ActiveInterval:
         )
 
     def windows(self) -> Windows:
-        grown = self.train
+        grown = self.train if self.rounds or self.settled else self.train[~self.held]
         if self.informative.any():
             grown = grown.joined(self.pool.relabelled(self.labels)[self.informative])
         if self.settled:
@@ -88,7 +109,7 @@ class ActiveInterval:
         return grown.balanced(rng)[: 2 * ROUND_WINDOWS_PER_CLASS]
 
     def advance(self) -> None:
-        if not self.rounds and self.warm_up < MOST_WARM_UP_ROUNDS and not self._ready():
+        if not self.rounds and not self._ready():
             self.warm_up += 1
             return
         annotated = sum(self._annotate(seizure) for seizure in np.unique(self.pool.seizure))
@@ -96,10 +117,11 @@ class ActiveInterval:
         self.idle = 0 if annotated else self.idle + 1
 
     def _ready(self) -> bool:
-        """A label is never taken back, so the model should know the labelled windows before it gives any."""
-        known = self.train.thinned(READY_WINDOWS_PER_CLASS)
-        right = self.predict(known).argmax(axis=1) == known.labels
-        return all(right[known.labels == label].mean() >= READY_ACCURACY for label in (INTERICTAL, PREICTAL))
+        """A label is never taken back, so the model must first be right about windows that it has not seen."""
+        unseen = self.train[self.held].thinned(READY_WINDOWS_PER_CLASS)
+        right = self.predict(unseen).argmax(axis=1) == unseen.labels
+        by_class = [right[unseen.labels == label] for label in (INTERICTAL, PREICTAL)]
+        return all(len(own) and own.mean() >= READY_ACCURACY for own in by_class)
 
     def _annotate(self, seizure: int) -> int:
         left = (self.pool.seizure == seizure) & (self.labels == UNLABELLED)

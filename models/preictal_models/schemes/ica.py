@@ -11,7 +11,9 @@ from preictal_models.windows import Windows
 
 WINDOWS_PER_CLASS = 128
 MOST_SAMPLES = 30_000
-LEAST_EIGENVALUE = 1e-4  # of the correlation matrix; a smaller direction holds only rounding noise
+# Of the correlation matrix. In CHB-MIT's bipolar loops the file's rounding reaches 1e-4. The least true
+# direction is 0.04 there, and 0.007 among Siena's channels, which share a reference.
+LEAST_EIGENVALUE = 2e-3
 FLAT_MICROVOLTS = 1e-6
 
 
