@@ -1,8 +1,9 @@
 """The one interface behind which every model sits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, ClassVar, Literal, Protocol
 
 from preictal_models.errors import ModelError
@@ -74,18 +75,19 @@ class Checkpoints(Protocol):
 class Run:
     """The circumstances of one fit."""
 
-    max_epochs: int = 50  # the final fit has no validation data and trains for exactly this many
+    max_epochs: int = 50  # a network stops sooner once its training loss has converged
     device: str = "cpu"
     # Called after each epoch with its number, from 1, and its figures; True asks training to stop.
     report: Callable[[int, dict[str, float]], bool] = lambda epoch, figures: False
     # Computes something once for all trials on this same training data, by a key that names its settings.
     shared: Callable[[str, Callable[[], Arrays]], Arrays] = lambda key, compute: compute()
     checkpoints: Checkpoints | None = None
+    epoch_windows: int | None = None  # the most that an epoch draws, afresh each time
 
 
 @dataclass(frozen=True)
 class Fitted:
-    epochs: int = 1  # the epoch whose weights were kept
+    epochs: int = 1  # how many were run
     learned_preictal_min: float | None = None
 
 
@@ -119,6 +121,10 @@ class Model(ABC):
     def pretrain(self, others: Windows, run: Run) -> Arrays:
         """Learn from other people's labelled windows. The result comes back as `TrainingData.pretrained`."""
         return {}
+
+    def pretrain_on(self, people: Sequence[Windows], run: Run) -> Arrays:
+        """As `pretrain`, for a model that must tell the people apart. All share one source."""
+        return self.pretrain(reduce(Windows.joined, people), run)
 
     @abstractmethod
     def fit(self, data: TrainingData, run: Run) -> Fitted: ...

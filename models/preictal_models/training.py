@@ -1,14 +1,15 @@
-"""The training loop: balanced epochs, early stopping, checkpoints, and the GPU's precision and memory."""
+"""The training loop: balanced epochs, averaged weights, checkpoints, and the GPU's precision and memory."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from preictal_models.base import Arrays, Run
+from preictal_models.convergence import Descent, Epoch
 from preictal_models.errors import Diverged
 from preictal_models.objective import validation_figures
 from preictal_models.windows import Windows
@@ -16,10 +17,10 @@ from preictal_models.windows import Windows
 if TYPE_CHECKING:
     from preictal_models.neural import NeuralModel
 
-STEPS_PER_EPOCH = 8  # a paper's batch shrinks, down to SMALLEST_BATCH, until a small set gives this many
-SMALLEST_BATCH = 16
-WATCHED_PER_CLASS = 256  # validation windows scored after every epoch
-LEAST_GAIN = 1e-3  # a smaller rise of the validation score does not renew patience
+WATCHED_PER_CLASS = 64  # validation windows scored after every epoch, for the learning curve
+WATCHED_CALIBRATION = 32  # training windows that set the batch statistics for that
+LABELLING_CALIBRATION = 128  # and those that do before a curriculum asks the network
+RECENCY = 4  # step t counts in the averaged weights as t to this power: the last quarter makes three quarters
 
 
 class Curriculum(Protocol):
@@ -31,20 +32,6 @@ class Curriculum(Protocol):
     def advance(self) -> None: ...
     def state(self) -> Arrays: ...
     def load_state(self, state: Arrays) -> None: ...
-
-
-@contextmanager
-def _statistics_from_one_batch(network: nn.Module) -> Iterator[None]:
-    """Start new batch norms from the data. A small set has too few steps to forget a start at 0 and 1."""
-    kinds = nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d
-    new = {m: m.momentum for m in network.modules() if isinstance(m, kinds) and not m.num_batches_tracked}
-    for norm in new:
-        norm.momentum = 1.0
-    try:
-        yield
-    finally:
-        for norm, momentum in new.items():
-            norm.momentum = momentum
 
 
 class Trainer:
@@ -60,29 +47,31 @@ class Trainer:
         self.precision = torch.float16 if half else torch.bfloat16
         self.scaler = torch.amp.GradScaler("cuda", enabled=half)
         self.pieces = 1  # a batch is cut into this many when memory runs out
-        self.passes = self.epoch = self.best_epoch = self.gained_at = 0
-        self.best_score = -np.inf
-        self.best: Arrays = {}
+        self.passes = self.epoch = 0
+        self.descent = Descent()
+        self.weights = [p.detach() for p in model.network.parameters() if p.requires_grad]
+        self.average = [weight.clone() for weight in self.weights]
 
     def fit(self, train: Windows, validation: Windows | None, curriculum: Curriculum | None = None) -> int:
-        """Train, keep the weights of the best validation epoch, and return its number."""
+        """Train until the loss has converged, keep the average of the late weights, and return the epochs."""
         train.require_two_classes()
         checkpoints = self.run.checkpoints
         if checkpoints and (saved := checkpoints.load()):
             self._restore(saved, curriculum)
         watched = validation.thinned(WATCHED_PER_CLASS) if validation else None
         while self.epoch < self.run.max_epochs:
-            loss = self._pass(curriculum.windows() if curriculum else train)
-            if curriculum and not curriculum.settled:
+            counts = curriculum is None or curriculum.settled
+            loss = self._pass(curriculum.windows() if curriculum else train, counts)
+            if curriculum and not counts:
+                self.model.calibrate(train, LABELLING_CALIBRATION)
                 curriculum.advance()
-            elif self._end_epoch(loss, watched):
+            elif self._end_epoch(loss, train, watched):
                 break
             if checkpoints and checkpoints.due():
                 checkpoints.save(self._snapshot(curriculum))
-        if self.best:
-            self.model.load_state(self.best)
-        self.model.network.eval()
-        return self.best_epoch or self.epoch
+        torch._foreach_copy_(self.weights, self.average)
+        self.model.calibrate(train)
+        return self.epoch
 
     def step(self, batch: Windows) -> Tensor:
         """One update. After running out of memory, its gradient is gathered from smaller pieces."""
@@ -109,40 +98,44 @@ class Trainer:
             total += loss.detach()
         return total
 
-    def _pass(self, train: Windows) -> float:
+    def _pass(self, train: Windows, counts: bool) -> float:
         # Seeding each pass makes a resumed fit equal an unbroken one without storing generator states.
         self.passes += 1
         rng = np.random.default_rng([self.model.seed, self.passes])
         torch.manual_seed(int(rng.integers(2**31)))
-        drawn = train.balanced(rng)
-        size = min(self.model.params["batch_size"], max(SMALLEST_BATCH, len(drawn) // STEPS_PER_EPOCH))
+        drawn, run = train.balanced(rng), self.run
+        size = Epoch.of(len(drawn), self.model.params["batch_size"], run.max_epochs, run.epoch_windows)
+        while len(drawn) < size.windows:
+            drawn = drawn.joined(train.balanced(rng))
         self.model.network.train()
-        parts = np.array_split(np.arange(len(drawn)), max(1, round(len(drawn) / size)))
-        with _statistics_from_one_batch(self.model.network) if self.passes == 1 else nullcontext():
-            first = self.step(drawn[parts[0]])
-        loss = float(torch.stack([first, *(self.step(drawn[part]) for part in parts[1:])]).mean())
+        losses = []
+        for part in np.array_split(np.arange(size.windows), size.steps):
+            losses.append(self.step(drawn[part]))
+            step = self.descent.steps + len(losses)
+            torch._foreach_lerp_(self.average, self.weights, (RECENCY + 1) / (RECENCY + step))
+        loss = float(torch.stack(losses).mean())
         if not np.isfinite(loss):
             raise Diverged(f"the training loss is {loss} in epoch {self.passes}")
-        self.model.after_pass(drawn)
+        if self.passes == 1:
+            self.descent.first = float(losses[0])
+        if counts:
+            self.descent.add(loss, size.steps)
+        self.model.after_pass(drawn[: size.windows])
         return loss
 
-    def _end_epoch(self, loss: float, watched: Windows | None) -> bool:
+    def _end_epoch(self, loss: float, train: Windows, watched: Windows | None) -> bool:
         self.epoch += 1
-        figures = {"training_loss": loss}
+        figures = {"training_loss": loss, "steps": self.descent.steps}
         if watched:
+            self.model.calibrate(train, WATCHED_CALIBRATION)
             figures |= validation_figures(watched.labels, self.model.predict(watched))
-            score = figures["validation_score"]
-            if score > self.best_score + LEAST_GAIN:
-                self.gained_at = self.epoch
-            if score > self.best_score:
-                self.best_score, self.best_epoch, self.best = score, self.epoch, self.model.state()
-        stalled = bool(watched) and self.epoch - self.gained_at >= self.model.params["patience"]
-        return self.run.report(self.epoch, figures) or stalled
+        return self.run.report(self.epoch, figures) or self.descent.converged(self.model.params["patience"])
 
     def _snapshot(self, curriculum: Curriculum | None) -> Arrays:
-        counters = (self.passes, self.epoch, self.best_epoch, self.gained_at, self.pieces)
-        state = {"counters": np.array(counters), "best_score": np.array([self.best_score])}
-        parts = {"now": self.model.state(), "best": self.best}
+        counters = (self.passes, self.epoch, self.pieces)
+        state = {"counters": np.array(counters), "descent": np.array(astuple(self.descent), float)}
+        parts = {"now": self.model.state()}
+        parts["average"] = {str(i): weight.cpu().numpy().copy() for i, weight in enumerate(self.average)}
         parts["curriculum"] = curriculum.state() if curriculum else {}
         parts["scaler"] = {name: np.array([value]) for name, value in self.scaler.state_dict().items()}
         for index, slots in self.optimizer.state_dict()["state"].items():
@@ -154,8 +147,10 @@ class Trainer:
         for name, value in state.items():
             part, _, key = name.partition("/")
             parts.setdefault(part, {})[key] = value
-        self.passes, self.epoch, self.best_epoch, self.gained_at, self.pieces = state["counters"].tolist()
-        self.best_score, self.best = float(state["best_score"][0]), parts.get("best", {})
+        self.passes, self.epoch, self.pieces = state["counters"].tolist()
+        self.descent = Descent(*state["descent"].tolist())
+        for index, weight in enumerate(self.average):
+            weight.copy_(torch.tensor(parts["average"][str(index)]))
         self.model.load_state(parts["now"])
         if "scaler" in parts:  # only half precision has one
             self.scaler.load_state_dict({name: value.item() for name, value in parts["scaler"].items()})

@@ -5,6 +5,7 @@ import torch
 from torch import nn
 
 from preictal_models.base import Problem, Run, TrainingData
+from preictal_models.convergence import Descent, Epoch
 from preictal_models.errors import Diverged
 from preictal_models.neural import NeuralModel
 from preictal_models.objective import auc, validation_figures
@@ -119,17 +120,67 @@ def test_a_loss_that_is_not_a_number_stops_training():
         small().fit(TrainingData(Windows.from_array(signal, windows.labels)), Run())
 
 
-def test_training_stops_after_patience_and_keeps_the_best_epoch():
-    validation, curve, model = planted(20, seed=1), [], small()
-    misleading = validation.relabelled(1 - validation.labels)  # so learning lowers the score
-    fitted = model.fit(TrainingData(planted(64), misleading), Run(50, report=recording(curve)))
-    scores = [figures["validation_score"] for figures in curve]
-    assert fitted.epochs == 1 + np.argmax(scores)
-    assert len(curve) == fitted.epochs + 3
-    assert validation_figures(misleading.labels, model.predict(misleading))["validation_score"] == max(scores)
+def test_a_misleading_validation_set_changes_nothing_that_is_learned():
+    unseen, alone, watched, curve = planted(20, seed=1), small(), small(), []
+    alone.fit(TrainingData(planted(64)), Run(12))
+    misleading = unseen.relabelled(1 - unseen.labels)  # so learning lowers the score
+    watched.fit(TrainingData(planted(64), misleading), Run(12, report=recording(curve)))
+    assert curve[-1]["validation_auc"] < 0.1
+    assert same_arrays(watched.state(), alone.state())
 
 
-def test_without_validation_every_epoch_runs_unless_the_caller_stops_it():
+def test_a_set_of_one_batch_still_gets_hundreds_of_steps_and_stops_once_it_has_converged():
+    curve, model, unseen = [], small(), planted(40, seed=1)
+    fitted = model.fit(TrainingData(planted(8)), Run(500, report=recording(curve)))
+    assert 200 <= curve[-1]["steps"] == 8 * fitted.epochs < 1000
+    assert validation_figures(unseen.labels, model.predict(unseen))["validation_loss"] < 0.1
+
+
+@pytest.mark.parametrize(("plateau", "steps"), [(0.05, 200), (0.4, 400), (0.69, 1200)])
+def test_the_higher_a_plateau_the_longer_training_waits(plateau, steps):
+    descent = Descent(first=0.7)
+    while not descent.converged(patience=10):
+        descent.add(plateau, 8)
+    assert descent.steps == steps
+
+
+def test_a_loss_that_still_falls_has_not_converged_and_patience_is_in_steps():
+    descent = Descent(first=0.7)
+    for loss in (0.5, 0.3, 0.15, 0.1, 0.05):
+        descent.add(loss, 300)
+        assert not descent.converged(patience=10)
+    descent.add(0.045, 300)
+    assert descent.converged(patience=10)
+    assert not descent.converged(patience=50)
+
+
+@pytest.mark.parametrize(
+    ("balanced", "max_epochs", "most", "expected"),
+    [
+        (2, 50, None, (128, 8)),
+        (2, 3, None, (2, 1)),
+        (2048, 50, None, (2048, 32)),
+        (51_200, 50, None, (51_200, 400)),
+        (51_200, 50, 1024, (1024, 32)),
+    ],
+)
+def test_the_size_of_an_epoch(balanced, max_epochs, most, expected):
+    assert Epoch.of(balanced, 128, max_epochs, most) == Epoch(*expected)
+
+
+def test_the_weights_that_are_kept_are_the_average_that_favours_late_steps():
+    model, biases = small(), []
+    trainer = Trainer(model, Run(6))
+    trainer.optimizer.register_step_post_hook(
+        lambda *_: biases.append(model.network.output.bias.detach().numpy().copy())
+    )
+    trainer.fit(planted(16), None)
+    weights = [t * (t + 1) * (t + 2) * (t + 3) for t in range(1, 7)]
+    expected = np.average(biases, axis=0, weights=weights)
+    np.testing.assert_allclose(model.network.output.bias.detach(), expected, atol=1e-6)
+
+
+def test_every_epoch_of_a_brief_fit_runs_unless_the_caller_stops_it():
     assert small().fit(TrainingData(planted(8)), Run(7)).epochs == 7
     assert small().fit(TrainingData(planted(8)), Run(7, report=recording([], stop_at=2))).epochs == 2
 

@@ -19,9 +19,10 @@ from preictal.search.sweepfile import Sweep
 from preictal.storage.records import Entry
 from preictal_datasets.discover import open_dataset
 from preictal_models.base import Model, Run, TrainingData
+from preictal_models.convergence import USUAL_EPOCH_STEPS
 from preictal_models.schemes.contrastive import WINDOWS_PER_EPOCH
 from preictal_models.timing import CachedSource
-from preictal_models.training import STEPS_PER_EPOCH, WATCHED_PER_CLASS
+from preictal_models.training import WATCHED_PER_CLASS
 from preictal_models.windows import Windows
 
 USUAL_EPOCHS = 20  # before early stopping
@@ -118,7 +119,7 @@ def _footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
 
     with torch.autograd.graph.saved_tensors_hooks(note, lambda tensor: tensor):
         step()
-    batch = min(model.params.get("batch_size", SAMPLE), max(2 * SAMPLE, epoch_windows // STEPS_PER_EPOCH))
+    batch = min(model.params.get("batch_size", SAMPLE), max(2 * SAMPLE, epoch_windows // USUAL_EPOCH_STEPS))
     # Gradients of the activations add about half; a weight comes with its gradient, Adam's state and a copy.
     memory = WORKER_BYTES + 1.5 * sum(kept.values()) * batch / SAMPLE + 20 * model.parameter_count()
     return round(memory), {key: values.nbytes // SAMPLE for key, values in source.cache.items()}
