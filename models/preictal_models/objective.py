@@ -1,10 +1,12 @@
-"""The validation score that early stopping, pruning and the search all maximise."""
+"""How well a model does: the validation score that a search maximises, and whether it learned at all."""
 
 import numpy as np
 
 from preictal_models.windows import Array
 
 LOSS_WEIGHT = 0.1
+LEAST_GAP = 0.02  # between the mean probability of a class in its own windows and in the others
+LEAST_AUC = 0.55
 
 
 def auc(positive: Array, scores: Array) -> float:
@@ -37,3 +39,15 @@ def validation_figures(labels: Array, probabilities: Array) -> dict[str, float]:
     area = mean_auc(labels, probabilities)
     score = (0.5 if np.isnan(area) else area) - LOSS_WEIGHT * loss
     return {"validation_auc": area, "validation_loss": loss, "validation_score": score}
+
+
+def learned_nothing(labels: Array, probabilities: Array) -> bool:
+    """Whether a model fails to tell apart the very windows that it was trained on.
+
+    AUC alone would not show it: an untrained network can rank loud windows first, all at a probability of 0.5.
+    """
+    gaps = [
+        probabilities[labels == label, label].mean() - probabilities[labels != label, label].mean()
+        for label in np.unique(labels)
+    ]
+    return bool(max(gaps) < LEAST_GAP or mean_auc(labels, probabilities) < LEAST_AUC)

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 WATCHED_PER_CLASS = 64  # validation windows scored after every epoch, for the learning curve
 WATCHED_CALIBRATION = 32  # training windows that set the batch statistics for that
-LABELLING_CALIBRATION = 128  # and those that do before a curriculum asks the network
 RECENCY = 4  # step t counts in the averaged weights as t to this power: the last quarter makes three quarters
 
 
@@ -63,14 +62,13 @@ class Trainer:
             counts = curriculum is None or curriculum.settled
             loss = self._pass(curriculum.windows() if curriculum else train, counts)
             if curriculum and not counts:
-                self.model.calibrate(train, LABELLING_CALIBRATION)
                 curriculum.advance()
             elif self._end_epoch(loss, train, watched):
                 break
             if checkpoints and checkpoints.due():
                 checkpoints.save(self._snapshot(curriculum))
         torch._foreach_copy_(self.weights, self.average)
-        self.model.calibrate(train)
+        self.model.network.eval()
         return self.epoch
 
     def step(self, batch: Windows) -> Tensor:
@@ -120,7 +118,6 @@ class Trainer:
             self.descent.first = float(losses[0])
         if counts:
             self.descent.add(loss, size.steps)
-        self.model.after_pass(drawn[: size.windows])
         return loss
 
     def _end_epoch(self, loss: float, train: Windows, watched: Windows | None) -> bool:

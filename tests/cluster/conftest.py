@@ -31,5 +31,5 @@ def sweep_file(cohort, notes, tmp_path_factory):
 def undisturbed(sweep_file, tmp_path_factory):
     """What that sweep gives when its trials run one by one and nothing goes wrong."""
     folder = tmp_path_factory.mktemp("serial")
-    assert preictal.sweep(sweep_file, workspace=folder, in_process=True)["ran"] == 16
+    assert preictal.sweep(sweep_file, workspace=folder, in_process=True)["ran"] == 8
     return results(folder)

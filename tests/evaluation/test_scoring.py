@@ -188,7 +188,9 @@ def test_the_alarm_search_leaves_the_default_only_for_something_better():
     silent = trace_of(CASE, rules, np.zeros_like)
     assert choose_rule([silent], default, "predict")[0] == default
     timid = trace_of(CASE, rules, lambda ends: 0.45 * ((ends > 16_000) & (ends <= 18_000)))
-    assert choose_rule([timid], default, "predict")[0] == AlarmRule(60, 0.4, 35, 300)
+    assert choose_rule([timid], default, "predict")[0] == AlarmRule(
+        60, pytest.approx(0.225, abs=1e-5), 35, 300
+    )
 
 
 def test_snyders_test_is_undefined_for_a_lead_longer_than_the_warning():

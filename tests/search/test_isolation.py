@@ -86,4 +86,7 @@ def test_test_signal_reaches_only_the_test_probabilities(tmp_path, seed, model, 
     learned_again, files_again = one_fold(altered, tmp_path / "second", model, split, seed)
     assert learned_again == learned
     changed = {name for name in files if files[name] != files_again[name]}
-    assert changed - {"explanation.safetensors", "probabilities.png"} == {"probabilities.parquet"}
+    assert changed - {"explanation.safetensors", "probabilities.png"} == {
+        "probabilities.parquet",
+        "unsearched.parquet",
+    }

@@ -1,15 +1,18 @@
 import random
 from collections import Counter
-from dataclasses import replace
 
 import pytest
 
+import preictal
 from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.protocol import load_protocol
+from preictal.search.entries import make_entry
 from preictal.search.jobs import Context
 from preictal.search.planning import plan_sweep
-from preictal.search.sampling import pruner
+from preictal.search.sampling import Proposer, pruner
 from preictal.search.schedule import Schedule
-from preictal.search.sweepfile import load_sweep
+from preictal.search.selection import score_noise, select
+from preictal.search.sweepfile import ModelChoice, load_sweep
 from preictal.search.trial import failures, run_job
 from preictal.storage.records import Record
 from preictal.storage.workspace import Workspace
@@ -78,27 +81,87 @@ def test_a_failed_trial_is_tried_again_with_its_own_parameters(drive):
     )
 
 
-@pytest.mark.parametrize(("rival", "epochs"), [("done", 4), ("pruned", 14)])
-def test_the_winner_of_a_pruned_study_is_refitted_for_all_the_epochs_that_it_ran(cohort, rival, epochs):
-    sweep = load_sweep(data=cohort, models="bandpower", protocol=QUICK, patients="sim01", trials=2)
-    work = plan_sweep(sweep, open_dataset(cohort), None)
-    schedule = Schedule(work.plan, work.studies[:1], {}, lambda record: None)
-    for status, score in (("done", 0.9), (rival, 0.5)):
-        job = schedule.next_job()
-        record = Record(job.key, "trial", job.entry, *job.tests[0], status, job.number, job.params)
-        figures = {"validation_score": score, "epochs": 4}
-        schedule.finish(job, [replace(record, metrics=figures, curve=[figures] * 14)])
-    refit = schedule.next_job()
-    assert (refit.kind, refit.chosen.number, refit.epochs) == ("refit", 0, epochs)
+def trials(*scores, **details):
+    """Trial n has scores[n]. `details` name the trials that have each mark."""
+    return [
+        Record(
+            *(f"t{n}", "trial", "", "", 0, "pruned" if score is None else "done", n),
+            metrics={"validation_score": score},
+            details={name: True for name, numbers in details.items() if n in numbers},
+        )
+        for n, score in enumerate(scores)
+    ]
 
 
-def test_a_trial_is_pruned_only_after_warming_up_and_below_the_top_quarter():
-    hopeless = pruner([[0.5, 0.6], [0.5, 0.6, 0.7], [0.5, 0.7, 0.7, 0.9], [0.9, 0.5, 0.5]])
-    assert not hopeless([0.1])
-    assert hopeless([0.74, 0.1])
-    assert not hopeless([0.76, 0.1])
-    assert hopeless([0.76, 0.1, 0.1, 0.1, 0.1])
-    assert not pruner([[0.9] * 5] * 3)([0.1] * 5)
+@pytest.mark.parametrize(
+    ("study", "expected"),
+    [
+        (trials(0.80, 0.81, 0.86, 0.84, 0.85, 0.83), [2, 4, 3, 0]),  # the paper's keep a place
+        (trials(0.70, 0.81, 0.86, 0.84, 0.85, 0.83), [2, 4, 3, 5]),  # unless they are clearly worse
+        (trials(0.90, 0.50, None, 0.85), [0, 3]),
+        (trials(0.95, 0.60, 0.62, learned_nothing=[0]), [2, 1]),  # ranking well by luck does not count
+        (trials(0.45, 0.40, learned_nothing=[0, 1]), [0, 1]),
+        (trials(0.80, 0.85, 0.85, repeats=[2]), [1, 0]),
+        (trials(None), []),
+    ],
+)
+def test_only_what_is_clearly_worse_is_left_out_of_the_average(study, expected):
+    assert [trial.number for trial in select(study, noise=0.1)] == expected
+
+
+def test_a_small_validation_set_rules_out_less():
+    assert [score_noise(windows) for windows in (4, 100, 10_000)] == [0.5, 0.1, 0.05]
+
+
+def test_a_trial_is_pruned_only_when_clearly_behind_after_half_its_rivals_have_converged():
+    hopeless = pruner([[0.5, 0.8], [0.5, 0.6, 0.8], [0.5, 0.7, 0.8, 0.9], [0.9, 0.5, 0.5]], noise=0.1)
+    assert not hopeless([0.1, 0.1])
+    assert hopeless([0.69, 0.1, 0.1])
+    assert not hopeless([0.71, 0.1, 0.1])
+    assert not pruner([[0.9] * 5] * 3, noise=0.1)([0.1] * 5)
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "random", "qmc", "gp"])
+def test_every_sampler_proposes_the_same_after_a_replay(sampler):
+    entry = make_entry(ModelChoice(name="stgat"), load_protocol("detection"), 6)
+
+    def proposals(records, name=sampler):
+        proposer = Proposer(entry, 0, 1, name)
+        for n in range(6):
+            params = proposer.propose(records)
+            score = {"validation_score": params["plv_threshold"]}
+            records.setdefault(n, Record("", "trial", "", "", 0, "done", n, params, score))
+        return records
+
+    whole = proposals({})
+    assert whole[0].params == entry.params
+    assert len({record.params["learning_rate"] for record in whole.values()}) == 6
+    assert proposals({n: whole[n] for n in range(3)}) == whole
+    assert (proposals({}, "tpe") == whole) == (sampler == "tpe")
+
+
+def test_rivals_share_pretrainings_among_people_who_are_all_held_out(tmp_path):
+    data = preictal.simulate(tmp_path / "six", patients=6, seizures=3, channels=2, rate_hz=32, regular=True)
+    model = {
+        "name": "clep-sts-net",
+        "search": {"temperature": [0.5], "contrastive_weight": [0.5], "reduction_ratio": [16]},
+    }
+    work = plan_sweep(
+        load_sweep(data=data, models=[model], protocol=QUICK, trials=3), open_dataset(data), None
+    )
+    schedule, learned_from, used = Schedule(work.plan, work.studies, {}, lambda record: None), {}, []
+    while job := schedule.next_job():
+        if job.kind == "pretraining":
+            learned_from[job.key] = job.sources
+        used += [(job.tests[0][0], member.pretrained, member.trial.number) for member in job.members]
+        done = job.record(
+            job.tests[0], metrics={"validation_score": 1}, files={"pretrained.safetensors": job.key}
+        )
+        schedule.finish(job, [done])
+    assert len(used) == 6 * 3
+    assert all(patient not in learned_from[key] for patient, key, _ in used)
+    assert {len(learned_from[key]) for _, key, number in used if number == 0} == {5}
+    assert len({key for _, key, number in used if number}) == 4
 
 
 def test_a_cross_patient_search_is_not_tuned_on_people_it_pretrained_on(cohort):

@@ -54,17 +54,18 @@ def test_runs_nest_and_hold_all_that_a_reviewer_needs(sweep, workspace):
     assert [m.step for m in client.get_metric_history(trial.info.run_id, "epoch/validation_auc")] == [1, 2, 3]
 
 
-def test_a_study_starts_at_the_papers_settings_prunes_and_refits_its_best(sweep, workspace):
-    sweep(models=[probe()], trials=9, max_epochs=6)
+def test_a_study_starts_at_the_papers_settings_and_averages_its_best(sweep, workspace):
+    sweep(models=[probe()], trials=7, max_epochs=6)
     own = [r for r in records(workspace).values() if r.fold == 1]
     trials = sorted((r for r in own if r.kind == "trial"), key=lambda r: r.number)
     (refit,) = (r for r in own if r.kind == "refit")
     best = max((t for t in trials if t.status == "done"), key=lambda t: t.metrics["validation_score"])
     assert trials[0].params["learning_rate"] == 1e-3
-    assert len({t.params["learning_rate"] for t in trials}) == 9
-    assert any(t.status == "pruned" and len(t.curve) < 6 for t in trials)
+    assert len({t.params["learning_rate"] for t in trials}) == 7
     assert refit.params["learning_rate"] == best.params["learning_rate"]
-    assert len(refit.curve) == len(best.curve)
+    members = refit.details["members"]
+    assert 1 < len(members) == len({member["seed"] for member in members}) <= 4
+    assert all(member["params"] == trials[member["trial"]].params for member in members)
 
 
 def test_the_same_command_again_does_nothing(sweep, workspace):
@@ -76,9 +77,9 @@ def test_the_same_command_again_does_nothing(sweep, workspace):
 
 
 def test_extending_a_sweep_ends_where_asking_for_it_all_at_once_does(sweep, workspace, tmp_path, empty_store):
-    sweep(trials=2)
+    sweep(trials=2, max_epochs=3)
     first = {key: r for key, r in records(workspace).items() if r.kind == "trial"}
-    whole = {"trials": 6, "patients": "sim01,sim02", "models": ["bandpower", probe()], "max_epochs": 50}
+    whole = {"trials": 6, "patients": "sim01,sim02", "models": ["bandpower", probe()], "max_epochs": 3}
     whole["models"][1]["params"] = {"patience": 1, "learning_rate": 0.1}
     sweep(**whole)
     (tmp_path / "other").mkdir()
@@ -94,7 +95,7 @@ def test_extending_a_sweep_ends_where_asking_for_it_all_at_once_does(sweep, work
 
 def test_the_data_may_move_between_two_runs(sweep, workspace, cohort, tmp_path):
     sweep()
-    assert sweep(data=shutil.copytree(cohort, tmp_path / "moved"), patients="sim01,sim02")["skipped"] == 4
+    assert sweep(data=shutil.copytree(cohort, tmp_path / "moved"), patients="sim01,sim02")["skipped"] == 2
     assert_mlflow_matches_ledger(workspace)
 
 
@@ -138,7 +139,9 @@ def test_a_trial_that_raises_or_diverges_is_recorded_and_the_rest_go_on(cohort, 
         "--workspace",
         workspace,
     ]
-    done = run("sweep", *options, "--models", json.dumps(models), "--in-process", "--json", expect=1)
+    done = run(
+        "sweep", *options, "--models", json.dumps(models), "--trials", 2, "--in-process", "--json", expect=1
+    )
     assert "the probe was told to fail" in done.stderr
     assert "training loss is nan" in done.stderr
     folds = {row["model"]: row["folds_done"] for row in json.loads(done.stdout)["rows"]}
@@ -148,7 +151,7 @@ def test_a_trial_that_raises_or_diverges_is_recorded_and_the_rest_go_on(cohort, 
         for r in mlflow_runs(workspace)
         if r.data.tags["preictal.kind"] == "trial" and r.info.status == "FAILED"
     ]
-    assert len([r for r in failed if r.data.tags["preictal.error"]]) == 4
+    assert len([r for r in failed if r.data.tags["preictal.error"]]) == 8
     assert_mlflow_matches_ledger(workspace)
 
 
@@ -160,7 +163,7 @@ def test_a_cache_cut_short_is_rebuilt_and_changes_no_result(sweep, workspace):
     for path in cached:
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     shutil.rmtree(workspace / "sweeps")
-    assert sweep()["ran"] == 4
+    assert sweep()["ran"] == 2
     assert results(workspace) == before
 
 
@@ -217,7 +220,7 @@ def test_with_nobody_to_pretrain_on_the_result_is_named_as_the_ablation(tmp_path
     assert "no other person to pretrain on" in capsys.readouterr().err
     (row,) = preictal.leaderboard(workspace)["rows"]
     assert (row["model"], row["folds_done"]) == ("clep-sts-net/without-clep", 1)
-    assert kinds(workspace) == {"trial": 1, "refit": 1}
+    assert kinds(workspace) == {"refit": 1}
 
 
 def test_a_learned_interval_is_logged_and_sets_the_warning_under_its_preset(tmp_path, workspace):
@@ -238,8 +241,10 @@ def test_two_cases_of_one_person_share_a_study_and_never_train_each_other(cohort
     data = shutil.copytree(cohort, tmp_path / "copy")
     (data / "patients.csv").write_text("patient,person\nsim01,a\nsim02,a\nsim03,b\n")
     rules = QUICK | {"base": "cross-patient"}
-    preictal.sweep(data=data, models="bandpower", protocol=rules, workspace=workspace, in_process=True)
-    assert kinds(workspace) == {"trial": 2, "refit": 3}
+    preictal.sweep(
+        data=data, models="bandpower", protocol=rules, trials=2, workspace=workspace, in_process=True
+    )
+    assert kinds(workspace) == {"trial": 4, "refit": 3}
     spans = [json.loads(path.read_text()) for path in workspace.glob("mlflow-artifacts/**/spans.json")]
     assert {(*s["test"], *s["train"]) for s in spans} == {
         ("sim01", "sim03"),

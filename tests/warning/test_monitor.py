@@ -199,7 +199,7 @@ def test_what_cannot_be_converted_is_explained(export, tmp_path):
     (copy / "weights.safetensors").write_bytes((path / "weights.safetensors").read_bytes()[:-1])
     with pytest.raises(preictal.InputError, match="checksum"):
         preictal.Monitor(copy)
-    (copy / "bundle.json").write_text('{"format": 2}')
+    (copy / "bundle.json").write_text('{"format": 3}')
     with pytest.raises(preictal.InputError, match="Upgrade Preictal"):
         preictal.Monitor(copy)
 

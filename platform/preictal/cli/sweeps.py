@@ -43,6 +43,7 @@ SeedsOption = Annotated[
 ]
 ParallelOption = Annotated[int | None, Option(help="Of one study at a time. [default: 2]")]
 PruneOption = Annotated[bool | None, Option(help="Stop hopeless trials early. [default: prune]")]
+SamplerOption = Annotated[str | None, Option(metavar="NAME", help="tpe, random, qmc or gp. [default: tpe]")]
 AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this Ray cluster.")]
 ResourcesOption = Annotated[
     str | None, Option(metavar="JSON", help='Per trial, as {"cpus": 2, "gpus": 0.5}.')
@@ -66,6 +67,7 @@ def sweep(
     seeds: SeedsOption = None,
     parallel_trials: ParallelOption = None,
     prune: PruneOption = None,
+    sampler: SamplerOption = None,
     resources: ResourcesOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,
@@ -108,6 +110,7 @@ def audit(
     seeds: SeedsOption = None,
     parallel_trials: ParallelOption = None,
     prune: PruneOption = None,
+    sampler: SamplerOption = None,
     resources: ResourcesOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,

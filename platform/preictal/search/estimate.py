@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections import defaultdict
-from dataclasses import replace
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,22 +12,24 @@ import torch
 from preictal.search.catalogue import timings
 from preictal.search.cluster import threads
 from preictal.search.entries import model_class
+from preictal.search.fitting import RECALLED_PER_CLASS, TRIAL_EPOCH_WINDOWS
 from preictal.search.inputs import Reading
 from preictal.search.planning import Study, Work, plan_sweep
-from preictal.search.sampling import KEPT_PERCENT, RIVALS_NEEDED, WARMUP_EPOCHS
+from preictal.search.selection import MOST_MEMBERS
 from preictal.search.sweepfile import Sweep
 from preictal.storage.records import Entry
 from preictal_datasets.discover import open_dataset
 from preictal_models.base import Model, Run, TrainingData
-from preictal_models.convergence import USUAL_EPOCH_STEPS
+from preictal_models.convergence import USUAL_EPOCH_STEPS, Epoch
+from preictal_models.neural import CALIBRATION_WINDOWS, NeuralModel
 from preictal_models.schemes.contrastive import WINDOWS_PER_EPOCH
 from preictal_models.timing import CachedSource
-from preictal_models.training import WATCHED_PER_CLASS
+from preictal_models.training import WATCHED_CALIBRATION, WATCHED_PER_CLASS
 from preictal_models.windows import Windows
 
-USUAL_EPOCHS = 20  # before early stopping
+USUAL_STEPS = 320  # until a training loss has converged; 200 on a plain signal, 800 on a faint one
+FEWEST_EPOCHS = 3  # convergence shows only when a whole epoch brings nothing
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
-PRUNED_SHARE = 1 - KEPT_PERCENT / 100
 WORKER_BYTES = 600_000_000  # Python, Ray and PyTorch before any data
 SAMPLE = 8
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
@@ -82,16 +84,10 @@ def _entry(
             caches[name, settings, key, entry.protocol.step_s] = (
                 window_bytes * seconds / entry.protocol.step_s
             )
-    epochs = (min(sweep.max_epochs, USUAL_EPOCHS), sweep.max_epochs) if model.uses_gpu else (1, 1)
-    pretraining_s = (
-        _pretraining_windows(entry, studies, sweep.max_epochs) * speed["train_ms_per_window"] / 1000
-    )
-    spared = RIVALS_NEEDED + sweep.parallel_trials - 1 if sweep.prune else sweep.trials
     usual_s, longest_s = (
-        pretraining_s + _seconds(studies, speed, count, whole)
-        for count, whole in zip(epochs, (spared, sweep.trials), strict=True)
+        _Cost(model, speed, sweep.max_epochs, whole).of(entry, studies) for whole in (False, True)
     )
-    weights_bytes = 2 * 4 * model.parameter_count() * about["folds"]
+    weights_bytes = 2 * 4 * model.parameter_count() * about["folds"] * min(entry.trials, MOST_MEMBERS)
     return (
         about
         | speed
@@ -125,30 +121,50 @@ def _footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
     return round(memory), {key: values.nbytes // SAMPLE for key, values in source.cache.items()}
 
 
-def _seconds(studies: list[Study], speed: dict[str, Any], epochs: int, spared: int) -> float:
-    """A study's first `spared` trials are never pruned."""
-    train_s, infer_s = speed["train_ms_per_window"] / 1000, speed["infer_ms_per_window"] / 1000
-    total = 0.0
-    for study in studies:
-        trials = study.trials
-        cut_short = max(0, trials - spared) * PRUNED_SHARE if epochs > WARMUP_EPOCHS else 0
-        epoch_s = study.epoch_windows * train_s
-        watched_s = min(study.validation_windows, WATCHED_PER_CLASS * len(study.problem.classes)) * infer_s
-        total += (trials - cut_short) * (epochs * (epoch_s + watched_s) + study.validation_windows * infer_s)
-        total += cut_short * WARMUP_EPOCHS * (epoch_s + watched_s)
-        total += epochs * epoch_s + study.test_windows * infer_s + OVERHEAD_S * (trials + 1)
-    return total
+@dataclass(frozen=True)
+class _Cost:
+    """Seconds of one worker. Pruning saves too little to count."""
 
+    model: Model
+    speed: dict[str, Any]
+    max_epochs: int
+    whole: bool  # every fit runs all its epochs
 
-def _pretraining_windows(entry: Entry, studies: list[Study], max_epochs: int) -> int:
-    """Every epoch of every configuration that a person's studies can ask for between them."""
-    relevant = model_class(entry).pretraining_params(entry.params) or {}
-    axes = [axis for name, axis in entry.search.items() if name in relevant]
-    possible = math.prod(len(axis["choices"]) if "choices" in axis else math.inf for axis in axes)
-    total = 0
-    for sources in {study.sources for study in studies} - {()}:
-        own = [study for study in studies if study.sources == sources]
-        configurations = int(min(possible, 1 + len(own) * (entry.trials - 1)))
-        per_epoch = min(WINDOWS_PER_EPOCH, len(sources) * max(study.epoch_windows for study in own))
-        total += configurations * max_epochs * per_epoch
-    return total
+    def of(self, entry: Entry, studies: list[Study]) -> float:
+        return sum(map(self._study, studies)) + self._pretrainings(entry, studies)
+
+    def _study(self, study: Study) -> float:
+        watched = min(study.validation_windows, WATCHED_PER_CLASS * len(study.problem.classes))
+        trial_s = self._fit(study.epoch_windows, TRIAL_EPOCH_WINDOWS, watched + WATCHED_CALIBRATION)
+        trial_s += self._scoring(study.validation_windows) + OVERHEAD_S
+        members = min(max(study.trials, 1), MOST_MEMBERS)
+        scorings = members + (members > 1)  # the paper's settings once more, for the report
+        refit_s = members * self._fit(study.epoch_windows) + self._scoring(scorings * study.test_windows)
+        return study.trials * trial_s + refit_s + OVERHEAD_S
+
+    def _fit(self, balanced: int, most: int | None = None, watched: int = 0) -> float:
+        train_s = self.speed["train_ms_per_window"] / 1000
+        recalled = min(balanced, RECALLED_PER_CLASS * len(self.model.problem.classes))
+        if not isinstance(self.model, NeuralModel):
+            return balanced * train_s + self._scoring(recalled)
+        epoch = Epoch.of(balanced, self.model.params["batch_size"], self.max_epochs, most)
+        usual = max(FEWEST_EPOCHS, math.ceil(USUAL_STEPS / epoch.steps))
+        epochs = self.max_epochs if self.whole else min(self.max_epochs, usual)
+        scored = epochs * watched + recalled + min(balanced, CALIBRATION_WINDOWS)
+        return epochs * epoch.windows * train_s + self._scoring(scored)
+
+    def _scoring(self, windows: int) -> float:
+        return windows * self.speed["infer_ms_per_window"] / 1000
+
+    def _pretrainings(self, entry: Entry, studies: list[Study]) -> float:
+        """The paper's for each person, and for each group every rival's that its studies can ask for."""
+        relevant = model_class(entry).pretraining_params(entry.params) or {}
+        axes = [axis for name, axis in entry.search.items() if name in relevant]
+        possible = math.prod(len(axis["choices"]) if "choices" in axis else math.inf for axis in axes)
+        rivals: Counter[tuple[str, ...]] = Counter()
+        for study in studies:
+            rivals[study.shared_sources] += max(0, study.trials - 1)
+        counts = [(sources, 1.0) for sources in {study.sources for study in studies}]
+        counts += [(sources, min(possible - 1, asked)) for sources, asked in rivals.items()]
+        each = max(study.epoch_windows for study in studies)
+        return sum(n * self._fit(min(WINDOWS_PER_EPOCH, len(cases) * each)) for cases, n in counts if cases)

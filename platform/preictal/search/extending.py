@@ -5,7 +5,7 @@ from dataclasses import replace
 from preictal.errors import InputError
 from preictal.storage.records import Entry, Plan
 
-FIXED = ("seed", "max_epochs", "parallel_trials", "prune", "audit")
+FIXED = ("seed", "max_epochs", "parallel_trials", "prune", "sampler", "audit")
 FIXED_PER_MODEL = {
     "name": "model",
     "params": "parameters",
@@ -20,6 +20,8 @@ FIXED_PER_MODEL = {
 def extend(stored: Plan | None, new: Plan) -> Plan:
     if stored is None:
         return new
+    known = {entry.key: entry for entry in stored.entries}
+    new = replace(new, entries=[_as_begun(known.get(entry.key, entry), entry) for entry in new.entries])
     if changes := _changes(stored, new):
         raise InputError(
             f"The sweep {new.name!r} exists, and {'; '.join(changes)}. Its results would be mixed with "
@@ -40,6 +42,12 @@ def extend(stored: Plan | None, new: Plan) -> Plan:
         fingerprints=stored.fingerprints | new.fingerprints,
         learned_from=stored.learned_from | new.learned_from,
     )
+
+
+def _as_begun(old: Entry, new: Entry) -> Entry:
+    """A release may change a model's defaults or space. A sweep keeps its own while the user asks the same."""
+    same = all(old.given.get(name) == new.given.get(name) for name in ("params", "search"))
+    return replace(new, params=old.params, search=old.search) if same else new
 
 
 def _joined(before: str | None, now: str) -> str:

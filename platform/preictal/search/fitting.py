@@ -3,7 +3,8 @@
 import json
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,48 +14,61 @@ from preictal.errors import WorkError
 from preictal.evaluation.cohort import Fold, Side
 from preictal.search.entries import model_class
 from preictal.search.inputs import Reading
-from preictal.search.jobs import Context, Job
+from preictal.search.jobs import Context, Job, Member
 from preictal.search.sampling import pruner
 from preictal.storage.arrays import pack, unpack
 from preictal.storage.depot import digest
+from preictal.storage.records import RULES
 from preictal_models.base import Arrays, Fitted, Model, Run, TrainingData
-from preictal_models.windows import UNLABELLED, Windows
+from preictal_models.errors import Diverged
+from preictal_models.objective import learned_nothing
+from preictal_models.windows import UNLABELLED, Array, Windows
 
 CURVE = "job/curve"
+# A long recording's windows are much alike, so a trial's epochs, and with them its batches, are kept small.
+TRIAL_EPOCH_WINDOWS = 1024
+RECALLED_PER_CLASS = 128  # training windows that show whether anything was learned
 
 
 class Fitting:
     """The state of one job's fit. It is also that fit's store of checkpoints."""
 
-    def __init__(self, job: Job, context: Context, fold: Fold) -> None:
+    def __init__(self, job: Job, context: Context, fold: Fold, seed: int | None = None) -> None:
         self.job, self.context, self.fold = job, context, fold
         self.entry = context.entries[job.entry]
         self.cohort = context.cohort(self.entry)
         self.curve: list[dict[str, float]] = []
         self.pruned = False
         self.resumed_at_epoch: int | None = None
-        self._hopeless = pruner(job.rivals)
+        self._hopeless = pruner(job.rivals, job.noise)
+        self._members: list[Fitting] = []
+        seed = context.plan.seed_of(self.entry) if seed is None else seed
         self._saved_s = time.monotonic()
-        self._checkpoint = f"checkpoints/{job.key}-{digest(job.params)}"
+        self._checkpoint = f"checkpoints/{job.key}-{digest(job.params, seed, RULES)}"
         self._has_checkpoint = False
         involved = [*fold.train, *(patient for patient, _ in job.tests)]
         involved += job.sources if job.kind == "pretraining" else []
         self.reading = Reading.of(self.entry, fold.channels, (self.cohort.patients[p] for p in involved))
         self.source = context.source(self.cohort, self.reading)
-        self.model = model_class(self.entry)(
-            self.reading.problem, job.params, context.plan.seed_of(self.entry)
-        )
+        self.model = model_class(self.entry)(self.reading.problem, job.params, seed)
         limit_threads(context.threads, self.entry.name)
         self.device = device_for(self.model)
+
+    def of_member(self, member: Member) -> "Fitting":
+        """Its checkpoint is kept until the whole job is done."""
+        job = replace(self.job, params=member.params, pretrained=member.pretrained)
+        self._members.append(Fitting(job, self.context, self.fold, member.seed))
+        return self._members[-1]
 
     def labelled(self, side: Side) -> Windows:
         windows = self.source.windows(side)
         return windows[windows.labels != UNLABELLED]
 
-    def run(self, epochs: int) -> Run:
-        return Run(epochs, self.device, self._report, self._shared, self)
+    def run(self) -> Run:
+        most = TRIAL_EPOCH_WINDOWS if self.job.kind == "trial" else None
+        return Run(self.context.plan.max_epochs, self.device, self._report, self._shared, self, most)
 
-    def fit(self, train: Side, validation: Side | None, epochs: int) -> Fitted:
+    def fit(self, train: Side, validation: Side | None) -> Fitted:
         protocol, windows = self.entry.protocol, self.source.windows(train)
         pretrained = unpack(self.context.depot.get(self.job.pretrained)) if self.job.pretrained else None
         if self.job.pretrained and pretrained is None:
@@ -66,7 +80,16 @@ class Fitting:
             preictal_min=protocol.preictal_min + protocol.horizon_min,
             pretrained=pretrained,
         )
-        return self.model.fit(data, self.run(epochs))
+        return self.model.fit(data, self.run())
+
+    def learned_nothing(self, train: Side) -> bool:
+        sample = self.labelled(train).thinned(RECALLED_PER_CLASS)
+        return learned_nothing(sample.labels, finite_probabilities(self.model, sample))
+
+    def store(self, prefix: str, files: Mapping[str, bytes]) -> dict[str, str]:
+        for name, content in files.items():
+            self.context.depot.put(f"files/{prefix}/{name}", content)
+        return {name: f"files/{prefix}/{name}" for name in files}
 
     def _report(self, epoch: int, figures: dict[str, float]) -> bool:
         self.curve.append({"epoch": epoch} | figures)
@@ -103,6 +126,15 @@ class Fitting:
     def discard_checkpoint(self) -> None:
         if self._has_checkpoint:
             self.context.depot.delete(self._checkpoint)
+        for member in self._members:
+            member.discard_checkpoint()
+
+
+def finite_probabilities(model: Model, windows: Windows) -> Array:
+    probabilities = model.predict(windows)
+    if not np.isfinite(probabilities).all():
+        raise Diverged("the model's probabilities are not finite (NaN or infinity)")
+    return probabilities
 
 
 def device_for(model: Model) -> str:

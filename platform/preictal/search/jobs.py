@@ -8,9 +8,21 @@ from typing import Any, Literal
 from preictal.evaluation.cohort import Cohort
 from preictal.search.inputs import CachedSource, Reading
 from preictal.storage.depot import Depot
-from preictal.storage.records import Entry, Plan, Record
+from preictal.storage.records import Entry, Plan, Record, refit_key
 from preictal.storage.workspace import node_cache
 from preictal_datasets.timeline import Dataset
+
+
+@dataclass(frozen=True)
+class Member:
+    """One configuration that a refit trains."""
+
+    params: dict[str, Any]
+    seed: int
+    trial: Record | None = None  # none where there was no search
+    selected: bool = True  # the paper's settings are trained even when they are not, for the report
+    sources: tuple[str, ...] = ()
+    pretrained: str | None = None
 
 
 @dataclass(frozen=True)
@@ -25,11 +37,15 @@ class Job:
     sources: tuple[str, ...] = ()  # cases to pretrain on
     pretrained: str | None = None  # where the depot has the result of that
     rivals: tuple[tuple[float, ...], ...] = ()  # validation scores by epoch, of trials that ran to their end
-    chosen: Record | None = None  # the trial that a refit repeats
-    epochs: int | None = None  # of a refit that has such a trial
+    noise: float = 0.0  # of a validation score
+    members: tuple[Member, ...] = ()  # of a refit; the first has the paper's settings
 
     def __repr__(self) -> str:
         return self.key
+
+    def record(self, test: tuple[str, int], **fields: Any) -> Record:
+        key = refit_key(self.entry, *test) if self.kind == "refit" else self.key
+        return Record(key, self.kind, self.entry, *test, "done", self.number, self.params, **fields)
 
 
 @dataclass(frozen=True)

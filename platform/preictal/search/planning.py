@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from preictal.errors import InputError, unknown
-from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.cohort import Cohort, Side
 from preictal.evaluation.leaks import Spans, check_fold
 from preictal.evaluation.protocol import Protocol
 from preictal.search.entries import labelled, make_entry, model_class
 from preictal.search.inputs import Reading
+from preictal.search.selection import score_noise
 from preictal.search.sweepfile import Sweep
 from preictal.storage.depot import digest
 from preictal.storage.records import Entry, Plan, dataset_facts
@@ -28,6 +29,7 @@ from preictal_models.base import Problem
 from preictal_models.errors import ModelError
 
 CONTROL_SPLIT = "chronological"  # of an audit's null control
+PRETRAINING_GROUPS = 4
 LIBRARIES = (
     "preictal",
     "torch",
@@ -53,10 +55,12 @@ class Study:
     tests: tuple[tuple[str, int], ...]  # (patient, fold)
     sources: tuple[str, ...]  # the other people's cases that it pretrains on
     problem: Problem
-    trials: int  # none where the training side is too small to spare validation data
+    trials: int  # none without a search, or where the training side cannot spare validation data
     epoch_windows: int
     validation_windows: int
     test_windows: int
+    noise: float  # of a validation score
+    shared_sources: tuple[str, ...]  # fewer cases, so that several people can share a rival's pretraining
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,7 @@ def plan_sweep(
         max_epochs=sweep.max_epochs,
         parallel_trials=sweep.parallel_trials,
         prune=sweep.prune,
+        sampler=sweep.sampler,
         audit=audit,
         fingerprints={patient.id: fingerprint(patient, contents) for patient in patients},
         learned_from=learned_from,
@@ -157,7 +162,8 @@ def _default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
     """Whatever would have to be refused under one name gets another name."""
     protocols = [protocol.name for protocol in sweep.protocol]
     seed = sweep.all_seeds[0]
-    fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, sweep.parallel_trials, sweep.prune)
+    search = [sweep.parallel_trials, sweep.prune, *[sweep.sampler] * (sweep.sampler != Plan.sampler)]
+    fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, *search)
     return f"{dataset.name[:100]}-{'audit' if audit else sweep.protocol[0].base}-{fixed[:4]}"
 
 
@@ -221,23 +227,39 @@ def _studies(
                 except ModelError as error:
                     raise InputError(f"{entry.model} cannot take {patient}'s data: {error}") from None
             name = digest(entry.key, _training_digest(spans), sources[patient], asdict(problem))
-            labels = cohort.labels(fold.train)
-            counts = np.unique(labels[labels >= 0], return_counts=True)[1]
-            validation = sum(len(cut.held) for cut in fold.validation.values())
+            counts = _class_counts(cohort, fold.train)
+            held = {name: cut.held for name, cut in fold.validation.items()}
             study = studies.get(name) or Study(
                 name,
                 entry.key,
                 (),
                 sources[patient],
                 problem,
-                (entry.trials if entry.search else 1) if fold.inner else 0,
-                int(counts.min() * len(counts)),
-                validation,
+                (entry.trials if entry.search else 1) if fold.inner and entry.trials > 1 else 0,
+                min(counts) * len(counts),
+                sum(map(len, held.values())),
                 0,
+                score_noise(min(_class_counts(cohort, held), default=0)),
+                _shared_sources(cohort, patient, sources[patient]),
             )
             tests = (*study.tests, (patient, fold.index))
             studies[name] = replace(study, tests=tests, test_windows=study.test_windows + len(fold.test))
     yield from studies.values()
+
+
+def _class_counts(cohort: Cohort, side: Side) -> list[int]:
+    labels = cohort.labels(side)
+    return list(np.unique(labels[labels >= 0], return_counts=True)[1].tolist())
+
+
+def _shared_sources(cohort: Cohort, patient: str, sources: tuple[str, ...]) -> tuple[str, ...]:
+    """The cases outside this person's group. Groups do not depend on who is tested."""
+    if not sources:
+        return ()
+    people = sorted({case.person for case in cohort.usable})
+    group = {person: index % PRETRAINING_GROUPS for index, person in enumerate(people)}
+    own = group[cohort.patients[patient].person]
+    return tuple(case for case in sources if group[cohort.patients[case].person] != own) or sources
 
 
 def _training_digest(spans: dict[str, Spans]) -> str:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from preictal.search.entries import model_class
-from preictal.search.jobs import Job
+from preictal.search.jobs import Job, Member
 from preictal.search.planning import Study
-from preictal.search.sampling import Proposer
+from preictal.search.sampling import Proposer, seed_from
+from preictal.search.selection import select
 from preictal.search.trial import failures
 from preictal.storage.depot import digest
-from preictal.storage.records import Entry, Plan, Record, refit_key
+from preictal.storage.records import RULES, Entry, Plan, Record, refit_key
 
 MOST_RIVALS = 20
 
@@ -48,7 +49,8 @@ class Schedule:
             settled = {n for n, record in known.items() if record.status != "failed"}
             progress = _Progress(study, entry, known, settled)
             refit = self._refit(progress) if len(settled) == trials else None
-            left = 0 if refit and not refit.tests else trials - len(settled) + 1
+            ended = all(self._kept(entry, test) for test in study.tests) or (refit and not refit.tests)
+            left = 0 if ended else trials - len(settled) + 1
             self.remaining[entry.key] += left
             self.skipped += trials + 1 - left
             if left:
@@ -87,19 +89,30 @@ class Schedule:
     def _next_of(self, progress: _Progress) -> Job | None:
         self._propose(progress)
         for job in list(progress.waiting):
-            pretraining = self._pretraining(progress, job)
-            if pretraining and pretraining.key in self.running:
-                continue
-            if pretraining and (cause := self._failed_pretraining.get(pretraining.key)):
+            wanted = [member.params for member in job.members] or [job.params]
+            pretrainings = [self._pretraining(progress, params) for params in wanted]
+            missing = [p for p in pretrainings if p and not self._pretrained(p)]
+            if cause := next(filter(None, (self._failed_pretraining.get(p.key) for p in missing)), None):
                 progress.waiting.remove(job)
                 self.finish(job, failures(job, f"Its pretraining failed. {cause}"))
                 return self._next_of(progress) if job.kind == "trial" else None
-            done = self.records.get(pretraining.key) if pretraining else None
-            if pretraining and (done is None or done.status == "failed"):
-                return pretraining
-            progress.waiting.remove(job)
-            return replace(job, pretrained=done.files["pretrained.safetensors"] if done else None)
+            if not missing:
+                progress.waiting.remove(job)
+                return self._supplied(job, pretrainings)
+            if idle := [pretraining for pretraining in missing if pretraining.key not in self.running]:
+                return idle[0]
         return None
+
+    def _pretrained(self, pretraining: Job | None) -> str | None:
+        done = self.records.get(pretraining.key) if pretraining else None
+        return done.files.get("pretrained.safetensors") if done else None
+
+    def _supplied(self, job: Job, pretrainings: list[Job | None]) -> Job:
+        members = tuple(
+            replace(member, sources=own.sources, pretrained=self._pretrained(own)) if own else member
+            for member, own in zip(job.members, pretrainings, strict=False)
+        )
+        return replace(job, members=members, pretrained=self._pretrained(pretrainings[0]))
 
     def _propose(self, progress: _Progress) -> None:
         """Queue every trial whose predecessors allow it, then the refit."""
@@ -109,7 +122,7 @@ class Schedule:
         ):
             if progress.proposer is None:
                 seed = (self.plan.seed_of(progress.entry), study.id)
-                progress.proposer = Proposer(progress.entry, seed, parallel)
+                progress.proposer = Proposer(progress.entry, seed, parallel, self.plan.sampler)
             params = progress.proposer.propose(progress.records)
             progress.proposed += 1
             if number not in progress.settled:
@@ -117,7 +130,7 @@ class Schedule:
         if len(progress.settled) == study.trials and not progress.refit_started:
             progress.refit_started = True
             refit = self._refit(progress)
-            if study.trials and refit.chosen is None:
+            if not any(member.selected for member in refit.members):
                 self.finish(refit, failures(refit, f"No trial finished. {progress.records[0].error or ''}"))
             elif refit.tests:
                 progress.waiting.append(refit)
@@ -134,9 +147,8 @@ class Schedule:
         ]
         rivals = tuple(curve for curve in curves if curve)[-MOST_RIVALS:]
         key = _trial_key(study, number)
-        job = Job(
-            key, "trial", study.id, study.entry, study.tests, params, number, study.sources, rivals=rivals
-        )
+        job = Job(key, "trial", study.id, study.entry, study.tests, params, number, study.sources)
+        job = replace(job, rivals=rivals, noise=study.noise)
         same = next((r for r in earlier if r.params == params and r.status != "failed"), None)
         if same is None:
             progress.waiting.append(job)
@@ -147,31 +159,44 @@ class Schedule:
             )
 
     def _refit(self, progress: _Progress) -> Job:
-        """The refit of the best trial, with those tests that it has not met yet."""
+        """The refit of the selected trials, with those tests that it has not met yet."""
         study, entry = progress.study, progress.entry
-        finished = [record for _, record in sorted(progress.records.items()) if record.status == "done"]
-        chosen = max(finished, key=lambda record: record.metrics["validation_score"], default=None)
-        key = f"refit-{digest(study.id, entry.trials, chosen and chosen.number)}"
+        selected, seed = select(progress.records.values(), study.noise), self.plan.seed_of(entry)
+        paper = next((trial for trial in selected if trial.number == 0), None)
+        # Each rival has a seed of its own, so that the average also evens out the luck of a start.
+        members = (
+            Member(entry.params, seed, paper, selected=bool(paper) or not study.trials),
+            *(Member(t.params, seed_from(seed, t.number), t) for t in selected if t is not paper),
+        )
+        key = f"refit-{digest(study.id, entry.trials, [trial.number for trial in selected], RULES)}"
         met = {test: self.records.get(refit_key(entry.key, *test)) for test in study.tests}
         tests = tuple(
-            test for test, record in met.items() if record is None or record.details.get("job") != key
+            test
+            for test, record in met.items()
+            if record is None or (record.details.get("job") != key and not self._kept(entry, test))
         )
         job = Job(key, "refit", study.id, entry.key, tests, entry.params, entry.trials, study.sources)
-        if chosen is None:
-            return job
-        # Pruning favours a trial that was lucky to learn early, and its refit may not be. So that one gets
-        # all the epochs that the trial ran, and not only those up to its best.
-        raced = any(record.status == "pruned" for record in progress.records.values())
-        epochs = max(int(chosen.metrics["epochs"]), len(chosen.curve) if raced else 0)
-        return replace(job, params=chosen.params, chosen=chosen, epochs=epochs)
+        return replace(job, members=members)
 
-    def _pretraining(self, progress: _Progress, job: Job) -> Job | None:
-        """One job for all the folds and trials of a person that agree in what pretraining depends on."""
+    def _kept(self, entry: Entry, test: tuple[str, int]) -> bool:
+        """Whether this test was finished under earlier rules. Its result then stands."""
+        record = self.records.get(refit_key(entry.key, *test))
+        if record is None or record.status != "done":
+            return False
+        return record.number == entry.trials and record.details.get("rules") != RULES
+
+    def _pretraining(self, progress: _Progress, params: dict[str, Any]) -> Job | None:
+        """One job for all that agree in what pretraining depends on, and in whom it learns from.
+
+        The paper's settings learn from everyone else. A rival's are shared by a group of people, all held out.
+        """
         study, entry = progress.study, progress.entry
-        relevant = model_class(entry).pretraining_params(job.params) if study.sources else None
+        depends_on = model_class(entry).pretraining_params
+        relevant = depends_on(params) if study.sources else None
         if relevant is None:
             return None
-        key = f"pretraining-{digest(entry.key, study.sources, study.problem.channels, study.problem.rate_hz, relevant)}"
+        sources = study.sources if relevant == depends_on(entry.params) else study.shared_sources
+        key = f"pretraining-{digest(entry.key, sources, study.problem.channels, study.problem.rate_hz, relevant)}"
         return Job(
             key,
             "pretraining",
@@ -179,7 +204,7 @@ class Schedule:
             entry.key,
             study.tests[:1],
             entry.params | relevant,
-            sources=study.sources,
+            sources=sources,
         )
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -41,6 +41,7 @@ class Sweep(Settings):
     seeds: tuple[Seed, ...] | None = Field(default=None, min_length=1)  # in place of `seed`
     parallel_trials: int = Field(default=2, ge=1)
     prune: bool = True
+    sampler: Literal["tpe", "random", "qmc", "gp"] = "tpe"
     resources: Resources = Resources()
 
     @property

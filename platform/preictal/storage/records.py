@@ -15,6 +15,8 @@ from preictal.storage.depot import digest
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
 FORMAT = 2
+RULES = 2  # of training and the search, in a record's details. One without it follows those of 0.2.0.
+UNSEARCHED = "unsearched.parquet"  # a searched refit's test probabilities at the paper's settings
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Plan:
     fingerprints: dict[str, str] = field(default_factory=dict)  # patient -> their files, times and seizures
     learned_from: dict[str, list[str]] = field(default_factory=dict)  # entry key -> other patients used
     versions: dict[str, str] = field(default_factory=dict)
+    sampler: str = "tpe"
 
     def seed_of(self, entry: Entry) -> int:
         return self.seed if entry.seed is None else entry.seed

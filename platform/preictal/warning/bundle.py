@@ -1,10 +1,10 @@
-"""A bundle: one folder with all that a trained predictor needs. Format 1. It holds no pickle and no code."""
+"""A bundle: one folder with all that a trained predictor needs. It holds no pickle and no code."""
 
 import hashlib
 import json
 import shutil
 import uuid
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from preictal.storage.arrays import pack, unpack
 from preictal_datasets.preprocessing import Preprocessing
 from preictal_models.base import Arrays, Model, Problem, Task
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, WEIGHTS, CARD = "bundle.json", "weights.safetensors", "README.md"
 NOT_A_DEVICE = "This is a research tool, not a medical device. Nobody's care or safety may depend on it."
 
@@ -32,6 +32,8 @@ class Bundle:
     about: dict[str, Any]  # what the model card is written from
     state: Arrays  # weights, scaling and ICA
     plugin_sha256: str | None = None  # of the file that holds a user's own model
+    # Of an ensemble: each one's `params` and `seed`, in the order of their weights.
+    members: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def problem(self) -> Problem:
@@ -40,6 +42,7 @@ class Bundle:
 
     def build(self, model_file: str | Path | None = None) -> Model:
         from preictal.search.entries import read_plugin
+        from preictal_models.ensemble import together
         from preictal_models.registry import find
 
         source = read_plugin(str(model_file)) if model_file and self.plugin_sha256 else None
@@ -49,7 +52,11 @@ class Bundle:
                 f"This bundle was trained with your own model {self.model!r}. {fault} "
                 "give the very file that it was trained with as --model-file."
             )
-        model = find(self.model, source)[0](self.problem, self.params, self.seed)
+        kind, members = (
+            find(self.model, source)[0],
+            self.members or [{"params": self.params, "seed": self.seed}],
+        )
+        model = together([kind(self.problem, member["params"], member["seed"]) for member in members])
         model.load_state(self.state)
         return model
 
@@ -85,9 +92,9 @@ def read_bundle(folder: str | Path) -> Bundle:
         raise InputError(f"{folder} is not a bundle: it has no {MANIFEST}. `preictal export` writes one.")
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        if (version := manifest.pop("format")) != FORMAT:
+        if (version := manifest.pop("format")) not in range(1, FORMAT + 1):
             raise InputError(
-                f"{folder} has bundle format {version}, and this Preictal reads format {FORMAT}. "
+                f"{folder} has bundle format {version}, and this Preictal reads formats up to {FORMAT}. "
                 "Upgrade Preictal to use this newer bundle."
             )
         weights = (folder / WEIGHTS).read_bytes()

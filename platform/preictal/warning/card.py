@@ -32,7 +32,9 @@ def model_card(bundle: Bundle) -> str:
         f"**{NOT_A_DEVICE}**",
         "",
         f"Task: {bundle.task}. Model: {_text(about['source'])}. Trained for {about['epochs']} epochs on "
-        f"{about['hours']:.1f} h of {_text(about['dataset'])}, with {about['seizures']} seizures.",
+        f"{about['hours']:.1f} h of {_text(about['dataset'])}, with {about['seizures']} seizures."
+        + f" It is an ensemble: the mean probability of {len(bundle.members)} configurations."
+        * bool(bundle.members),
         "",
         "## Measured results",
         "",

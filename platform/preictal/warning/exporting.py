@@ -16,11 +16,12 @@ from preictal.evaluation.scoring import patient_figures
 from preictal.results.reading import store_of
 from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.search.fitting import Fitting
-from preictal.search.jobs import Context, Job
+from preictal.search.jobs import Context, Job, Member
 from preictal.search.planning import file_contents, fingerprint
+from preictal.search.refit import Final, train_members
 from preictal.search.trial import pretrain
 from preictal.storage.depot import FolderDepot
-from preictal.storage.records import Entry
+from preictal.storage.records import Entry, Plan
 from preictal.storage.workspace import Workspace
 from preictal.warning.bundle import CARD, Bundle, check_target, sha256, write_bundle
 from preictal.warning.card import model_card
@@ -106,23 +107,19 @@ def _train(
             raise unknown(f"patient in {dataset.root}:", needed, patients)
     used = [p for p in dataset.patients if p.id in (name, *sources) or entry.protocol.pools_patients]
     contents = file_contents(dataset, used, workspace.cache)
-    params = {key: chosen.params[key] for key in entry.params}
     with tempfile.TemporaryDirectory() as scratch:
         context = Context(plan, dataset, contents, FolderDepot(Path(scratch)), workspace.cache)
         cohort = context.cohort(entry)
         if reason := cohort.excluded(name):
             raise InputError(f"{name} cannot be trained on: {reason}.")
         fold = cohort.fold(name, EVERYTHING)
-        job = Job("export", "refit", "export", entry.key, ((name, EVERYTHING),), params, sources=sources)
-        if key := chosen.details["pretrained"]:
-            if weights := workspace.sweep(plan.name).get(key):
-                context.depot.put(key, weights)
-            else:  # the sweep ran in another workspace
-                key = pretrain(Fitting(replace(job, kind="pretraining"), context, fold))[0].files[
-                    "pretrained.safetensors"
-                ]
-        fitting = Fitting(replace(job, pretrained=key), context, fold)
-        fitted = fitting.fit(fold.train, None, int(chosen.metrics["epochs"]))
+        job = Job(
+            "export", "refit", "export", entry.key, ((name, EVERYTHING),), entry.params, sources=sources
+        )
+        fitting = Fitting(job, context, fold)
+        members = [_supplied(workspace, fitting, member) for member in _members(plan, entry, chosen)]
+        final = train_members(fitting, members)
+    fitted, parts = final.fitted, [part.member for part in final.parts]
     rule = AlarmRule.of(entry.protocol, fitted.learned_preictal_min)
     results = patient_figures([fold.tally for fold in folds], entry.protocol)
     changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
@@ -139,22 +136,56 @@ def _train(
         "chosen_fold": chosen.fold,
         "epochs": fitted.epochs,
         "results": results,
-        "caveats": _caveats(entry, name, results, dataset.simulated, changed) + fitting.model.notes(),
+        "caveats": _caveats(entry, name, results, dataset.simulated, changed) + _fit_notes(final),
         "preictal": version("preictal"),
     }
     return Bundle(
         entry.name,
-        params,
-        plan.seed_of(entry),
+        parts[0].params,
+        parts[0].seed,
         entry.protocol.task,
         entry.protocol.window_s,
         entry.protocol.step_s,
         fitting.reading.preprocessing[name],
         replace(rule, filter_length_s=chosen.rule.filter_length_s, threshold=chosen.rule.threshold),
         about,
-        fitting.model.state(),
+        final.model.state(),
         entry.plugin_source and sha256(entry.plugin_source.encode()),
+        [{"params": part.params, "seed": part.seed} for part in parts if len(parts) > 1],
     )
+
+
+def _members(plan: Plan, entry: Entry, chosen: FoldResult) -> list[Member]:
+    # A fold of 0.2.0 lists none: it is its own only member.
+    alone = chosen.details | {
+        "params": {k: chosen.params[k] for k in entry.params},
+        "seed": plan.seed_of(entry),
+    }
+    return [
+        Member(own["params"], own["seed"], sources=tuple(own["sources"]), pretrained=own["pretrained"])
+        for own in chosen.details.get("members", [alone])
+    ]
+
+
+def _supplied(workspace: Workspace, fitting: Fitting, member: Member) -> Member:
+    """With its pretrained weights at hand."""
+    if not member.pretrained:
+        return member
+    context = fitting.context
+    weights = context.depot.get(member.pretrained) or workspace.sweep(context.plan.name).get(
+        member.pretrained
+    )
+    if not weights:  # the sweep ran in another workspace
+        job = replace(fitting.job, kind="pretraining", params=member.params, sources=member.sources)
+        (record,) = pretrain(Fitting(job, context, fitting.fold))
+        weights = context.depot.get(record.files["pretrained.safetensors"]) or b""
+    context.depot.put(member.pretrained, weights)
+    return member
+
+
+def _fit_notes(final: Final) -> list[str]:
+    nothing = "These weights learned nothing: they cannot tell their own training windows apart."
+    return final.model.notes() + [nothing] * (not final.parts[0].learned)
 
 
 def _caveats(
