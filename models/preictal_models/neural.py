@@ -18,7 +18,7 @@ from preictal_models.windows import Array, Windows
 
 GPU_INFERENCE_BATCH = 64
 SCALING_WINDOWS = 128  # per class
-CALIBRATION_WINDOWS, INTERIM_CALIBRATION_WINDOWS, CALIBRATION_BATCH = 512, 128, 64
+CALIBRATION_WINDOWS, CALIBRATION_BATCH = 512, 64
 T = TypeVar("T")
 
 
@@ -66,7 +66,6 @@ class NeuralModel(Model):
     inference_batch: ClassVar[int] = 64  # on a processor, where it should fit the cache
     folds_norms: ClassVar[bool] = True  # whether its layers may apply a batch norm's statistics themselves
     limiter: artefacts.Limiter | None = None
-    _trained_on: Windows | None = None
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         super().__init__(problem, params, seed)
@@ -107,9 +106,6 @@ class NeuralModel(Model):
         """Override this, not `loss`, when the loss needs more of a window than its label."""
         return self.loss(self.forward(windows), self.tensor(windows.labels))
 
-    def after_pass(self, drawn: Windows) -> None:
-        """Called after each pass of training, with its balanced and shuffled windows."""
-
     def probabilities(self, output: Any) -> Tensor:
         return output.float().softmax(dim=1)
 
@@ -135,13 +131,7 @@ class NeuralModel(Model):
         return Fitted(self.train(data, run))
 
     def train(self, data: TrainingData, run: Run, curriculum: Curriculum | None = None) -> int:
-        self._trained_on = data.train
-        try:
-            epochs = Trainer(self, run).fit(data.train, data.validation, curriculum)
-        finally:
-            self._trained_on = None
-        self.calibrate(data.train)
-        return epochs
+        return Trainer(self, run).fit(data.train, data.validation, curriculum)
 
     def calibrate(self, train: Windows, most: int = CALIBRATION_WINDOWS) -> None:
         """Measure the batch norms with the weights as they now are, on at most so many training windows."""
@@ -163,8 +153,6 @@ class NeuralModel(Model):
         return lambda: trainer.step(data.train).item()
 
     def predict(self, windows: Windows) -> Array:
-        if self._trained_on and self.network.training:  # the first scoring since a pass of training
-            self.calibrate(self._trained_on, INTERIM_CALIBRATION_WINDOWS)
         self.network.eval()
         result = np.empty((len(windows), len(self.problem.classes)), np.float32)
         done, size = 0, self.inference_batch if self.device.type == "cpu" else GPU_INFERENCE_BATCH

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 WATCHED_PER_CLASS = 64  # validation windows scored after every epoch, for the learning curve
 WATCHED_CALIBRATION = 32  # training windows that set the batch statistics for that
+LABELLING_CALIBRATION = 128  # and those that do before a curriculum asks the network
 RECENCY = 4  # step t counts in the averaged weights as t to this power: the last quarter makes three quarters
 
 
@@ -62,13 +63,14 @@ class Trainer:
             counts = curriculum is None or curriculum.settled
             loss = self._pass(curriculum.windows() if curriculum else train, counts)
             if curriculum and not counts:
+                self.model.calibrate(train, LABELLING_CALIBRATION)
                 curriculum.advance()
             elif self._end_epoch(loss, train, watched):
                 break
             if checkpoints and checkpoints.due():
                 checkpoints.save(self._snapshot(curriculum))
         torch._foreach_copy_(self.weights, self.average)
-        self.model.network.eval()
+        self.model.calibrate(train)
         return self.epoch
 
     def step(self, batch: Windows) -> Tensor:
