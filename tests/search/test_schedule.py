@@ -141,10 +141,10 @@ def test_every_sampler_proposes_the_same_after_a_replay(sampler):
 
 
 def test_rivals_share_pretrainings_among_people_who_are_all_held_out(tmp_path):
-    data = preictal.simulate(tmp_path / "six", patients=6, seizures=3, channels=2, rate_hz=32, regular=True)
+    data = preictal.simulate(tmp_path / "six", patients=6, seizures=3, channels=2, rate_hz=64, regular=True)
     model = {
         "name": "clep-sts-net",
-        "search": {"temperature": [0.5], "contrastive_weight": [0.5], "reduction_ratio": [16]},
+        "search": {"temperature": [0.9], "contrastive_weight": [0.5], "reduction_ratio": [16]},
     }
     work = plan_sweep(
         load_sweep(data=data, models=[model], protocol=QUICK, trials=3), open_dataset(data), None
