@@ -7,8 +7,9 @@ from typing import Any
 import streamlit as st
 
 from preictal.results import trials as search
+from preictal.results.search_report import SearchReport, search_report
 from preictal.results.trials import Trial
-from preictal.storage.records import Entry
+from preictal.storage.records import Entry, Plan
 from preictal.wording import counted, duration
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
@@ -33,9 +34,14 @@ def draw() -> None:
     sweep = sweeps[data.choose("Sweep", {key: s.plan.name for key, s in sweeps.items()}, left)]
     entries = {entry.key: entry for entry in sweep.plan.entries}
     entry = entries[
-        data.choose("Model", {key: f"{e.model} · {_arm(e)}" for key, e in entries.items()}, right)
+        data.choose("Model", {key: f"{e.model} · {_arm(sweep.plan, e)}" for key, e in entries.items()}, right)
     ]
     st.fragment(_progress, run_every=data.FRESH_S if sweep.run.status == "RUNNING" else None)(sweep.plan.id)
+    seeds = sweep.plan.seeds_of(entry)
+    if report := snapshot.once(
+        ("report", sweep.plan.id, entry.row), lambda: search_report(snapshot.store, sweep, seeds)
+    ):
+        _report(entry, report, len(seeds))
     trials = snapshot.trials(sweep).get(entry.key, [])
     _history(entry, trials)
     _parameters(entry, trials)
@@ -45,8 +51,54 @@ def draw() -> None:
     )
 
 
-def _arm(entry: Entry) -> str:
-    return entry.protocol.name + " · null control" * entry.control
+def _arm(plan: Plan, entry: Entry) -> str:
+    seed = f" · seed {plan.seed_of(entry)}" * (len(plan.seeds_of(entry)) > 1)
+    return entry.protocol.name + " · null control" * entry.control + seed
+
+
+def _report(entry: Entry, report: SearchReport, seeds: int) -> None:
+    over = counted(report["folds"], "fold") + f" of {seeds} seeds" * (seeds > 1)
+    text.heading(
+        f"What the search did for {entry.model}",
+        f"Over {over}. The test scores are for you to read: they never feed a choice.",
+    )
+    size = (
+        "Configurations averaged",
+        f"{report['members']:.1f}",
+        f"the paper's in {report['paper_kept']:.0%} of folds",
+    )
+    if report["gain"] is None:
+        text.tiles([size])
+    else:
+        spread = "too few folds for an interval"
+        if bounds := report["interval"]:
+            spread = f"{bounds[0]:+.3f} to {bounds[1]:+.3f} (95 %, over {report['interval_over']})"
+        text.tiles(
+            [
+                ("Test AUC, searched", f"{report['auc']:.3f}", counted(entry.trials, "trial")),
+                ("At the paper's settings", f"{report['paper_auc']:.3f}", "on the same folds"),
+                ("Gain", f"{report['gain']:+.3f}", spread),
+                size,
+            ]
+        )
+    lines: list[text.Line] = [
+        [
+            search.with_symbol(entry, setting["name"]),
+            _value(setting["paper"]),
+            _value(setting["chosen"]),
+            Cell(f"{setting['steadiness']:.0%}", done=setting["steadiness"]),
+        ]
+        for setting in report["settings"]
+    ]
+    text.table(["Setting", "Paper or protocol", "Chosen", "Folds that agree"], lines, words=(0, 3))
+    text.note(
+        "Chosen is the commonest value of the folds' best trials, or their median for a range. A fold agrees with a "
+        "median when it lies within a sixth of the range of it, as a third would by luck."
+    )
+
+
+def _value(value: Any) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
 
 
 def _progress(sweep_id: str) -> None:
@@ -64,7 +116,7 @@ def _progress(sweep_id: str) -> None:
         lines: list[text.Line] = [
             [
                 entry.model,
-                _arm(entry),
+                _arm(sweep.plan, entry),
                 Cell(
                     f"{s['folds_done']}/{s['folds_expected']}",
                     done=s["folds_done"] / max(s["folds_expected"], 1),
@@ -88,7 +140,9 @@ def _history(entry: Entry, trials: list[Trial]) -> None:
         if t.score is not None
     ]
     if not points:
-        text.banner(f"No trial of {entry.model} has a validation score yet.", "plain")
+        alone = f"{entry.model} ran at the paper's settings alone: sweep with --trials above 1 to search."
+        waiting = f"No trial of {entry.model} has a validation score yet."
+        text.banner(alone if entry.trials == 1 else waiting, "plain")
         return
     text.heading(
         f"Trials of {entry.model}",
@@ -119,7 +173,8 @@ def _history(entry: Entry, trials: list[Trial]) -> None:
 def _parameters(entry: Entry, trials: list[Trial]) -> None:
     responses = {name: points for name, points in search.responses(entry, trials).items() if points}
     if not responses:
-        text.note("Parameters can be compared once a fold has two trials: sweep with --trials above 1.")
+        if trials and entry.search:
+            text.note("Parameters can be compared once a fold has two trials.")
         return
     text.heading(
         "Which parameters matter", "Each trial's validation score, less the mean of its own patient and fold."
@@ -177,8 +232,9 @@ def _alarm_settings(grid: list[dict[str, Any]]) -> None:
         return
     text.heading(
         "Filter length and threshold",
-        "On validation data: the share of seizures caught less the share of quiet time under a warning, "
-        "averaged over folds. In brackets, how many folds chose that setting.",
+        "Each fold's study of its stored validation probabilities: the share of seizures caught "
+        "less the share of quiet time under a warning, "
+        "averaged over folds. Thresholds are rounded to a tenth. In brackets, how many folds chose that setting.",
     )
     low, high = min(point["score"] for point in grid), max(point["score"] for point in grid)
     cells = [p | {"words": f"{p['score']:.2f}" + f" ({p['chosen']})" * (p["chosen"] > 0)} for p in grid]

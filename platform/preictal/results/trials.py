@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,13 @@ class Trial:
     error: str | None
 
 
+def symbol(entry: Entry, name: str) -> str | None:
+    """The letter that the papers give a parameter. Only STGAT's paper calls its L2 weight α."""
+    return "α" if (entry.name.partition("/")[0], name) == ("stgat", "l2_weight") else SYMBOLS.get(name)
+
+
 def with_symbol(entry: Entry, name: str) -> str:
-    """A parameter, with the letter that the papers give it. Only STGAT's paper calls its L2 weight α."""
-    symbol = "α" if (entry.name.partition("/")[0], name) == ("stgat", "l2_weight") else SYMBOLS.get(name)
-    return f"{name} ({symbol})" if symbol else name
+    return f"{name} ({letter})" if (letter := symbol(entry, name)) else name
 
 
 def read_trials(store: Store, sweep: StoredSweep) -> dict[str, list[Trial]]:
@@ -130,11 +134,20 @@ def importance(by_parameter: dict[str, Points]) -> dict[str, float]:
 
 
 def alarm_grid(store: Store, folds: Sequence[FoldResult]) -> Points:
-    """Each filter length and threshold: its validation score, averaged over folds, and how many chose it."""
-    scores, chosen = defaultdict(list), Counter((f.rule.filter_length_s, f.rule.threshold) for f in folds)
+    """Each filter length and threshold: its validation score, averaged over folds, and how many chose it.
+
+    Every fold tries thresholds of its own, so they are rounded to a tenth, and a fold counts with its best there.
+    """
+    scores = defaultdict(list)
+    chosen = Counter((f.rule.filter_length_s, round(f.rule.threshold, 1)) for f in folds)
     for fold in folds:
-        for point in json.loads(store.artifact(fold.run, "alarm-search.json") or b"[]"):
-            scores[point["filter_length_s"], point["threshold"]].append(point["score"])
+        points = sorted(
+            json.loads(store.artifact(fold.run, "alarm-search.json") or b"[]"), key=itemgetter("score")
+        )
+        for at, score in {
+            (p["filter_length_s"], round(p["threshold"], 1)): p["score"] for p in points
+        }.items():
+            scores[at].append(score)
     return [
         {"filter_length_s": at[0], "threshold": at[1], "score": float(np.mean(own)), "chosen": chosen[at]}
         for at, own in sorted(scores.items())

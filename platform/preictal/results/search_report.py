@@ -1,0 +1,173 @@
+"""What a search chose, how steadily, and what it gained on test data. A report: nothing is chosen by it."""
+
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import median_low
+from typing import Any, TypedDict
+
+import numpy as np
+
+from preictal.evaluation.scoring import mean
+from preictal.results.statistics import interval
+from preictal.results.sweeps import FoldResult, StoredSweep
+from preictal.results.trials import symbol
+from preictal.storage.records import RULES, UNSEARCHED, Entry
+from preictal.tracking.store import Store
+from preictal.wording import counted
+from preictal_models.objective import mean_auc
+from preictal_models.windows import UNLABELLED
+
+NEAR = 1 / 6  # of a range, on either side: so a third of the folds agree by luck
+THRESHOLDS = {"low": 0.0, "high": 1.0, "log": False}
+MOST_NAMED = 6
+
+
+class Setting(TypedDict):
+    name: str
+    symbol: str | None  # the papers' letter
+    paper: Any
+    chosen: Any  # in each fold's best trial: the commonest choice, or the median of a range
+    steadiness: float  # the share of folds that chose it, or a value near it
+    values: list[Any]  # fold by fold
+
+
+class Gain(TypedDict):
+    auc: float | None
+    paper_auc: float | None  # of the paper's settings on the same folds, with the same seed
+    gain: float | None
+    interval: list[float] | None  # 95 %, of the gain
+    interval_over: str  # patients; folds where there is only one patient
+
+
+class SearchReport(Gain):
+    folds: int
+    members: float  # the mean number of configurations that a fold averages
+    paper_kept: float  # the share of folds in which the paper's settings are among them
+    settings: list[Setting]
+
+
+def search_report(store: Store, sweep: StoredSweep, entries: Sequence[Entry]) -> SearchReport | None:
+    """For the entries of one row, one for each seed. None without a search."""
+    entry, by_seed = entries[0], [sweep.folds.get(own.key, []) for own in entries]
+    folds = [fold for own in by_seed for fold in own if fold.details.get("chosen_trial") is not None]
+    if entry.trials == 1 or not folds:
+        return None
+    averaged = [_trials(fold) for fold in folds]
+    return {
+        **_gain(store, entry, by_seed),
+        "folds": len(folds),
+        "members": float(np.mean([len(trials) for trials in averaged])),
+        "paper_kept": float(np.mean([0 in trials for trials in averaged])),
+        "settings": list(_settings(entry, folds)),
+    }
+
+
+def training_notes(folds: Sequence[FoldResult]) -> Iterator[str]:
+    """What a row must say of how its folds were trained."""
+    if (most := max((len(_trials(fold)) for fold in folds), default=1)) > 1:
+        yield f"An ensemble: a fold averages the probabilities of up to {most} of its search's configurations."
+    if idle := [fold for fold in folds if fold.details.get("learned_nothing")]:
+        yield (
+            f"Learned nothing in {len(idle)} of {counted(len(folds), 'fold')} ({_named(idle)}): "
+            "the model cannot tell its own training windows apart."
+        )
+    earlier = [fold for fold in folds if fold.details.get("rules") != RULES]
+    if 0 < len(earlier) < len(folds):
+        yield (
+            f"Resumed after an upgrade. Trained and chosen by the rules of 0.2.0: {_named(earlier, None)}. "
+            "The other folds follow the present rules."
+        )
+    if mixed := [f for f in folds if any(own["rules"] != RULES for own in f.details.get("members", ()))]:
+        yield f"Trained by the present rules, but selected from trials that 0.2.0 ran: {_named(mixed, None)}."
+
+
+def _named(folds: Sequence[FoldResult], most: int | None = MOST_NAMED) -> str:
+    patients: dict[str, set[int]] = defaultdict(set)
+    for fold in folds:
+        patients[fold.patient].add(fold.fold)
+    names = [
+        f"{p} fold{'s' * (len(own) > 1)} {', '.join(map(str, sorted(own)))}" for p, own in patients.items()
+    ]
+    return "; ".join(names[:most]) + "; and others" * (names[:most] != names)
+
+
+def _trials(fold: FoldResult) -> list[int | None]:
+    members = fold.details.get("members", [{"trial": fold.details.get("chosen_trial")}])
+    return [member["trial"] for member in members]
+
+
+def _settings(entry: Entry, folds: Sequence[FoldResult]) -> Iterator[Setting]:
+    papers = entry.params | {name: getattr(entry.protocol, name) for name in ("filter_length_s", "threshold")}
+    alarms = {} if entry.protocol.leaks else {"filter_length_s": {"choices": ()}, "threshold": THRESHOLDS}
+    for name, axis in (entry.search | alarms).items():
+        values = [fold.params[name] for fold in folds]
+        if "choices" in axis:
+            ((text, agreeing),) = Counter(map(json.dumps, values)).most_common(1)
+            chosen = json.loads(text)
+        else:
+            chosen = median_low(values)
+            agreeing = sum(abs(_place(value, axis) - _place(chosen, axis)) <= NEAR for value in values)
+        yield {
+            "name": name,
+            "symbol": symbol(entry, name),
+            "paper": papers[name],
+            "chosen": chosen,
+            "steadiness": agreeing / len(values),
+            "values": values,
+        }
+
+
+def _place(value: float, axis: dict[str, Any]) -> float:
+    """From 0 to 1 within the range. The paper's own value may lie outside a user's range."""
+    low, high, at = (
+        math.log(max(x, 1e-300)) if axis["log"] else x for x in (axis["low"], axis["high"], value)
+    )
+    return float((at - low) / ((high - low) or 1))
+
+
+def _gain(store: Store, entry: Entry, by_seed: Sequence[Sequence[FoldResult]]) -> Gain:
+    """Seeds are averaged first: they repeat the same patients, and must not narrow the interval."""
+    patients, folds = defaultdict(list), defaultdict(list)
+    for own in by_seed:
+        compared = defaultdict(list)
+        for fold in (fold for fold in own if "unsearched" in fold.details):
+            compared[fold.patient].append(fold)
+            folds[fold.patient, fold.fold].append(_aucs(store, entry, [fold]))
+        for patient, tested in compared.items():
+            patients[patient].append(_aucs(store, entry, tested))
+    pairs = _means(list(patients.values()))
+    units = pairs if len(pairs) > 1 else _means(list(folds.values()))
+    return {
+        "auc": mean([searched for searched, _ in pairs]),
+        "paper_auc": mean([paper for _, paper in pairs]),
+        "gain": mean([searched - paper for searched, paper in pairs]),
+        "interval": interval([searched - paper for searched, paper in units]),
+        "interval_over": "patients" if len(pairs) > 1 else "folds",
+    }
+
+
+def _means(groups: list[list[tuple[float | None, float | None]]]) -> list[tuple[float, float]]:
+    pairs = ((mean([a for a, _ in group]), mean([b for _, b in group])) for group in groups)
+    return [(a, b) for a, b in pairs if a is not None and b is not None]
+
+
+def _aucs(store: Store, entry: Entry, folds: Sequence[FoldResult]) -> tuple[float | None, float | None]:
+    """Searched and not, as the leaderboard counts a patient's AUC."""
+    if entry.protocol.split == "chronological" and len(folds) > 1:
+        return _pooled_auc(store, folds, "probabilities.parquet"), _pooled_auc(store, folds, UNSEARCHED)
+    return mean([f.tally.auc for f in folds]), mean([mean(f.details["unsearched"]) for f in folds])
+
+
+def _pooled_auc(store: Store, folds: Sequence[FoldResult], file: str) -> float | None:
+    from preictal.storage.traces import read_trace
+
+    traces = [read_trace(content) for fold in folds if (content := store.artifact(fold.run, file))]
+    if len(traces) < len(folds):
+        return None
+    labels, probabilities = (
+        np.concatenate([getattr(t, name) for t in traces]) for name in ("label", "probabilities")
+    )
+    area = mean_auc(labels[labels != UNLABELLED], probabilities[labels != UNLABELLED])
+    return None if math.isnan(area) else area
