@@ -69,6 +69,23 @@ def reference(channel: str, value: float) -> Spec:
     return layer([{"at": value}], "rule", DASHED, **{channel: {"field": "at", "type": "quantitative"}})
 
 
+def floor(channel: str, blind: Sequence[Mapping[str, Any]]) -> list[Spec]:
+    """A named line at each blind baseline's AUC."""
+    points = [{"at": one["auc"], "name": one["model"]} for one in blind if one["auc"] is not None]
+    at, edge = (
+        {channel: {"field": "at", "type": "quantitative"}},
+        {"y" if channel == "x" else "x": {"value": 0}},
+    )
+    words = {"color": RED, "fontSize": 12, "align": "left", "baseline": "top", "dx": 4}
+    return [
+        layer(points, "rule", {"color": RED, "strokeWidth": 1.5}, **at, tooltip=tips("name", at=".3f")),
+        *(
+            layer([point], "text", words | {"dy": 13 * i}, **at, **edge, text={"field": "name"})
+            for i, point in enumerate(points)
+        ),
+    ]
+
+
 def show(*layers: Spec, height: int = 300, width: int | None = None, **more: Any) -> None:
     drawn = [one for one in layers if one["data"]["values"]]
     if drawn:

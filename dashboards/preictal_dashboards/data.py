@@ -3,12 +3,12 @@
 import os
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import streamlit as st
 
-from preictal.results.leaderboard import board_of
+from preictal.results.leaderboard import board_of, row_entries
 from preictal.results.reading import store_of
 from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.results.tables import group_marks, row_marks
@@ -37,6 +37,11 @@ class Result:
         return [fold for fold in self.sweep.folds.get(self.entry.key, []) if patient in (None, fold.patient)]
 
     @property
+    def seeds(self) -> "dict[int, Result]":
+        plan = self.sweep.plan
+        return {plan.seed_of(entry): replace(self, entry=entry) for entry in plan.seeds_of(self.entry)}
+
+    @property
     def key(self) -> str:
         return f"{self.sweep.plan.id}/{self.entry.key}"
 
@@ -53,7 +58,7 @@ class Snapshot:
 
     @property
     def results(self) -> list[Result]:
-        entries = [(sweep, entry) for sweep in self.sweeps for entry in sweep.plan.entries]
+        entries = [(sweep, entry) for sweep in self.sweeps for entry in row_entries(sweep.plan)]
         return [Result(row, *made) for row, made in zip(self.board["rows"], entries, strict=True)]
 
     def once(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
@@ -63,6 +68,9 @@ class Snapshot:
                 self._kept.clear()
             found = self._kept[key] = compute()
         return found
+
+    def blind(self, result: Result) -> list[dict[str, Any]]:
+        return next(group["blind"] for group in self.board["groups"] if group["id"] == result.row["group"])
 
     def trials(self, sweep: StoredSweep) -> dict[str, list[Trial]]:
         started_s = time.monotonic()
@@ -85,8 +93,8 @@ def _read(location: str, server: str | None) -> Snapshot:
     store = store_of(Workspace.at(location))
     changed_ns, started_s = store.changed_ns(), time.monotonic()
     sweeps = read_sweeps(store)
-    reading_s = time.monotonic() - started_s
-    return Snapshot(store, sweeps, board_of(sweeps), changed_ns, reading_s)
+    reading_s = time.monotonic() - started_s  # without the rescoring, which is done once and then cached
+    return Snapshot(store, sweeps, board_of(sweeps, store), changed_ns, reading_s)
 
 
 def choose(label: str, options: Mapping[T, str], place: Any = st) -> T:
@@ -106,17 +114,21 @@ def choose(label: str, options: Mapping[T, str], place: Any = st) -> T:
 
 
 def choose_result(data: Snapshot, place: Any = st, finished: bool = True) -> Result | None:
-    """Best first. With `finished`, only those that have a finished fold."""
+    """Best first. With `finished`, only those that have a finished fold, and each seed apart."""
     results = data.results
     ordered = [results[index] for group in data.board["groups"] for index in group["rows"]]
-    offered = {result.key: result for result in ordered if result.row["folds_done"] or not finished}
+    if finished:
+        ordered = [one for result in ordered for one in result.seeds.values() if one.folds()]
+    offered = {result.key: result for result in ordered}
     if not offered:
         return None
-    return offered[choose("Result", {key: _named(result.row) for key, result in offered.items()}, place)]
+    return offered[
+        choose("Result", {key: _named(result, finished) for key, result in offered.items()}, place)
+    ]
 
 
 def choose_patient(result: Result, place: Any = st) -> str:
-    return choose("Patient", {p["patient"]: p["patient"] for p in result.row["patients"]}, place)
+    return choose("Patient", {fold.patient: fold.patient for fold in result.folds()}, place)
 
 
 def badges(row: dict[str, Any]) -> text.Badges:
@@ -128,9 +140,13 @@ def nothing_yet(what: str = "No fold has finished yet.") -> None:
     st.code("preictal demo", language="bash")
 
 
-def _named(row: dict[str, Any]) -> str:
+def _named(result: Result, seed: bool) -> str:
+    row = result.row
+    model = row["model"] + f" · seed {result.sweep.plan.seed_of(result.entry)}" * (
+        seed and len(row["seeds"]) > 1
+    )
     control = " · null control" * row["null_control"]
-    return f"{row['model']} · {row['sweep']}{control} · {row['protocol']}"
+    return f"{model} · {row['sweep']}{control} · {row['protocol']}"
 
 
 def _distinct(options: Mapping[T, str]) -> dict[T, str]:

@@ -24,14 +24,16 @@ def simulate(folder: Location, **options: Any) -> Path:
 
 
 @as_input_errors()
-def inspect(data: Location, protocol: ProtocolArgument = "prospective") -> dict[str, Any]:
-    """What `preictal inspect --json` prints."""
+def inspect(
+    data: Location, protocol: ProtocolArgument = "prospective", *, blind: bool = False
+) -> dict[str, Any]:
+    """What `preictal inspect --json` prints. With `blind`, also what predictors that read no EEG score."""
     from preictal.evaluation.protocol import load_protocol
     from preictal.inspection import inspect_dataset
     from preictal_datasets.discover import open_dataset
 
     rules = load_protocol(protocol)
-    return inspect_dataset(open_dataset(data), rules)
+    return inspect_dataset(open_dataset(data), rules, blind)
 
 
 @as_input_errors()
@@ -89,13 +91,18 @@ def score(
     *,
     patients: str | Sequence[str] | None = None,
     add_as: str | None = None,
+    pretrained_on: str | Sequence[str] | None = None,
     workspace: Location | None = None,
 ) -> dict[str, Any]:
-    """Score a table of `file,start_s,probability`. `add_as` puts it on the leaderboard under that name."""
+    """Score a table of `file,start_s,probability`. `add_as` puts it on the leaderboard under that name.
+
+    `pretrained_on` names the corpora that the model has seen.
+    """
     from preictal.evaluation.protocol import load_protocol
     from preictal.results.external import score_table
 
-    return score_table(Path(predictions), data, load_protocol(protocol), _names(patients), add_as, workspace)
+    rules, corpora = load_protocol(protocol), _names(pretrained_on) or ()
+    return score_table(Path(predictions), data, rules, _names(patients), add_as, workspace, corpora)
 
 
 @as_input_errors()

@@ -4,6 +4,7 @@ from typing import Any
 
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import Protocol
+from preictal.results.floor import cohort_blind
 from preictal.storage.records import dataset_facts
 from preictal.wording import counted
 from preictal_datasets.timeline import Dataset
@@ -19,7 +20,7 @@ SUMMED = (
 )
 
 
-def inspect_dataset(dataset: Dataset, protocol: Protocol) -> dict[str, Any]:
+def inspect_dataset(dataset: Dataset, protocol: Protocol, blind: bool = False) -> dict[str, Any]:
     cohort = Cohort(dataset, protocol)
     patients = [_patient(cohort, patient.id) for patient in dataset.patients]
     totals = {name: sum(patient[name] for patient in patients) for name in SUMMED}
@@ -33,6 +34,7 @@ def inspect_dataset(dataset: Dataset, protocol: Protocol) -> dict[str, Any]:
         "protocol_fields": protocol.model_dump(mode="json"),
         "totals": totals,
         "patients": patients,
+        **({"blind": cohort_blind(cohort, list(cohort.patients))} if blind else {}),
     }
 
 

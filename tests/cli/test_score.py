@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -7,6 +8,8 @@ import numpy as np
 import pyarrow.csv
 import pyarrow.parquet
 import pytest
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring
 
 import preictal
 from tests.commands import QUICK, run
@@ -107,3 +110,45 @@ def test_a_sweeps_own_probabilities_score_the_same_from_outside(cohort, workspac
     keys = ("auc", "seizures", "predicted", "false_alarms_per_hour", "time_in_warning", "p_value")
     assert [report["patients"][0][key] for key in keys] == pytest.approx([inside[key] for key in keys])
     assert report["absent_patients"] == ["sim02", "sim03"]
+
+
+def test_a_seizure_whose_preictal_span_was_not_recorded_is_listed_apart(data, tmp_path, workspace):
+    early = shutil.copytree(data, tmp_path / "eeg")
+    with (early / "seizures.csv").open("a") as file:
+        file.write("p/a.edf,400,430\n")
+    report = preictal.score(
+        table(tmp_path / "p.csv", range(0, 21_600, 5)), early, add_as="x", workspace=workspace
+    )
+    (patient,), (row,) = report["patients"], preictal.leaderboard(workspace)["rows"]
+    assert (patient["seizures"], patient["seizure_sensitivity"], row["seizures"]) == (1, 1, 1)
+    assert patient["unrecorded_seizures"] == [{"file": "p/a.edf", "onset_s": 400}]
+
+
+def test_detection_has_the_event_scores_of_timescoring(data, tmp_path, workspace):
+    marked = shutil.copytree(data, tmp_path / "eeg")
+    seizures = [(2002, 2008), (9000, 9400), (15_000, 15_040), (ONSET_S, ONSET_S + 60)]
+    (marked / "seizures.csv").write_text(
+        "file,onset_s,end_s\n" + "".join(f"p/a.edf,{a},{b}\n" for a, b in seizures)
+    )
+    # Across a short seizure's onset; in half a long one; twice close together; and just before an onset.
+    high = {2000, 9100, 5000, 5060, 12_000, ONSET_S - 20}
+    lines = [f"p/a.edf,{start},{0.9 if start in high else 0.1}\n" for start in range(0, 21_600, 5)]
+    (tmp_path / "p.csv").write_text("file,start_s,probability\n" + "".join(lines))
+    report = preictal.score(tmp_path / "p.csv", marked, "detection", add_as="x", workspace=workspace)
+    mask = np.repeat([start in high for start in range(0, 21_600, 5)], 5)
+    theirs = EventScoring(Annotation(seizures, 1, 21_600), Annotation(mask, 1))
+    names = ("event_sensitivity", "event_precision", "event_f1", "event_false_alarms_per_day")
+    for found in (report, preictal.leaderboard(workspace)["rows"][0]):
+        assert [found[name] for name in names] == pytest.approx([3 / 5, 3 / 5, 3 / 5, 2 * 4])
+        assert [found[n] for n in names] == pytest.approx(
+            [theirs.sensitivity, theirs.precision, theirs.f1, theirs.fpRate]
+        )
+    assert "Event F1" in run("score", tmp_path / "p.csv", "--data", marked, "--protocol", "detection").stdout
+
+
+def test_predictions_of_a_model_that_has_seen_the_data_take_no_rank(data, tmp_path, workspace):
+    path = table(tmp_path / "p.csv", range(0, 21_600, 5))
+    for corpus in ("tusz", data.name):
+        preictal.score(path, data, add_as="x", pretrained_on=corpus, workspace=workspace)
+    rows = preictal.leaderboard(workspace)["rows"]
+    assert [(row["rank"], row["unranked"]) for row in rows] == [(1, None), (None, "has seen this data")]

@@ -20,6 +20,7 @@ from tests.commands import assert_mlflow_matches_ledger, mlflow_runs
 
 HERE = Path(__file__).parent
 STORED = json.loads((HERE / "format-1.json").read_text())
+EARLIER = json.loads((HERE.parent / "models" / "earlier-weights.json").read_text())
 
 
 @pytest.fixture
@@ -32,6 +33,7 @@ def stored(tmp_path):
 def assert_same_figures(workspace):
     (row,) = preictal.leaderboard(workspace)["rows"]
     assert {name: row[name] for name in STORED["row"]} == pytest.approx(STORED["row"])
+    assert (row["fold_auc"], row["skill"]["over"]) == (STORED["row"]["auc"], "clock")
 
 
 def test_the_workspace_gives_its_figures_probabilities_and_timelines(stored):
@@ -68,6 +70,10 @@ def test_the_bundle_gives_its_probabilities(stored):
 
 
 @pytest.mark.parametrize("name", STORED["weights"])
-def test_a_networks_stored_weights_keep_their_names_and_shapes(name):
-    state = find(name)[0](REFERENCE).state()
-    assert digest({key: value.shape for key, value in state.items()}) == STORED["weights"][name]
+def test_weights_with_the_stored_names_and_shapes_load(name):
+    model = find(name)[0](REFERENCE)
+    shapes = {key: value.shape for key, value in model.state().items()}
+    if name in EARLIER:  # a layer has changed since, and the stored weights choose the one that they had
+        shapes = {key: tuple(shape) for key, shape in EARLIER[name]["shapes"].items()}
+    assert digest(shapes) == STORED["weights"][name]
+    model.load_state({key: np.ones(shape, np.float32) for key, shape in shapes.items()})

@@ -1,6 +1,11 @@
+import numpy as np
 import pytest
 
 import preictal
+from benchmarks import null_cohorts, skill
+from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.protocol import load_protocol
+from preictal_datasets.discover import open_dataset
 from tests.datasets.standin import write_chbmit
 
 
@@ -35,3 +40,20 @@ def test_a_papers_preset_keeps_to_its_patients(chbmit):
 
 def test_detection_tests_every_seizure(chbmit):
     assert preictal.inspect(chbmit, "detection")["totals"]["folds"] == 198
+
+
+def test_what_the_protocols_give_away(chbmit):
+    """The expected figures were measured apart from this code."""
+    (clock,) = preictal.inspect(chbmit, blind=True)["blind"]
+    assert (clock["auc"], clock["fold_auc"]) == pytest.approx((0.65, 0.72), abs=0.01)
+    assert (clock["seizures_within_4h"], clock["seizures"]) == (30, 54)
+    near = preictal.inspect(chbmit, "clep", blind=True)["blind"][1]
+    figures = [near[name] for name in ("auc", "seizure_sensitivity", "false_alarms_per_hour")]
+    assert (near["model"], figures) == ("neighbours", pytest.approx([0.90, 0.79, 0.85], abs=0.01))
+
+
+def test_a_perfect_predictor_shows_skill_and_a_rising_one_does_not(chbmit):
+    cohort = Cohort(open_dataset(chbmit), load_protocol({"step_s": 60}))
+    kinds = {"perfect": null_cohorts.planted(100), "rising": null_cohorts.rising}
+    patients = skill.patients_of(cohort, np.random.default_rng(0), kinds, 1)
+    assert [skill.shows_skill(patients, kind, [0]) for kind in kinds] == [True, False]

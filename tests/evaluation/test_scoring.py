@@ -113,14 +113,19 @@ def test_a_detection_is_a_trigger_inside_the_seizure():
     assert found["prediction_time_min"] == pytest.approx(-10 / 60, abs=1e-4)
 
 
-def test_auc_is_the_mean_over_folds_and_counts_are_summed():
+def test_auc_is_pooled_only_over_chronological_folds_and_counts_are_summed():
     rules = protocol()
     inverse = trace_of(CASE, rules, lambda ends: ends < 3000)
     perfect = trace_of(CASE, rules, lambda ends: (ends > 15_900) & (ends <= 18_000))
-    found = patient_figures([tally(t, AlarmRule.of(rules), rules) for t in (inverse, perfect)], rules)
+    tallies = [tally(t, AlarmRule.of(rules), rules) for t in (inverse, perfect)]
+    found = patient_figures(tallies, rules, [inverse, perfect])
     labelled = inverse.label >= 0
     expected = metrics.roc_auc_score(inverse.label[labelled], inverse.probabilities[labelled, 1])
-    assert found["auc"] == pytest.approx((expected + 1) / 2)
+    apart = patient_figures(tallies, rules.changed(split="leave-one-seizure-out"), [inverse, perfect])
+    assert found["fold_auc"] == apart["auc"] == pytest.approx((expected + 1) / 2)
+    scores = np.concatenate([t.probabilities[labelled, 1] for t in (inverse, perfect)])
+    assert found["auc"] == pytest.approx(metrics.roc_auc_score(np.tile(inverse.label[labelled], 2), scores))
+    assert patient_figures(tallies, rules)["auc"] is None
     assert (found["seizures"], found["predicted"], found["false_alarms"]) == (2, 1, 2)
 
 

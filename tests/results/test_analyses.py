@@ -33,13 +33,16 @@ def stored(study):
     return store, sweep, entry, sweep.folds[entry.key]
 
 
-def test_the_area_under_the_roc_is_the_mean_auc_of_the_folds():
+def test_the_area_under_the_roc_is_the_auc_of_that_split():
     rng = np.random.default_rng(0)
     labels = rng.integers(2, size=500)
     scores = [np.round(rng.random(500) / 2 + lift * labels, 1) for lift in (0.1, 0.3)]  # with many ties
-    points = curves.roc([*(trace(labels, s) for s in scores), trace([0, 0], [0.1, 0.9])], CLEP.classes)
+    points = curves.roc([*(trace(labels, s) for s in scores), trace([0, 0], [0.1, 0.9])], CLEP)
     area = np.trapezoid([p["true_rate"] for p in points], [p["false_rate"] for p in points])
     assert area == pytest.approx(np.mean([roc_auc_score(labels, s) for s in scores]), abs=0.003)
+    points = curves.roc([trace(labels, s) for s in scores], PRESETS["prospective"])
+    area = np.trapezoid([p["true_rate"] for p in points], [p["false_rate"] for p in points])
+    assert area == pytest.approx(roc_auc_score(np.r_[labels, labels], np.concatenate(scores)), abs=0.003)
 
 
 def test_calibration_and_net_benefit_by_hand():

@@ -8,8 +8,8 @@ from scipy import stats
 
 from preictal.evaluation.protocol import PRESETS
 from preictal.results.leaderboard import board_of
-from preictal.results.ranking import paired_tests
-from preictal.results.statistics import holm, interval, signed_rank
+from preictal.results.pairs import paired_tests
+from preictal.results.statistics import holm, signed_rank
 from tests.results.made import made, row_of
 
 EIGHT = {f"p{n}": 2 for n in range(8)}
@@ -75,7 +75,9 @@ def test_the_verdict_calls_a_lead_clear_only_when_a_corrected_test_does():
     assert "not clearly better than 0.8 or 0.7" in verdict(*five)  # ten pairs: 10 * 2 / 2 ** 8 is over 5 %
     assert "unequal: 1 to 20 trials" in verdict(scoring(0.8, "b"), scoring(0.9, trials=20))
     few = {"seizures": {"p": 2, "q": 2}}
-    assert "With 2 patients, no test" in verdict(scoring(0.6, "b", **few), scoring(0.9, **few))
+    assert verdict(scoring(0.6, "b", **few), scoring(0.9, **few)).startswith(
+        "The cohort is too small to tell"
+    )
 
 
 def test_pairs_are_matched_by_patient():
@@ -117,12 +119,3 @@ def test_the_signed_rank_test_agrees_with_scipy(count, method):
 
 def test_holm_by_hand():
     assert holm([0.04, 0.01, 0.03, 0.9]) == pytest.approx([0.09, 0.04, 0.09, 0.9])
-
-
-def test_the_interval_is_near_the_normal_one_with_many_patients():
-    values = np.random.default_rng(1).normal(0.8, 0.1, 200)
-    reach = 1.96 * values.std() / 200**0.5
-    assert interval([None, *values]) == pytest.approx(
-        [values.mean() - reach, values.mean() + reach], abs=0.001
-    )
-    assert interval([0.8, None]) is None

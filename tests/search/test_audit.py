@@ -46,7 +46,7 @@ def test_a_planted_change_survives_and_the_control_does_not(cohort, workspace):
     assert_mlflow_matches_ledger(workspace)
 
 
-def step(split, auc, done=1):
+def step(split, auc, done=1, floor=0.5):
     patients = [{"patient": "p", "auc": auc}]
     return {
         "split": split,
@@ -55,6 +55,9 @@ def step(split, auc, done=1):
         "folds_done": done,
         "folds_expected": 1,
         "patients": patients,
+        "blind": [{"model": "clock", "auc": floor}],
+        "skill": {"shown": None, "people": 1},
+        "unranked": None,
     }
 
 
@@ -63,3 +66,5 @@ def test_the_verdict_gives_the_share_above_chance_and_doubts_it_when_shams_score
     assert "50 % of the score above chance survives" in verdict([*steps, step("null-control", 0.5)])
     assert "not shown to come from the seizures" in verdict([*steps, step("null-control", 0.68)])
     assert "not finished" in verdict([*steps, step("null-control", None, done=0)])
+    beside_a_clock = verdict([steps[0], step("chronological", 0.7, floor=0.65)])
+    assert "floor of 0.650 (clock, which reads no EEG): none of the score" in beside_a_clock

@@ -1,5 +1,6 @@
 """One patient's probabilities, warnings and alarms, and what other alarm settings would have given."""
 
+from dataclasses import replace
 from statistics import median_low
 from typing import Any
 
@@ -7,7 +8,7 @@ import streamlit as st
 
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.protocol import Protocol
-from preictal.results import curves
+from preictal.results.derived import Derived
 from preictal.results.metrics import METRICS, p_text, share_text
 from preictal.results.rescoring import (
     FoldTrace,
@@ -18,7 +19,7 @@ from preictal.results.rescoring import (
     with_settings,
 )
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.text import Cell
+from preictal_dashboards.views.curves import draw_warning_curve, draw_windows
 
 Row = dict[str, Any]
 
@@ -30,7 +31,6 @@ EVENTS = {
     "seizure missed": charts.PURPLE,
     "seizure not tested": charts.GREY,
 }
-DIAGONAL = [{"x": 0, "y": 0}, {"x": 1, "y": 1}]
 LONGEST_FILTER_S = 600.0
 
 
@@ -44,13 +44,17 @@ def draw() -> None:
     folds = snapshot.once(
         ("traces", result.key, name), lambda: fold_traces(snapshot.store, result.folds(name))
     )
-    stored = next(patient for patient in result.row["patients"] if patient["patient"] == name)
+    derived = snapshot.once(("derived", result.sweep.plan.id), lambda: Derived(snapshot.store, result.sweep))
+    stored = derived.figures(result.entry, result.folds(name)) | {"patient": name}  # of this seed alone
+    blind = snapshot.once(("blind", result.key, name), lambda: derived.blind_traces(result.entry, name))
+    folds = [replace(fold, trace=derived.as_counted(result.entry, name, fold.trace)) for fold in folds]
     text.heading(f"{result.row['model']} on {name}", badges=data.badges(result.row))
     if protocol.leaks:
         text.banner("Shuffled windows form no stretch of time, so they raise no alarms.", "plain")
     else:
         _explore(f"{result.key}/{name}", folds, protocol, stored)
-    _windows(folds, protocol, stored)
+    draw_warning_curve(folds, blind, protocol, stored)
+    draw_windows(folds, blind, protocol, stored)
 
 
 @st.fragment
@@ -201,68 +205,3 @@ def _prediction_times(times_min: dict[int, float | None], protocol: Protocol) ->
     if words:
         name = "Detection delay" if detect else "Prediction time"
         text.table(["Seizure", *map(str, times_min)], [[name, *words]])
-
-
-def _windows(folds: list[FoldTrace], protocol: Protocol, stored: Row) -> None:
-    text.heading(
-        "Window by window",
-        "From unsmoothed probabilities of labelled test windows. The sliders change none of this.",
-    )
-    traces, classes = [fold.trace for fold in folds], protocol.classes
-    first, second, third = st.columns(3, gap="medium")
-
-    def share(field: str, title: str) -> charts.Spec:
-        return charts.number(field, title, {"tickCount": 5}, domain=[0, 1])
-
-    with first:
-        text.note(f"ROC, averaged over folds. AUC {METRICS['auc'].text(stored['auc'])}.")
-        x, y = share("false_rate", "False positive rate"), share("true_rate", "True positive rate")
-        points = curves.roc(traces, classes)
-        colour = charts.colour(
-            "class", {p["class"]: charts.CLASSES[p["class"]] for p in points}, len(classes) > 2
-        )
-        if colour["legend"]:
-            colour["legend"] |= {"orient": "bottom-right", "rowPadding": 0}
-        charts.show(
-            charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
-            charts.layer(points, "line", x=x, y=y, color=colour, order={"field": "true_rate"}),
-        )
-    with second:
-        text.note("Calibration. Training on balanced classes overstates rare ones.")
-        x, y = share("probability", "Probability given"), share("observed", "Share observed")
-        tip = charts.tips("windows", probability=".2f", observed=".2f")
-        charts.show(
-            charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
-            charts.layer(
-                curves.calibration(traces),
-                "line",
-                {"point": {"color": charts.BLUE}, "color": charts.BLUE},
-                x=x,
-                y=y,
-                tooltip=tip,
-            ),
-        )
-    with third:
-        text.note("Decision curve, against always and never warning.")
-        points = curves.decision_curve(traces)
-        top = max([0.01, *(point["net_benefit"] for point in points)])
-        y = charts.number("net_benefit", "Net benefit", domain=[-top / 3, top * 1.1], nice=False)
-        colour = charts.colour(
-            "policy", {"model": charts.BLUE, "always": charts.ORANGE, "never": charts.GREY}
-        )
-        charts.show(
-            charts.layer(points, "line", {"clip": True}, x=share("threshold", "Threshold"), y=y, color=colour)
-        )
-    text.heading("Confusion matrix", "Each window goes to its likeliest class.")
-    lines: list[text.Line] = [
-        [
-            name,
-            *(
-                Cell(f"{n:,}", f"{100 * n / sum(counts):.1f} %" if sum(counts) else "", strong=i == j)
-                for j, n in enumerate(counts)
-            ),
-        ]
-        for i, (name, counts) in enumerate(zip(classes, stored["confusion"], strict=True))
-    ]
-    with st.columns([len(classes), 2])[0]:
-        text.table(["True class", *(f"Called {name}" for name in classes)], lines)

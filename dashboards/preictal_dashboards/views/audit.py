@@ -5,6 +5,7 @@ from typing import Any
 import streamlit as st
 
 from preictal.results.audit import CHANCE, CONTROL, audit_reports
+from preictal.results.floor import floor_of
 from preictal.results.metrics import METRICS, share_text
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
@@ -26,7 +27,7 @@ def draw() -> None:
     snapshot = data.snapshot()
     audits = [sweep for sweep in reversed(snapshot.sweeps) if sweep.plan.audit]
     reports = snapshot.once(
-        ("audits",), lambda: [report for sweep in audits for report in audit_reports(sweep)]
+        ("audits",), lambda: [report for sweep in audits for report in audit_reports(sweep, snapshot.store)]
     )
     if not reports:
         text.banner("No audit yet. One runs a model under ever stricter splits and a null control:")
@@ -44,24 +45,26 @@ def draw() -> None:
         [
             Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
             Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
+            Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0]) if step["patients"] else "",
             *(METRICS[name].text(step[name]) for name in names),
             str(len(step["patients"])),
             share_text(step["folds_done"], step["folds_expected"]),
         ]
         for step in report["steps"]
     ]
-    text.table(["Step", "AUC", *(METRICS[name].title for name in names), "Patients", "Folds"], lines)
+    text.table(["Step", "AUC", "Floor", *(METRICS[name].title for name in names), "Patients", "Folds"], lines)
     if excluded := [[s["split"], *pair] for s in report["steps"] for pair in s["excluded"].items()]:
         with st.expander("Patients that a step leaves out"):
             text.table(["Step", "Patient", "Reason"], excluded, words=(0, 1, 2))
 
 
 def _ladder(steps: list[Row]) -> None:
-    means, patients = [], []
+    means, patients, floors = [], [], []
     for step in steps:
         kind = "leaks" if step["leaks"] else "control" if step["split"] == CONTROL else "honest"
         about = {"step": step["split"], "kind": kind}
         patients += [about | patient for patient in step["patients"]]
+        floors += [about | {"blind": one["model"], "auc": one["auc"]} for one in step["blind"]]
         if step["auc"] is not None:
             low, high = step["interval"] or (step["auc"], step["auc"])
             means.append(about | {"auc": step["auc"], "low": low, "high": high})
@@ -86,7 +89,21 @@ def _ladder(steps: list[Row]) -> None:
         ),
         charts.layer(means, "circle", {"size": 220, "opacity": 1}, x=x, y=y, color=colour),
         charts.layer(means, "text", words, x=x, y=y, text={"field": "auc", "format": ".2f"}),
+        charts.layer(
+            floors, "tick", {"color": charts.RED, "size": 70, "thickness": 2, "opacity": 1}, x=x, y=y
+        ),
+        charts.layer(
+            floors,
+            "text",
+            {"color": charts.RED, "align": "right", "dx": -40},
+            x=x,
+            y=y,
+            text={"field": "blind"},
+        ),
         charts.reference("y", CHANCE),
         height=360,
     )
-    text.note("The mean AUC with its 95 % interval, and beside it each patient. The dashed line is chance.")
+    text.note(
+        "The mean AUC with its 95 % interval, and beside it each patient. The dashed line is chance, "
+        "and red marks are the blind baselines, which read no EEG."
+    )

@@ -7,8 +7,8 @@ import streamlit as st
 from preictal.evaluation.chance import LEVEL
 from preictal.results.ablations import ablations
 from preictal.results.metrics import ABSENT, METRICS, Metric, p_text
+from preictal.results.pairs import FEWEST_PAIRS, paired_tests
 from preictal.results.published import PAPERS, source
-from preictal.results.ranking import FEWEST_PATIENTS, paired_tests
 from preictal.results.tables import all_differences, group_marks, group_title, grouped, subjects
 from preictal.wording import duration
 from preictal_dashboards import charts, data, text
@@ -32,6 +32,7 @@ def draw() -> None:
         name: metric.title for name, metric in METRICS.items() if any(r[name] is not None for r in rows)
     }
     name = data.choose("Figure", defined or {"auc": "AUC"}, right)
+    text.banner(group["verdict"], "plain")
     text.heading("Paired over patients", badges=[(mark, "warn") for mark in group_marks(group)])
     if tests := paired_tests([row for row in rows if row["rank"]], name):
         _pairs(tests, METRICS[name])
@@ -63,14 +64,14 @@ def _pairs(tests: list[Row], metric: Metric) -> None:
         )
         low, high = test["interval"] or (test["difference"],) * 2
         points.append({"pair": pair, "difference": test["difference"], "low": low, "high": high})
-    headings = ["Pair", "Difference", "Patients higher / tied / lower", "Effect size", "p", "Corrected p", ""]
+    headings = ["Pair", "Difference", "People higher / tied / lower", "Effect size", "p", "Corrected p", ""]
     text.table(headings, lines)
-    few = f" With fewer than {FEWEST_PATIENTS} patients no difference can be clear."
+    few = f" With fewer than {FEWEST_PAIRS} people no difference can be clear."
     text.note(
         "Wilcoxon's signed-rank test, with Holm's correction over these pairs. The effect size is the rank-biserial "
         "correlation. Intervals are 95 % and uncorrected."
         + few
-        * all(t["patients"] < FEWEST_PATIENTS for t in tests)
+        * all(t["patients"] < FEWEST_PAIRS for t in tests)
     )
     axis = {"tickCount": 8} | ({"format": "+%"} if metric.percent else {})
     x = charts.number("difference", f"{metric.title}: first less second", axis, padding=15)

@@ -6,10 +6,11 @@ from typing import Any
 import streamlit as st
 
 from preictal.results.comparability import nearest
+from preictal.results.floor import READS
 from preictal.results.links import LOCAL_UI, mlflow_ui, run_link
-from preictal.results.metrics import ABSENT, METRICS, share_text
+from preictal.results.metrics import ABSENT, METRICS
 from preictal.results.published import DATASETS, source
-from preictal.results.ranking import FEWEST_PATIENTS
+from preictal.results.skill import FEWEST_PEOPLE
 from preictal.results.tables import (
     all_differences,
     group_marks,
@@ -17,6 +18,8 @@ from preictal.results.tables import (
     group_title,
     grouped,
     row_marks,
+    seeds_text,
+    skill_text,
     subjects,
     table_metrics,
     to_csv,
@@ -38,13 +41,15 @@ def draw() -> None:
             st.download_button("LaTeX", to_latex(board), "leaderboard.tex", "text/x-tex", on_click="ignore")
             document = json.dumps(board, indent=2) + "\n"
             st.download_button("JSON", document, "leaderboard.json", "application/json", on_click="ignore")
+    for damaged in board["skipped"]:
+        text.banner(damaged, "warn")
     if not board["rows"]:
         text.banner("No results yet. Run one of these and reload; the first needs no data.")
         st.code("preictal demo\npreictal sweep --data DIR --models bandpower,stgat", language="bash")
         papers.draw_headlines()
     for index, (group, rows) in enumerate(grouped(board)):
         text.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
-        text.banner(group["verdict"], "info" if rows[0]["rank"] else "plain")
+        text.banner(group["verdict"], _tone(rows))
         if group["folds_expected"]:
             _table(group, rows)
             scored = [row for row in rows if row["auc"] is not None]
@@ -53,45 +58,69 @@ def draw() -> None:
             _details(rows)
 
 
+def _tone(rows: list[Row]) -> text.Tone:
+    shown = {row["skill"]["shown"] for row in rows if row["rank"]}
+    return "good" if True in shown else "warn" if False in shown else "plain"
+
+
 def _table(group: Row, rows: list[Row]) -> None:
     beside = [nearest(row["published"]) for row in rows]
     names = table_metrics(group, beside)
     lines: list[text.Line] = []
-    asides, tested = [], any(row["patients_chance_tested"] for row in rows)
+    asides, tested = [], any(row["rank"] for row in rows)
     for row, items in zip(rows, beside, strict=True):
         best = row["rank"] == 1
-        model = Cell(row["label"], badges=[(mark, "warn") for mark in row_marks(row)], strong=True)
+        model = Cell(
+            row["label"], seeds_text(row), badges=[(mark, "warn") for mark in row_marks(row)], strong=True
+        )
         figures = [
             Cell(METRICS[n].text(row[n]), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
             for n in names
         ]
-        chance = [share_text(row["patients_above_chance"], row["patients_chance_tested"])] * tested
+        skill = [_skill_cell(row)] * tested
         lines.append(
-            [str(row["rank"] or ABSENT), model, *figures, *chance, Cell("MLflow", link=run_link(row))]
+            [str(row["rank"] or ABSENT), model, *figures, *skill, Cell("MLflow", link=run_link(row))]
         )
         if items:
             asides.append(len(lines))
             lines.append([*_published_line(items, names), *[""] * tested])
+    for blind in group["blind"]:
+        asides.append(len(lines))
+        figures = [
+            Cell(METRICS[n].text(blind.get(n)), METRICS[n].span(blind["intervals"].get(n))) for n in names
+        ]
+        lines.append(
+            ["", Cell(blind["model"], "reads no EEG", [("floor", "bad")]), *figures, *[""] * tested, ""]
+        )
     headings = [
         "Rank",
         "Model",
         *(METRICS[name].title for name in names),
-        *["Patients above chance"] * tested,
+        *["Skill"] * tested,
         "Run",
     ]
     text.table(headings, lines, words=(0, 1), asides=asides)
     remarks = {
         "Ranked by AUC.": rows[0]["rank"],
-        "Means over patients, with 95 % bootstrap intervals.": group["patients_expected"] > 1,
-        "With so few patients they run too narrow.": 1 < group["patients_expected"] < FEWEST_PATIENTS,
-        "Above chance: by both Snyder's and the surrogate test, corrected for the number of patients.": tested,
-    }
+        "Means over patients, with 95 % intervals.": group["patients_expected"] > 1,
+        f"Skill is beating chance and the floor across {FEWEST_PEOPLE} or more people.": tested,
+        "Events are scored as SzCORE scores them.": group["task"] == "detect" and not group["leaks"],
+    } | {f"{blind['model']} knows only {READS[blind['model']]}.": True for blind in group["blind"]}
     text.note(" ".join(remark for remark, holds in remarks.items() if holds))
     notes = group_notes(rows)
     for row, items in zip(rows, beside, strict=True):
         if found := all_differences(items):
             notes.append(f"{row['label']} differs from the published experiment in: {subjects(found)}.")
     text.bullets(notes)
+
+
+def _skill_cell(row: Row) -> Cell:
+    skill = row["skill"]
+    if not row["rank"]:
+        return Cell(ABSENT)
+    gain = f"{METRICS['auc'].change(skill['gain'])} over {skill['over']}"
+    tone: text.Tone = "good" if skill["shown"] else "plain" if skill["shown"] is None else "warn"
+    return Cell(below=gain, badges=[(skill_text(row), tone)])
 
 
 def _published_line(items: list[Row], names: list[str]) -> text.Line:
@@ -114,7 +143,8 @@ def _charts(group: Row, rows: list[Row]) -> None:
     height = max(270, charts.lanes_height(len(rows), 26))
     left, right = st.columns(2, gap="large")
     with left:
-        text.note("AUC: the mean, its interval and each patient. The dashed line is chance.")
+        floor = ", and red is the floor" * bool(group["blind"])
+        text.note(f"AUC: the mean, its interval and each patient. The dashed line is chance{floor}.")
         patients = [
             {"model": row["label"], "patient": p["patient"], "auc": p["auc"]}
             for row in rows
@@ -145,15 +175,16 @@ def _charts(group: Row, rows: list[Row]) -> None:
                 tooltip=charts.tips("model", auc=".3f"),
             ),
             charts.reference("x", 0.5),
+            *charts.floor("x", group["blind"]),
             height=height,
         )
     if not group["leaks"]:
         with right:
             text.note("Seizure sensitivity against false alarms. Up and to the left is better.")
-            _trade_off(rows, height)
+            _trade_off(rows, group["blind"], height)
 
 
-def _trade_off(rows: list[Row], height: int) -> None:
+def _trade_off(rows: list[Row], blind: list[Row], height: int) -> None:
     across, up = "false_alarms_per_hour", "seizure_sensitivity"
     ours = [_point(row, across) | _point(row, up) | {"source": "ours"} for row in rows]
     theirs = []
@@ -163,9 +194,12 @@ def _trade_off(rows: list[Row], height: int) -> None:
         if across in values and up in values:
             mark = "published, not comparable" if all_differences(items) else "published"
             theirs.append({"model": row["label"], "source": mark, across: values[across], up: values[up]})
-    highest = max([0.1, *(point.get(f"{across}_high", point[across]) or 0 for point in ours + theirs)])
+    floor = [{name: one[name] for name in ("model", across, up)} for one in blind]
+    highest = max(
+        [0.1, *(point.get(f"{across}_high", point[across]) or 0 for point in ours + theirs + floor)]
+    )
     x = charts.figure(across, across, domain=[0, highest], padding=12, nice=False)
-    lowest = min([0.5, *(point.get(f"{up}_low", point[up]) or 0 for point in ours + theirs)])
+    lowest = min([0.5, *(point.get(f"{up}_low", point[up]) or 0 for point in ours + theirs + floor)])
     y = charts.figure(up, up, domain=[lowest, 1], padding=10, nice=False)
     colour = charts.colour("model", charts.series([row["label"] for row in rows]), legend=False)
     sources = list(dict.fromkeys(point["source"] for point in ours + theirs))
@@ -200,6 +234,10 @@ def _trade_off(rows: list[Row], height: int) -> None:
             shape=shape,
             tooltip=tip,
         ),
+        charts.layer(
+            floor, "point", {"shape": "cross", "size": 110, "filled": True, "color": charts.RED}, x=x, y=y
+        ),
+        charts.layer(floor, "text", {"color": charts.RED, "dy": -13}, x=x, y=y, text={"field": "model"}),
         height=height,
     )
 

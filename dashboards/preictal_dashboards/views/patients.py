@@ -1,15 +1,18 @@
 """One result, patient by patient."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import streamlit as st
 
 from preictal.results.comparability import nearest, some
+from preictal.results.floor import best_blind
 from preictal.results.metrics import METRICS, leading_metrics, p_text, share_text
 from preictal.results.published import SMALLEST_P, source
 from preictal.results.sweeps import timelines
 from preictal.results.tables import all_differences
 from preictal.results.timeline import patient_timeline
+from preictal.results.verdict import floor_words, skill_sentence
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
 
@@ -28,7 +31,12 @@ def draw() -> None:
     beside = {patient["patient"]: nearest(patient["published"]) for patient in row["patients"]}
     text.heading(f"{row['model']} on {row['dataset']}", badges=data.badges(row))
     if row["patients"]:
-        _table(row, beside)
+        blind = snapshot.blind(result)
+        score = f"AUC is {METRICS['auc'].text(row['auc'])}, and the floor is {floor_words(blind)}."
+        text.banner(
+            f"{score} {skill_sentence(row['skill'], blind)}", "good" if row["skill"]["shown"] else "plain"
+        )
+        _table(row, beside, best_blind(blind))
     text.bullets(row["notes"])
     if any(beside.values()):
         _against_paper(beside)
@@ -40,13 +48,13 @@ def draw() -> None:
     _timeline(snapshot, result)
 
 
-def _table(row: Row, beside: dict[str, list[Row]]) -> None:
+def _table(row: Row, beside: dict[str, list[Row]], blind: Mapping[str, Any] | None) -> None:
     wanted = {
         *leading_metrics(row["task"], row["leaks"]),
         *(i["metric"] for own in beside.values() for i in own),
     }
     names, chance = [name for name in METRICS if name in wanted], row["patients_chance_tested"]
-    lines = []
+    lines, floors = [], {p["patient"]: p["auc"] for p in blind["patients"]} if blind else {}
     for patient in row["patients"]:
         items = beside[patient["patient"]]
         theirs = {item["metric"]: f"published {_printed(item)}" for item in items}
@@ -56,17 +64,26 @@ def _table(row: Row, beside: dict[str, list[Row]]) -> None:
             share_text(patient["predicted"], patient["seizures"]),
             *(Cell(METRICS[name].text(patient[name]), theirs.get(name, "")) for name in names),
         ]
+        if blind:
+            line.insert(4, METRICS["auc"].text(floors.get(patient["patient"])))
         if chance:
             above = Cell(badges=[("yes", "good") if patient["above_chance"] else ("no", "plain")])
             snyder = Cell(p_text(patient["p_value"]), theirs.get("p_value", ""))
             line += [snyder, p_text(patient["surrogate_p_value"]), above]
         lines.append(line)
     tests = ["Snyder p", "Surrogate p", "Above chance"] if chance else []
-    text.table(
-        ["Patient", "Folds", "Seizures caught", *(METRICS[name].title for name in names), *tests], lines
-    )
+    titles = [METRICS[name].title for name in names]
+    titles[1:1] = [f"AUC of {blind['model']}"] if blind else []
+    text.table(["Patient", "Folds", "Seizures caught", *titles, *tests], lines)
     if chance:
-        text.note("The p-values are uncorrected. Above chance needs both under 0.05 after Holm's correction.")
+        powerless = (
+            f" With so few seizures for their time in warning, {row['patients_powerless']} of these {chance} tests "
+            "could not have passed even had every seizure been predicted."
+        )
+        text.note(
+            "The p-values are uncorrected. Above chance needs both under 0.05 after Holm's correction."
+            + powerless * bool(row["patients_powerless"])
+        )
 
 
 def _printed(item: Row) -> str:
@@ -115,7 +132,11 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
     options = {name: name + " (excluded)" * (name in result.entry.excluded) for name in names}
     name = data.choose("Patient", options, st.columns(3)[0])
     drawn = patient_timeline(
-        snapshot.store, patients[name], result.entry, result.sweep.plan.seed, result.folds(name)
+        snapshot.store,
+        patients[name],
+        result.entry,
+        result.sweep.plan.seed_of(result.entry),
+        result.folds(name),
     )
     bars, kinds = drawn["bars"], {bar["kind"] for bar in drawn["bars"]}
     colours = {"recorded": charts.GREY} | charts.CLASSES | SIDES

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from preictal import api
 from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
 from preictal.cli.output import command, say, show, show_json, show_table
+from preictal.cli.results import show_blind
 from preictal.wording import counted, size
 
 
@@ -71,13 +72,14 @@ def simulate(
 def inspect(
     data: Annotated[str, Argument(help="A data set's folder.")],
     protocol: ProtocolOption = "prospective",
+    blind: Annotated[bool, Option("--blind", help="Score predictors that read no EEG: the floor.")] = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Show what a data set holds, and what a protocol makes of it."""
     from preictal.search.sweepfile import inline
 
-    report = api.inspect(data, inline(protocol))
+    report = api.inspect(data, inline(protocol), blind=blind)
     if as_json:
         show_json(report)
         return
@@ -112,6 +114,8 @@ def inspect(
     remarks += [*report["notes"], *(f"{p['patient']}: {note}" for p in patients for note in p["notes"])]
     if remarks:
         show("\n" + "\n".join(remarks))
+    if blind:
+        show_blind(report)
 
 
 def _counts(p: dict[str, Any]) -> list[object]:

@@ -30,6 +30,9 @@ def score(
     add_as: Annotated[
         str | None, Option(metavar="NAME", help="Put it on the leaderboard, marked as external.")
     ] = None,
+    pretrained_on: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Corpora that the model has seen, such as tusz.")
+    ] = None,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
@@ -37,7 +40,13 @@ def score(
     from preictal.search.sweepfile import inline
 
     report = api.score(
-        predictions, data, inline(protocol), patients=listed(patients), add_as=add_as, workspace=workspace
+        predictions,
+        data,
+        inline(protocol),
+        patients=listed(patients),
+        add_as=add_as,
+        pretrained_on=listed(pretrained_on),
+        workspace=workspace,
     )
     if as_json:
         show_json(report)
@@ -46,23 +55,8 @@ def score(
         return
     dataset = report["dataset"] + (" (SIMULATED)" if report["simulated"] else "")
     show(f"{predictions.name} on {dataset}, under {report['protocol']}\n")
-    headings = [
-        "patient",
-        "AUC",
-        "predicted",
-        "false/h",
-        "in warning",
-        "chance",
-        "p",
-        "surrogate p",
-        "uncovered h",
-    ]
-    mean = [with_interval(report["auc"], report["intervals"]["auc"]), percent(report["seizure_sensitivity"])]
-    mean += [number(report["false_alarms_per_hour"]), percent(report["time_in_warning"]), "", "", ""]
-    show_table(
-        headings,
-        [*map(_scored_row, report["patients"]), ["mean", *mean, number(report["uncovered_hours"], 2)]],
-    )
+    (_show_events if report["task"] == "detect" else _show_alarms)(report)
+    show(f"\n{report['verdict']}")
     if report["notes"]:
         show("\n" + "\n".join(report["notes"]))
 
@@ -156,3 +150,37 @@ def _scored_row(p: dict[str, Any]) -> list[object]:
     ]
     tests = [number(p["p_value"], 4), number(p["surrogate_p_value"], 4)]
     return [p["patient"], number(p["auc"]), counts, *rates, *tests, number(p["uncovered_hours"], 2)]
+
+
+def _show_alarms(report: dict[str, Any]) -> None:
+    def means(name: str, own: dict[str, Any]) -> list[object]:
+        rates = [percent(own["seizure_sensitivity"]), number(own["false_alarms_per_hour"])]
+        return [
+            name,
+            with_interval(own["auc"], own["intervals"]["auc"]),
+            *rates,
+            percent(own["time_in_warning"]),
+        ]
+
+    lines = [*map(_scored_row, report["patients"])]
+    lines.append([*means("mean", report), "", "", "", number(report["uncovered_hours"], 2)])
+    lines += [means(f"{blind['model']} (blind)", blind) for blind in report["blind"]]
+    tests = ["chance", "p", "surrogate p"]
+    show_table(["patient", "AUC", "predicted", "false/h", "in warning", *tests, "uncovered h"], lines)
+
+
+def _show_events(report: dict[str, Any]) -> None:
+    from preictal.results.metrics import METRICS, leading_metrics
+
+    names = leading_metrics("detect", False)
+    mean: dict[str, Any] = report | {"patient": "mean"}
+    lines = [
+        [
+            own["patient"],
+            *(METRICS[name].text(own[name]) for name in names),
+            number(own["uncovered_hours"], 2),
+        ]
+        for own in [*report["patients"], mean]
+    ]
+    lines.append(["95 % interval", *(METRICS[name].span(report["intervals"][name]) for name in names)])
+    show_table(["patient", *(METRICS[name].title for name in names), "uncovered h"], lines)

@@ -1,14 +1,15 @@
-"""The leaderboard command."""
+"""The leaderboard command, and the other tables of results."""
 
 import shutil
 import textwrap
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from typer import Option
 
 from preictal import api
 from preictal.cli.options import JsonOption, WorkspaceOption
-from preictal.cli.output import show, show_json, show_table, with_interval
+from preictal.cli.output import number, percent, show, show_json, show_table, with_interval
 from preictal.errors import InputError
 
 WIDEST = 100
@@ -53,23 +54,74 @@ def show_leaderboard(board: dict[str, Any]) -> None:
 
 
 def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
-    from preictal.results.metrics import ABSENT, METRICS, leading_metrics, share_text
-    from preictal.results.tables import row_marks
+    from preictal.results.metrics import ABSENT, METRICS, leading_metrics
+    from preictal.results.tables import row_marks, seeds_text, skill_text
 
     names = leading_metrics(group["task"], group["leaks"])[1:]
-    chance = any(row["patients_chance_tested"] for row in rows)
+    judged = any(row["skill"]["shown"] is not None for row in rows) and not group["leaks"]
     lines = [
         [
             "\n  ".join(
                 [f"{row['rank'] or ABSENT} {row['label']}", *(f"({mark})" for mark in row_marks(row))]
             ),
-            with_interval(row["auc"], row["intervals"]["auc"]),
+            f"{with_interval(row['auc'], row['intervals']['auc'])}\n{seeds_text(row)}".strip(),
             *(METRICS[name].text(row[name]) for name in names),
-            *([share_text(row["patients_above_chance"], row["patients_chance_tested"])] if chance else []),
+            *[skill_text(row)] * judged,
         ]
         for row in rows
     ]
-    show_table(["model", "AUC\n(95 % interval)", *map(_heading, names), *["above\nchance"] * chance], lines)
+    lines += [[*_blind_line(one, names, "  "), *[""] * judged] for one in group["blind"]]
+    show_table(["model", "AUC\n(95 % interval)", *map(_heading, names), *["skill"] * judged], lines)
+
+
+def show_blind(report: dict[str, Any]) -> None:
+    """The floor of `inspect --blind`."""
+    from preictal.results.floor import READS
+    from preictal.results.metrics import leading_metrics
+
+    protocol, blind = report["protocol_fields"], report["blind"]
+    show()
+    if not blind:
+        why = "detection has none" if protocol["task"] == "detect" else "no patient can be tested"
+        _wrap(f"There are no blind baselines: {why}.")
+        return
+    names = leading_metrics(protocol["task"], protocol["split"] == "shuffled-windows")[1:]
+    _wrap("What this protocol gives away to predictors that read no EEG. A model has to beat these:")
+    show()
+    show_table(["", "AUC\n(95 % interval)", *map(_heading, names)], [_blind_line(b, names) for b in blind])
+    show()
+    for one in blind:
+        _wrap(f"{one['model']} knows only {READS[one['model']]}.", "- ")
+    if following := blind[0]["seizures_within_4h"]:
+        _wrap(f"{following} of the {blind[0]['seizures']} tested seizures follow another within 4 h.", "- ")
+
+
+def show_audit(report: dict[str, Any]) -> None:
+    from preictal.results.floor import floor_of
+
+    show(f"\n{report['model']} on {report['dataset']}{' (SIMULATED)' if report['simulated'] else ''}\n")
+    lines = [
+        [
+            step["split"] + (" (leaks)" if step["leaks"] else ""),
+            with_interval(step["auc"], step["interval"]),
+            "{1:.3f} {0}".format(*floor_of(step["blind"])) if step["folds_expected"] else "-",
+            percent(step["seizure_sensitivity"]),
+            number(step["false_alarms_per_hour"]),
+            len(step["patients"]),
+            f"{step['folds_done']}/{step['folds_expected']}",
+        ]
+        for step in report["steps"]
+    ]
+    rates = map(_heading, ("seizure_sensitivity", "false_alarms_per_hour"))
+    show_table(["step", "AUC\n(95 % interval)", "floor", *rates, "patients", "folds"], lines, left=(0, 2))
+    show(f"\n{report['verdict']}")
+
+
+def _blind_line(blind: dict[str, Any], names: Sequence[str], indent: str = "") -> list[str]:
+    from preictal.results.metrics import METRICS
+
+    auc = with_interval(blind["auc"], blind["intervals"]["auc"])
+    return [f"{indent}{blind['model']} (blind)", auc, *(METRICS[name].text(blind[name]) for name in names)]
 
 
 def _show_published(rows: list[dict[str, Any]]) -> None:
@@ -81,10 +133,12 @@ def _show_published(rows: list[dict[str, Any]]) -> None:
     for row in rows:
         if not row["folds_done"] or not (items := nearest(row["published"])):
             continue
+        floor = [f"blind\n{items[0]['floor_model']}"] if items[0]["floor_model"] else []
         lines = [
             [
                 (metric := METRICS[item["metric"]]).title,
                 metric.text(item["ours"]),
+                *[metric.text(item["floor"])] * len(floor),
                 metric.text(item["value"]),
                 metric.change(item["difference"]),
                 "comparable" if item["comparable"] else "not comparable",
@@ -94,7 +148,7 @@ def _show_published(rows: list[dict[str, Any]]) -> None:
         show()
         _wrap(f"{row['label']} beside {source(items[0]['paper'], items[0]['table'])}")
         show()
-        show_table(["", "ours", "published", "difference", ""], lines, left=(0, 4))
+        show_table(["", "ours", *floor, "published", "difference", ""], lines, left=(0, 4 + len(floor)))
         show()
         for line in all_differences(items) or items[0]["notes"]:
             _wrap(line, "- ")
@@ -130,6 +184,10 @@ def _heading(metric: str) -> str:
         "window_accuracy": "window\naccuracy",
         "window_sensitivity": "window\nsens.",
         "window_specificity": "window\nspec.",
+        "event_sensitivity": "event\nsens.",
+        "event_precision": "event\nprec.",
+        "event_f1": "event\nF1",
+        "event_false_alarms_per_day": "false\na day",
     }
     return short[metric]
 

@@ -14,14 +14,12 @@ from preictal.cli.output import (
     aside,
     command,
     number,
-    percent,
     say,
     show,
     show_json,
     show_table,
-    with_interval,
 )
-from preictal.cli.results import show_leaderboard
+from preictal.cli.results import show_audit, show_leaderboard
 from preictal.wording import counted, duration, size
 
 FileArgument = Annotated[Path | None, Argument(help="A sweep file; options override it.")]
@@ -120,20 +118,7 @@ def audit(
     """Run one model under ever stricter splits, and a null control."""
     with _resumable():
         report = api.audit(**_arguments(locals()))
-    if as_json:
-        show_json(report)
-    else:
-        show(f"\n{report['model']} on {report['dataset']}{' (SIMULATED)' if report['simulated'] else ''}\n")
-        headings = [
-            "step",
-            "AUC (95 % interval)",
-            "seizures predicted",
-            "false alarms/h",
-            "patients",
-            "folds",
-        ]
-        show_table(headings, map(_audit_row, report["steps"]))
-        show(f"\n{report['verdict']}")
+    (show_json if as_json else show_audit)(report)
     _exit_on(report["failures"])
 
 
@@ -216,17 +201,6 @@ def _exit_on(failures: list[str]) -> None:
             + "\n".join(f"  {cause}" for cause in failures)
         )
         raise Exit(1)
-
-
-def _audit_row(step: dict[str, Any]) -> list[object]:
-    return [
-        step["split"] + (" (leaks)" if step["leaks"] else ""),
-        with_interval(step["auc"], step["interval"]),
-        percent(step["seizure_sensitivity"]),
-        number(step["false_alarms_per_hour"]),
-        len(step["patients"]),
-        f"{step['folds_done']}/{step['folds_expected']}",
-    ]
 
 
 def _space(search: dict[str, Any]) -> str:

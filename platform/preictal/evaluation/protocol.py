@@ -55,6 +55,14 @@ class Protocol(Settings):
         return self.split in ("leave-one-patient-out", "official")
 
     @property
+    def pools_folds(self) -> bool:
+        """Whether a patient's AUC is over all their test windows together.
+
+        A chronological fold ends at its seizure, so within one fold anything that rises with time wins.
+        """
+        return self.split == "chronological"
+
+    @property
     def name(self) -> str:
         """The preset, and whatever departs from it."""
         preset = PRESETS[self.base]

@@ -127,7 +127,7 @@ def tally(trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
         lit_windows=int(verdict.lit.sum()),
         prediction_times_min=np.round(times_s / 60, 4).tolist(),
         surrogate_odds=list(surrogate_odds(verdict.end_s, onsets_s, verdict.warnings.lit, rule)),
-        class_aucs=[None if np.isnan(area) else area for area in class_aucs(labels, probabilities)],
+        class_aucs=_class_aucs(trace),
         confusion=confusion.reshape(classes, classes).tolist(),
         warning_min=rule.warning_min,
         min_lead_s=rule.min_lead_s,
@@ -135,19 +135,41 @@ def tally(trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
     )
 
 
-def patient_figures(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, Any]:
-    """Counts and hours are summed over folds; AUC is their mean. What is undefined is None."""
+def patient_figures(
+    tallies: Sequence[Tally], protocol: Protocol, traces: Sequence[Trace] = ()
+) -> dict[str, Any]:
+    """Counts and hours are summed over folds. What is undefined is None, as is a pooled AUC without `traces`."""
     figures = _alarm_figures(tallies, protocol)
     if protocol.leaks:  # windows drawn at random form no stretch of time in which to raise an alarm
         figures = dict.fromkeys(figures)
     confusion = np.sum([t.confusion for t in tallies], axis=0)
+    fold_auc = auc = mean([t.auc for t in tallies])
+    areas = [mean(column) for column in zip(*(t.class_aucs for t in tallies), strict=True)]
+    if protocol.pools_folds and len(tallies) > 1:
+        areas = _class_aucs(pooled(traces)) if traces else [None] * len(areas)
+        auc = mean(areas)
     return {
-        "auc": mean([t.auc for t in tallies]),
+        "auc": auc,
+        "fold_auc": fold_auc,
         **figures,
         **window_figures(confusion),
-        "class_aucs": [mean(column) for column in zip(*(t.class_aucs for t in tallies), strict=True)],
+        "class_aucs": areas,
         "confusion": confusion.tolist(),
     }
+
+
+def pooled(traces: Sequence[Trace]) -> Trace:
+    """Chronological folds, end to end."""
+    columns = ("end_s", "clock", "label", "probabilities")
+    joined = {name: np.concatenate([getattr(trace, name) for trace in traces]) for name in columns}
+    return Trace(**joined, seizures=traces[0].seizures, tested=tuple(i for t in traces for i in t.tested))
+
+
+def _class_aucs(trace: Trace) -> list[float | None]:
+    labelled = trace.label != UNLABELLED
+    return [
+        None if np.isnan(a) else a for a in class_aucs(trace.label[labelled], trace.probabilities[labelled])
+    ]
 
 
 def window_figures(confusion: Array) -> dict[str, float | None]:
@@ -172,7 +194,7 @@ def _alarm_figures(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, An
     false_alarms = sum(t.false_alarms for t in tallies)
     rho = ratio(sum(t.lit_windows for t in tallies), sum(t.windows for t in tallies))
     times_min = [time for t in tallies for time in t.prediction_times_min]
-    chance = p_value = surrogate_p = None
+    chance = p_value = surrogate_p = least_p = None
     if protocol.task != "detect" and seizures and rho is not None:
         surrogate_p = tail_p([t.surrogate_odds for t in tallies], predicted)
         if all(t.min_lead_s <= t.warning_min * 60 for t in tallies):  # or Snyder's formula does not hold
@@ -180,6 +202,8 @@ def _alarm_figures(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, An
             each = (t.seizures * chance_sensitivity(rho, t.warning_min * 60, t.min_lead_s) for t in tallies)
             chance = sum(each) / seizures
             p_value = binomial_p(predicted, seizures, chance)
+            # What the stricter test would give had every seizure been predicted, with the same time in warning.
+            least_p = max(chance**seizures, tail_p([t.surrogate_odds for t in tallies], seizures))
     return {
         "seizures": seizures,
         "predicted": predicted,
@@ -190,8 +214,10 @@ def _alarm_figures(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, An
         "scored_hours": sum(t.scored_hours for t in tallies),
         "time_in_warning": rho,
         "chance_sensitivity": chance,
+        "sensitivity_over_chance": None if chance is None else predicted / seizures - chance,
         "p_value": p_value,
         "surrogate_p_value": surrogate_p,
+        "least_p_value": least_p,
         "prediction_time_min": mean(times_min),
         "prediction_times_min": times_min,
     }

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from preictal.results.comparability import nearest
+from preictal.results.pairs import paired_tests
 from preictal.results.published import figures
-from preictal.results.ranking import paired_tests
 
 Row = dict[str, Any]
 

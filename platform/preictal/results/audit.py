@@ -2,15 +2,21 @@
 
 from typing import Any
 
-from preictal.results.leaderboard import entry_row
+from preictal.results.floor import CHANCE, floor_of
+from preictal.results.leaderboard import board_of, row_entries
+from preictal.results.skill import NEVER
 from preictal.results.sweeps import StoredSweep
+from preictal.results.verdict import floor_words, skill_sentence
+from preictal.tracking.store import Store
 
 SPLITS = ("shuffled-windows", "leave-one-seizure-out", "chronological", "leave-one-patient-out")
 CONTROL = "null-control"
-CHANCE = 0.5
 CLEAR = 0.1  # of AUC: smaller differences are within what a few patients' folds scatter by
 COPIED = (
     "auc",
+    "fold_auc",
+    "skill",
+    "unranked",
     "seizure_sensitivity",
     "false_alarms_per_hour",
     "leaks",
@@ -20,15 +26,16 @@ COPIED = (
 )
 
 
-def audit_reports(sweep: StoredSweep) -> list[dict[str, Any]]:
+def audit_reports(sweep: StoredSweep, store: Store) -> list[dict[str, Any]]:
     """One for each model that was audited under this sweep's name."""
-    plan = sweep.plan
+    plan, board = sweep.plan, board_of([sweep], store)
+    blind = {group["id"]: group["blind"] for group in board["groups"]}
     ladders: dict[str, list[dict[str, Any]]] = {}
-    for entry in plan.entries:
-        row = entry_row(sweep, entry)
+    for entry, row in zip(row_entries(plan), board["rows"], strict=True):
         step = {
             "split": CONTROL if entry.control else entry.protocol.split,
             "interval": row["intervals"]["auc"],
+            "blind": blind[row["group"]],
         }
         step |= {name: row[name] for name in COPIED}
         step["patients"] = [{"patient": p["patient"], "auc": p["auc"]} for p in row["patients"]]
@@ -46,6 +53,8 @@ def verdict(steps: list[dict[str, Any]]) -> str:
     by_split = {step["split"]: step for step in steps}
     if any(step["folds_done"] < step["folds_expected"] for step in steps):
         return "The audit is not finished, so it says nothing yet."
+    if fault := next((step["unranked"] for step in steps if step["unranked"] in NEVER[1:]), None):
+        return f"The model {fault}, so its scores say nothing. The leaderboard's notes explain this."
     scored = {split: step for split, step in by_split.items() if step["auc"] is not None}
     honest = scored.get("chronological") or scored.get("leave-one-seizure-out")
     shuffled, control = scored.get("shuffled-windows"), scored.get(CONTROL)
@@ -60,12 +69,20 @@ def verdict(steps: list[dict[str, Any]]) -> str:
         return "No patient has a score under both a leaking split and an honest one."
     leaking, real = paired
     start = f"AUC is {leaking:.2f} on shuffled windows and {real:.2f} {how}"
+    floor, shown = f"the floor of {floor_words(honest['blind'])}", honest["skill"]["shown"]
     low = honest["interval"][0] if honest["interval"] else real
-    if real < CHANCE + CLEAR or low <= CHANCE:
+    # Where the cohort is large enough its own test decides; a smaller one has only a rule of thumb.
+    if shown is False or (shown is None and (real < floor_of(honest["blind"])[1] + CLEAR or low <= CHANCE)):
         tail = ", so the shuffled score is the leak's" if leaking >= real + CLEAR else ""
-        return f"{start}, which is not clearly above chance: none of the score is shown to survive{tail}."
-    share = min(1.0, (real - CHANCE) / max(leaking - CHANCE, real - CHANCE))
-    survives = f"{start}: {100 * share:.0f} % of the score above chance survives"
+        survives = f"{start}, against {floor}: none of the score is shown to survive{tail}."
+    else:
+        share = min(1.0, (real - CHANCE) / max(leaking - CHANCE, real - CHANCE))
+        start += f", against {floor}: {100 * share:.0f} % of the score above chance survives"
+        survives = _beside_the_control(start, honest, control)
+    return f"{survives} {skill_sentence(honest['skill'], honest['blind'])}"
+
+
+def _beside_the_control(survives: str, honest: dict[str, Any], control: dict[str, Any] | None) -> str:
     if not (paired := _on_the_same_patients(honest, control) if control else []):
         return f"{survives}, but the recordings leave too little room to score a null control."
     real, sham = paired

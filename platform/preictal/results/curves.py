@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from preictal.evaluation.scoring import Trace, alarm_probability
+from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.scoring import Trace, alarm_probability, pooled
 from preictal_models.windows import UNLABELLED, Array
 
 Points = list[dict[str, Any]]
@@ -14,9 +15,10 @@ ROC_POINTS = 201
 CALIBRATION_BINS = 10
 
 
-def roc(traces: Sequence[Trace], classes: Sequence[str]) -> Points:
-    """Each class against the rest, averaged over folds as AUC is: each fold has a model of its own."""
-    grid, points = np.linspace(0, 1, ROC_POINTS), []
+def roc(traces: Sequence[Trace], protocol: Protocol) -> Points:
+    """Each class against the rest: pooled or averaged over folds, as AUC is under this protocol."""
+    grid, points, classes = np.linspace(0, 1, ROC_POINTS), [], protocol.classes
+    traces = [pooled(traces)] if protocol.pools_folds else traces
     for index in range(len(classes)) if len(classes) > 2 else [1]:
         curves = []
         for trace in traces:

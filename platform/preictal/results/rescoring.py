@@ -37,7 +37,8 @@ def with_settings(folds: Sequence[FoldTrace], settings: Mapping[str, float]) -> 
 
 def rescore(folds: Sequence[FoldTrace], protocol: Protocol) -> dict[str, Any]:
     """By the scorer that made the leaderboard, so the stored settings give its figures."""
-    return patient_figures([tally(fold.trace, fold.rule, protocol) for fold in folds], protocol)
+    tallies = [tally(fold.trace, fold.rule, protocol) for fold in folds]
+    return patient_figures(tallies, protocol, [fold.trace for fold in folds])
 
 
 def alarm_history(

@@ -1,22 +1,82 @@
-"""Figures over patients."""
+"""Figures over people."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-RESAMPLES = 2000
 DECIMALS = 12  # differences that only rounding tells apart are tied
 MOST_EXACT = 60  # with more pairs the normal approximation is as good
+MOST_STRETCH = 3  # of a log: two values far apart would give an interval without end
+Bounds = tuple[float, float]
+UNBOUNDED = (-math.inf, math.inf)
 
 
-def interval(values: Sequence[float | None]) -> list[float] | None:
-    """The 95 % bootstrap interval of the mean over patients; None with fewer than two."""
+def by_person(patients: Iterable[Mapping[str, Any]], values: Iterable[float | None]) -> list[float]:
+    """One value for each person who has any: the mean over their cases, which are not independent."""
+    people: dict[str, list[float]] = {}
+    for patient, value in zip(patients, values, strict=True):
+        if value is not None:
+            people.setdefault(patient["person"], []).append(value)
+    return [sum(own) / len(own) for own in people.values()]
+
+
+def interval(values: Sequence[float | None], bounds: Bounds = UNBOUNDED) -> list[float] | None:
+    """The 95 % interval of a mean; None with fewer than two values.
+
+    It is Student's, joined with the same on the log of the distance to each bound. Values near a bound have a
+    long tail away from it, which a few of them seldom show.
+    """
     defined = np.array([value for value in values if value is not None], float)
     if len(defined) < 2:
         return None
-    draws = np.random.default_rng(0).integers(len(defined), size=(RESAMPLES, len(defined)))
-    return list(np.quantile(defined[draws].mean(axis=1), [0.025, 0.975]).tolist())
+    centre, (least, most) = float(defined.mean()), bounds
+    reach = _t_quantile(len(defined) - 1) * float(defined.std(ddof=1)) / math.sqrt(len(defined))
+
+    def away_from(bound: float) -> float:
+        room = abs(centre - bound)
+        return room * math.expm1(min(reach / room, MOST_STRETCH)) if 0 < room < math.inf else 0
+
+    return [
+        max(least, centre - max(reach, away_from(most))),
+        min(most, centre + max(reach, away_from(least))),
+    ]
+
+
+def wilson(share: float, count: float) -> list[float]:
+    """The 95 % interval of a share of so many independent trials."""
+    z2 = 1.96**2 / count
+    reach = math.sqrt(z2 * (share * (1 - share) + z2 / 4))
+    return [max(0.0, (share + z2 / 2 - reach) / (1 + z2)), min(1.0, (share + z2 / 2 + reach) / (1 + z2))]
+
+
+def t_test(values: Sequence[float]) -> float:
+    """Student's one-sided p-value for a mean above zero."""
+    centre, spread = round(float(np.mean(values)), DECIMALS), round(float(np.std(values, ddof=1)), DECIMALS)
+    if not spread:
+        return float(centre <= 0)
+    return _t_tail(centre / spread * math.sqrt(len(values)), len(values) - 1)
+
+
+def _t_tail(t: float, freedom: int) -> float:
+    """P(T > t), by the finite series for whole degrees of freedom. SciPy takes too long to import here."""
+    angle, odd = math.atan(t / math.sqrt(freedom)), freedom % 2
+    term, total = math.cos(angle) if odd else 1.0, 0.0
+    for k in range(1 + odd, freedom, 2):
+        total, term = total + term, term * math.cos(angle) ** 2 * k / (k + 1)
+    inside = 2 / math.pi * (angle + math.sin(angle) * total) if odd else math.sin(angle) * total
+    return min(1.0, max(0.0, (1 - inside) / 2))
+
+
+@cache
+def _t_quantile(freedom: int) -> float:
+    low, high = 0.0, 13.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _t_tail(middle, freedom) > 0.025 else (low, middle)
+    return high
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

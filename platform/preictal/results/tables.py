@@ -6,9 +6,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from preictal.evaluation.chance import caveats
 from preictal.results.comparability import nearest
-from preictal.results.metrics import ABSENT, METRICS, leading_metrics, share_text
+from preictal.results.floor import best_blind
+from preictal.results.metrics import ABSENT, FIRST_METRICS, LATER_METRICS, METRICS, leading_metrics
 from preictal.results.published import source
+from preictal.results.skill import NEVER
 from preictal.wording import counted
 
 Row = dict[str, Any]
@@ -17,6 +20,11 @@ CSV_HEAD = (
     *("group", "rank", "unranked", "sweep", "model", "dataset", "protocol", "task", "split", "simulated"),
     *("leaks", "null_control", "external", "trials", "folds_done", "folds_expected", "uncovered_hours"),
     *("seizures", "patients_above_chance", "patients_chance_tested"),
+)
+CSV_TAIL = (
+    *("skill_shown", "skill_over", "skill_gain", "skill_low", "skill_high", "skill_p_value", "blind_model"),
+    *("blind_auc", "blind_seizure_sensitivity", "blind_false_alarms_per_hour", "blind_time_in_warning"),
+    *("seizures_within_4h", "seeds", "seed_auc_sd"),
 )
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
@@ -59,18 +67,29 @@ def row_marks(row: Row) -> list[str]:
         "external": row["external"],
         f"{row['uncovered_hours']:.2f} h uncovered": row["uncovered_hours"],
         "own settings": row["own_settings"],
+        row["unranked"]: row["unranked"] in (*NEVER[1:], "lost files"),
     }
     return [mark for mark, holds in marks.items() if holds]
+
+
+def seeds_text(row: Row) -> str:
+    if not (spread := row["seed_spread"]):
+        return ""
+    return f"{len(row['seeds'])} seeds" + ("" if spread["sd"] is None else f", SD {spread['sd']:.3f}")
+
+
+def skill_text(row: Row) -> str:
+    if row["skill"]["shown"] is None:
+        return ABSENT if row["unranked"] else "too few"
+    return "shown" if row["skill"]["shown"] else "not shown"
 
 
 def table_metrics(group: Row, beside: Iterable[list[Row]]) -> list[str]:
     """The task's leading figures and those that are published beside them, as far as a page has room."""
     published = {item["metric"] for items in beside for item in items} - {"f1", "kappa"}
-    return [
-        name
-        for name in METRICS
-        if name in published or name in leading_metrics(group["task"], group["leaks"])
-    ]
+    leading = leading_metrics(group["task"], group["leaks"])
+    # A paper's prediction figures say nothing of a detector, and would crowd out its own.
+    return [name for name in METRICS if name in leading or (name in published and group["task"] != "detect")]
 
 
 def all_differences(items: Iterable[Row]) -> list[str]:
@@ -83,10 +102,18 @@ def subjects(differences: Iterable[str]) -> str:
 
 def to_csv(board: Row) -> str:
     """One line per row, with the figures of the nearest published experiment."""
-    head = [*CSV_HEAD, *(name + end for name in METRICS for end in ("", "_low", "_high"))]
-    head += ["published_paper", "published_table", *(f"published_{name}" for name in METRICS)]
-    head += ["comparable", "differences", "notes", "command"]
-    lines = (_csv_line(row) for _, rows in grouped(board) for row in rows)
+    first, later = (
+        [n + end for n in own for end in ("", "_low", "_high")] for own in (FIRST_METRICS, LATER_METRICS)
+    )
+    head = [
+        *CSV_HEAD,
+        *first,
+        "published_paper",
+        "published_table",
+        *(f"published_{n}" for n in FIRST_METRICS),
+    ]
+    head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later]
+    lines = (_csv_line(group, row) for group, rows in grouped(board) for row in rows)
     return csv_text(head, ([line.get(name) for name in head] for line in lines))
 
 
@@ -115,18 +142,23 @@ def latex_text(text: str) -> str:
 
 
 def group_notes(rows: list[Row]) -> list[str]:
-    """Each note once, after the rows that it is about."""
+    """Each note once, after the rows that it is about. Doubts about single patients' tests stay with those tests."""
     about: dict[str, list[str]] = {}
     for row in rows:
-        for note in row["notes"]:
+        doubts = caveats(row["patients"])
+        for note in (note for note in row["notes"] if note not in doubts):
             about.setdefault(note, []).append(row["label"])
     return [
         f"{'All' if 1 < len(own) == len(rows) else ', '.join(own)}: {note}" for note, own in about.items()
     ]
 
 
-def _csv_line(row: Row) -> Row:
-    line = row | {"notes": " ".join(row["notes"])}
+def _csv_line(group: Row, row: Row) -> Row:
+    line = row | {"notes": " ".join(row["notes"]), "seeds": " ".join(map(str, row["seeds"]))}
+    line |= {f"skill_{name}": value for name, value in row["skill"].items()}
+    line["skill_low"], line["skill_high"] = row["skill"]["interval"] or (None, None)
+    line |= {f"blind_{name}": value for name, value in (best_blind(group["blind"]) or {}).items()}
+    line["seed_auc_sd"] = row["seed_spread"] and row["seed_spread"]["sd"]
     for name, ends in row["intervals"].items():
         line[f"{name}_low"], line[f"{name}_high"] = ends or (None, None)
     if items := nearest(row["published"]):
@@ -141,13 +173,13 @@ def _latex_table(group: Row, rows: list[Row]) -> str:
     beside = [nearest(row["published"]) for row in rows]
     names = table_metrics(group, beside)
     caption = [f"{group_title(group)}.", *(f"{mark.capitalize()}." for mark in group_marks(group))]
-    caption.append("Means over patients, with 95 % bootstrap intervals below.")
+    caption.append("Means over patients, with 95 % intervals below.")
+    caption += [group["verdict"], *["Blind baselines read no EEG."] * bool(group["blind"])]
     lines = []
     for row, items in zip(rows, beside, strict=True):
-        label = row["label"] + "".join(f" ({mark})" for mark in row_marks(row))
-        chance = share_text(row["patients_above_chance"], row["patients_chance_tested"])
+        label = row["label"] + "".join(f" ({mark})" for mark in [*row_marks(row), seeds_text(row)] if mark)
         figures = [METRICS[name].text(row[name]) for name in names]
-        lines.append(_latex_line([str(row["rank"] or ABSENT), label, *figures, chance]))
+        lines.append(_latex_line([str(row["rank"] or ABSENT), label, *figures, skill_text(row)]))
         if any(spans := [METRICS[name].span(row["intervals"][name]) for name in names]):
             lines.append(_latex_line(["", "", *spans, ""], r"\tiny "))
         if items:
@@ -162,7 +194,10 @@ def _latex_table(group: Row, rows: list[Row]) -> str:
             caption.append(
                 f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
             )
-    titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Above chance"]
+    for blind in group["blind"]:
+        figures = [METRICS[name].text(blind.get(name)) for name in names]
+        lines.append(_latex_line(["", f"{blind['model']} (blind)", *figures, ""], r"\itshape "))
+    titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
     head = [r"\shortstack{" + r"\\".join(map(latex_text, title.split(" ", 1))) + "}" for title in titles]
     return "\n".join(
         [

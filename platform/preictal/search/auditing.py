@@ -15,6 +15,7 @@ def run_audit(sweep: Sweep, launch: Launch) -> dict[str, Any]:
         raise InputError("An audit takes one model and one protocol. Run it once for each.")
     ladder = tuple(sweep.protocol[0].changed(split=split) for split in SPLITS)
     result = run_sweep(sweep.model_copy(update={"protocol": ladder}), launch, audit=True)
-    reports = audit_reports(read_sweeps(store_of(launch.workspace, result["sweep"]), result["sweep"])[-1])
+    store = store_of(launch.workspace, result["sweep"])
+    reports = audit_reports(read_sweeps(store, result["sweep"])[-1], store)
     name = sweep.models[0].label or sweep.models[0].name
     return next(report for report in reports if report["listed"] == name) | result

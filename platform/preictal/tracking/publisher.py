@@ -13,6 +13,7 @@ from preictal.evaluation.scoring import Tally, patient_figures
 from preictal.storage.depot import FolderDepot, write_whole
 from preictal.storage.ledger import PLAN, TIMELINES, Ledger
 from preictal.storage.records import Plan, Record
+from preictal.storage.traces import read_trace
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import import_mlflow
 from preictal.tracking.receipts import Receipts
@@ -144,7 +145,10 @@ class Publisher:
             writer.set_status(spec.key, status)
             return
         protocol = self._entries[refits[0].entry].protocol
-        figures = patient_figures([Tally(**record.details["tally"]) for record in refits], protocol)
+        stored = (self.ledger.depot.get(record.files["probabilities.parquet"]) for record in refits)
+        traces = [read_trace(content) for content in stored if content] if protocol.pools_folds else []
+        tallies = [Tally(**record.details["tally"]) for record in refits]
+        figures = patient_figures(tallies, protocol, traces if len(traces) == len(refits) else ())
         metrics = {name: value for name, value in figures.items() if isinstance(value, int | float)}
         writer.set_status(spec.key, status, max(record.ended_s for record in refits), metrics)
 

@@ -12,8 +12,8 @@ from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.cohort import EVERYTHING
-from preictal.evaluation.scoring import patient_figures
 from preictal.results.reading import store_of
+from preictal.results.rescoring import fold_traces, rescore
 from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.search.fitting import Fitting
 from preictal.search.jobs import Context, Job, Member
@@ -121,7 +121,7 @@ def _train(
         final = train_members(fitting, members)
     fitted, parts = final.fitted, [part.member for part in final.parts]
     rule = AlarmRule.of(entry.protocol, fitted.learned_preictal_min)
-    results = patient_figures([fold.tally for fold in folds], entry.protocol)
+    results = rescore(fold_traces(store_of(workspace, plan.name), folds), entry.protocol)
     changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
     about = {
         "label": entry.model,

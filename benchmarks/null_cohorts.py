@@ -1,0 +1,98 @@
+"""Patients made of times alone, and scores that know nothing of their seizures but what a clock would."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+import numpy as np
+from scipy import signal, special
+
+from preictal.evaluation.clock import clock_part, hours_since_seizure
+from preictal.evaluation.cohort import Cohort, Fold
+from preictal.evaluation.labels import Table
+from preictal.evaluation.scoring import Trace, mean, pooled
+from preictal_datasets.timeline import Patient, Recording, Seizure
+from preictal_models.objective import mean_auc
+
+HOURS, SEIZURES, STEP_S = 72, 6, 300
+FEATURES = 6
+Features = Callable[[np.random.Generator, Table], np.ndarray]
+
+
+def peak_h(patient: Patient) -> float:
+    """When this patient's seizures are likeliest, if they keep a rhythm: at 04:00."""
+    return (4 - patient.recordings[0].started_at.hour) % 24
+
+
+def null_patient(rng: np.random.Generator, name: str, times: str) -> Patient:
+    start = datetime(2030, 1, 1) + timedelta(hours=int(rng.integers(24)))
+    hours = np.arange(1, HOURS - 0.5, 1 / 60)
+    odds = np.exp(2 * np.cos(2 * np.pi * (hours + start.hour - 4) / 24) * (times == "daily"))
+    while True:
+        onsets_h = rng.choice(hours, SEIZURES, p=odds / odds.sum())
+        if times == "clustered":  # two runs of three, 65 to 120 min apart: all still lead seizures
+            onsets_h = (onsets_h[:2, None] + np.cumsum(rng.uniform(1.1, 2, (2, 3)), axis=1) - 1.1).ravel()
+        if np.diff(onsets_h := np.sort(onsets_h)).min() > 0.1 and onsets_h[-1] < HOURS - 0.1:
+            seizures = tuple(Seizure(3600 * h, 3600 * h + 60, name) for h in onsets_h.tolist())
+            recording = Recording(name, 0, HOURS * 3600, 256, started_at=start)
+            return Patient(name, name, (recording,), seizures, ("C3", "C4"))
+
+
+def drift(rng: np.random.Generator, table: Table, memory_h: float, columns: int = FEATURES) -> np.ndarray:
+    """Noise of unit variance that forgets in so many hours."""
+    keep = np.exp(-table.protocol.step_s / 3600 / memory_h)
+    white = rng.standard_normal((len(table.label), columns))
+    white[0] /= np.sqrt(1 - keep**2)
+    return signal.lfilter([np.sqrt(1 - keep**2)], [1, -keep], white, axis=0)
+
+
+def drifting(memory_h: float) -> Features:
+    return lambda rng, table: drift(rng, table, memory_h)
+
+
+def daily(rng: np.random.Generator, table: Table) -> np.ndarray:
+    """In step with the seizures, which no clock that is fitted to a few of them can match."""
+    wave = np.cos(2 * np.pi * (table.end_s / 3600 - peak_h(table.patient)) / 24)
+    return wave[:, None] + rng.uniform(0, 1) * drift(rng, table, 0.5, 1)
+
+
+def after_seizures(rng: np.random.Generator, table: Table) -> np.ndarray:
+    fading = np.exp(-hours_since_seizure(table.patient, table.end_s) / 3)
+    return 3 * fading[:, None] + rng.uniform(0, 1) * drift(rng, table, 6, 1)
+
+
+def rising(rng: np.random.Generator, table: Table) -> np.ndarray:
+    since = hours_since_seizure(table.patient, table.end_s)
+    return since[:, None] / 6 + rng.uniform(0, 1) * drift(rng, table, 0.5, 1)
+
+
+def planted(strength: float) -> Features:
+    """Not null: preictal time lies so many standard deviations above noise with an hour's memory."""
+    return lambda rng, table: drift(rng, table, 1, 1) + strength * (table.label == 1)[:, None]
+
+
+def scored(cohort: Cohort, folds: list[Fold], features: dict[str, np.ndarray]) -> dict:
+    """Several features go to a nearest-centroid classifier, fitted on each training side. One is the score."""
+    table, traces = cohort.table(folds[0].patient), []
+    for fold in folds:
+        score = features[fold.patient][fold.test]
+        if score.shape[1] > 1:
+            train, labels = (
+                np.vstack([features[p][rows] for p, rows in fold.train.items()]),
+                cohort.labels(fold.train),
+            )
+            usual, preictal = train[labels == 0].mean(axis=0), train[labels == 1].mean(axis=0)
+            score = (score - (usual + preictal) / 2) @ (preictal - usual)[:, None]
+        p = special.expit(score[:, 0] / 4)
+        traces.append(Trace.of(table, fold.test, np.c_[1 - p, p], fold.seizures))
+    figures = {
+        "auc": auc(cohort, traces),
+        "clock_part_auc": clock_part(table.patient, traces, cohort.protocol),
+    }
+    return {"patient": table.patient.id, "person": table.patient.person} | figures
+
+
+def auc(cohort: Cohort, traces: list[Trace]) -> float | None:
+    """As the scorer has it, without the alarm figures that would take most of the time."""
+    parts = [pooled(traces)] if cohort.protocol.pools_folds else traces
+    areas = [mean_auc(t.label[t.label >= 0], t.probabilities[t.label >= 0]) for t in parts]
+    return mean([None if np.isnan(area) else area for area in areas])

@@ -1,0 +1,124 @@
+"""The part of the Alarms page that needs no threshold: one patient's curves and confusion matrix."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.scoring import Trace
+from preictal.evaluation.thresholdless import warning_curve
+from preictal.results import curves
+from preictal.results.metrics import METRICS
+from preictal.results.rescoring import FoldTrace
+from preictal_dashboards import charts, text
+from preictal_dashboards.text import Cell
+
+Row = dict[str, Any]
+Blind = Mapping[str, Sequence[Trace]]
+
+DIAGONAL = [{"x": 0, "y": 0}, {"x": 1, "y": 1}]
+SHADES = {"model": charts.BLUE, "clock": charts.RED, "neighbours": charts.PURPLE}
+
+
+def share(field: str, title: str) -> charts.Spec:
+    return charts.number(field, title, {"tickCount": 5}, domain=[0, 1])
+
+
+def draw_warning_curve(folds: list[FoldTrace], blind: Blind, protocol: Protocol, stored: Row) -> None:
+    runs = {"model": [(fold.trace, fold.rule) for fold in folds]}
+    runs |= {name: [(trace, AlarmRule.of(protocol)) for trace in traces] for name, traces in blind.items()}
+    points = [
+        {"predictor": name, "step": step, "time_in_warning": lit, "sensitivity": caught}
+        for name, own in runs.items()
+        for step, (lit, caught) in enumerate(warning_curve(own, protocol).tolist())
+    ]
+    if not points:
+        return
+    text.heading(
+        "At every threshold",
+        "Seizures predicted against time in warning. Chance lies just under the diagonal.",
+    )
+    left, right = st.columns([2, 1], gap="medium")
+    x, y = share("time_in_warning", "Time in warning"), share("sensitivity", "Seizure sensitivity")
+    colour = charts.colour("predictor", {name: SHADES[name] for name in runs})
+    with left:
+        charts.show(
+            charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
+            charts.layer(points[::-1], "line", x=x, y=y, color=colour, order={"field": "step"}),
+        )
+    remarks = {
+        "warning_auc": "about 0.5 by chance",
+        "sensitivity_over_chance": "at the stored threshold",
+        "brier_skill": "above 0 beats the base rate",
+    }
+    with right:
+        text.tiles(
+            (METRICS[name].title, METRICS[name].text(stored[name]), why) for name, why in remarks.items()
+        )
+
+
+def draw_windows(folds: list[FoldTrace], blind: Blind, protocol: Protocol, stored: Row) -> None:
+    text.heading(
+        "Window by window",
+        "From unsmoothed probabilities of labelled test windows. The sliders change none of this.",
+    )
+    traces, classes = [fold.trace for fold in folds], protocol.classes
+    first, second, third = st.columns(3, gap="medium")
+
+    with first:
+        how = "of all folds together" if protocol.pools_folds else "averaged over folds"
+        text.note(f"ROC, {how}. AUC {METRICS['auc'].text(stored['auc'])}.")
+        x, y = share("false_rate", "False positive rate"), share("true_rate", "True positive rate")
+        points = curves.roc(traces, protocol)
+        if len(classes) == 2:
+            runs = {"model": traces, **blind}
+            points = [p | {"class": name} for name, own in runs.items() for p in curves.roc(own, protocol)]
+        shades = {p["class"]: (SHADES | charts.CLASSES)[p["class"]] for p in points}
+        colour = charts.colour("class", shades, len(shades) > 1)
+        if colour["legend"]:
+            colour["legend"] |= {"orient": "bottom-right", "rowPadding": 0}
+        charts.show(
+            charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
+            charts.layer(points, "line", x=x, y=y, color=colour, order={"field": "true_rate"}),
+        )
+    with second:
+        text.note("Calibration. Training on balanced classes overstates rare ones.")
+        x, y = share("probability", "Probability given"), share("observed", "Share observed")
+        tip = charts.tips("windows", probability=".2f", observed=".2f")
+        charts.show(
+            charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
+            charts.layer(
+                curves.calibration(traces),
+                "line",
+                {"point": {"color": charts.BLUE}, "color": charts.BLUE},
+                x=x,
+                y=y,
+                tooltip=tip,
+            ),
+        )
+    with third:
+        text.note("Decision curve, against always and never warning.")
+        points = curves.decision_curve(traces)
+        top = max([0.01, *(point["net_benefit"] for point in points)])
+        y = charts.number("net_benefit", "Net benefit", domain=[-top / 3, top * 1.1], nice=False)
+        colour = charts.colour(
+            "policy", {"model": charts.BLUE, "always": charts.ORANGE, "never": charts.GREY}
+        )
+        charts.show(
+            charts.layer(points, "line", {"clip": True}, x=share("threshold", "Threshold"), y=y, color=colour)
+        )
+    text.heading("Confusion matrix", "Each window goes to its likeliest class.")
+    lines: list[text.Line] = [
+        [
+            name,
+            *(
+                Cell(f"{n:,}", f"{100 * n / sum(counts):.1f} %" if sum(counts) else "", strong=i == j)
+                for j, n in enumerate(counts)
+            ),
+        ]
+        for i, (name, counts) in enumerate(zip(classes, stored["confusion"], strict=True))
+    ]
+    with st.columns([len(classes), 2])[0]:
+        text.table(["True class", *(f"Called {name}" for name in classes)], lines)

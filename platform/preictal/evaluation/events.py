@@ -1,0 +1,60 @@
+"""Detection as SzCORE scores it (Dan et al. 2024): events, by the `timescoring` package at its defaults."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from preictal.evaluation.alarms import AlarmRule, apart, smooth
+from preictal.evaluation.labels import Table
+from preictal.evaluation.scoring import Trace, ratio
+from preictal.evaluation.spans import merged, shared_s, touching
+from preictal_datasets.timeline import Recording
+from preictal_models.windows import Array
+
+EVENT_FIGURES = ("event_sensitivity", "event_precision", "event_f1", "event_false_alarms_per_day")
+RATE_HZ = 10  # at which `timescoring` works
+
+
+def event_figures(table: Table, folds: Sequence[tuple[Trace, AlarmRule]]) -> dict[str, float | None]:
+    """Each recording is scored alone, with every fold's windows in it, and the counts are added up."""
+    from timescoring.annotations import Annotation
+    from timescoring.scoring import EventScoring
+
+    window_s, step_s = table.protocol.window_s, table.protocol.step_s
+    ends_s = np.concatenate([trace.end_s for trace, _ in folds])
+    triggers_s = np.concatenate([_triggers(trace, rule) for trace, rule in folds])
+    detections, covered = (merged(own - max(window_s, step_s), own) for own in (triggers_s, ends_s))
+    tested = np.concatenate([trace.seizures[list(trace.tested), :2] for trace, _ in folds])
+    seizures = merged(tested[:, 0], tested[:, 1])
+    # Time that the protocol scores but that has no prediction can hold no false alarm.
+    starts_s = table.start_s[table.scored]
+    missing = 1 - shared_s(starts_s, starts_s + window_s, covered) / window_s
+    missing_s = np.bincount(table.recording[table.scored], missing * step_s, len(table.patient.recordings))
+    found = false = true = 0
+    seconds = 0.0
+    for recording, untested_s in zip(table.patient.recordings, missing_s, strict=True):
+        whole = np.array([[recording.start_s, recording.end_s]])
+        if any(touching(spans[:, 0], spans[:, 1], whole).any() for spans in (covered, seizures)):
+            samples = max(1, round(recording.duration_s * RATE_HZ))
+            score = EventScoring(
+                *(Annotation(_within(spans, recording), RATE_HZ, samples) for spans in (seizures, detections))
+            )
+            found, false, true = found + score.tp, false + score.fp, true + score.refTrue
+            seconds += max(recording.duration_s - untested_s, 0)
+    figures = (
+        ratio(found, true),
+        ratio(found, found + false),
+        ratio(2 * found, found + false + true),
+        ratio(false, seconds / 86_400),
+    )
+    return dict(zip(EVENT_FIGURES, figures, strict=True))
+
+
+def _triggers(trace: Trace, rule: AlarmRule) -> Array:
+    smoothed = smooth(apart(trace.end_s, trace.clock), trace.probabilities[:, 1], rule.filter_length_s)
+    return trace.end_s[smoothed > rule.threshold]
+
+
+def _within(spans: Array, recording: Recording) -> list[tuple[float, float]]:
+    clipped = np.clip(spans - recording.start_s, 0, recording.duration_s)
+    return [(start, end) for start, end in clipped.tolist() if end - start >= 1 / RATE_HZ]

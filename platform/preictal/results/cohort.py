@@ -1,0 +1,39 @@
+"""From patients' figures to a cohort's: their means, and how sure those are."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from preictal.evaluation.scoring import mean
+from preictal.results.metrics import METRICS
+from preictal.results.statistics import by_person, interval, wilson
+
+Patients = Sequence[Mapping[str, Any]]
+
+OF_SEIZURES = ("seizure_sensitivity", "event_sensitivity")
+PER_HOURS = {"false_alarms_per_hour": 1, "event_false_alarms_per_day": 24}
+AREAS = ("auc", "fold_auc", "warning_auc")
+UNSEEN_PEOPLE = 2  # at chance: a handful of people who all score well may hold none of those who do not
+NONE_SEEN = 3.69  # the upper end of Poisson's 95 % interval for a count of 0
+
+
+def cohort_figures(patients: Patients, names: Sequence[str] = tuple(METRICS)) -> dict[str, Any]:
+    """Each figure's mean over patients, and under `intervals` its 95 % interval over people."""
+    means = {name: mean([patient[name] for patient in patients]) for name in names}
+    return means | {"intervals": {name: cohort_interval(patients, name) for name in names}}
+
+
+def cohort_interval(patients: Patients, name: str) -> list[float] | None:
+    """Patients who happen to agree, all at 100 % or all without a false alarm, still have few events."""
+    patients = [patient for patient in patients if patient[name] is not None]
+    values = [patient[name] for patient in patients]
+    people = by_person(patients, values)
+    if not (ends := interval(people, METRICS[name].bounds)):
+        return None
+    ends.append(centre := sum(values) / len(values))
+    if name in AREAS:
+        ends.append((sum(people) + UNSEEN_PEOPLE / 2) / (len(people) + UNSEEN_PEOPLE))
+    if name in OF_SEIZURES:
+        ends += wilson(centre, max(1, sum(patient["seizures"] for patient in patients)))
+    if name in PER_HOURS and (hours := sum(patient["scored_hours"] for patient in patients)):
+        ends.append(NONE_SEEN * PER_HOURS[name] / hours)
+    return [min(ends), max(ends)]
