@@ -73,7 +73,7 @@ def test_a_slider_rescores_and_is_marked_until_it_is_reset(viewer):
     viewer.choose("Patient", "o'neil")
     stored = viewer.wait_for(f"{LABEL} on o'neil")
     assert "Exploring" not in stored
-    assert viewer.charts() == 4
+    assert viewer.charts() == 5
     viewer.page.get_by_role("slider", name="Threshold").press("Home")
     assert "Time in warning\n100.0 %" in viewer.wait_for("Exploring on test data")
     viewer.page.get_by_role("button", name="Reset").click()
@@ -88,7 +88,7 @@ def test_search_shows_a_live_sweep_and_a_finished_ones_trials(viewer):
     viewer.choose("Sweep", SWEEP)
     viewer.wait_for("Filter length and threshold")
     assert viewer.table()[1][2:] == ["3/3", "9", "0", "0"]
-    assert viewer.charts() == 4
+    assert viewer.charts() == 5
 
 
 def test_compare_tests_every_pair_and_lists_ablations(viewer):
@@ -102,7 +102,7 @@ def test_inside_draws_the_graph_the_embeddings_and_the_attribution(viewer):
     viewer.open("Inside a model")
     viewer.choose("Result", "stgat ·")
     assert "Lines are the strongest edges" in viewer.wait_for("stgat on ")
-    assert viewer.charts() == 4
+    assert viewer.charts() == 5
 
 
 def test_audit_draws_the_ladder(viewer):

@@ -41,7 +41,7 @@ def draw() -> None:
             st.download_button("LaTeX", to_latex(board), "leaderboard.tex", "text/x-tex", on_click="ignore")
             document = json.dumps(board, indent=2) + "\n"
             st.download_button("JSON", document, "leaderboard.json", "application/json", on_click="ignore")
-    for damaged in board["skipped"]:
+    for damaged in board["damaged"]:
         text.banner(damaged, "warn")
     if not board["rows"]:
         text.banner("No results yet. Run one of these and reload; the first needs no data.")

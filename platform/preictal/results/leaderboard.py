@@ -43,7 +43,7 @@ def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> dict[str,
         for entry in row_entries(sweep.plan):
             floors.append(_blind(derived, sweep.plan.seeds_of(entry)))
             rows.append(_row(sweep, derived, entry, floors[-1]))
-    return {"rows": rows, "groups": rank(rows, floors), "skipped": store.skipped if store else []}
+    return {"rows": rows, "groups": rank(rows, floors), "damaged": store.skipped if store else []}
 
 
 def row_entries(plan: Plan) -> list[Entry]:
