@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy import EPOCHS, SUBSETS
 from benchmarks.folds import fittings
 from benchmarks.machine import EXCERPTS
 from preictal_models.layers.paths import choose_path
 from preictal_models.neural import NeuralModel
 from preictal_models.objective import mean_auc
+
+SUBSETS = {"chbmit-excerpts": ["chb01", "chb02", "chb05", "chb07"], "siena-excerpts": ["PN00"]}
 
 
 def measure(name: str, scratch: Path) -> None:
@@ -20,7 +21,7 @@ def measure(name: str, scratch: Path) -> None:
         for fitting in fittings(scratch, **fields):
             model, fold = fitting.model, fitting.fold
             assert isinstance(model, NeuralModel)
-            fitting.fit(fold.train, None, EPOCHS)
+            fitting.fit(fold.train, None)
             test = fitting.labelled({fold.patient: fold.test})
             fixed = model.predict(test)
             choose_path(model.network, "plain")
