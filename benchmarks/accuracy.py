@@ -8,12 +8,10 @@ import os
 import sys
 import tempfile
 from pathlib import Path
-from statistics import mean
 from typing import Any
 
 import preictal
 from benchmarks.machine import EXCERPTS
-from preictal.results.statistics import interval
 
 WORKSPACE = Path(os.environ.get("PREICTAL_WORKSPACE") or Path(tempfile.gettempdir(), "preictal-accuracy"))
 TRIALS = 6
@@ -42,15 +40,19 @@ def with_interval(value: float, bounds: list[float] | None, form: str = ".3f") -
     return f"{value:{form}}" + (f" ({bounds[0]:{form}} to {bounds[1]:{form}})" if bounds else "")
 
 
+def _size(row: dict[str, Any]) -> str:
+    assert row["folds_done"] == row["folds_expected"], row["sweep"]
+    return f"{len(row['patients'])}, {len(row['seeds'])}"
+
+
 def line(data: str, model: str, rows: dict[str, dict[str, Any]]) -> str:
     cells = [""] * 6
     if row := rows.get(f"{data}-{model}-1"):
-        aucs = [patient["auc"] for patient in row["patients"]]
-        cells[:2] = [f"{len(aucs)}, {len(row['seeds'])}", with_interval(mean(aucs), interval(aucs))]
+        cells[:2] = [_size(row), with_interval(row["auc"], row["intervals"]["auc"])]
     if row := rows.get(f"{data}-{model}-{TRIALS}"):
         report = row["search"]
         cells[2:] = [
-            f"{len(row['patients'])}, {len(row['seeds'])}",
+            _size(row),
             f"{report['paper_auc']:.3f}",
             f"{report['auc']:.3f}",
             with_interval(report["gain"], report["interval"], "+.3f"),

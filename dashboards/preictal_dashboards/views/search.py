@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from preictal.results import trials as search
-from preictal.results.search_report import SearchReport, search_report
+from preictal.results.search_report import SearchReport
 from preictal.results.trials import Trial
 from preictal.storage.records import Entry, Plan
 from preictal.wording import counted, duration
@@ -37,11 +37,9 @@ def draw() -> None:
         data.choose("Model", {key: f"{e.model} · {_arm(sweep.plan, e)}" for key, e in entries.items()}, right)
     ]
     st.fragment(_progress, run_every=data.FRESH_S if sweep.run.status == "RUNNING" else None)(sweep.plan.id)
-    seeds = sweep.plan.seeds_of(entry)
-    if report := snapshot.once(
-        ("report", sweep.plan.id, entry.row), lambda: search_report(snapshot.store, sweep, seeds)
-    ):
-        _report(entry, report, len(seeds))
+    row = next(r.row for r in snapshot.results if r.sweep is sweep and r.entry.row == entry.row)
+    if row["search"]:
+        _report(entry, row["search"], len(row["seeds"]))
     trials = snapshot.trials(sweep).get(entry.key, [])
     _history(entry, trials)
     _parameters(entry, trials)

@@ -5,17 +5,18 @@ import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from preictal.errors import InputError
 from preictal.evaluation.blind import blind_figures, blind_traces
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.patients import TRACE_FIGURES, all_figures
-from preictal.evaluation.scoring import Trace, patient_figures
+from preictal.evaluation.scoring import Trace, mean, patient_figures
 from preictal.results.sweeps import FoldResult, StoredSweep, fold_trace
 from preictal.storage.depot import digest, write_whole
 from preictal.storage.ledger import TIMELINES
-from preictal.storage.records import Entry, timelines_from_json
+from preictal.storage.records import UNSEARCHED, Entry, timelines_from_json
 from preictal.storage.workspace import node_cache
 from preictal.tracking.store import Store
 from preictal_datasets.timeline import Dataset
@@ -49,6 +50,22 @@ class Derived:
             except (InputError, OSError, ValueError) as error:
                 store.skip(f"The rescoring of {entry.model} on {name}", str(error).rstrip("."))
         return patient_figures(tallies, entry.protocol) | dict.fromkeys(TRACE_FIGURES) | {"lost": bool(store)}
+
+    def unsearched_auc(self, entry: Entry, folds: Sequence[FoldResult]) -> float | None:
+        """One patient's AUC at the paper's settings, which a search's refits store beside their own."""
+        if not entry.protocol.pools_folds or len(folds) == 1:
+            return mean([mean(fold.details["unsearched"]) for fold in folds])
+
+        def pooled(store: Store) -> Figures:
+            from preictal.storage.traces import read_trace
+
+            traces = [read_trace(store.artifact(fold.run, UNSEARCHED) or b"") for fold in folds]
+            return {"auc": patient_figures([fold.tally for fold in folds], entry.protocol, traces)["auc"]}
+
+        key = (UNSEARCHED, self.plan.id, entry.key, [(f.patient, f.fold, f.metrics) for f in folds])
+        with suppress(InputError, OSError, ValueError):  # the report then leaves this patient out
+            return self._kept(key, partial(pooled, self.store))["auc"] if self.store else None
+        return None
 
     def blind(self, entry: Entry, patient: str) -> dict[str, Figures]:
         """Each blind baseline's figures, on this entry's folds of one patient."""

@@ -19,6 +19,7 @@ from preictal.results.derived import Derived
 from preictal.results.floor import best_blind, blind_rows, total
 from preictal.results.ranking import group_id, rank, unranked
 from preictal.results.reproduce import reproduce_command
+from preictal.results.search_report import search_report, training_notes
 from preictal.results.seeds import over_seeds, seed_spread
 from preictal.results.statistics import holm
 from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
@@ -103,6 +104,7 @@ def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Row]) -
         "group": group_id(plan, entry),
         "rank": None,
         "skill": None,
+        "search": search_report(derived, sweep, entries),
         "failures": [cause for one in entries for cause in sweep.failures.get(one.key, [])],
         "patients": patients,
     }
@@ -201,4 +203,5 @@ def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
         yield f"{seizures} of {', '.join(entry.untested)} could not be tested, for lack of a class to train on."
     if not entry.protocol.pools_folds and (undefined := sum(fold.tally.auc is None for fold in folds)):
         yield f"In {counted(undefined, 'fold')} the test side lacks a class, so there is no AUC to count."
+    yield from training_notes(folds)
     yield from dict.fromkeys(note for fold in folds for note in fold.details.get("notes", ()))

@@ -4,23 +4,25 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from statistics import median_low
 from typing import Any, TypedDict
 
 import numpy as np
 
 from preictal.evaluation.scoring import mean
-from preictal.results.statistics import interval
+from preictal.results.derived import Derived
+from preictal.results.statistics import by_person, interval
 from preictal.results.sweeps import FoldResult, StoredSweep
 from preictal.results.trials import symbol
-from preictal.storage.records import RULES, UNSEARCHED, Entry
-from preictal.tracking.store import Store
+from preictal.storage.records import RULES, Entry
 from preictal.wording import counted
-from preictal_models.objective import mean_auc
-from preictal_models.windows import UNLABELLED
 
 NEAR = 1 / 6  # of a range, on either side: so a third of the folds agree by luck
-THRESHOLDS = {"low": 0.0, "high": 1.0, "log": False}
+ALARM_AXES: dict[str, Any] = {
+    "filter_length_s": {"choices": ()},
+    "threshold": {"low": 0, "high": 1, "log": False},
+}
 MOST_NAMED = 6
 
 
@@ -38,7 +40,7 @@ class Gain(TypedDict):
     paper_auc: float | None  # of the paper's settings on the same folds, with the same seed
     gain: float | None
     interval: list[float] | None  # 95 %, of the gain
-    interval_over: str  # patients; folds where there is only one patient
+    interval_over: str  # people; folds where there is only one person
 
 
 class SearchReport(Gain):
@@ -48,15 +50,20 @@ class SearchReport(Gain):
     settings: list[Setting]
 
 
-def search_report(store: Store, sweep: StoredSweep, entries: Sequence[Entry]) -> SearchReport | None:
+def search_report(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]) -> SearchReport | None:
     """For the entries of one row, one for each seed. None without a search."""
-    entry, by_seed = entries[0], [sweep.folds.get(own.key, []) for own in entries]
-    folds = [fold for own in by_seed for fold in own if fold.details.get("chosen_trial") is not None]
+    entry = entries[0]
+    folds = [
+        fold
+        for own in entries
+        for fold in sweep.folds.get(own.key, [])
+        if fold.details.get("chosen_trial") is not None
+    ]
     if entry.trials == 1 or not folds:
         return None
     averaged = [_trials(fold) for fold in folds]
     return {
-        **_gain(store, entry, by_seed),
+        **_gain(derived, sweep, entries),
         "folds": len(folds),
         "members": float(np.mean([len(trials) for trials in averaged])),
         "paper_kept": float(np.mean([0 in trials for trials in averaged])),
@@ -99,9 +106,8 @@ def _trials(fold: FoldResult) -> list[int | None]:
 
 
 def _settings(entry: Entry, folds: Sequence[FoldResult]) -> Iterator[Setting]:
-    papers = entry.params | {name: getattr(entry.protocol, name) for name in ("filter_length_s", "threshold")}
-    alarms = {} if entry.protocol.leaks else {"filter_length_s": {"choices": ()}, "threshold": THRESHOLDS}
-    for name, axis in (entry.search | alarms).items():
+    papers = entry.params | {name: getattr(entry.protocol, name) for name in ALARM_AXES}
+    for name, axis in (entry.search | ({} if entry.protocol.leaks else ALARM_AXES)).items():
         values = [fold.params[name] for fold in folds]
         if "choices" in axis:
             ((text, agreeing),) = Counter(map(json.dumps, values)).most_common(1)
@@ -127,47 +133,26 @@ def _place(value: float, axis: dict[str, Any]) -> float:
     return float((at - low) / ((high - low) or 1))
 
 
-def _gain(store: Store, entry: Entry, by_seed: Sequence[Sequence[FoldResult]]) -> Gain:
+def _gain(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]) -> Gain:
     """Seeds are averaged first: they repeat the same patients, and must not narrow the interval."""
-    patients, folds = defaultdict(list), defaultdict(list)
-    for own in by_seed:
-        compared = defaultdict(list)
-        for fold in (fold for fold in own if "unsearched" in fold.details):
-            compared[fold.patient].append(fold)
-            folds[fold.patient, fold.fold].append(_aucs(store, entry, [fold]))
-        for patient, tested in compared.items():
-            patients[patient].append(_aucs(store, entry, tested))
-    pairs = _means(list(patients.values()))
-    units = pairs if len(pairs) > 1 else _means(list(folds.values()))
+    patients, by_fold = defaultdict(list), defaultdict(list)
+    for entry in entries:
+        compared = (fold for fold in sweep.folds.get(entry.key, []) if "unsearched" in fold.details)
+        for patient, own in groupby(compared, key=lambda fold: fold.patient):
+            folds = list(own)
+            pair = derived.figures(entry, folds)["auc"], derived.unsearched_auc(entry, folds)
+            if None not in pair:
+                patients[patient].append(pair)
+            for fold in folds:
+                if (paper := derived.unsearched_auc(entry, [fold])) is not None:
+                    by_fold[patient, fold.fold].append((fold.tally.auc or 0) - paper)
+    pairs = [np.array(own, float).mean(axis=0).tolist() for own in patients.values()]
+    gains = [searched - paper for searched, paper in pairs]
+    people = by_person([{"person": derived.person(patient)} for patient in patients], gains)
     return {
         "auc": mean([searched for searched, _ in pairs]),
         "paper_auc": mean([paper for _, paper in pairs]),
-        "gain": mean([searched - paper for searched, paper in pairs]),
-        "interval": interval([searched - paper for searched, paper in units]),
-        "interval_over": "patients" if len(pairs) > 1 else "folds",
+        "gain": mean(gains),
+        "interval": interval(people if len(people) > 1 else [mean(own) for own in by_fold.values()]),
+        "interval_over": "people" if len(people) > 1 else "folds",
     }
-
-
-def _means(groups: list[list[tuple[float | None, float | None]]]) -> list[tuple[float, float]]:
-    pairs = ((mean([a for a, _ in group]), mean([b for _, b in group])) for group in groups)
-    return [(a, b) for a, b in pairs if a is not None and b is not None]
-
-
-def _aucs(store: Store, entry: Entry, folds: Sequence[FoldResult]) -> tuple[float | None, float | None]:
-    """Searched and not, as the leaderboard counts a patient's AUC."""
-    if entry.protocol.split == "chronological" and len(folds) > 1:
-        return _pooled_auc(store, folds, "probabilities.parquet"), _pooled_auc(store, folds, UNSEARCHED)
-    return mean([f.tally.auc for f in folds]), mean([mean(f.details["unsearched"]) for f in folds])
-
-
-def _pooled_auc(store: Store, folds: Sequence[FoldResult], file: str) -> float | None:
-    from preictal.storage.traces import read_trace
-
-    traces = [read_trace(content) for fold in folds if (content := store.artifact(fold.run, file))]
-    if len(traces) < len(folds):
-        return None
-    labels, probabilities = (
-        np.concatenate([getattr(t, name) for t in traces]) for name in ("label", "probabilities")
-    )
-    area = mean_auc(labels[labels != UNLABELLED], probabilities[labels != UNLABELLED])
-    return None if math.isnan(area) else area
