@@ -1,65 +1,29 @@
 """From files and their seizure marks to a patient on one time axis. Every format ends here."""
 
+import math
 import re
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from datetime import date, datetime, timedelta
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Literal
 
 from . import files, storage
-from .channels import canonical_names, common_channels, eeg_names, missing_channels, montage
+from .account import Account, Case, LeftOutFile, SourcedSeizure, UnusedMark, some
+from .channels import montage
+from .eeg.selection import choose_channels
+from .entry import Entry, Mark
 from .errors import DataError
-from .header import Header
+from .header import Header, Piece
+from .overrules import Overrules
+from .placing import ROUNDING_S, change_of_clock, doubt_about_dates, doubt_about_overlaps, on_one_clock
 from .timeline import Patient, Recording, Seizure
 
 # "dated": start times are used unless they look anonymised. "ordered": only the order of files is known.
 Timing = Literal["dated", "ordered", "unordered"]
+Sourced = tuple[Seizure, SourcedSeizure]
 
-_ROUNDING_S = 2.0  # headers give whole seconds
 _LONGEST_OVERRUN_S = 1800.0
-_BLANK_DATE = date(1985, 1, 1)  # what EDF+ prescribes for an anonymised file
-
-
-@dataclass(frozen=True)
-class Mark:
-    """A seizure, in seconds from its file's start."""
-
-    onset_s: float
-    end_s: float
-    where: str  # the file and line that give it
-
-
-@dataclass
-class Entry:
-    """A file as a format's reader collects it."""
-
-    name: str
-    header: Header | None = None
-    fault: str | None = None  # why its signal cannot be used
-    started_at: datetime | None = None
-    start_given: bool = False  # by a table, so it is not doubted
-    marks: list[Mark] = field(default_factory=list)
-
-    @property
-    def span_s(self) -> float:
-        return self.header.pieces[-1].offset_s + self.header.pieces[-1].duration_s if self.header else 0.0
-
-
-def read_entries(root: str, names: Sequence[str]) -> list[Entry]:
-    def read(name: str) -> Entry:
-        location = storage.join(root, name)
-        try:
-            header = files.read_header(location)
-        except DataError as error:
-            return Entry(name, fault=str(error).removeprefix(f"{location}: "))
-        return Entry(name, header, started_at=header.started_at)
-
-    if not storage.is_remote(root):
-        return [read(name) for name in names]
-    with ThreadPoolExecutor(16) as pool:
-        return list(pool.map(read, names))
+_RECORDERS_OWN = (".lay", ".eeg", ".data", ".rec", ".ahdr", ".fif.gz")
 
 
 def person_of(case: str) -> str:
@@ -68,30 +32,21 @@ def person_of(case: str) -> str:
     return "chb01" if match else case
 
 
-def some(names: Sequence[str], shown: int = 4) -> str:
-    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
-
-
-def _choose_channels(entries: list[Entry], fixed: Sequence[str] | None, notes: list[str]) -> tuple[str, ...]:
+def _mark_originals(entries: list[Entry]) -> None:
+    """Of a recorder's own file and its export, which has its name and start, the export is used."""
+    exports = {
+        e.name.rpartition(".")[0]: e
+        for e in entries
+        if e.header and not e.name.lower().endswith(_RECORDERS_OWN)
+    }
     for entry in entries:
-        if entry.header and not entry.fault:
-            if not eeg_names(entry.header.labels):
-                entry.fault = "has no EEG channel in V, mV or µV"
-            elif fixed and (missing := missing_channels(entry.header.labels, fixed)):
-                entry.fault = f"lacks {some(missing)}"
-    if fixed:
-        return tuple(fixed)
-    layouts = list(dict.fromkeys(e.header.labels for e in entries if e.header and not e.fault))
-    channels = common_channels(layouts)
-    named = list(dict.fromkeys(name for labels in layouts for name in eeg_names(labels)))
-    if channels and (dropped := missing_channels(channels, named)):
-        notes.append(f"The channel set changes between files; not in all, so not used: {some(dropped, 8)}.")
-    all_names = [name for labels in layouts for name in canonical_names(labels) if name.strip("-")]
-    if others := [name for name in dict.fromkeys(all_names) if name not in named]:
-        notes.append(f"Not EEG, so not used: {some(others, 8)}.")
-    if twice := [n for n in channels if any(canonical_names(labels).count(n) > 1 for labels in layouts)]:
-        notes.append(f"Two signals are named {some(twice)}; the first is used.")
-    return channels
+        export = exports.get(entry.name.removesuffix(".gz").rpartition(".")[0], entry)
+        if export is entry or not (entry.header and entry.header.started_at and export.header):
+            continue
+        apart_s = ((export.header.started_at or datetime.min) - entry.header.started_at).total_seconds()
+        if max(abs(apart_s), entry.span_s - export.span_s) <= ROUNDING_S:
+            export.marks += entry.marks
+            entry.fault, entry.marks = f"has the name and the time of {export.name}", []
 
 
 def _mark_copies(root: str, entries: list[Entry]) -> None:
@@ -115,52 +70,43 @@ def _mark_copies(root: str, entries: list[Entry]) -> None:
                 entry.fault, entry.marks = f"is a copy of {original.name}", []
 
 
-def _doubt_about_dates(usable: list[Entry], notes: list[str]) -> str | None:
-    """Why the files' start times cannot place them, if so. Clears a lone blank date."""
-    dated = [(entry.started_at, entry) for entry in usable if entry.started_at]
-    days = {moment.date() for moment, _ in dated}
-    if len(usable) < 2:
-        return None
-    if len(days) > 1 and [day for day in days if day.year == _BLANK_DATE.year] == [_BLANK_DATE]:
-        for moment, entry in dated:
-            if moment.date() == _BLANK_DATE and not entry.start_given:
-                entry.started_at = None
-        return _doubt_about_dates(usable, notes) if any(not e.started_at for _, e in dated) else None
-    if len(dated) * 2 <= len(usable) and not any(entry.start_given for entry in usable):
-        return f"{len(usable) - len(dated)} of {len(usable)} files have no valid start date"
-    if len(days) != 1 or any(entry.start_given for entry in usable):
-        return None
-    (day,) = days
-    in_time = sorted(dated, key=lambda pair: pair[0])
-    overlaps = sum(
-        a.span_s - (t - s).total_seconds() > min(60, a.span_s / 2) for (s, a), (t, _) in pairwise(in_time)
-    )
-    in_order = [entry.name for _, entry in in_time] == [entry.name for _, entry in dated]
-    if overlaps or day == _BLANK_DATE or (not in_order and (day.month, day.day) == (1, 1)):
-        return (
-            f"All files carry one date, {day}{', and overlap' if overlaps else ''}, so they look anonymised"
+def _recorded(
+    piece: Piece, gaps_s: Sequence[tuple[float, float]], rate_hz: float
+) -> Iterator[tuple[float, float]]:
+    """The offsets and lengths of what remains of a piece without the stretches marked as not recorded."""
+    from_s, end_s = piece.offset_s, piece.offset_s + piece.duration_s
+    cuts = sorted(gap for gap in gaps_s if min(gap[1], end_s) - max(gap[0], from_s) > 1.5 / rate_hz)
+    if not cuts:
+        yield piece.offset_s, piece.duration_s
+        return
+    for stop_s, resume_s in [*cuts, (end_s, end_s)]:
+        if stop_s - from_s > 1.5 / rate_hz:
+            yield from_s, round(stop_s - from_s, 7)
+        from_s = max(
+            from_s, piece.offset_s + math.ceil((resume_s - piece.offset_s) * rate_hz - 1e-3) / rate_hz
         )
-    if not in_order or (day.month, day.day) == (1, 1):
-        notes.append(f"All files carry one date, {day}. If it is anonymised, give true starts in starts.csv.")
-    return None
 
 
 def _recordings(
     entry: Entry, start_s: float, clock: int, channels: Sequence[str], dated: bool
 ) -> list[Recording]:
-    assert entry.header is not None
-    rate_hz = min(entry.header.rates_hz[row] for row in montage(entry.header.labels, channels).rows)
+    header = entry.header
+    assert header is not None
+    rows = montage(header.labels, channels).rows if header.labels else (0,)
+    rate_hz = min(header.rates_hz[row] for row in rows)
+    began = entry.started_at if dated else None
     return [
         Recording(
             entry.name,
-            start_s + piece.offset_s,
-            piece.duration_s,
+            start_s + (offset_s + piece.paused_s),
+            duration_s,
             rate_hz,
-            piece.offset_s,
+            offset_s,
             clock,
-            entry.started_at + timedelta(seconds=piece.offset_s) if dated and entry.started_at else None,
+            began and began + timedelta(seconds=offset_s + piece.paused_s),
         )
-        for piece in entry.header.pieces
+        for piece in header.pieces
+        for offset_s, duration_s in _recorded(piece, entry.gaps_s, rate_hz)
     ]
 
 
@@ -172,7 +118,7 @@ def _without_overlaps(recordings: list[Recording], notes: list[str]) -> tuple[Re
             if recording.end_s <= earlier.end_s:
                 notes.append(f"{recording.name} lies within the time of {earlier.name}, and is left out.")
                 continue
-            if overlap_s > _ROUNDING_S:
+            if overlap_s > ROUNDING_S:
                 notes.append(
                     f"{earlier.name} overlaps {recording.name}; its last {overlap_s:g} s are left out."
                 )
@@ -191,26 +137,32 @@ def _checked_marks(entry: Entry, notes: list[str], problems: list[str]) -> list[
         elif not 0 <= mark.onset_s < length_s or mark.end_s > length_s + _LONGEST_OVERRUN_S:
             problems.append(f"{seizure} lies outside {entry.name}, which lasts {length_s:g} s")
         else:
-            if mark.end_s > length_s + _ROUNDING_S:
+            if mark.end_s > length_s + ROUNDING_S:
                 notes.append(f"{seizure} runs past the end of {entry.name}, which lasts {length_s:g} s.")
             marks.append(mark)
     return marks
 
 
-def _merged(seizures: list[Seizure], notes: list[str]) -> tuple[Seizure, ...]:
-    kept: list[Seizure] = []
+def _merged(seizures: list[Sourced], notes: list[str]) -> list[Sourced]:
+    kept: list[Sourced] = []
     joined = []
-    for seizure in sorted(seizures, key=lambda s: (s.onset_s, not s.recorded)):
-        if kept and kept[-1].clock == seizure.clock and seizure.onset_s <= kept[-1].end_s:
-            kept[-1] = replace(kept[-1], end_s=max(kept[-1].end_s, seizure.end_s))
+    for seizure, told in sorted(seizures, key=lambda pair: (pair[0].onset_s, not pair[0].recorded)):
+        if kept and kept[-1][0].clock == seizure.clock and seizure.onset_s <= kept[-1][0].end_s:
+            earlier, first = kept[-1]
+            end_s = max(earlier.end_s, seizure.end_s)
+            source = (
+                first.source if told.source in first.source.split("; ") else f"{first.source}; {told.source}"
+            )
+            longer = replace(first, end_s=round(first.end_s + end_s - earlier.end_s, 7), source=source)
+            kept[-1] = replace(earlier, end_s=end_s), longer
             joined.append(seizure.file)
         else:
-            kept.append(seizure)
+            kept.append((seizure, told))
     if joined:
         notes.append(
             f"Seizure marks that touch or overlap count as one, in {some(list(dict.fromkeys(joined)))}."
         )
-    return tuple(kept)
+    return kept
 
 
 def _starts_s(entries: list[Entry], usable: list[Entry], dated: bool) -> dict[str, tuple[float, int]]:
@@ -236,44 +188,101 @@ def _file_notes(entries: list[Entry]) -> list[str]:
     return [f"{some(concerned)}: {note}." for note, concerned in names.items()]
 
 
+def _timing(root: str, entries: list[Entry], timing: Timing, true_dates: bool, notes: list[str]) -> Timing:
+    """What is known of the time between the files. A file whose date alone is in doubt gets a fault."""
+    usable = [entry for entry in entries if not entry.fault]
+    local = [entry for entry in usable if true_dates and entry.started_at and not entry.started_at.tzinfo]
+    doubt = on_one_clock(entries)
+    if usable and all(entry.start_given for entry in usable):
+        timing = "dated"
+    if timing != "dated":
+        return timing
+    doubt = doubt or doubt_about_dates(usable, notes)
+    # A date that the table of starts corrects for some files is wrong in the others too.
+    corrected = {
+        e.header.started_at.date()
+        for e in usable
+        if e.start_given and e.header and e.header.started_at and e.started_at
+        if e.started_at.date() != e.header.started_at.date()
+    }
+    undated = [
+        e for e in usable if e.started_at is None or (not e.start_given and e.started_at.date() in corrected)
+    ]
+    doubt = doubt or doubt_about_overlaps(root, [entry for entry in usable if entry not in undated])
+    if doubt:
+        notes.append(f"{doubt}. The files' order is a guess; a starts.csv with file,start can place them.")
+        return "unordered"
+    for entry in undated if len(usable) > 1 else ():
+        entry.fault, entry.started_at = "has no trustworthy start date; give one in starts.csv", None
+    notes += filter(None, [change_of_clock(local)])
+    return timing
+
+
+def _placed(
+    entry: Entry, mark: Mark, start: tuple[float, int], recordings: Sequence[Recording], dated: bool
+) -> Sourced:
+    start_s, clock = start
+    elapsed_s = entry.header.elapsed_s if entry.header else float
+    at_s = start_s + elapsed_s(mark.onset_s)
+    # An end that falls on a pause lies before it.
+    onset_s, end_s = (
+        at_s,
+        start_s + (mark.end_s + round(elapsed_s(mark.end_s - 1e-6) - (mark.end_s - 1e-6), 6)),
+    )
+    if not dated:  # the next clock starts at this file's end, and must not inherit the seizure
+        end_s = min(end_s, start_s + entry.span_s)
+        onset_s = min(onset_s, end_s - 1e-3)
+    holder = next((r for r in recordings if r.start_s <= at_s < r.end_s and r.clock == clock), None)
+    told = SourcedSeizure(
+        entry.name, mark.onset_s, mark.end_s, " ".join(filter(None, (mark.where, mark.wording)))
+    )
+    if holder and holder.name != entry.name:
+        within_s = round(at_s - holder.start_s + holder.offset_s, 7)
+        told = replace(told, file=holder.name, onset_s=within_s, end_s=round(within_s + end_s - onset_s, 7))
+    return Seizure(onset_s, end_s, told.file, clock, holder is not None), told
+
+
+def _unused_marks(entries: Sequence[Entry]) -> tuple[UnusedMark, ...]:
+    """Counted by text, with those that look like seizures first."""
+    counted: dict[tuple[str, str, bool], UnusedMark] = {}
+    for mark in (mark for entry in entries for mark in entry.unused):
+        key = (mark.text, mark.reason, mark.seizure_like)
+        counted[key] = (
+            replace(counted[key], count=counted[key].count + mark.count) if key in counted else mark
+        )
+    return tuple(sorted(counted.values(), key=lambda mark: (not mark.seizure_like, -mark.count)))
+
+
+def _left_out(entries: Sequence[Entry], recordings: Sequence[Recording]) -> tuple[LeftOutFile, ...]:
+    used = {recording.name for recording in recordings}
+    return tuple(
+        LeftOutFile(entry.name, ": ".join(filter(None, (entry.fault or "adds no usable time", entry.quoted))))
+        for entry in entries
+        if entry.name not in used
+    )
+
+
 def assemble(
     root: str,
     case: str,
     entries: list[Entry],
     *,
+    rules: Overrules | None = None,
     channels: Sequence[str] | None = None,
     timing: Timing = "dated",
     mains_hz: float | None = None,
     partition: str | None = None,
     notes: Sequence[str] = (),
     problems: Sequence[str] = (),
-) -> Patient:
+) -> Case:
     """`entries` come in the order to assume where times are unknown. Any problem makes the case unusable."""
     said, wrong = list(notes), list(problems)
-    chosen = _choose_channels(entries, channels, said)
+    _mark_originals(entries)
+    chosen, dropped = choose_channels(case, entries, channels, rules or Overrules())
     _mark_copies(root, entries)
-    usable = [entry for entry in entries if not entry.fault]
-    if usable and all(entry.start_given for entry in usable):
-        timing = "dated"
-    if timing == "dated" and (doubt := _doubt_about_dates(usable, said)):
-        timing = "unordered"
-        said.append(f"{doubt}. Their order is a guess; a starts.csv with file,start can place them.")
-    dated = timing == "dated"
-    if dated and len(usable) > 1:
-        # A date that the table of starts corrects for some files is wrong in the others too.
-        corrected = {
-            e.header.started_at.date()
-            for e in usable
-            if e.header
-            and e.header.started_at
-            and e.started_at
-            and e.started_at.date() != e.header.started_at.date()
-            if e.start_given
-        }
-        for entry in usable:
-            if entry.started_at is None or (not entry.start_given and entry.started_at.date() in corrected):
-                entry.fault, entry.started_at = "has no trustworthy start date; give one in starts.csv", None
-        usable = [entry for entry in usable if not entry.fault]
+    true_dates = not channels and not any(entry.header and entry.header.simulated for entry in entries)
+    timing = _timing(root, entries, timing, true_dates, said)
+    usable, dated = [entry for entry in entries if not entry.fault], timing == "dated"
     if not dated and len(usable) > 1:
         said.append(
             "The time between files is unknown. Detection is unaffected; for prediction, preictal time "
@@ -282,48 +291,51 @@ def assemble(
     if not usable:
         first = next((f": {entry.name}: {entry.fault}" for entry in entries), "")
         wrong.append(f"no file can be read{first}")
-    elif not chosen:
+    elif not chosen and any(entry.header and entry.header.labels for entry in usable):
         wrong.append("no EEG channel is in all of the files; move the odd files elsewhere")
         usable = []
 
     said += _file_notes(entries)
+    if gapped := [entry.name for entry in usable if any(stop > start for start, stop in entry.gaps_s)]:
+        said.append(f"{some(gapped)}: stretches marked as not recorded are gaps.")
     starts = _starts_s(entries, usable, dated)
     recordings = _without_overlaps(
         [r for e in usable for r in _recordings(e, *starts[e.name], chosen, dated)], said
     )
-    seizures = []
+    if usable and not recordings:
+        wrong.append("all of its time is marked as not recorded")
+    placed = []
     for entry in entries if usable else ():
         for mark in _checked_marks(entry, said, wrong):
             lost = f"the seizure at {mark.onset_s:g} s in {entry.name}"
-            if entry.name not in starts:
-                if dated:
-                    wrong.append(
-                        f"{mark.where}: {lost} cannot be placed in time, so the hours round it would pass "
-                        f"for interictal. The file {entry.fault}. Restore it or give its start in starts.csv"
+            if entry.name in starts:
+                placed.append(_placed(entry, mark, starts[entry.name], recordings, dated))
+                if not placed[-1][0].recorded:
+                    said.append(
+                        f"There is no signal at {lost}; it still keeps the time round it from being interictal."
                     )
-                else:
-                    said.append(f"{mark.where}: {lost} is lost with its file.")
-                continue
-            start_s, clock = starts[entry.name]
-            onset_s, end_s = start_s + mark.onset_s, start_s + mark.end_s
-            if not dated:  # the next clock starts at this file's end, and must not inherit the seizure
-                end_s = min(end_s, start_s + entry.span_s)
-                onset_s = min(onset_s, end_s - 1e-3)
-            holder = next((r for r in recordings if r.start_s <= start_s + mark.onset_s < r.end_s), None)
-            recorded = holder is not None and holder.clock == clock
-            seizures.append(
-                Seizure(onset_s, end_s, holder.name if holder and recorded else entry.name, clock, recorded)
-            )
-            if not recorded:
-                said.append(
-                    f"There is no signal at {lost}; it still keeps the time round it from being interictal."
+            elif dated:
+                wrong.append(
+                    f"{mark.where}: {lost} cannot be placed in time, so the hours round it would pass "
+                    f"for interictal. The file {entry.fault}. Restore it or give its start in starts.csv"
                 )
+            else:
+                said.append(f"{mark.where}: {lost} is lost with its file.")
+    seizures = _merged(placed, said)
+    account = Account(
+        seizures=tuple(told for _, told in seizures),
+        unused_marks=_unused_marks(entries),
+        dropped_channels=dropped,
+        left_out=_left_out(entries, recordings),
+        claimed=frozenset(name for entry in entries for name in (entry.name, *entry.parts, *entry.sidecars)),
+        marks_lost=any(entry.marks_lost for entry in entries),
+    )
     stated_hz = {entry.header.mains_hz for entry in usable if entry.header} - {None}
-    return Patient(
+    patient = Patient(
         id=case,
         person=person_of(case),
         recordings=recordings,
-        seizures=_merged(seizures, said),
+        seizures=tuple(seizure for seizure, _ in seizures),
         channels=chosen,
         mains_hz=mains_hz or (stated_hz.pop() if len(stated_hz) == 1 else None),
         order_known=timing != "unordered" or len(usable) < 2,
@@ -331,3 +343,4 @@ def assemble(
         unusable=wrong[0] if wrong else None,
         notes=(*said, *(f"{problem}." for problem in wrong[1:])),
     )
+    return Case(patient, account)

@@ -216,6 +216,10 @@ class SignalCache:
             _write_json(memo, {"stamp": stamp, "hash": hasher.hexdigest()})
         return hasher.hexdigest()
 
+    def on_disk(self, location: str) -> str:
+        """The file itself, or this cache's copy of one in an object store."""
+        return self._local_copy(location) if storage.is_remote(location) else location
+
     def _local_copy(self, location: str) -> str:
         copy = self._memo(location).with_suffix(".copy")
         if not copy.is_file() or copy.stat().st_size != storage.stamp(location)[0]:

@@ -1,6 +1,5 @@
 """Channel names, and montages that are chosen by name and never by position."""
 
-import re
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from .eeg.labels import on_scalp, parse_label, parse_labels, series
+from .eeg.sensors import not_brain
 from .errors import DataError
 
 DOUBLE_BANANA = (
@@ -19,63 +20,49 @@ DOUBLE_BANANA = (
 )
 
 _NEW_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
-_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "CAR"}
-_SCALP = re.compile(r"(FP|AF|F|FT|FC|T|C|TP|CP|P|PO|O)(Z|10|[1-9])")
-_SURELY_SCALP = re.compile(r"FP[12]|[FCP]Z")
-_NOT_EEG = re.compile(
-    r".*(ECG|EKG|EMG|EOG|SPO2|SAO2|CO2|ANNOTATIONS).*"
-    r"|(RESP|PLET|PHOTIC|PULSE|TRIG|DTRIG|EVENT|MARK|STATUS|STIM|AIRFLOW|THOR|ABD|SNORE|CHIN|ACC[XYZE]).*"
-    r"|LOC|ROC|LUE|RAE|HR|PR|MK|VNS|IBI|BURSTS|SUPPR|OSAT|FLOW|CHEST|TEMP|TEMP .*|STI ?\d*|DC\d*|EXG\d"
-)
 
 Term = tuple[int, int]  # a row of the source, and its sign
+Rows = frozenset[int]
 
 
-def _parts(label: str) -> tuple[list[str], str]:
-    """A label's electrodes as it spells them, and the common reference that it names."""
-    text = re.sub(r"^(EEG|POL|SEEG|ECOG|IEEG)[ _:]+(?=\S)", "", " ".join(label.upper().split()))
-    parts = [part.strip(" .") for part in text.replace("–", "-").split("-")]
-    if len(parts) == 3 and parts[2].isdigit() and (_SCALP.fullmatch(parts[1]) or parts[1] in _REFERENCES):
-        parts.pop()  # MNE numbers a repeated label: T8-P8-0
-    if len(parts) == 2 and parts[1] in _REFERENCES:
-        return parts[:1], parts[1]
-    return parts, "REF"
-
-
-def canonical(label: str) -> str:
+def canonical(label: str, *, rename: bool = True) -> str:
     """Upper case, new electrode names, no type or common reference: `EEG T3-REF` is `T7`."""
-    return "-".join(_NEW_NAMES.get(part, part) for part in _parts(label)[0])
+    return "-".join(_NEW_NAMES.get(part, part) if rename else part for part in parse_label(label).electrodes)
+
+
+def _has_old_names(present: set[str]) -> bool:
+    """Whether T3 to T6 are the scalp's, and not contacts of a strip or shaft."""
+    scalp, stems = on_scalp(present), series(present)
+    if not any(name.startswith("T") and name[1].isdigit() for name in scalp) or present >= {"T3", "T7"}:
+        return False
+    beside = {name for name in scalp if not name.startswith("T")}
+    if present >= {"T4", "T8"} or present >= {"T1", "T2", "T3"}:
+        return not present >= {"T4", "T8"} and any(not name.endswith("Z") for name in beside)
+    return bool(beside) or not any(
+        len(numbers) > 2 for stem, numbers in stems.items() if stem.isalpha() and stem != "T"
+    )
 
 
 @lru_cache(maxsize=256)
 def canonical_names(labels: tuple[str, ...]) -> tuple[str, ...]:
     """`canonical` for the labels of one file, where T3 may be a strip's third contact and 01 a number."""
-    spelt = [_parts(label)[0] for label in labels]
-    present = {part for parts in spelt for part in parts}
-    scalp = any(_SURELY_SCALP.fullmatch(part) for part in present)
-    numbered = not scalp and (
-        {"T1", "T2", "T3"} <= present or any(_NEW_NAMES[old] in present for old in present & {"T3", "T4"})
+    parsed = parse_labels(labels)
+    present = {part for label in parsed for part in label.electrodes}
+    old_names, zeros = _has_old_names(present), "03" not in present and bool(on_scalp(present))
+    renames = {old: new for old, new in _NEW_NAMES.items() if (zeros if old.isdigit() else old_names)}
+    return tuple(
+        "-".join(part if label.intracranial else renames.get(part, part) for part in label.electrodes)
+        for label in parsed
     )
-    renames = {} if numbered else dict(_NEW_NAMES)
-    if "03" in present or not any(_SCALP.fullmatch(part) for part in present):
-        renames = {old: new for old, new in renames.items() if not old.isdigit()}
-    return tuple("-".join(renames.get(part, part) for part in parts) for parts in spelt)
 
 
 @lru_cache(maxsize=256)
 def eeg_names(labels: tuple[str, ...]) -> tuple[str, ...]:
-    """The canonical names of those labels that are brain signals, each once."""
+    """The canonical names of those labels that are named like brain signals, each once."""
     names = canonical_names(labels)
-    scalp = any(_SURELY_SCALP.fullmatch(part) for name in names for part in name.split("-"))
-
-    def is_eeg(name: str) -> bool:
-        parts = name.split("-")
-        if not parts[0] or any(_NOT_EEG.fullmatch(part) for part in parts):
-            return False
-        # Beside named scalp electrodes, a bare number or letter is a spare input of the amplifier.
-        return not (scalp and re.fullmatch(r"\d+|[A-Z]", name))
-
-    return tuple(dict.fromkeys(filter(is_eeg, names)))
+    return tuple(
+        dict.fromkeys(name for name, cause in zip(names, not_brain(names), strict=True) if not cause)
+    )
 
 
 def _pair(name: str) -> tuple[str, str] | None:
@@ -84,27 +71,32 @@ def _pair(name: str) -> tuple[str, str] | None:
 
 
 @lru_cache(maxsize=256)
-def _edges(labels: tuple[str, ...]) -> dict[str, list[tuple[str, Term]]]:
+def _edges(labels: tuple[str, ...], without: Rows) -> dict[str, list[tuple[str, Term]]]:
     """Electrodes as a graph in which each signal is the voltage along one edge."""
     edges: dict[str, list[tuple[str, Term]]] = {}
-    for row, (label, name) in enumerate(zip(labels, canonical_names(labels), strict=True)):
-        if name.strip("-"):
-            first, second = _pair(name) or (name, f"<{_parts(label)[1]}>")
+    for row, (label, name) in enumerate(zip(parse_labels(labels), canonical_names(labels), strict=True)):
+        if name.strip("-") and row not in without:
+            first, second = _pair(name) or (name, f"<{label.reference}>")
             edges.setdefault(first, []).append((second, (row, 1)))
             edges.setdefault(second, []).append((first, (row, -1)))
     return edges
 
 
 @lru_cache(maxsize=8192)
-def _terms(labels: tuple[str, ...], wanted: str) -> tuple[Term, ...] | None:
+def _terms(labels: tuple[str, ...], wanted: str, without: Rows = frozenset()) -> tuple[Term, ...] | None:
     names = canonical_names(labels)
-    for name in (wanted, canonical(wanted)):
-        if name.strip("-") and name in names:
-            return ((names.index(name), 1),)
-    pair = _pair(canonical(wanted))
+    spelt = canonical(wanted, rename=False)
+    # A file's T7 answers to T3 only if the file may mean the scalp's.
+    contacts = any(set(name.split("-")) & {"T3", "T4", "T5", "T6"} for name in names)
+    renamed = spelt if contacts else canonical(wanted)
+    for name in (wanted, spelt, renamed):
+        rows = [row for row, own in enumerate(names) if own == name and row not in without]
+        if name.strip("-") and rows:
+            return ((rows[0], 1),)
+    pair = _pair(renamed)
     if pair is None:
         return None
-    edges = _edges(labels)
+    edges = _edges(labels, without)
     paths: dict[str, tuple[Term, ...]] = {pair[0]: ()}
     queue = deque([pair[0]])
     while queue and pair[1] not in paths:
@@ -141,31 +133,40 @@ class Montage:
         return result
 
 
-def missing_channels(available_labels: Sequence[str], wanted: Sequence[str]) -> tuple[str, ...]:
+def missing_channels(
+    available_labels: Sequence[str], wanted: Sequence[str], without: Rows = frozenset()
+) -> tuple[str, ...]:
+    """Those that cannot be had from the labels, leaving aside the rows in `without`."""
     labels = tuple(available_labels)
-    return tuple(name for name in wanted if _terms(labels, name) is None)
+    return tuple(name for name in wanted if _terms(labels, name, without) is None)
 
 
-def montage(available_labels: Sequence[str], wanted: Sequence[str]) -> Montage:
+def montage(available_labels: Sequence[str], wanted: Sequence[str], without: Rows = frozenset()) -> Montage:
     """Select, reverse or derive each wanted channel. Of two signals with one name the first is used."""
     labels = tuple(available_labels)
-    if missing := missing_channels(labels, wanted):
+    if missing := missing_channels(labels, wanted, without):
+        left_aside = {canonical_names(labels)[row] for row in without}
+        held = [name for name in eeg_names(labels) if name not in left_aside]
         raise DataError(
-            f"cannot find or derive {', '.join(missing)}; "
-            f"the EEG channels are {', '.join(eeg_names(labels)) or 'none'}"
+            f"cannot find or derive {', '.join(missing)}; the EEG channels are {', '.join(held) or 'none'}"
         )
-    return Montage(tuple(_terms(labels, name) or () for name in wanted))
+    return Montage(tuple(_terms(labels, name, without) or () for name in wanted))
 
 
-def common_channels(layouts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
-    """The EEG channels that every layout has or can derive, without mirror images such as P7-T7."""
-    layouts = list(dict.fromkeys(layouts))
-    named = dict.fromkeys(name for labels in layouts for name in eeg_names(labels))
-    for candidates in (named, DOUBLE_BANANA):
+def common_channels(
+    layouts: Sequence[tuple[str, ...]],
+    named: Sequence[str] | None = None,
+    without: Sequence[Rows] | None = None,
+) -> tuple[str, ...]:
+    """Those of `named` that every layout has or can derive, without mirror images such as P7-T7."""
+    sources = list(dict.fromkeys(zip(layouts, without or [frozenset()] * len(layouts), strict=True)))
+    if named is None:
+        named = [name for labels in layouts for name in eeg_names(labels)]
+    for candidates in (dict.fromkeys(named), DOUBLE_BANANA):
         chosen: dict[str, None] = {}
         for name in candidates:
             mirror = "-".join(reversed(name.split("-")))
-            if mirror not in chosen and all(_terms(labels, name) for labels in layouts):
+            if mirror not in chosen and all(_terms(labels, name, rows) for labels, rows in sources):
                 chosen[name] = None
         if chosen:
             return tuple(chosen)

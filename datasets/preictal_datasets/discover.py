@@ -5,11 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import storage
-from .assembly import some
+from .account import Survey, some
 from .errors import DataError
 from .formats import bids, chbmit, own, siena, tusz
-from .formats.listing import Listing
-from .header import is_signal_file
+from .formats.listing import Listing, signal_files
+from .formats.seizure_table import SEIZURE_TABLES
+from .formats.unread import unread_files, unreadable_recordings
 from .names import path_parts
 from .tables import read_seizure_rows
 from .timeline import Dataset
@@ -35,8 +36,10 @@ def _recognise(location: str, names: list[str]) -> tuple[str, str] | None:
     found: dict[str, str] = {}
     for kind, module in _FORMATS.items():
         for root in sorted(module.roots(names)):
-            if kind != "own" or not root or any(map(is_signal_file, _below(names, root))):
-                found.setdefault(root, kind)
+            if kind != "own" or not root or signal_files(_below(names, root)):
+                found.setdefault(
+                    root, "bids" if kind == "own" and bids.is_whole(_below(names, root)) else kind
+                )
     outermost = [
         r for r in found if not any(r != other and r.startswith(other and f"{other}/") for other in found)
     ]
@@ -48,10 +51,10 @@ def _recognise(location: str, names: list[str]) -> tuple[str, str] | None:
 
 def _is_own_patient(parent: str, name: str, names: list[str]) -> bool:
     """A table in the parent may be a stray, so a folder of folders must be named in it."""
-    table = next(filter(storage.is_file, (storage.join(parent, file) for file in own.SEIZURE_TABLES)), None)
+    table = next(filter(storage.is_file, (storage.join(parent, file) for file in SEIZURE_TABLES)), None)
     if table is None:
         return False
-    if any(is_signal_file(file) and "/" not in file for file in names):
+    if any("/" not in file for file in signal_files(names)):
         return True
     return any(name.casefold() in path_parts(row.file.casefold()) for row in read_seizure_rows(table))
 
@@ -61,20 +64,27 @@ def _as_one_patient(location: str, names: list[str], kind: str | None) -> tuple[
     parent, name = storage.split(location)
     if parent == location:
         return None
-    if kind is None and _is_own_patient(parent, name, names):
-        return "own", Listing(parent, tuple(storage.list_files(parent)[0]), only=name)
     inside = [f"{name}/{file}" for file in names]
+    in_bids = bids.roots(inside) == {""}
+    tabled = in_bids and any(storage.is_file(storage.join(parent, table)) for table in SEIZURE_TABLES)
+    if kind is None and (tabled or _is_own_patient(parent, name, names)):
+        every = tuple(storage.list_files(parent)[0])
+        return "bids" if in_bids and bids.is_whole(every) else "own", Listing(parent, every, only=name)
     for other, module in _FORMATS.items():
         if other != "own" and kind in (None, other) and module.roots(inside) == {""}:
-            tables = ("starts.csv", "dataset_description.json", "participants.tsv")
-            beside = [table for table in tables if storage.is_file(storage.join(parent, table))]
-            return other, Listing(parent, (*beside, *inside), only=name)
+            return other, Listing(parent, (*storage.list_top(parent), *inside), only=name)
+    # Annotations alone do not mark a root, but the tables that explain them do.
+    if kind is None and any("/" not in file for file in signal_files(names)):
+        above = Listing(parent, (*storage.list_top(parent), *inside), only=name)
+        here = Listing(location, tuple(names))
+        if any(above.table(stem) and not here.table(stem) for stem in ("marks", "channels")):
+            return "own", above
     return None
 
 
 def _unmarked_root(names: list[str]) -> str:
     """With no table to mark the root, step into a lone folder that holds the patients' folders."""
-    paths = [name.split("/") for name in names if is_signal_file(name)]
+    paths = [name.split("/") for name in signal_files(names)]
     depth = 0
     while (
         len({path[depth] for path in paths}) == 1
@@ -85,9 +95,19 @@ def _unmarked_root(names: list[str]) -> str:
     return "/".join(paths[0][:depth])
 
 
-def open_dataset(location: str | Path) -> Dataset:
-    """The data set at a path or fsspec URI: its root, a folder above that, or one patient's folder."""
-    location = storage.absolute(location)
+def _with_remarks(found: Survey, listing: Listing, notes: list[str]) -> Survey:
+    """Adds what no patient's account covers. These notes get stored, so they count marks and do not quote them."""
+    dataset, accounts = found.dataset, found.accounts
+    claimed = {name for account in accounts.values() for name in account.claimed}
+    notes = [*notes, *dataset.notes, *listing.rules.notes, *unread_files(listing, claimed, dataset.format)]
+    if (idle := listing.rules.idle()) and not listing.only:
+        notes.append(f"{some(idle)}: fits nothing in the data.")
+    unsure = tuple((case, account.seizure_like) for case, account in accounts.items() if account.seizure_like)
+    unread = tuple(case for case, account in accounts.items() if account.marks_lost)
+    return Survey(replace(dataset, notes=tuple(notes), unsure_marks=unsure, unread_marks=unread), accounts)
+
+
+def _survey(location: str) -> Survey:
     if storage.is_file(location):
         raise DataError(f"{location}: is a file; name the folder that holds the data. {_EXPECTED}")
     names, notes = storage.list_files(location)
@@ -95,16 +115,41 @@ def open_dataset(location: str | Path) -> Dataset:
     if not root and kind != "own" and (single := _as_one_patient(location, names, kind)):
         kind, listing = single
     else:
+        if not signal_files(names) and kind in (None, "own"):
+            if others := unreadable_recordings(location, names):
+                raise DataError(
+                    f"{location}: holds no EEG file that can be read; export as EDF: {some(others)}"
+                )
+            raise DataError(f"{location}: holds no EEG files. {_EXPECTED}")
         if kind is None:
-            if not any(map(is_signal_file, names)):
-                raise DataError(f"{location}: holds no EEG files. {_EXPECTED}")
             kind, root = "own", _unmarked_root(names)
         listing = Listing(storage.join(location, root), _below(names, root))
-        if outside := [
-            file for file in names if root and is_signal_file(file) and not file.startswith(f"{root}/")
-        ]:
+        beside = [file for file in names if root and not file.startswith(f"{root}/")]
+        if outside := [*signal_files(beside), *unreadable_recordings(location, beside)]:
             notes.append(f"The data set is {listing.root}. Outside it, so not used: {some(outside)}.")
-    dataset: Dataset = _FORMATS[kind].read(listing)
+    return _with_remarks(_FORMATS[kind].read(listing), listing, notes)
+
+
+def survey(location: str | Path) -> Survey:
+    """`open_dataset`, with an account of each patient's marks, files and channels. For `inspect` alone."""
+    found = _survey(location := storage.absolute(location))
+    if not any(patient.recordings for patient in found.dataset.patients):
+        patient = found.dataset.patients[0]
+        account = found.accounts[patient.id]
+        lines = [
+            f"{left.file}: {left.reason}"
+            for left in account.left_out
+            if left.reason not in str(patient.unusable)
+        ]
+        lines += [f"{dropped.channel!r}: {dropped.reason}" for dropped in account.dropped_channels]
+        advice = ["A channels.csv with channel,use can overrule that."] * bool(account.dropped_channels)
+        raise DataError("\n  ".join([f"{location}: {patient.unusable}", *lines[:40], *advice]))
+    return found
+
+
+def open_dataset(location: str | Path) -> Dataset:
+    """The data set at a path or fsspec URI: its root, a folder above that, or one patient's folder."""
+    dataset = _survey(location := storage.absolute(location)).dataset
     if not any(patient.recordings for patient in dataset.patients):
         raise DataError(f"{location}: {dataset.patients[0].unusable}")
-    return replace(dataset, notes=(*notes, *dataset.notes))
+    return dataset

@@ -6,9 +6,10 @@ have; none reads just a header from an object store. The tests hold this one to 
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from fractions import Fraction
 from functools import lru_cache
 from typing import IO
@@ -16,14 +17,21 @@ from typing import IO
 import numpy as np
 
 from . import limits, storage
+from .eeg.edf_fields import microvolts, start_of
+from .eeg.wording import respelt
 from .errors import DataError
 from .header import Annotation, Header, Piece
 from .text import impostor
 
 SIMULATOR_MARK = "Preictal-simulator"
-_MICROVOLTS = {"uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3, "microv": 1.0, "volt": 1e6, "volts": 1e6, "": 1.0}
+ONLY_ANNOTATIONS = "holds annotations only, and no signal"
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _TIMED_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
+_TIME_STAMP = re.compile(rb"([+-]\d{1,12}(\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?")
+_OTHER_TRANSDUCER = re.compile(
+    rb"(?i)thermi|thermo|strain|piezo|oximet|accelero|pressure|microphone|pleth|induct|button"
+)
+_WIDEST_RANGE_UV = 2e7  # no amplifier spans more than 20 V
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,7 @@ def _number(field: bytes, name: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise DataError(f"its header gives {name} as {_text(field)!r}, which is not a number")
+        raise DataError(f"its header does not give {name} as a number", repr(_text(field)))
     return value
 
 
@@ -73,62 +81,99 @@ def _count(field: bytes, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def _start(fixed: bytes) -> datetime | None:
-    """The header's date and time, with any separators. Years 00 to 84 are 20yy."""
-    date = re.fullmatch(r"(\d\d?)\D+(\d\d?)\D+(\d\d?|yy)", _text(fixed[168:176]))
-    clock = re.fullmatch(r"(\d\d?)\D+(\d\d?)\D+(\d\d?)", _text(fixed[176:184]))
-    full = re.match(r"Startdate \d\d-[A-Za-z]{3}-(\d{4})", _text(fixed[88:168]))
-    if not date or not clock:
-        return None
-    if full and date[3] in ("yy", full[1][2:]):
-        year = int(full[1])
-    elif date[3] == "yy":
-        return None
-    else:
-        year = int(date[3]) + (2000 if int(date[3]) < 85 else 1900)
-    try:
-        return datetime(year, int(date[2]), int(date[1]), int(clock[1]), int(clock[2]), int(clock[3]))
-    except ValueError:
-        return None
+@dataclass(frozen=True)
+class _Signals:
+    readable: tuple[Signal, ...]  # the doubted ones last
+    doubts: tuple[str, ...]
+    unreadable: tuple[tuple[str, str], ...]
+    annotations: tuple[Signal, ...]
+    record_samples: int
+    mains_hz: float | None
+    notes: tuple[str, ...]
 
 
 @lru_cache(maxsize=64)
-def _signals(
-    block: bytes,
-) -> tuple[tuple[Signal, ...], tuple[Signal, ...], int, float | None, tuple[str, ...]]:
-    """Voltage signals, annotation signals, samples per record, the mains frequency and notes."""
+def _signals(block: bytes) -> _Signals:
     count, fields, at = len(block) // 256, [], 0
     for width in _FIELD_BYTES:
         fields.append([block[at + row * width : at + (row + 1) * width] for row in range(count)])
         at += count * width
-    voltages, annotations, unitless, uncalibrated, start = [], [], [], [], 0
-    for raw_label, _, raw_unit, *ranges, _, raw_samples, _ in zip(*fields, strict=True):
-        label = _text(raw_label)
-        samples = _count(raw_samples, f"the samples per record of {label!r}", 0, limits.MAX_RECORD_BYTES)
-        unit = re.sub("[µμ]", "u", _text(raw_unit.replace(b"\x83\xca", b"u").replace(b"\xe6", b"u")).lower())
-        if label in ("EDF Annotations", "BDF Annotations"):
-            annotations.append(Signal(label, start, samples))
-        elif unit in _MICROVOLTS and samples and label.strip("-."):
-            low, high, digital_low, digital_high = (_number(f, f"a range of {label!r}") for f in ranges)
-            span = digital_high - digital_low
-            gain = (high - low) / span if span else 0.0
-            if 1e-20 < abs(gain) < 1e20 and abs(zero := digital_low - low / gain) < 1e12:
-                voltages.append(Signal(label, start, samples, gain * _MICROVOLTS[unit], zero))
-                unitless += [] if unit else [label]
-            else:
-                uncalibrated.append(label)
-        start += samples
-    notes = []
-    if voltages and len(unitless) == len(voltages):
+    voltages, annotations, unreadable, guessed, notes, start = [], [], [], [], [], 0
+    doubted: dict[Signal, str] = {}
+    for row, (raw_label, transducer, raw_unit, *ranges, _, raw_samples, _) in enumerate(
+        zip(*fields, strict=True), 1
+    ):
+        label, unit = _text(raw_label), microvolts(raw_unit)
+        samples = _count(raw_samples, f"the samples per record of signal {row}", 0, limits.MAX_RECORD_BYTES)
+        signal, start = Signal(label, start, samples), start + samples
+        if label.lower() in ("edf annotations", "bdf annotations"):
+            annotations.append(signal)
+        elif not samples or not label.strip("-."):
+            unreadable.append((label, "has no name" if samples else "has no samples"))
+        elif (scaled := _calibrated(signal, ranges, unit[0] if unit else 1.0)) is None:
+            unreadable.append((label, "has no usable range, so it cannot be read"))
+        elif unit is None:
+            doubted[scaled] = f"its unit is {respelt(_text(raw_unit))!r}, not V, mV or µV"
+        elif _OTHER_TRANSDUCER.search(transducer):
+            doubted[scaled] = f"its transducer is {_text(transducer)!r}"
+        else:
+            voltages.append(scaled)
+            guessed += [_text(raw_unit)] if unit[1] else []
+    if any(guessed):
+        notes.append(f"garbles the unit of {sum(map(bool, guessed))} signals; it is taken as µV")
+    elif voltages and len(guessed) == len(voltages):
         notes.append("gives no unit for its signals; they are taken as µV")
-    if uncalibrated:
-        notes.append(f"gives no usable range for {', '.join(uncalibrated)}, which cannot be read")
+    if voltages and min(abs(signal.gain_uv) for signal in voltages) * 2**16 > _WIDEST_RANGE_UV:
+        notes.append("gives ranges of many volts, so its unit may be wrong; `inspect --signal` measures it")
     notch = re.search(rb"(?i)\bN(?:otch)?: ?(50|60)\b", b" ".join(fields[7]))
-    return tuple(voltages), tuple(annotations), start, float(notch[1]) if notch else None, tuple(notes)
+    return _Signals(
+        (*voltages, *doubted),
+        tuple(doubted.values()),
+        tuple(unreadable),
+        tuple(annotations),
+        start,
+        float(notch[1]) if notch else None,
+        tuple(notes),
+    )
 
 
-def _records_held(claimed: int, data_bytes: int, record_bytes: int, notes: list[str]) -> int:
-    held = data_bytes // record_bytes
+def _calibrated(signal: Signal, ranges: Sequence[bytes], unit_uv: float) -> Signal | None:
+    try:
+        low, high, digital_low, digital_high = (_number(field, "a range") for field in ranges)
+    except DataError:
+        return None
+    gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0.0
+    if 1e-20 < abs(gain) < 1e20 and abs(zero := digital_low - low / gain) < 1e12:
+        return replace(signal, gain_uv=gain * unit_uv, zero=zero)
+    return None
+
+
+def _uncounted_records(file: IO[bytes], layout: Layout, claimed: int, exact: bool) -> int:
+    """How many records past the header's count hold signal, and not padding or a maker's trailer."""
+
+    def roughness(record: int) -> float:
+        file.seek(layout.data_start + record * layout.record_bytes)
+        content = file.read(layout.record_bytes)
+        steps = (np.diff(_digital(content, layout, signal)[0].astype(float)) for signal in layout.signals)
+        return float(sum(np.abs(step).sum() for step in steps))
+
+    def is_padding(record: int) -> bool:
+        if stamped_s is None:
+            return not roughness(record)
+        onset_s = _record_onset_s(file, layout, record)
+        return onset_s is None or onset_s <= stamped_s
+
+    stamped_s = _record_onset_s(file, layout, claimed - 1)
+    # Signal goes on much as it was, and text or a table read as samples jumps wildly.
+    if stamped_s is None and roughness(claimed) > (10 if exact else 3) * roughness(claimed - 1):
+        return 0
+    extra = range(claimed, layout.records)
+    return len(extra) if not is_padding(extra[-1]) else bisect_left(extra, True, key=is_padding)
+
+
+def _records_held(file: IO[bytes], layout: Layout, claimed: int, data_bytes: int, notes: list[str]) -> int:
+    """`layout` has as many records as fit the file."""
+    held = layout.records
     if held < 1:
         raise DataError("has a header but not one whole data record")
     if claimed < 1:
@@ -136,9 +181,13 @@ def _records_held(claimed: int, data_bytes: int, record_bytes: int, notes: list[
         return held
     if held < claimed:
         notes.append(f"is cut short: {held:,} of {claimed:,} records are whole, and only those are used")
-    elif data_bytes > claimed * record_bytes:
-        notes.append(f"has {data_bytes - claimed * record_bytes:,} bytes after its last record, left unread")
-    return min(held, claimed)
+        return held
+    exact = data_bytes % layout.record_bytes == 0
+    if uncounted := held > claimed and _uncounted_records(file, layout, claimed, exact):
+        notes.append(f"holds {claimed + uncounted:,} records, though its header counts only {claimed:,}")
+    if spare := data_bytes - (claimed + uncounted) * layout.record_bytes:
+        notes.append(f"has {spare:,} bytes after its last record, left unread")
+    return claimed + uncounted
 
 
 def _annotation_bytes(file: IO[bytes], layout: Layout, record: int, signal: Signal) -> bytes:
@@ -153,9 +202,9 @@ def _record_onset_s(file: IO[bytes], layout: Layout, record: int) -> float | Non
     return float(match[1]) if match else None
 
 
-def _pieces(file: IO[bytes], layout: Layout, first_s: float) -> tuple[Piece, ...]:
+def _pieces(file: IO[bytes], layout: Layout, first_s: float, least_gap_s: float = 1e-3) -> tuple[Piece, ...]:
     """The gapless runs of an EDF+D file, from the time stamp of every record."""
-    tolerance_s = max(1e-3, layout.record_s / max((s.samples for s in layout.signals), default=1e9))
+    tolerance_s = max(least_gap_s, layout.record_s / max((s.samples for s in layout.signals), default=1e9))
     runs = [(0.0, 0)]
     for record in range(1, layout.records):
         onset_s = _record_onset_s(file, layout, record)
@@ -181,7 +230,7 @@ def _parse(file: IO[bytes], size: int) -> tuple[Header, Layout]:
         raise DataError(f"has only {size} bytes, too few for an EDF header" if size else "is empty")
     bdf = fixed.startswith(b"\xffBIOSEMI")
     if not bdf and _text(fixed[:8]) != "0":
-        raise DataError(f"is not an EDF or BDF file: it begins {fixed[:8]!r}")
+        raise DataError("is not an EDF or BDF file", f"it begins {fixed[:8]!r}")
     count = _count(fixed[252:256], "the number of signals", 1, limits.MAX_SIGNALS)
     data_start = 256 * (count + 1)
     if _number(fixed[184:192], "its own size") != data_start:
@@ -191,11 +240,12 @@ def _parse(file: IO[bytes], size: int) -> tuple[Header, Layout]:
     block = file.read(256 * count)
     if len(block) < 256 * count:
         raise DataError("ends inside its header")
-    signals, annotation_signals, record_samples, mains_hz, signal_notes = _signals(block)
-    if len(annotation_signals) == count:
-        raise DataError("holds annotations only, and no signal")
+    found = _signals(block)
+    signals = found.readable
+    if len(found.annotations) == count:
+        raise DataError(ONLY_ANNOTATIONS)
     sample_bytes = 3 if bdf else 2
-    record_bytes = record_samples * sample_bytes
+    record_bytes = found.record_samples * sample_bytes
     if not 0 < record_bytes <= limits.MAX_RECORD_BYTES:
         raise DataError(f"claims {record_bytes:,} bytes a record; the limit is {limits.MAX_RECORD_BYTES:,}")
     record_s = _number(fixed[244:252], "a record's duration")
@@ -203,19 +253,27 @@ def _parse(file: IO[bytes], size: int) -> tuple[Header, Layout]:
         raise DataError(
             f"claims records of {record_s:g} s; the limit on the rate is {limits.MAX_RATE_HZ:,} Hz"
         )
-    notes = list(signal_notes)
+    notes = list(found.notes)
     claimed = _count(fixed[236:244], "the number of records", -1, 99_999_999)
-    records = _records_held(claimed, size - data_start, record_bytes, notes)
-    layout = Layout(data_start, records, record_s, record_bytes, sample_bytes, signals, annotation_signals)
+    held = (size - data_start) // record_bytes
+    layout = Layout(data_start, held, record_s, record_bytes, sample_bytes, signals, found.annotations)
+    records = _records_held(file, layout, claimed, size - data_start, notes)
+    layout = replace(layout, records=records)
 
     first_s = _record_onset_s(file, layout, 0) or 0.0
     pieces: tuple[Piece, ...] = (Piece(0.0, round(records * record_s, 7)),)
     if fixed[192:197] in (b"EDF+D", b"BDF+D"):
         pieces = _pieces(file, layout, first_s)
+    elif (_record_onset_s(file, layout, records - 1) or 0) - first_s >= (records - 1) * record_s + 1:
+        try:
+            pieces = _pieces(file, layout, first_s, 0.5)
+            notes.append("is marked as continuous, but its records' time stamps show gaps, which are kept")
+        except DataError:
+            notes.append("has time stamps that contradict each other, and is read as continuous")
     claimed_s = pieces[-1].offset_s + pieces[-1].duration_s + max(claimed - records, 0) * record_s
     if max(claimed_s, abs(first_s)) > limits.MAX_FILE_S:
         raise DataError(f"claims to span more than the limit of {limits.MAX_FILE_S // 86400} days")
-    started_at = _start(fixed)
+    started_at = start_of(_text(fixed[168:176]), _text(fixed[176:184]), _text(fixed[88:168]), notes)
     if started_at is not None:
         started_at = started_at + timedelta(seconds=first_s) if 2 < started_at.year < 9998 else None
     exact_s = Fraction(repr(record_s))
@@ -226,9 +284,13 @@ def _parse(file: IO[bytes], size: int) -> tuple[Header, Layout]:
         pieces=pieces,
         started_at=started_at,
         claimed_s=claimed_s,
-        mains_hz=mains_hz,
+        mains_hz=found.mains_hz,
         simulated=SIMULATOR_MARK.encode() in fixed[88:168],
         notes=tuple(notes),
+        doubts=found.doubts,
+        unreadable=found.unreadable,
+        uncounted_s=(records - claimed) * record_s if 0 < claimed < records else 0.0,
+        marks_lost=bool(found.annotations) and records < claimed,
     )
     return header, layout
 
@@ -244,28 +306,40 @@ def _read_header(location: str, size: int, written: str) -> tuple[Header, Layout
         try:
             return _parse(file, size)
         except (DataError, OSError) as error:
-            raise DataError(f"{location}: {error}") from None
+            raise DataError(f"{location}: {error}", getattr(error, "quoted", "")) from None
 
 
 _remembered_header = lru_cache(maxsize=16)(_read_header)
 
 
+def _listed(content: bytes, first_s: float) -> Iterator[Annotation]:
+    for onset, duration, listed in _TIMED_LIST.findall(content):
+        texts = listed.split(b"\x14")
+        for at, text in enumerate(texts):
+            # Nihon Kohden's exporter does not close a list, so the next one's time looks like a text.
+            stamp = _TIME_STAMP.fullmatch(text)
+            if stamp and any(texts[at + 1 : at + 2]) and (stamp[2] or (at and not texts[at - 1])):
+                onset, duration = stamp[1], stamp[3]
+            elif text:
+                yield Annotation(round(float(onset) - first_s, 7), float(duration or 0), _mark_text(text))
+
+
+def _mark_text(content: bytes) -> str:
+    return re.sub(r"[\x00-\x1f\x7f]", " ", respelt(content.decode("latin-1"))).strip()
+
+
 def read_annotations(location: str) -> list[Annotation]:
     """Every EDF+ annotation, timed from the first sample."""
     layout = read_header(location)[1]
-    found = []
+    found: list[Annotation] = []
     with storage.open_binary(location) as file:
         first_s = _record_onset_s(file, layout, 0) or 0.0
+        source = getattr(file, "raw", file)  # a buffer would read far more than each record's few bytes
         for record in range(layout.records if layout.annotation_signals else 0):
             for signal in layout.annotation_signals:
-                for onset, duration, texts in _TIMED_LIST.findall(
-                    _annotation_bytes(file, layout, record, signal)
-                ):
-                    found += [
-                        Annotation(round(float(onset) - first_s, 7), float(duration or 0), _text(text))
-                        for text in texts.split(b"\x14")
-                        if text
-                    ]
+                content = _annotation_bytes(source, layout, record, signal)
+                if content.rstrip(b"\0").lstrip(b"+-.0123456789") not in (b"\x14\x14", b""):
+                    found += _listed(content, first_s)
     return found
 
 
@@ -282,14 +356,20 @@ def _digital(content: bytes, layout: Layout, signal: Signal) -> np.ndarray:
 
 
 def read_samples(
-    location: str, layout: Layout, piece: Piece, groups: Sequence[Sequence[int]], chunk_bytes: int
+    location: str,
+    layout: Layout,
+    piece: Piece,
+    groups: Sequence[Sequence[int]],
+    chunk_bytes: int,
+    skip_s: float = 0.0,
 ) -> Iterator[list[np.ndarray]]:
     """A piece in chunks: for each group of signals that share a rate, float32 (signals, n) in µV."""
     records = round(piece.duration_s / layout.record_s)
     step = max(1, chunk_bytes // layout.record_bytes)
     with storage.open_binary(location) as file:
-        file.seek(layout.data_start + piece.first * layout.record_bytes)
-        for done in range(0, records, step):
+        skipped, within = divmod(skip_s / layout.record_s + 1e-9, 1)
+        file.seek(layout.data_start + (piece.first + int(skipped)) * layout.record_bytes)
+        for done in range(int(skipped), records, step):
             count = min(step, records - done)
             content = file.read(count * layout.record_bytes)
             if len(content) < count * layout.record_bytes:
@@ -304,5 +384,6 @@ def read_samples(
                     np.subtract(_digital(content, layout, signal), steps, out=target, dtype=np.float32)
                     target *= signal.gain_uv
                     target += (steps - signal.zero) * signal.gain_uv
-                chunks.append(chunk.reshape(len(rows), -1))
+                chunks.append(chunk.reshape(len(rows), -1)[:, round(within * chunk.shape[2]) :])
+            within = 0
             yield chunks

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from .errors import DataError
 from .header import SIGNAL_EXTENSIONS
 
+_COMPANIONS = {".dat": ".lay", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".head": ".data"}
+
 
 def path_parts(name: str) -> list[str]:
     parts = (part.strip() for part in unicodedata.normalize("NFC", name).replace("\\", "/").split("/"))
@@ -13,8 +15,7 @@ def path_parts(name: str) -> list[str]:
 
 
 def _stem(name: str) -> str:
-    stem, dot, extension = name.rpartition(".")
-    return stem if dot + extension in SIGNAL_EXTENSIONS else name
+    return next((name.removesuffix(e) for e in (*SIGNAL_EXTENSIONS, *_COMPANIONS) if name.endswith(e)), name)
 
 
 class FileNames:
@@ -39,7 +40,9 @@ class FileNames:
         matches = [
             (name, own)
             for name, own in self._by_stem.get(stem, ())
-            if parts[-1] in (stem, own[-1])
+            if (
+                parts[-1] in (stem, own[-1]) or own[-1] == stem + _COMPANIONS.get(parts[-1][len(stem) :], "?")
+            )
             and all(a == b for a, b in zip(parts[-2::-1], own[-2::-1], strict=False))
         ]
         if len(matches) > 1:

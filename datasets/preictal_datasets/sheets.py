@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import time, timedelta
 from functools import cached_property
 from itertools import islice
@@ -29,6 +29,10 @@ _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '’\xa0\u202f])[0-9]{3}(\1[0-9
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # a thousand and more, or one and a bit
 
 
+class NoHeadings(DataError):
+    """A table lacks the columns that were asked for."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     location: str
@@ -36,6 +40,7 @@ class Sheet:
     lines: list[int]
     delimiter: str = ","
     numeric: tuple[str, ...] = ()  # the columns that show which decimal mark the table uses
+    headings: dict[str, str] = field(default_factory=dict)  # each column's own, without spaces and signs
 
     def where(self, row: int) -> str:
         return f"{self.location}:{self.lines[row]}"
@@ -163,8 +168,8 @@ def _workbook_sheets(content: bytes, location: str) -> list[list[tuple[int, list
 
 def _find_headings(
     rows: Rows, wanted: Headings, required: Iterable[str], location: str
-) -> tuple[dict[str, int], int] | None:
-    """Advance past the heading row; give each column's place and the row's width."""
+) -> tuple[dict[str, int], list[str]] | None:
+    """Advance past the heading row; give each column's place, and the row's headings."""
     for line, cells in islice(rows, _HEADING_ROWS):
         headings = [_heading(cell) for cell in cells[: MAX_TABLE_COLUMNS + 1]]
         found = {
@@ -179,7 +184,7 @@ def _find_headings(
             for name, spelling in found.items():
                 if headings.count(spelling) > 1:
                     raise DataError(f"{location}:{line}: two columns are headed {name}; keep one")
-            return {name: headings.index(spelling) for name, spelling in found.items()}, width
+            return {name: headings.index(spelling) for name, spelling in found.items()}, headings[:width]
     return None
 
 
@@ -212,12 +217,17 @@ def _collect(
 
 
 def read_sheet(
-    location: str, required: Headings, optional: Headings | None = None, numeric: tuple[str, ...] = ()
+    location: str,
+    required: Headings,
+    optional: Headings | None = None,
+    numeric: tuple[str, ...] = (),
+    *,
+    whole: bool = False,
 ) -> Sheet:
-    """The named columns of a table. Title rows, empty rows and other columns are passed over."""
+    """The named columns of a table, or with `whole` all of them. Title rows and empty rows are passed over."""
     content = storage.read_bytes(location, MAX_TABLE_BYTES)
     if not content:
-        raise DataError(f"{location}: is empty; expected the headings {','.join(required)}")
+        raise NoHeadings(f"{location}: is empty; expected the headings {','.join(required)}")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{location}: is an old or encrypted Excel file; save it as .xlsx or CSV")
     wanted = {**required, **(optional or {})}
@@ -236,9 +246,12 @@ def read_sheet(
             (mark, _text_rows(text, mark, location)) for mark in ",;\t|" if mark in head or mark == ","
         )
     for delimiter, rows in readings:
-        if heading := _find_headings(rows, wanted, required, location):
-            return Sheet(location, *_collect(rows, *heading, location), delimiter, numeric)
-    raise DataError(
-        f"{location}:1: no row has the headings {','.join(required)}"
-        + (f"; it begins {top!r}" if top else "")
-    )
+        if found := _find_headings(rows, wanted, required, location):
+            places, headings = found
+            for place, heading in enumerate(headings if whole else ()):
+                if place not in places.values():
+                    places[f"{heading}#{place}" if heading in places else heading] = place
+            own = {name: headings[place] for name, place in places.items()}
+            return Sheet(location, *_collect(rows, places, len(headings), location), delimiter, numeric, own)
+    shown = f"; it begins {top!r}" if top and not whole else ""  # a table of events may begin with a name
+    raise NoHeadings(f"{location}:1: no row has the headings {','.join(required)}{shown}")

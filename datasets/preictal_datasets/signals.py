@@ -7,10 +7,13 @@ from itertools import takewhile
 import numpy as np
 
 from . import files, storage
-from .assembly import Entry, assemble, read_entries
+from .assembly import assemble
 from .channels import missing_channels, montage
+from .entry import Entry, read_entries
 from .errors import DataError
 from .header import Piece
+from .marking import account_for_annotations
+from .overrules import Overrules
 from .preprocessing import RESAMPLING_DELAY_SAMPLES, Preprocessing, Resampler, Stream
 from .timeline import Dataset, Patient, Recording
 
@@ -25,7 +28,9 @@ def can_supply(dataset: Dataset, patient: Patient, channels: Sequence[str]) -> b
         return bool(patient.recordings)
     try:
         headers = (files.read_header(storage.join(dataset.root, name)) for name in patient.files)
-        return bool(patient.recordings) and not any(missing_channels(h.labels, channels) for h in headers)
+        return bool(patient.recordings) and not any(
+            missing_channels(header.labels, channels, frozenset(header.doubted)) for header in headers
+        )
     except DataError:
         return False
 
@@ -48,7 +53,8 @@ def _at_one_rate(
 
 def _piece_of(pieces: Sequence[Piece], recording: Recording, location: str) -> Piece:
     for piece in pieces:
-        if abs(piece.offset_s - recording.offset_s) < 1e-6 and piece.duration_s > recording.duration_s - 0.01:
+        skip_s = recording.offset_s - piece.offset_s
+        if -1e-6 < skip_s < piece.duration_s and piece.duration_s - skip_s > recording.duration_s - 0.01:
             return piece
     raise DataError(f"{location}: has changed since the data set was opened; run the command again")
 
@@ -62,7 +68,10 @@ def read_file_chunks(
     """`read_chunks` for a file named directly. `observe` sees each chunk unfiltered, with its rate."""
     header = files.read_header(location)
     try:
-        chosen = montage(header.labels, settings.channels)
+        # A signal that its file doubts is read only if nothing else will do: the user then asked for it.
+        doubted = frozenset(header.doubted)
+        overruled = missing_channels(header.labels, settings.channels, doubted)
+        chosen = montage(header.labels, settings.channels, frozenset() if overruled else doubted)
     except DataError as error:
         raise DataError(f"{location}: {error}") from None
     groups: dict[float, list[int]] = {}
@@ -70,8 +79,9 @@ def read_file_chunks(
         groups.setdefault(header.rates_hz[row], []).append(row)
     chosen = chosen.over([row for rows in groups.values() for row in rows])
     as_read = chosen.terms == tuple(((row, 1),) for row in range(len(chosen.terms)))
+    piece = _piece_of(header.pieces, recording, location)
     source = files.read_samples(
-        location, _piece_of(header.pieces, recording, location), list(groups.values())
+        location, piece, list(groups.values()), max(0.0, recording.offset_s - piece.offset_s)
     )
     if len(groups) == 1:
         source_hz, chunks = next(iter(groups)), (chunk[0] for chunk in source)
@@ -82,10 +92,12 @@ def read_file_chunks(
         )
     stream = Stream(settings, source_hz)
     remaining = math.ceil(recording.duration_s * settings.rate_hz - 1e-4)
+    unseen = math.ceil(recording.duration_s * source_hz - 1e-4)
     for chunk in chunks:
         chunk = chunk if as_read else chosen.apply(chunk)
         if observe is not None:
-            observe(chunk, source_hz)
+            observe(chunk[:, :unseen], source_hz)
+            unseen = max(0, unseen - chunk.shape[1])
         ready = stream.push(chunk)[:, :remaining]
         remaining -= ready.shape[1]
         if ready.shape[1]:
@@ -96,7 +108,14 @@ def read_file_chunks(
 
 def read_chunks(dataset: Dataset, recording: Recording, settings: Preprocessing) -> Iterator[np.ndarray]:
     """Float32 (channels, n) in µV at the settings' rate. Causal: `standardize_recording` is not applied."""
-    return read_file_chunks(location_of(dataset, recording), recording, settings)
+    location = location_of(dataset, recording)
+    if doubted := (header := files.read_header(location)).doubted:
+        own = next((patient.channels for patient in dataset.patients if recording in patient.recordings), ())
+        try:
+            montage(header.labels, missing_channels(own, settings.channels), frozenset(doubted))
+        except DataError as error:
+            raise DataError(f"{location}: {error}") from None
+    return read_file_chunks(location, recording, settings)
 
 
 def open_files(paths: Sequence[str]) -> Dataset:
@@ -114,7 +133,8 @@ def open_files(paths: Sequence[str]) -> Dataset:
         if entry.header is None:
             raise DataError(f"{storage.join(root, entry.name)}: {entry.fault}")
     name = storage.split(root)[1] or "recording"
-    patient = assemble(root, name, entries)
+    account_for_annotations(root, entries, Overrules(), "any table")  # for their gaps
+    patient = assemble(root, name, entries).patient
     if patient.unusable:
         raise DataError(" ".join([f"{root}: {patient.unusable}.", *patient.notes]))
     simulated = any(entry.header and entry.header.simulated for entry in entries)

@@ -3,14 +3,14 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from .errors import DataError
 from .limits import MAX_FOLDER_DEPTH, MAX_FOLDER_ENTRIES
 
-_SKIPPED_FOLDERS = re.compile(r"__MACOSX|\$RECYCLE\.BIN|@eaDir|preictal-runs|(signals|files)-v\d+")
+_SKIPPED_FOLDERS = re.compile(r"__MACOSX|\$RECYCLE\.BIN|@eaDir|preictal-runs|(signals|files|landmarks)-v\d+")
 
 
 def is_remote(location: str) -> bool:
@@ -123,13 +123,32 @@ def list_files(root: str) -> tuple[list[str], list[str]]:
     return sorted(found, key=natural_key), notes
 
 
+def list_top(root: str) -> list[str]:
+    """The files that lie directly in a folder; none if it cannot be listed."""
+    with suppress(DataError), _naming(root):
+        if is_remote(root):
+            with _remote(root) as (system, path):
+                found = [
+                    info["name"].rpartition("/")[2]
+                    for info in system.ls(path, detail=True)
+                    if info["type"] == "file"
+                ]
+        else:
+            found = [name for name in os.listdir(root) if os.path.isfile(join(root, name))]
+        return sorted((name for name in found if not _is_litter(name)), key=natural_key)
+    return []
+
+
 def _is_litter(name: str) -> bool:
     return not name or name.startswith((".", "~$")) or _SKIPPED_FOLDERS.fullmatch(name) is not None
 
 
 def _walk(root: str, prefix: str, above: tuple[str, ...], found: list[str], notes: list[str]) -> None:
     real = os.path.realpath(join(root, prefix))
-    if real in above or len(above) > MAX_FOLDER_DEPTH:
+    if real in above:
+        return
+    if len(above) > MAX_FOLDER_DEPTH:
+        notes.append(f"{prefix} lies more than {MAX_FOLDER_DEPTH} folders deep, and is left out.")
         return
     with os.scandir(real) as entries:
         for entry in entries:

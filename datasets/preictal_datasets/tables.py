@@ -1,16 +1,16 @@
 """The tables that users write: seizures, start times, patients and predictions."""
 
 import difflib
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from . import storage
 from .errors import DataError
+from .moments import parse_moment, parse_time_of_day
 from .names import FileNames, path_parts
 from .sheets import Sheet, read_sheet
 from .timeline import Dataset
@@ -22,9 +22,19 @@ _PATIENT = {"patient": ("patient_id", "subject", "case")}
 @dataclass(frozen=True)
 class SeizureRow:
     file: str  # as typed
-    onset_s: float
-    end_s: float
+    onset_s: float | None  # None where the cells cannot be offsets
+    end_s: float | None
     where: str
+    clock: tuple[float | datetime, float | datetime] | None = (
+        None  # where they can be times of day, or moments
+    )
+    in_seconds: bool = False  # the heading says so
+
+    def later_by(self, offset_s: float) -> "SeizureRow":
+        """The row for a whole recording, where it was written for a later part of it."""
+        if not offset_s or self.onset_s is None or self.end_s is None:
+            return self
+        return replace(self, onset_s=self.onset_s + offset_s, end_s=self.end_s + offset_s)
 
 
 @dataclass(frozen=True)
@@ -48,37 +58,36 @@ def _typed_files(sheet: Sheet) -> list[str]:
     return [joined[pair] for pair in pairs]
 
 
+def _clock(cell: str) -> float | datetime | None:
+    return parse_moment(cell) or parse_time_of_day(cell)
+
+
+def _seizure_row(sheet: Sheet, row: int, file: str) -> SeizureRow:
+    onset, end = (_clock(sheet.columns[column][row]) for column in ("onset_s", "end_s"))
+    clock = None if onset is None or end is None else (onset, end)
+    try:
+        onset_s, end_s = (sheet.number(column, row, seconds=True) for column in ("onset_s", "end_s"))
+    except DataError:
+        if clock is None:
+            raise
+        return SeizureRow(file, None, None, sheet.where(row), clock)
+    return SeizureRow(file, onset_s, end_s, sheet.where(row), clock, sheet.headings["onset_s"].endswith("s"))
+
+
 def read_seizure_rows(location: str) -> list[SeizureRow]:
+    onsets = ("onset", "start", "seizure_onset", "seizure_start")
+    ends = ("end", "stop", "offset", "seizure_end")
     required = {
         **_FILE,
-        "onset_s": ("onset", "start_s", "start", "seizure_onset", "seizure_start"),
-        "end_s": ("end", "stop_s", "stop", "offset_s", "offset", "seizure_end"),
+        "onset_s": ("onset", "start_s", *onsets, *(f"{name}_time" for name in onsets)),
+        "end_s": ("end", "stop_s", "stop", "offset_s", *ends, *(f"{name}_time" for name in ends)),
     }
     sheet = read_sheet(location, required, _PATIENT, numeric=("onset_s", "end_s"))
     return [
-        SeizureRow(
-            file,
-            sheet.number("onset_s", row, seconds=True),
-            sheet.number("end_s", row, seconds=True),
-            sheet.where(row),
-        )
+        _seizure_row(sheet, row, file)
         for row, file in enumerate(_typed_files(sheet))
         if sheet.columns["onset_s"][row] or sheet.columns["end_s"][row]  # else a file without a seizure
     ]
-
-
-def parse_moment(text: str) -> datetime | None:
-    """A date and time, year first or with dots. One with an offset is moved to UTC."""
-    text = re.sub(r"^(\d{1,2})\.(\d{1,2})\.(\d{4})", r"\3-\2-\1", text.strip())
-    match = re.fullmatch(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})[T ]+(\d{1,2})(:\d\d.*)", text)
-    if match is None:
-        return None
-    year, month, day, hour, rest = match.groups()
-    try:
-        moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}")
-        return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
-    except (ValueError, OverflowError):
-        return None
 
 
 def _find(names: FileNames, typed: str, where: str) -> str | None:

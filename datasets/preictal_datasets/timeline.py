@@ -68,3 +68,5 @@ class Dataset:
     corpus: str | None = None  # as `name`, but only for a recognised corpus: a folder's name proves nothing
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    unsure_marks: tuple[tuple[str, int], ...] = ()  # patients, and how many unused marks look like seizures
+    unread_marks: tuple[str, ...] = ()  # patients with a file whose marks could not be read

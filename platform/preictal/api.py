@@ -25,15 +25,23 @@ def simulate(folder: Location, **options: Any) -> Path:
 
 @as_input_errors()
 def inspect(
-    data: Location, protocol: ProtocolArgument = "prospective", *, blind: bool = False
+    data: Location,
+    protocol: ProtocolArgument = "prospective",
+    *,
+    patients: str | Sequence[str] | None = None,
+    signal: bool = False,
+    blind: bool = False,
 ) -> dict[str, Any]:
-    """What `preictal inspect --json` prints. With `blind`, also what predictors that read no EEG score."""
+    """What `preictal inspect --json` prints. It quotes annotations, which can hold a patient's name.
+
+    `signal` reads the samples and checks them. `blind` adds what predictors that read no EEG score.
+    """
     from preictal.evaluation.protocol import load_protocol
-    from preictal.inspection import inspect_dataset
-    from preictal_datasets.discover import open_dataset
+    from preictal.inspection import inspect_survey
+    from preictal_datasets.discover import survey
 
     rules = load_protocol(protocol)
-    return inspect_dataset(open_dataset(data), rules, blind)
+    return inspect_survey(survey(data), rules, _names(patients), signal=signal, blind=blind)
 
 
 @as_input_errors()

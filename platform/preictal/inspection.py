@@ -1,13 +1,16 @@
-"""What a data set holds and what a protocol makes of it, from headers alone."""
+"""What a data set holds and what a protocol makes of it, from headers and annotations."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from preictal.accounting import account_notes, account_of, advice, signal_report
+from preictal.errors import unknown
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import Protocol
 from preictal.results.floor import cohort_blind
 from preictal.storage.records import dataset_facts
 from preictal.wording import counted
-from preictal_datasets.timeline import Dataset
+from preictal_datasets.account import Account, Survey
 
 SUMMED = (
     "recordings",
@@ -20,9 +23,25 @@ SUMMED = (
 )
 
 
-def inspect_dataset(dataset: Dataset, protocol: Protocol, blind: bool = False) -> dict[str, Any]:
-    cohort = Cohort(dataset, protocol)
-    patients = [_patient(cohort, patient.id) for patient in dataset.patients]
+def inspect_survey(
+    found: Survey,
+    protocol: Protocol,
+    only: Sequence[str] | None = None,
+    *,
+    signal: bool = False,
+    blind: bool = False,
+) -> dict[str, Any]:
+    dataset, cohort = found.dataset, Cohort(found.dataset, protocol)
+    for name in only or ():
+        if name not in cohort.patients:
+            raise unknown("patient", name, list(cohort.patients))
+    names = [name for name in cohort.patients if not only or name in only]
+    patients = [_patient(cohort, name, found.accounts[name]) for name in names]
+    if signal:
+        checked = signal_report(dataset, [cohort.patients[name] for name in names])
+        for patient in patients:
+            patient["signal"], notes = checked[patient["patient"]]
+            patient["notes"] += notes
     totals = {name: sum(patient[name] for patient in patients) for name in SUMMED}
     totals |= {"patients": len(patients), "people": len({patient["person"] for patient in patients})}
     facts = dataset_facts(dataset)
@@ -30,15 +49,16 @@ def inspect_dataset(dataset: Dataset, protocol: Protocol, blind: bool = False) -
         "dataset": facts.pop("name"),
         **facts,
         "notes": list(dataset.notes),
+        "advice": advice(dataset, [found.accounts[name] for name in names]),
         "protocol": protocol.name,
         "protocol_fields": protocol.model_dump(mode="json"),
         "totals": totals,
         "patients": patients,
-        **({"blind": cohort_blind(cohort, list(cohort.patients))} if blind else {}),
+        **({"blind": cohort_blind(cohort, names)} if blind else {}),
     }
 
 
-def _patient(cohort: Cohort, name: str) -> dict[str, Any]:
+def _patient(cohort: Cohort, name: str, account: Account) -> dict[str, Any]:
     patient, table = cohort.patients[name], cohort.table(name)
     untested = (
         f"{counted(cohort.untested(name), 'seizure')} cannot be tested, for lack of a class to train on"
@@ -56,5 +76,10 @@ def _patient(cohort: Cohort, name: str) -> dict[str, Any]:
         "excluded": cohort.excluded(name),
         "channels": list(patient.channels),
         "rates_hz": sorted({recording.rate_hz for recording in patient.recordings}),
-        "notes": [*patient.notes, *([untested] if cohort.untested(name) else [])],
+        "notes": [
+            *patient.notes,
+            *account_notes(patient, account),
+            *([untested] if cohort.untested(name) else []),
+        ],
+        **account_of(patient, account),
     }

@@ -21,8 +21,9 @@ def test_every_sample_file_gives_the_samples_that_mne_gives(shared):
             refused[path.name] = str(error)
             continue
         read = mne.io.read_raw_bdf if path.suffix == ".bdf" else mne.io.read_raw_edf
-        for rate_hz in set(header.rates_hz):  # one rate at a time, or MNE resamples
-            rows = [row for row, hz in enumerate(header.rates_hz) if hz == rate_hz]
+        voltages_hz = header.rates_hz[: len(header.labels) - len(header.doubts)]
+        for rate_hz in set(voltages_hz):  # one rate at a time, or MNE resamples
+            rows = [row for row, hz in enumerate(voltages_hz) if hz == rate_hz]
             labels = [header.labels[row] for row in rows]
             raw = read(path, include=labels, stim_channel=None, verbose="error")
             ours = np.concatenate(
@@ -117,7 +118,7 @@ def test_a_signal_with_no_digital_range_is_left_out(tmp_path):
     patch(path, 256 + 2 * 128, b"-32000  ")
     header = files.read_header(str(path))
     assert header.labels == ("T7",)
-    assert "C3" in header.notes[0]
+    assert header.unreadable == (("C3", "has no usable range, so it cannot be read"),)
 
 
 def test_records_that_run_backwards_are_refused(tmp_path):

@@ -3,18 +3,23 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import timedelta
 
 from .. import storage
-from ..assembly import Entry, Mark, assemble
-from ..channels import DOUBLE_BANANA
+from ..account import Case, Survey, some, survey_of
+from ..annotations import Event, account_for, read_seizures
+from ..assembly import assemble
+from ..channels import DOUBLE_BANANA, canonical
+from ..entry import Entry, Mark
 from ..errata import errata
 from ..errors import DataError
 from ..header import SIGNAL_EXTENSIONS, is_signal_file
+from ..marking import annotated_events, electrodes_of
 from ..sheets import read_sheet
-from ..timeline import Dataset, Patient
+from ..timeline import Dataset
 from . import chbmit, siena, tusz
-from .listing import Listing, folder
+from .listing import Listing, folder, signal_files
+from .seizure_table import apply_rows, rows_by_file, with_patient_table
 from .sidecars import Sidecars, entities, positive, read_json
 
 _EXTENSIONS = "|".join(map(re.escape, (*SIGNAL_EXTENSIONS, ".json")))
@@ -31,8 +36,16 @@ def roots(names: Sequence[str]) -> set[str]:
     return {match[1] or "" for name in names if (match := _RUN.fullmatch(name))}
 
 
+def is_whole(names: Sequence[str]) -> bool:
+    """Whether a folder is BIDS, and not a user's own data with some BIDS names among others."""
+    main = [name for name in signal_files(names) if not name.startswith(("sourcedata/", "derivatives/"))]
+    runs = [bool((match := _RUN.fullmatch(name)) and not match[1]) for name in main]
+    return "" in roots(names) and (all(runs) or "dataset_description.json" in names)
+
+
 def _corpus(listing: Listing) -> str | None:
-    if "dataset_description.json" not in listing.names:
+    """With a user's own seizures it is not that corpus any more."""
+    if "dataset_description.json" not in listing.names or listing.table("seizures"):
         return None
     title = str(read_json(listing.location("dataset_description.json")).get("Name", ""))[:200].lower()
     return next((corpus for corpus, pattern in _CORPORA.items() if re.search(pattern, title)), None)
@@ -51,6 +64,8 @@ def _case(name: str, corpus: str | None) -> str | None:
 
 def _runs(names: list[str]) -> list[str]:
     """Signal files, and the name of each that only its JSON sidecar tells of."""
+    signals = set(signal_files(names))
+    names = [name for name in names if name in signals or not is_signal_file(name)]
     keys = [(folder(name), entities(name), is_signal_file(name)) for name in names]
     return [
         name if signal else name.removesuffix(".json") + ".edf"
@@ -66,15 +81,22 @@ def _corrected(entry: Entry, notes: list[str]) -> list[Mark]:
         if any(mark.onset_s == written_s for mark in marks):
             notes.append(erratum.note)
             marks = [
-                Mark(true_s, m.end_s - written_s + true_s, m.where) if m.onset_s == written_s else m
+                replace(m, onset_s=true_s, end_s=m.end_s - written_s + true_s)
+                if m.onset_s == written_s
+                else m
                 for m in marks
             ]
     return marks
 
 
-def _describe(
-    entries: list[Entry], sidecars: Sidecars, corpus: str | None, notes: list[str], problems: list[str]
-) -> None:
+def _follows(entry: Entry, earlier: Entry) -> bool:
+    """Whether it is the next part of a run that is split over files which do not name each other."""
+    return (
+        entry.name != earlier.name and len({re.sub(r"_split-\d+", "", e.name) for e in (entry, earlier)}) == 1
+    )
+
+
+def _describe(entries: list[Entry], sidecars: Sidecars, corpus: str | None, notes: list[str]) -> None:
     signal_absent = not any(entry.header for entry in entries)
     if signal_absent:
         notes.append(
@@ -84,48 +106,129 @@ def _describe(
     for entry in entries:
         if signal_absent and (header := sidecars.header(entry.name)):
             entry.header, entry.fault = header, None
-        entry.marks, event_start = sidecars.events(entry.name, notes, problems)
-        if not entry.start_given:
-            entry.started_at = sidecars.start(entry.name) or event_start or entry.started_at
-        if corpus == "siena":
-            entry.marks = _corrected(entry, notes)
         if entry.header and corpus is None:
             listed = sidecars.channels(entry.name)
-            kept = [row for row, label in enumerate(entry.header.labels) if listed.get(label, True)]
-            entry.header = replace(
-                entry.header,
-                labels=tuple(entry.header.labels[row] for row in kept),
-                rates_hz=tuple(entry.header.rates_hz[row] for row in kept),
-            )
+            alike = {canonical(label, rename=False): channel for label, channel in listed.items()}
+            found = {
+                label: listed.get(label) or alike.get(canonical(label, rename=False))
+                for label in entry.header.labels
+            }
+            entry.ruled_out = {label: c.against for label, c in found.items() if c and c.against}
+            entry.contacts = frozenset(label for label, c in found.items() if c and c.intracranial)
+    if any(entry.header and not entry.header.labels and entry.header.described_only for entry in entries):
+        notes.append("There is no channels.tsv, so the channels are unknown.")
 
 
-def _patient(
-    listing: Listing,
-    sidecars: Sidecars,
-    corpus: str | None,
-    case: str,
-    runs: list[str],
-    starts: dict[str, datetime],
-) -> Patient:
-    entries = listing.entries(runs, starts)
-    notes = [erratum.note for erratum in errata("chbmit", case) if corpus == "chbmit" and case == "chb24"]
+def _events(entries: list[Entry], sidecars: Sidecars, notes: list[str]) -> dict[Entry, list[Event]]:
+    """The events of each run that has a table of them. Also gives each run its start."""
+    found: dict[Entry, list[Event]] = {}
+    skipped_s = 0.0
+    for earlier, entry in zip([None, *entries], entries, strict=False):
+        table = sidecars.events_table(entry.name)
+        events, event_start = sidecars.events(table, electrodes_of(entry)) if table else ([], None)
+        if not entry.start_given:
+            entry.started_at = sidecars.start(entry.name, notes) or event_start or entry.started_at
+        continues = earlier is not None and _follows(entry, earlier)
+        skipped_s = skipped_s + earlier.span_s if earlier and continues else 0.0
+        if earlier and continues:
+            ended = earlier.started_at and earlier.started_at + timedelta(seconds=earlier.span_s)
+            entry.started_at = entry.started_at if entry.start_given else ended
+            if table and table in earlier.sidecars:  # one table for all parts
+                found[earlier] = [event for event in found[earlier] if event.onset_s < earlier.span_s]
+                events = [replace(e, onset_s=e.onset_s - skipped_s) for e in events if e.onset_s >= skipped_s]
+        if table:
+            found[entry], entry.sidecars = events, [table]
+    return found
+
+
+def _mark(
+    listing: Listing, entries: list[Entry], events: dict[Entry, list[Event]], listed: bool, corpus: str | None
+) -> tuple[list[str], list[str]]:
+    """Seizures come from seizures.csv, else from a run's events, else from the annotations in its file."""
+    notes: list[str] = []
     problems: list[str] = []
-    mains_hz = _MAINS_HZ.get(corpus or "")
-    try:
-        _describe(entries, sidecars, corpus, notes, problems)
-        mains_hz = mains_hz or positive(sidecars.description(runs[0]).get("PowerLineFrequency"))
-    except DataError as error:
-        problems.append(str(error))
-    return assemble(
-        listing.root,
-        case,
-        entries,
-        channels=tusz.shared_pairs(entries) if corpus == "tusz" else DOUBLE_BANANA if corpus else None,
-        timing="ordered" if corpus in ("siena", "tusz") else "dated",
-        mains_hz=mains_hz,
-        notes=notes,
-        problems=problems,
-    )
+    # A corpus's files hold no marks but those of their events, and reading through them takes minutes.
+    inside = {} if corpus else dict(annotated_events(listing.root, entries, listing.rules))
+    if not listed:
+        read_seizures(
+            [(e, events[e] if e in events else inside.pop(e, [])) for e in entries], notes, problems
+        )
+    for entry in entries:
+        tabled = events.get(entry, [])
+        # Converters write each annotation into the table too.
+        copies = {(round(event.onset_s, 1), event.text) for event in tabled}
+        rest = [e for e in inside.get(entry, []) if (round(e.onset_s, 1), e.text) not in copies]
+        account_for(entry, [*(tabled if listed else ()), *rest], "seizures.csv" if listed else "events.tsv")
+        if corpus == "siena":
+            entry.marks = _corrected(entry, notes)
+    return notes, problems
+
+
+def _stray_events(listing: Listing, sidecars: Sidecars, entries: list[Entry], taken: set[str]) -> list[str]:
+    """Lists the events of this patient's tables that fit no run, and returns a note on each table."""
+    prefix = entries[0].name.partition("/")[0] + "/"
+    tables = [
+        n for n in listing.names if n.startswith(prefix) and re.search(r"(?i)/i?eeg/[^/]*events\.tsv$", n)
+    ]
+    strays = [table for table in tables if table not in taken]
+    for table in strays:
+        holder = Entry(table)
+        account_for(holder, sidecars.events(table)[0], "a table that fits a recording")
+        entries[0].unused += holder.unused
+    taken.update(strays)
+    return [f"{some(strays)}: fits no recording, so its events are not used."] if strays else []
+
+
+def _cases(listing: Listing, corpus: str | None, notes: list[str]) -> list[Case]:
+    sidecars = Sidecars(listing)
+    runs = {case: _runs(names) for case, names in listing.grouped(lambda name: _case(name, corpus)).items()}
+    everyone = replace(listing, only=None).grouped(lambda name: _case(name, corpus)) if listing.only else {}
+    known = [
+        name
+        for names in (runs | {case: _runs(own) for case, own in everyone.items()}).values()
+        for name in names
+    ]
+    rows = rows_by_file(listing, known, notes)
+    starts = listing.starts(notes, also=[*known, *rows])
+    entries = {case: listing.entries(runs[case], starts) for case in sorted(runs, key=storage.natural_key)}
+    said: dict[str, list[str]] = {case: [] for case in entries}
+    wrong: dict[str, list[str]] = {case: [] for case in entries}
+    events: dict[Entry, list[Event]] = {}
+    mains_hz: dict[str, float | None] = dict.fromkeys(entries, _MAINS_HZ.get(corpus or ""))
+    taken = {sidecars.events_table(name) or "" for name in known}
+    for case, own in entries.items():
+        said[case] += [e.note for e in errata("chbmit", case) if corpus == "chbmit" and case == "chb24"]
+        try:
+            _describe(own, sidecars, corpus, said[case])
+            events |= _events(own, sidecars, said[case])
+            said[case] += _stray_events(listing, sidecars, own, taken)
+            mains_hz[case] = mains_hz[case] or positive(
+                sidecars.description(own[0].name).get("PowerLineFrequency")
+            )
+        except DataError as error:
+            wrong[case].append(str(error))
+
+    def absent(name: str) -> Entry:
+        return Entry(name, fault="is missing", started_at=starts.get(name), start_given=name in starts)
+
+    listed = apply_rows(rows, entries, lambda name: name.partition("/")[0], absent, notes)
+    cases = []
+    for case, own in entries.items():
+        more, problems = _mark(listing, own, events, case in listed, corpus)
+        cases.append(
+            assemble(
+                listing.root,
+                case,
+                own,
+                rules=listing.rules,
+                channels=tusz.shared_pairs(own) if corpus == "tusz" else DOUBLE_BANANA if corpus else None,
+                timing="ordered" if corpus in ("siena", "tusz") else "dated",
+                mains_hz=mains_hz[case],
+                notes=[*said[case], *more],
+                problems=[*wrong[case], *listed.get(case, ()), *problems],
+            )
+        )
+    return cases
 
 
 def _partitions(listing: Listing) -> dict[str, str | None]:
@@ -136,14 +239,14 @@ def _partitions(listing: Listing) -> dict[str, str | None]:
     return {f"sub-{case.removeprefix('sub-')}": tusz.PARTITIONS.get(split.lower()) for case, split in pairs}
 
 
-def read(listing: Listing) -> Dataset:
-    corpus, sidecars, partitions = _corpus(listing), Sidecars(listing), _partitions(listing)
-    runs = {case: _runs(names) for case, names in listing.grouped(lambda name: _case(name, corpus)).items()}
+def read(listing: Listing) -> Survey:
+    corpus, partitions = _corpus(listing), _partitions(listing)
     notes: list[str] = []
-    starts = listing.starts(notes, also=[name for names in runs.values() for name in names])
-    patients = tuple(
-        replace(_patient(listing, sidecars, corpus, case, runs[case], starts), partition=partitions.get(case))
-        for case in sorted(runs, key=storage.natural_key)
-    )
+    cases = [
+        Case(replace(patient, partition=partitions.get(patient.id)), account)
+        for patient, account in _cases(listing, corpus, notes)
+    ]
+    if listing.table("seizures"):
+        cases = with_patient_table(listing, cases, notes)
     name = corpus or storage.split(listing.root)[1]
-    return Dataset(name, "bids", listing.root, patients, corpus=corpus, notes=tuple(notes))
+    return survey_of(Dataset(name, "bids", listing.root, (), corpus=corpus, notes=tuple(notes)), cases)

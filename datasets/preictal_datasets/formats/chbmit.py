@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from ..assembly import Entry, Mark, assemble
+from ..account import Case, Survey, survey_of
+from ..assembly import assemble
 from ..channels import DOUBLE_BANANA
+from ..entry import Entry, Mark
 from ..errata import errata
 from ..errors import DataError
+from ..header import Header, Piece
 from ..text import read_text
-from ..timeline import Dataset, Patient
+from ..timeline import Dataset
 from .listing import Listing, base, folder
 
 MAINS_HZ = 60.0
@@ -74,7 +77,16 @@ def _date_lost_files(entries: Sequence[Entry], clocks_s: Sequence[int | None]) -
             known = entry.started_at or known
 
 
-def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Patient:
+def _as_counted(header: Header) -> Header:
+    """The corpus's published lengths, and its summaries, go by the headers' record counts."""
+    if not header.uncounted_s:
+        return header
+    length_s = header.claimed_s - header.uncounted_s
+    note = f"holds {header.uncounted_s:g} s more than its header counts, left unread"
+    return replace(header, pieces=(Piece(0.0, length_s),), claimed_s=length_s, notes=(note,))
+
+
+def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Case:
     present = {base(name).lower(): name for name in names if _SIGNAL.fullmatch(base(name))}
     summary = next((name for name in names if _SUMMARY.fullmatch(base(name))), None)
     listed: dict[str, Listed] = {}
@@ -90,6 +102,7 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
     entries = dict(zip(paths, listing.entries(list(paths.values()), starts), strict=True))
     for key, entry in entries.items():
         entry.marks = list(listed[key].marks) if key in listed else []
+        entry.header = entry.header and _as_counted(entry.header)
         entry.fault = entry.fault if key in present else "is missing"
         # A summary that was cut short would otherwise turn this file's seizures into interictal time.
         if listed and key not in listed and f"{entry.name}.seizures" in names:
@@ -100,20 +113,21 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
         case,
         list(entries.values()),
         channels=DOUBLE_BANANA,
+        rules=listing.rules,
         mains_hz=MAINS_HZ,
         notes=[erratum.note for erratum in errata("chbmit", case) if erratum.file in present],
         problems=problems,
     )
 
 
-def read(listing: Listing) -> Dataset:
+def read(listing: Listing) -> Survey:
     def case_of(name: str) -> str | None:
         match = _SUMMARY.fullmatch(base(name)) or _SIGNAL.match(base(name))
         return match[1].lower() if match and name.count("/") <= 1 else None
 
     notes: list[str] = []
     starts = listing.starts(notes)
-    patients = tuple(
-        _patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()
+    cases = [_patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()]
+    return survey_of(
+        Dataset("chbmit", "chbmit", listing.root, (), corpus="chbmit", notes=tuple(notes)), cases
     )
-    return Dataset("chbmit", "chbmit", listing.root, patients, corpus="chbmit", notes=tuple(notes))

@@ -1,14 +1,16 @@
 """A data set's files, and the optional tables beside them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 from .. import storage
-from ..assembly import Entry, read_entries
+from ..entry import Entry, read_entries
 from ..errors import DataError
 from ..header import is_signal_file
 from ..names import FileNames
+from ..overrules import Overrules
 from ..tables import read_starts
 
 TABLE_EXTENSIONS = (".csv", ".tsv", ".xlsx", ".txt", ".csv.txt", ".csv.csv")
@@ -19,6 +21,19 @@ class Listing:
     root: str
     names: tuple[str, ...]  # below the root, in natural order
     only: str | None = None  # the one sub-folder that was asked for
+
+    @cached_property
+    def signals(self) -> list[str]:
+        return signal_files(self.names)
+
+    @cached_property
+    def rules(self) -> Overrules:
+        rules = Overrules()
+        if table := self.table("marks"):
+            rules.read_marks(table)
+        if table := self.table("channels"):
+            rules.read_channels(table)
+        return rules
 
     def location(self, name: str) -> str:
         return storage.join(self.root, name)
@@ -33,7 +48,7 @@ class Listing:
 
     def starts(self, notes: list[str], also: Iterable[str] = ()) -> dict[str, datetime]:
         table = self.table("starts")
-        names = {*filter(is_signal_file, self.names), *also}
+        names = {*self.signals, *also}
         return read_starts(table, FileNames(names), notes) if table else {}
 
     def entries(self, names: list[str], starts: dict[str, datetime]) -> list[Entry]:
@@ -51,6 +66,19 @@ class Listing:
         if not groups:
             raise DataError(f"{self.location(self.only or '')}: holds no EDF, BDF or other EEG file")
         return groups
+
+
+def signal_files(names: Sequence[str]) -> list[str]:
+    """`.eeg` is Nihon Kohden's unless BrainVision's header lies beside it; `.data` is Nicolet's only with its own."""
+    lower = {name.lower() for name in names}
+
+    def is_recording(name: str) -> bool:
+        stem, _, extension = name.lower().rpartition(".")
+        if extension == "eeg":
+            return not {f"{stem}.vhdr", f"{stem}.ahdr"} & lower
+        return f"{stem}.head" in lower if extension == "data" else is_signal_file(name)
+
+    return list(filter(is_recording, names))
 
 
 def base(name: str) -> str:

@@ -2,22 +2,29 @@
 
 import json
 import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from .. import limits
-from ..annotations import seizure_marks
-from ..assembly import Mark
+from ..annotations import Event
 from ..errors import DataError
-from ..header import Annotation, Header, Piece
-from ..sheets import Sheet, read_sheet
-from ..tables import parse_moment
+from ..header import Header, Piece
+from ..moments import parse_moment
+from ..sheets import read_sheet
 from ..text import read_text
+from .events import ABSENT, read_events
 from .listing import Listing, base, folder
-from .tusz import SEIZURE_LABELS
 
-_BRAIN_TYPES = {"EEG", "ECOG", "SEEG", "DBS"}
-_ABSENT = ("", "n/a")
+_CONTACT_TYPES = ("ECOG", "SEEG", "DBS")
+
+
+@dataclass(frozen=True)
+class ListedChannel:
+    against: str | None  # why it is not to be used
+    intracranial: bool
 
 
 def entities(name: str) -> frozenset[str]:
@@ -43,6 +50,7 @@ def positive(value: Any, most: float = math.inf) -> float | None:
 class Sidecars:
     def __init__(self, listing: Listing) -> None:
         self._listing = listing
+        self._scans: dict[str, dict[frozenset[str], tuple[str, str]]] = {}
         self._index: dict[tuple[str, str], list[tuple[frozenset[str], str]]] = {}
         for name in listing.names:
             self._index.setdefault((folder(name), base(name).split("_")[-1]), []).append(
@@ -62,71 +70,62 @@ class Sidecars:
             merged |= read_json(self._listing.location(name))
         return merged
 
-    def channels(self, run: str) -> dict[str, bool]:
-        """Each listed channel, and whether it is a brain signal that is not marked bad."""
+    def channels(self, run: str) -> dict[str, ListedChannel]:
+        """A type of n/a says nothing, so the channel's name decides."""
+        listed = {}
         for name in self._inherited(run, "channels.tsv")[-1:]:
             sheet = read_sheet(self._listing.location(name), {"name": ()}, {"type": (), "status": ()})
-            kinds, states = (sheet.columns.get(key, ["EEG"] * len(sheet.lines)) for key in ("type", "status"))
-            rows = zip(sheet.columns["name"], kinds, states, strict=True)
-            return {
-                label: kind.upper() in _BRAIN_TYPES and state.lower() != "bad" for label, kind, state in rows
-            }
-        return {}
+            kinds, states = (sheet.columns.get(key, [""] * len(sheet.lines)) for key in ("type", "status"))
+            for label, kind, state in zip(sheet.columns["name"], kinds, states, strict=True):
+                against = "marked bad in channels.tsv" if state.lower() == "bad" else None
+                if kind.upper() not in ("", "N/A", "NA", "NAN", "UNKNOWN", "EEG", "IEEG", *_CONTACT_TYPES):
+                    against = f"of type {kind} in channels.tsv"
+                listed[label] = ListedChannel(against, kind.upper() in _CONTACT_TYPES)
+        return listed
 
     def header(self, run: str) -> Header | None:
         """What the sidecars say of a run whose signal file is not there."""
         description, labels = self.description(run), tuple(self.channels(run))
         rate_hz = positive(description.get("SamplingFrequency"), limits.MAX_RATE_HZ)
         duration_s = positive(description.get("RecordingDuration"), limits.MAX_FILE_S)
-        if not (rate_hz and duration_s and labels):
+        if not (rate_hz and duration_s):
             return None
         if abs(duration_s + 1 / rate_hz - round(duration_s)) < 1e-6:  # MNE-BIDS gives the last sample's time
             duration_s = float(round(duration_s))
-        return Header(labels, (rate_hz,) * len(labels), (Piece(0.0, duration_s),), None, duration_s)
+        rates_hz = (rate_hz,) * max(1, len(labels))
+        return Header(labels, rates_hz, (Piece(0.0, duration_s),), None, duration_s, described_only=True)
 
-    def start(self, run: str) -> datetime | None:
+    def start(self, run: str, notes: list[str]) -> datetime | None:
         for name in reversed(self._inherited(run, "scans.tsv")):
-            sheet = read_sheet(self._listing.location(name), {"filename": ()}, {"acq_time": ()})
-            for file, moment in zip(
-                sheet.columns["filename"], sheet.columns.get("acq_time", ()), strict=False
-            ):
-                if entities(file) == entities(run) and moment not in _ABSENT:
-                    return parse_moment(moment)
+            if name not in self._scans:
+                sheet = read_sheet(self._listing.location(name), {"filename": ()}, {"acq_time": ()})
+                rows = zip(
+                    sheet.columns["filename"], sheet.columns.get("acq_time", ()), sheet.lines, strict=False
+                )
+                self._scans[name] = {
+                    entities(file): (moment, f"{name}:{line}")
+                    for file, moment, line in reversed(list(rows))
+                    if moment.lower() not in ABSENT
+                }
+            if listed := self._scans[name].get(entities(run)):
+                if (start := parse_moment(listed[0])) is None:
+                    notes.append(
+                        f"{listed[1]}: acq_time is no date and time such as 2024-02-01T13:05:00, and is not used."
+                    )
+                return start
         return None
 
-    def events(self, run: str, notes: list[str], problems: list[str]) -> tuple[list[Mark], datetime | None]:
-        """A run's seizures in any of the three dialects, and its start where SzCORE gives it."""
-        for name in self._inherited(run, "events.tsv")[-1:]:
-            optional = dict.fromkeys(("trial_type", "eventType", "seizure_info", "dateTime"), ())
-            sheet = read_sheet(self._listing.location(name), {"onset": (), "duration": ()}, optional)
-            if sheet.lines and not {"trial_type", "eventType", "seizure_info"} & set(sheet.columns):
-                raise DataError(
-                    f"{name}: has no trial_type, eventType or seizure_info column to tell seizures by"
-                )
-            events = [
-                Annotation(sheet.number("onset", row), _duration_s(sheet, row), text)
-                for row in range(len(sheet.lines))
-                if sheet.columns["onset"][row] not in _ABSENT or _event_text(sheet, row) == "seizure"
-                for text in [_event_text(sheet, row)]
-            ]
-            moments = map(parse_moment, sheet.columns.get("dateTime", ()))
-            return seizure_marks(events, name, notes, problems), next(filter(None, moments), None)
-        return [], None
+    def events_table(self, run: str) -> str | None:
+        return next(reversed(self._inherited(run, "events.tsv")), None)
 
-
-def _duration_s(sheet: Sheet, row: int) -> float:
-    return 0.0 if sheet.columns["duration"][row] in _ABSENT else sheet.number("duration", row)
-
-
-def _event_text(sheet: Sheet, row: int) -> str:
-    kind, code, info = (
-        sheet.columns[key][row].lower() if key in sheet.columns else ""
-        for key in ("trial_type", "eventType", "seizure_info")
-    )
-    coded = any(
-        text.split("_")[0] == "sz" and not text.endswith(("onset", "offset", "start", "end"))
-        for text in (kind, code)
-    )
-    if coded or {kind, code} & SEIZURE_LABELS or info not in (*_ABSENT, "bckg", "nesz"):
-        return "seizure"
-    return code if kind in _ABSENT else kind
+    def events(
+        self, table: str, contacts: frozenset[str] = frozenset()
+    ) -> tuple[list[Event], datetime | None]:
+        levels: dict[tuple[str, str], str] = {}
+        for name in self._inherited(table, "events.json"):
+            with suppress(DataError):  # it only explains; a code without it is listed as a code
+                for column, about in read_json(self._listing.location(name)).items():
+                    if isinstance(about, dict) and isinstance(about.get("Levels"), dict):
+                        heading = re.sub(r"[\W_]", "", column.casefold())
+                        levels |= {(heading, k): v for k, v in about["Levels"].items() if isinstance(v, str)}
+        return read_events(self._listing.location(table), table, self._listing.rules, contacts, levels)

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..assembly import Entry, Mark, assemble, some
+from ..account import Case, Survey, some, survey_of
+from ..assembly import assemble
 from ..channels import DOUBLE_BANANA
+from ..entry import Entry, Mark
 from ..errata import errata
 from ..errors import DataError
 from ..text import read_text
-from ..timeline import Dataset, Patient
+from ..timeline import Dataset
 from .listing import Listing, base, folder
 
 MAINS_HZ = 50.0
@@ -96,7 +98,7 @@ def _mark(entry: Entry, seizure: Listed) -> Mark:
     return Mark(onset_s, onset_s + (seizure.end_s - seizure.onset_s) % _DAY_S, seizure.where)
 
 
-def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Patient:
+def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Case:
     entries = listing.entries([name for name in names if _SIGNAL.fullmatch(base(name))], starts)
     by_name = {base(entry.name).lower(): entry for entry in entries}
     source = next((name for name in names if _LIST.fullmatch(base(name))), None)
@@ -120,13 +122,14 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
         list(by_name.values()),
         channels=DOUBLE_BANANA,
         timing="ordered",
+        rules=listing.rules,
         mains_hz=MAINS_HZ,
         notes=notes,
         problems=problems,
     )
 
 
-def read(listing: Listing) -> Dataset:
+def read(listing: Listing) -> Survey:
     def case_of(name: str) -> str | None:
         match = _LIST.fullmatch(base(name)) or _SIGNAL.fullmatch(base(name))
         return match[1].upper() if match and name.count("/") <= 1 else None
@@ -135,7 +138,5 @@ def read(listing: Listing) -> Dataset:
         "Siena's dates are erased. Files are taken in the order of their numbers, with unknown time between."
     ]
     starts = listing.starts(notes)
-    patients = tuple(
-        _patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()
-    )
-    return Dataset("siena", "siena", listing.root, patients, corpus="siena", notes=tuple(notes))
+    cases = [_patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()]
+    return survey_of(Dataset("siena", "siena", listing.root, (), corpus="siena", notes=tuple(notes)), cases)

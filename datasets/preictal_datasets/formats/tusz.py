@@ -4,15 +4,17 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from ..assembly import Entry, Mark, assemble
+from ..account import Case, Survey, UnusedMark, survey_of
+from ..assembly import assemble
 from ..channels import DOUBLE_BANANA, missing_channels
+from ..eeg.wording import TUSZ_LABELS
+from ..entry import Entry, Mark
 from ..errors import DataError
 from ..text import read_text
-from ..timeline import Dataset, Patient
+from ..timeline import Dataset
 from .listing import Listing, base
 
 MAINS_HZ = 60.0
-SEIZURE_LABELS = {"seiz", "fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "cnsz", "tcsz", "atsz", "mysz"}
 PARTITIONS = {"train": "train", "dev": "dev", "dev_test": "dev", "eval": "eval", "evaluation": "eval"}
 _OTHER_LABELS = {
     *("bckg", "null", "nesz", "intr", "slow", "spsw", "gped", "pled", "trip", "calb", "hphs"),
@@ -37,7 +39,7 @@ def roots(names: Sequence[str]) -> set[str]:
     return found
 
 
-def parse_annotations(text: str, location: str) -> list[Mark]:
+def parse_annotations(text: str, location: str, unused: list[UnusedMark]) -> list[Mark]:
     """Seizures, with the rows of different channels and types joined. Unlabelled time is background."""
     marks: list[Mark] = []
     headed = False
@@ -48,12 +50,16 @@ def parse_annotations(text: str, location: str) -> list[Mark]:
             continue
         cells = [cell.strip() for cell in line.split(",")[1:]] if "," in line else line.split()
         if len(cells) < 3 or not (_TIME.fullmatch(cells[0]) and _TIME.fullmatch(cells[1])):
-            raise DataError(f"{location}:{number}: expected a start, a stop and a label, not {line[:60]!r}")
-        if cells[2].lower() in SEIZURE_LABELS:
+            raise DataError(f"{location}:{number}: expected a start, a stop and a label", repr(line[:60]))
+        if cells[2].lower() in TUSZ_LABELS:
             marks.append(Mark(float(cells[0]), float(cells[1]), f"{location}:{number}"))
         elif cells[2].lower() not in _OTHER_LABELS:
-            known = ", ".join(["bckg", *sorted(SEIZURE_LABELS)])
-            raise DataError(f"{location}:{number}: unknown label {cells[2][:20]!r}; expected one of {known}")
+            known = ", ".join(["bckg", *sorted(TUSZ_LABELS)])
+            raise DataError(
+                f"{location}:{number}: unknown label; expected one of {known}", repr(cells[2][:20])
+            )
+        else:
+            unused.append(UnusedMark(cells[2], 1, "not a seizure", False, f"{location}:{number}"))
     if not headed:
         raise DataError(f"{location}: has no heading, so it is empty or not a TUSZ annotation file")
     joined: list[Mark] = []
@@ -79,7 +85,7 @@ def _order(name: str) -> tuple[str, int, int]:
     return year[1] if year else "", int(session), int(token)
 
 
-def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Patient:
+def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Case:
     by_lower = {name.lower(): name for name in names}
     entries = listing.entries(
         sorted((name for name in names if name.lower().endswith(".edf")), key=_order), starts
@@ -92,9 +98,9 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
                 raise DataError(f"is a copy of {first}")
             if (source := next(filter(None, beside), None)) is None:
                 raise DataError("has no annotation file")
-            entry.marks = parse_annotations(read_text(listing.location(source)), source)
+            entry.marks = parse_annotations(read_text(listing.location(source)), source, entry.unused)
         except DataError as error:
-            entry.fault = entry.fault or str(error)
+            entry.fault, entry.quoted = entry.fault or str(error), entry.quoted or error.quoted
     paths = [listing.location(entry.name).split("/") for entry in entries]
     splits = {PARTITIONS[path[place]] for path in paths if (place := _split_place(path)) is not None}
     partition = next((split for split in ("eval", "dev", "train") if split in splits), None)
@@ -107,19 +113,18 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
         entries,
         channels=shared_pairs(entries),
         timing="ordered",
+        rules=listing.rules,
         mains_hz=MAINS_HZ,
         partition=partition,
         notes=notes,
     )
 
 
-def read(listing: Listing) -> Dataset:
+def read(listing: Listing) -> Survey:
     def case_of(name: str) -> str | None:
         return match[1].lower() if (match := _FILE.fullmatch(base(name))) else None
 
     notes = ["TUSZ's files are pruned pieces of sessions, so time is known only inside each file."]
     starts = listing.starts(notes)
-    patients = tuple(
-        _patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()
-    )
-    return Dataset("tusz", "tusz", listing.root, patients, corpus="tusz", notes=tuple(notes))
+    cases = [_patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()]
+    return survey_of(Dataset("tusz", "tusz", listing.root, (), corpus="tusz", notes=tuple(notes)), cases)

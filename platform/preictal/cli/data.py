@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from preictal import api
+from preictal.cli.accounts import show_patient
 from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
 from preictal.cli.output import command, say, show, show_json, show_table
 from preictal.cli.results import show_blind
@@ -72,6 +73,13 @@ def simulate(
 def inspect(
     data: Annotated[str, Argument(help="A data set's folder.")],
     protocol: ProtocolOption = "prospective",
+    patients: Annotated[
+        list[str] | None,
+        Option("--patients", "--patient", metavar="A,B", help="Only these. One patient is shown in full."),
+    ] = None,
+    signal: Annotated[
+        bool, Option("--signal", help="Read the samples: find flat, clipped, misscaled and repeated signal.")
+    ] = False,
     blind: Annotated[bool, Option("--blind", help="Score predictors that read no EEG: the floor.")] = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
@@ -79,10 +87,18 @@ def inspect(
     """Show what a data set holds, and what a protocol makes of it."""
     from preictal.search.sweepfile import inline
 
-    report = api.inspect(data, inline(protocol), blind=blind)
+    report = api.inspect(data, inline(protocol), patients=listed(patients), signal=signal, blind=blind)
     if as_json:
         show_json(report)
         return
+    _show_report(report)
+    if signal and not any(patient["signal"] for patient in report["patients"]):
+        show("\nNo signal that was read is flat, clipped or implausibly scaled.")
+    if blind:
+        show_blind(report)
+
+
+def _show_report(report: dict[str, Any]) -> None:
     patients, totals = report["patients"], report["totals"]
     kind = "SIMULATED data" if report["simulated"] else f"{report['format']} format"
     people = f" ({totals['people']} people)" if totals["people"] != totals["patients"] else ""
@@ -105,17 +121,25 @@ def inspect(
         "folds",
     ]
     show_table(headings, [*rows, ["all", "", *_counts(totals), totals["folds"]]])
+    if len(patients) == 1:
+        show_patient(patients[0])
     remarks = [f"{p['patient']} is excluded: {p['excluded']}." for p in patients if p["excluded"]]
     remarks += [
         f"{p['patient']} is the same person as {p['person']}."
         for p in patients
         if _shares_person(p, patients)
     ]
-    remarks += [*report["notes"], *(f"{p['patient']}: {note}" for p in patients for note in p["notes"])]
-    if remarks:
-        show("\n" + "\n".join(remarks))
-    if blind:
-        show_blind(report)
+    concerned: dict[str, list[str]] = {}
+    for patient in patients:
+        for note in dict.fromkeys(patient["notes"]):
+            concerned.setdefault(note, []).append(patient["patient"])
+    remarks += report["notes"]
+    for note, names in concerned.items():
+        remarks.append(f"{'All patients' if len(names) == len(patients) > 3 else ', '.join(names)}: {note}")
+    more = ["Add --patients NAME to see one patient's files, seizures and marks."] * (len(patients) > 1)
+    for lines in (remarks, [*report["advice"], *more]):
+        if lines:
+            show("\n" + "\n".join(lines))
 
 
 def _counts(p: dict[str, Any]) -> list[object]:

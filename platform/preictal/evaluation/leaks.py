@@ -1,6 +1,6 @@
 """The leak check. It reads a fold as bare time spans, without the code that made the fold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from preictal.errors import LeakError
 from preictal.evaluation.cohort import Cohort, Fold, Side
 from preictal.evaluation.labels import preictal_span
 from preictal.evaluation.spans import TICK_S, shared_s
+from preictal_datasets.signal.twins import Place, Twin
 from preictal_models.windows import Array
 
 Spans = dict[str, Array]  # patient -> (start_s, end_s) rows
@@ -26,11 +27,18 @@ def fold_spans(cohort: Cohort, fold: Fold) -> dict[str, Spans]:
 
 
 def check_fold(
-    cohort: Cohort, fold: Fold, contents: Mapping[str, str], pretraining: tuple[str, ...] = ()
+    cohort: Cohort,
+    fold: Fold,
+    contents: Mapping[str, str],
+    pretraining: tuple[str, ...] = (),
+    twins: Sequence[Twin] = (),
 ) -> dict[str, Spans]:
-    """The fold's spans, or LeakError if training could see test data. `contents` has each file's fingerprint."""
+    """The fold's spans, or LeakError if training could see test data.
+
+    `contents` has each file's fingerprint, and `twins` the stretches of signal that two files share.
+    """
     spans = fold_spans(cohort, fold)
-    if fault := _fault(cohort, fold, spans, contents, pretraining):
+    if fault := _fault(cohort, fold, spans, contents, pretraining, twins):
         raise LeakError(f"Leak in fold {fold.index} of {fold.patient}: {fault}. Nothing was trained.")
     return spans
 
@@ -41,6 +49,7 @@ def _fault(
     spans: dict[str, Spans],
     contents: Mapping[str, str],
     pretraining: tuple[str, ...],
+    twins: Sequence[Twin],
 ) -> str | None:
     protocol, table = cohort.protocol, cohort.table(fold.patient)
     strangers = [*pretraining, *(fold.train if protocol.pools_patients else ())]
@@ -75,7 +84,23 @@ def _fault(
     for name in _files(cohort, learned):
         if tested.get(contents[name], name) != name:
             return f"{name} is trained on, and is a copy of the tested file {tested[contents[name]]}"
+    for twin in twins:
+        for seen_at, tested_at in ((twin.one, twin.other), (twin.other, twin.one)):
+            if _reaches(cohort, {fold.patient: fold.test}, tested_at, twin) and _reaches(
+                cohort, learned, seen_at, twin
+            ):
+                return (
+                    f"{seen_at.file} is trained on, and is a copy of the tested file {tested_at.file}: "
+                    f"{twin.duration_s:.0f} s of their signal are the same. Remove one, or give both their true starts"
+                )
     return None
+
+
+def _reaches(cohort: Cohort, side: Side, place: Place, twin: Twin) -> bool:
+    if place.patient not in side:
+        return False
+    starts_s, ends_s = cohort.table(place.patient).spans(side[place.patient]).T
+    return bool(np.any((starts_s < place.start_s + twin.duration_s - 1) & (ends_s > place.start_s + 1)))
 
 
 def _files(cohort: Cohort, side: Side) -> list[str]:

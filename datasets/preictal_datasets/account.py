@@ -1,0 +1,76 @@
+"""What became of each mark, file and channel of a data set.
+
+An account quotes annotations and headers, which can hold a patient's name. So it is kept apart from the
+timeline, which gets stored, and only `inspect` shows it.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from .timeline import Dataset, Patient
+
+
+@dataclass(frozen=True)
+class SourcedSeizure:
+    file: str
+    onset_s: float  # from the file's start
+    end_s: float
+    source: str
+
+
+@dataclass(frozen=True)
+class UnusedMark:
+    text: str
+    count: int
+    reason: str
+    seizure_like: bool
+    first: str  # where the first of them is
+
+
+@dataclass(frozen=True)
+class DroppedChannel:
+    channel: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class LeftOutFile:
+    file: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Account:
+    seizures: tuple[SourcedSeizure, ...] = ()  # one for each of the patient's
+    unused_marks: tuple[UnusedMark, ...] = ()
+    dropped_channels: tuple[DroppedChannel, ...] = ()
+    left_out: tuple[LeftOutFile, ...] = ()
+    claimed: frozenset[str] = frozenset()  # every file that was read or named for this patient
+    marks_lost: bool = False  # a file's marks could not be read
+
+    @property
+    def seizure_like(self) -> int:
+        return sum(mark.count for mark in self.unused_marks if mark.seizure_like)
+
+
+class Case(NamedTuple):
+    patient: Patient
+    account: Account
+
+
+@dataclass(frozen=True)
+class Survey:
+    dataset: Dataset
+    accounts: dict[str, Account]  # by patient
+
+
+def survey_of(dataset: Dataset, cases: Iterable[Case]) -> Survey:
+    """`dataset` with these cases as its patients."""
+    cases = list(cases)
+    patients = tuple(case.patient for case in cases)
+    return Survey(replace(dataset, patients=patients), {case.patient.id: case.account for case in cases})
+
+
+def some(names: Sequence[str], shown: int = 4) -> str:
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")

@@ -1,0 +1,1 @@
+"""What is inside signal files: the formats other than EDF, channels, and the wording of marks."""

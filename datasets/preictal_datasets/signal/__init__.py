@@ -1,0 +1,1 @@
+"""What only the samples can tell: their quality, and whether two files hold the same signal."""

@@ -1,0 +1,35 @@
+"""`find_twins` for a sweep: each recording's landmarks are kept beside the cache, by its file's content."""
+
+import os
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..cache import SignalCache
+from ..signals import location_of
+from ..timeline import Dataset, Patient, Recording
+from .twins import LANDMARK, Twin, find_twins, landmarks
+
+
+def twins_among(
+    dataset: Dataset, patients: Sequence[Patient], cache: Path, contents: Mapping[str, str]
+) -> list[Twin]:
+    """`contents` has each file's fingerprint."""
+    signals = SignalCache(cache)
+
+    def stored(location: str, recording: Recording) -> np.ndarray:
+        name = f"{contents[recording.name]}-{recording.offset_s:.3f}-{recording.duration_s:.3f}.npy"
+        path = cache / "landmarks-v1" / name
+        with suppress(OSError, ValueError, EOFError):
+            if (found := np.load(path, allow_pickle=False)).dtype == LANDMARK:
+                return found
+        found = landmarks(location, recording)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(partial := path.with_name(f".{uuid.uuid4().hex}.npy"), found)
+        os.replace(partial, path)
+        return found
+
+    return find_twins(patients, lambda recording: signals.on_disk(location_of(dataset, recording)), stored)

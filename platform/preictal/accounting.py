@@ -1,0 +1,154 @@
+"""What `inspect` tells of each file, seizure, mark and channel. It quotes annotations, so it is never stored."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, TypedDict
+
+from preictal.wording import counted
+from preictal_datasets.account import Account, some
+from preictal_datasets.errors import DataError
+from preictal_datasets.signal.quality import Finding, check_signal
+from preictal_datasets.signal.twins import find_twins
+from preictal_datasets.signals import location_of
+from preictal_datasets.timeline import Dataset, Patient
+
+HOW_TO_NAME_MARKS = (
+    "To say what a mark means, put a marks.csv in {root} with the headings text,meaning and a row for each "
+    "text. The meaning is seizure, onset, end, gap or ignore, and * in a text stands for anything."
+)
+HOW_TO_CHOOSE_CHANNELS = (
+    "To overrule which signals are used, put a channels.csv in {root} with the headings channel,use "
+    "and yes or no for each."
+)
+
+
+class FileRow(TypedDict):
+    file: str
+    start_s: float  # from the patient's first recording
+    duration_s: float  # recorded, so without the gaps
+    gaps_s: list[list[float]]  # each gap's start and end, from the patient's first recording
+    started_at: str | None
+    start_known: bool  # else the file is laid directly after the one before it
+
+
+def _files(patient: Patient) -> list[FileRow]:
+    rows: dict[str, FileRow] = {}
+    ended_s: dict[str, float] = {}
+    for recording in patient.recordings:
+        start_s = recording.start_s - patient.recordings[0].start_s
+        if row := rows.get(recording.name):
+            row["duration_s"] += recording.duration_s
+            row["gaps_s"].append([ended_s[recording.name], start_s])
+        else:
+            rows[recording.name] = {
+                "file": recording.name,
+                "start_s": start_s,
+                "duration_s": recording.duration_s,
+                "gaps_s": [],
+                "started_at": recording.started_at.isoformat() if recording.started_at else None,
+                "start_known": recording.clock == 0 and patient.order_known,
+            }
+        ended_s[recording.name] = start_s + recording.duration_s
+    return list(rows.values())
+
+
+def account_of(patient: Patient, account: Account) -> dict[str, Any]:
+    origin_s = patient.recordings[0].start_s if patient.recordings else 0.0
+    return {
+        "files": _files(patient),
+        "seizure_list": [
+            asdict(told) | {"patient_onset_s": seizure.onset_s - origin_s, "recorded": seizure.recorded}
+            for seizure, told in zip(patient.seizures, account.seizures, strict=True)
+        ],
+        "unused_marks": [asdict(mark) for mark in account.unused_marks],
+        "dropped_channels": [asdict(channel) for channel in account.dropped_channels],
+        "left_out_files": [asdict(file) for file in account.left_out],
+    }
+
+
+def account_notes(patient: Patient, account: Account) -> list[str]:
+    """The account in a few lines."""
+    notes = []
+    for like, opening in (
+        (True, "Not counted, though they look like seizures"),
+        (False, "Other unused marks"),
+    ):
+        marks = [mark for mark in account.unused_marks if mark.seizure_like == like]
+        told = [f"{m.text!r} ({m.count:,}{f', {m.reason}' if like else ''})" for m in marks]
+        notes += [f"{opening}: {some(told, 12)}."] if told else []
+    by_reason: dict[str, list[str]] = {}
+    for dropped in account.dropped_channels:
+        by_reason.setdefault(dropped.reason, []).append(
+            dropped.channel if dropped.channel.strip("-.") else repr(dropped.channel)
+        )
+    notes += [f"Signals not used ({reason}): {some(labels, 24)}." for reason, labels in by_reason.items()]
+    said = " ".join(patient.notes)
+    return notes + [
+        f"{left.file}: {left.reason}."
+        for left in account.left_out
+        if ": " in left.reason and left.reason not in said
+    ]
+
+
+def advice(dataset: Dataset, accounts: Sequence[Account]) -> list[str]:
+    unclear = any(account.unused_marks for account in accounts) or any(
+        "marks.csv" in (patient.unusable or "") for patient in dataset.patients
+    )
+    lines = [HOW_TO_NAME_MARKS] if unclear and dataset.format in ("own", "bids") else []
+    lines += [HOW_TO_CHOOSE_CHANNELS] if any(account.dropped_channels for account in accounts) else []
+    return [line.format(root=dataset.root) for line in lines]
+
+
+def _finding_notes(findings: Sequence[Finding]) -> list[str]:
+    """A line for each channel and problem, with its worst file."""
+    alike: dict[tuple[str, str], list[Finding]] = {}
+    for finding in findings:
+        alike.setdefault((finding.channel, finding.problem), []).append(finding)
+    notes = []
+    for (channel, problem), own in alike.items():
+        worst = max(own, key=lambda f: abs(math.log(f.value / 30)) if problem == "scale" else f.value)
+        if problem == "scale":
+            size = f"{worst.value:,.0f}" if worst.value > 1 else f"{worst.value:.2g}"
+            what = f"is implausibly scaled: it varies by {size} µV in a usual second of"
+        else:
+            what = f"is {problem} for {100 * worst.value:.3g} % of"
+        others = f", and likewise in {counted(len(own) - 1, 'more file')}" if len(own) > 1 else ""
+        notes.append(f"{channel} {what} {worst.file}{others}.")
+    return notes
+
+
+def signal_report(
+    dataset: Dataset, patients: Sequence[Patient]
+) -> dict[str, tuple[list[dict[str, Any]], list[str]]]:
+    """Each patient's flat, clipped and implausibly scaled signals, and notes on those and on signal held twice."""
+    report, readable = {}, []
+    for patient in patients:
+        try:
+            findings = [found for file in patient.files for found in check_signal(dataset, patient, file)]
+        except DataError as error:
+            report[patient.id] = (list[dict[str, Any]](), [f"The signal cannot be checked: {error}."])
+        else:
+            readable.append(patient)
+            report[patient.id] = ([asdict(finding) for finding in findings], _finding_notes(findings))
+    for twin in find_twins(readable, lambda recording: location_of(dataset, recording)):
+        same = f"{twin.one.file} and {twin.other.file} hold the same signal for {twin.duration_s:.0f} s."
+        for case in {twin.one.patient, twin.other.patient}:
+            report[case][1].append(same)
+    return report
+
+
+def mark_warnings(dataset: Dataset, used: Sequence[str]) -> list[str]:
+    """What a sweep says before it trains. It counts marks, and quotes none."""
+    lines = []
+    if unsure := {case: count for case, count in dataset.unsure_marks if case in used}:
+        lines.append(
+            f"Warning: {counted(sum(unsure.values()), 'unused mark')} of {some(list(unsure))} may be seizures. "
+            "If so, the time before them is trained on and scored as interictal. `preictal inspect` lists them, "
+            "and says how to name them in marks.csv."
+        )
+    if unread := [case for case in dataset.unread_marks if case in used]:
+        lines.append(
+            f"Warning: some marks of {some(unread)} cannot be read, and may be seizures: see `preictal inspect`."
+        )
+    return lines

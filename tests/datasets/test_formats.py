@@ -1,0 +1,157 @@
+"""Every file that looks like a recording is read, or named."""
+
+import gzip
+import shutil
+from datetime import timedelta
+from functools import partial
+
+import mne
+import numpy as np
+import pytest
+
+from preictal_datasets.discover import open_dataset, survey
+from preictal_datasets.eeg import vendors
+from preictal_datasets.errors import DataError
+from tests.datasets import makers
+from tests.datasets.makers import noise
+from tests.datasets.writing import START, notes_of, signal_of, timeline_of, write_seizures
+
+LABELS = ("Fp1", "Cz", "T3", "ECG")
+PAIR = [(5, 0, "sz onset"), (12, 0, "sz end")]
+MARKED = {
+    "rec": partial(makers.edf, extension=".rec"),
+    "fif.gz": partial(makers.fif, extension=".fif.gz"),
+    "persyst": makers.persyst,
+    "nihon kohden": makers.nihon_kohden,
+    "eeglab": makers.eeglab,
+    "eeglab v7.3": partial(makers.eeglab, version="v7.3"),
+    "brainvision": makers.brainvision,
+    "brainvision vectorized": partial(makers.brainvision, layout="VECTORIZED", kind="IEEE_FLOAT_32"),
+    "brainvision ascii": partial(makers.brainvision, kind="ASCII"),
+    "brainvision ahdr": partial(makers.brainvision, kind="AHDR"),
+}
+UNMARKED = {"nicolet": makers.nicolet, "neuroscan": makers.neuroscan, "ant": makers.ant}
+
+
+@pytest.fixture
+def stem(tmp_path):
+    (tmp_path / "p").mkdir()
+    return tmp_path / "p/a"
+
+
+@pytest.mark.parametrize("kind", MARKED | UNMARKED)
+def test_each_makers_format_gives_the_same_recording(tmp_path, stem, kind):
+    uv = noise(0, 4)
+    path = (MARKED | UNMARKED)[kind](stem, LABELS, uv, PAIR)
+    if kind in UNMARKED:
+        write_seizures(tmp_path, "p/a,5,12")
+    dataset = open_dataset(tmp_path)
+    (patient,) = dataset.patients
+    assert (patient.files, patient.channels) == ((f"p/{path.name}",), ("FP1", "CZ", "T7"))
+    assert timeline_of(patient) == ([(0, 30, 0)], [pytest.approx((5, 12), abs=0.011)])
+    assert kind == "ant" or kind.startswith("eeglab") or patient.recordings[0].started_at == START
+    assert "left out" not in (notes_of(dataset) + notes_of(patient)).lower()
+    np.testing.assert_allclose(signal_of(dataset), uv[:3], atol=0.1)
+
+
+def test_brainvision_as_its_public_writer_makes_it(tmp_path, stem):
+    from pybv import write_brainvision
+
+    event = {"onset": 500, "duration": 700, "description": "seizure", "type": "Comment"}
+    options = {"sfreq": 100, "ch_names": list(LABELS), "fname_base": "a", "folder_out": stem.parent}
+    write_brainvision(data=noise(0, 4) * 1e-6, events=[event], **options)
+    assert timeline_of(open_dataset(tmp_path).patients[0]) == ([(0, 30, 0)], [(5, 12)])
+
+
+@pytest.mark.parametrize("kind", ["ant", "eeglab v7.3"])
+def test_a_format_whose_library_is_absent_names_the_extra(tmp_path, stem, kind, monkeypatch):
+    (MARKED | UNMARKED)[kind](stem, LABELS, noise(0, 4))
+    monkeypatch.setattr(vendors, "find_spec", lambda module: None)
+    with pytest.raises(DataError, match=r"pip install 'preictal\[formats\]'"):
+        open_dataset(tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["brainvision", "nihon kohden", "persyst"])
+def test_a_pause_that_a_file_times_is_a_gap(tmp_path, stem, kind):
+    uv, resumed = noise(0, 4), [(1000, START + timedelta(seconds=7210))]
+    options = {"extra": "[SampleTimes]\n0=79200\n1000=10\n"} if kind == "persyst" else {"segments": resumed}
+    MARKED[kind](stem, LABELS, uv, [(15, 0, "sz onset"), (22, 0, "sz end")], **options)
+    dataset = open_dataset(tmp_path)
+    assert timeline_of(dataset.patients[0]) == ([(0, 10, 0), (7210, 20, 0)], [(7215, 7222)])
+    assert "joins" not in notes_of(dataset.patients[0])
+    np.testing.assert_allclose(signal_of(dataset, 1), uv[:3, 1000:], atol=0.1)
+
+
+def test_a_nihon_kohden_log_in_a_code_page_is_read_and_a_missing_one_is_named(tmp_path, stem):
+    makers.nihon_kohden(
+        stem, LABELS, noise(0, 4), [(5, 0, "発作開始"), (12, 0, "発作終了")], code_page="cp932"
+    )
+    assert timeline_of(open_dataset(tmp_path).patients[0])[1] == [(5, 12)]
+    stem.with_suffix(".LOG").rename(stem.with_suffix(".log"))
+    with pytest.raises(DataError, match=r"a\.log under the name a\.LOG"):
+        open_dataset(tmp_path)
+    stem.with_suffix(".log").unlink()
+    dataset = open_dataset(tmp_path)
+    assert (dataset.unread_marks, "has no .LOG file" in notes_of(dataset.patients[0])) == (("p",), True)
+
+
+def test_marks_that_mne_drops_are_named(tmp_path, stem):
+    makers.persyst(stem, LABELS, noise(0, 4), [(500, 20, "seizure")])
+    assert "marks outside its samples" in notes_of(open_dataset(tmp_path).patients[0])
+
+
+def test_a_split_file_is_one_recording_and_a_table_may_name_any_part(tmp_path, stem):
+    uv = noise(0, 4, 200)
+    makers.fif(stem, LABELS, uv, split_size=2**20 + 200_000)
+    assert len(list(stem.parent.iterdir())) > 1
+    second_s = mne.io.read_raw(stem.with_name("a_raw-1.fif"), verbose="error").first_time
+    write_seizures(tmp_path, "p/a_raw.fif,5,12", "p/a_raw-1.fif,5,12")
+    dataset = open_dataset(tmp_path)
+    assert timeline_of(dataset.patients[0]) == ([(0, 200, 0)], [(5, 12), (second_s + 5, second_s + 12)])
+    assert dataset.notes == dataset.patients[0].notes == ()
+    np.testing.assert_allclose(signal_of(dataset), uv[:3], atol=0.1)
+
+
+def test_of_an_original_and_its_export_the_export_is_used(tmp_path, stem):
+    makers.nihon_kohden(stem, LABELS, noise(0, 4), PAIR)
+    makers.edf(stem, LABELS[:2], noise(0, 2))
+    (patient,) = open_dataset(tmp_path).patients
+    assert (patient.files, timeline_of(patient)[1]) == (("p/a.edf",), [(5, 12)])
+    assert "p/a.EEG: has the name and the time of p/a.edf" in notes_of(patient)
+
+
+def test_what_cannot_be_read_is_named(tmp_path, stem):
+    whole = makers.edf(stem, LABELS, noise(0, 4)).read_bytes()
+    strays = {"p/b.TRC": b"1", "p/c.e": b"1", "q/d.mefd/x/y.tdat": b"1", "p/e.dat": b"1", "p/f.eeg": b"1"}
+    strays |= {"p/g.edf.gz": gzip.compress(whole), "p/h": whole, "i.edf": whole, "p/j.edf.part": whole}
+    for name, content in (strays | {"p/seizure times.xlsx": b"1", "p/readme.txt": b"1"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+    dataset = open_dataset(tmp_path)
+    said = notes_of(dataset) + notes_of(dataset.patients[0])
+    assert [name for name in (*strays, "seizure times") if name.removesuffix("/x/y.tdat") not in said] == []
+    assert "readme" not in said
+    shutil.rmtree(tmp_path / "p")
+    with pytest.raises(DataError, match=r"export as EDF: d\.mefd"):
+        open_dataset(tmp_path / "q")
+
+
+@pytest.mark.parametrize(
+    ("name", "missing"),
+    [
+        ("chb05/chb05_06", "chb05-summary.txt"),
+        ("PN03/PN03-1", "Seizures-list-PN03.txt"),
+        ("x/aaaaaxyz_s001_t000", ".csv_bi"),
+    ],
+)
+def test_a_corpus_without_its_lists_is_not_free_of_seizures(tmp_path, name, missing):
+    makers.edf(tmp_path / name, LABELS, noise(0, 4))
+    assert f"{missing} is missing" in open_dataset(tmp_path).patients[0].unusable
+
+
+def test_what_mne_quotes_from_a_broken_file_is_for_inspect_alone(tmp_path, stem):
+    makers.edf(stem.with_name("b"), LABELS, noise(0, 4))
+    makers.persyst(stem, LABELS, noise(1, 4), extra="Jane Roe\n")
+    found = survey(tmp_path)
+    assert "Jane Roe" in found.accounts["p"].left_out[0].reason
+    assert "Roe" not in repr(found.dataset)
