@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import datetime
+from functools import lru_cache
 
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari",
@@ -30,6 +31,7 @@ _DATES = (
 _TIME = r"(\d\d?)([:.])([0-5]\d)(?:\2([0-5]\d)([.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
 
 
+@lru_cache(maxsize=256)
 def month_number(name: str) -> int | None:
     """Of a name or its abbreviation in a Western European language."""
     plain = re.sub("[^a-z]", "", unicodedata.normalize("NFKD", name.casefold()))

@@ -49,6 +49,13 @@ def test_a_copy_is_found_with_its_place(tmp_path, way):
     )
 
 
+def test_a_short_clip_of_a_long_recording_is_found(tmp_path):
+    uv = noise(0, 6, 900)
+    makers.edf(tmp_path / "p/a", LABELS, uv)
+    makers.edf(tmp_path / "q/a", LABELS, uv[:, 70001:72001])
+    assert [round(twin.one.start_s) for twin in twins_in(tmp_path)] == [700]
+
+
 def test_a_stretch_spliced_into_another_file_is_found(tmp_path):
     makers.edf(tmp_path / "p/a", LABELS, UV)
     makers.edf(tmp_path / "q/a", LABELS, np.c_[noise(1, 6, 70), UV[:, 5000:9000], noise(2, 6, 10)])

@@ -1,5 +1,6 @@
 """Whether two files hold the same signal, whatever their formats, scales, rates and orders of channels."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -45,12 +46,19 @@ def slopes(samples: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]
     reach = max(1, round(4 * _SMOOTHING_S * rate_hz / block))
     if count <= 2 * reach + 2:
         return np.empty(0), np.empty((len(samples), 0))
-    samples = np.nan_to_num(samples, posinf=0, neginf=0)
-    means = sum(samples[:, at : count * block : block].astype(float) for at in range(block))
-    lags = np.arange(-reach, reach + 1) * block / rate_hz / _SMOOTHING_S
-    kernel = lags * np.exp(-(lags**2) / 2)
-    times_s = (np.arange(reach, count - reach) * block + (block - 1) / 2) / rate_hz
-    return times_s, np.array([np.convolve(row - row[0], kernel, "valid") for row in np.asarray(means)])
+    origin = np.nan_to_num(samples[:, :1], posinf=0, neginf=0)  # float32 is precise only near zero
+    means = samples[:, : count * block : block] - origin
+    for at in range(1, block):
+        means += samples[:, at : count * block : block] - origin
+    if not np.isfinite(means).all():
+        means = np.nan_to_num(means, posinf=0, neginf=0)
+    slope = np.zeros((len(samples), count - 2 * reach), np.float32)
+    for lag in range(1, reach + 1):
+        width = lag * block / rate_hz / _SMOOTHING_S
+        step = means[:, reach + lag : count - reach + lag] - means[:, reach - lag : count - reach - lag]
+        step *= width * math.exp(-(width**2) / 2)
+        slope += step
+    return (np.arange(reach, count - reach) * block + (block - 1) / 2) / rate_hz, slope
 
 
 def _on_grid(location: str, from_s: float, duration_s: float, only: int | None) -> np.ndarray:

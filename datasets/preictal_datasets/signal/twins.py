@@ -20,10 +20,9 @@ from .likeness import brain_rows, likeness, slopes, stretch
 LANDMARK = np.dtype([("signs", "<u4"), ("at_s", "<f4"), ("row", "<u2")])  # at_s from the recording's start
 
 _CHANNELS = 3
-_PEAK_REACH_S = 1.0
 _PROBES_S = (np.arange(32) - 15.5) * 0.08
 _BLOCK_SAMPLES = 2**19
-_DENSE_S = 1200  # a longer recording keeps a quarter of its landmarks
+_DENSE_S = 600  # a longer recording keeps only its higher peaks, which are among a short copy's too
 _COMMONEST = 12  # landmarks that share their signs with more are of some regular wave
 _VOTES = 3
 _SHIFT_S = 0.05
@@ -58,18 +57,20 @@ def _peaks(values: np.ndarray, reach: int) -> np.ndarray:
 
 
 def _of_block(
-    samples: np.ndarray, rate_hz: float, rows: Sequence[int], from_s: float
+    samples: np.ndarray, rate_hz: float, rows: Sequence[int], from_s: float, reach_s: float
 ) -> Iterator[np.ndarray]:
     times_s, channels = slopes(samples, rate_hz)
     if len(times_s) < 2 or times_s[-1] < 4 * _PROBES_S[-1]:
         return
     step_s = times_s[1] - times_s[0]
     for row, slope in zip(rows, channels, strict=True):
-        size = np.abs(slope).astype(np.float32)
-        peaks = _peaks(size, max(1, round(_PEAK_REACH_S / step_s)))
+        size = np.abs(slope)
+        peaks = _peaks(size, max(1, round(reach_s / step_s)))
         before, top, after = (size[peaks + lag].astype(float) for lag in (-1, 0, 1))
         at_s = times_s[peaks] + step_s * (after - before) / (2 * (2 * top - before - after))
-        signs = np.interp(at_s[:, None] + _PROBES_S, times_s, slope) * slope[peaks, None] > 0
+        places = np.clip((at_s[:, None] + _PROBES_S - times_s[0]) / step_s, 0, len(slope) - 1.001)
+        below = places.astype(np.intp)
+        signs = (slope[below] + (places - below) * (slope[below + 1] - slope[below])) * slope[peaks, None] > 0
         found = np.empty(len(peaks), LANDMARK)
         found["signs"], found["at_s"], found["row"] = (
             np.packbits(signs, axis=1).view("<u4")[:, 0],
@@ -94,10 +95,11 @@ def landmarks(location: str, recording: Recording) -> np.ndarray:
         held += [] if chunk is None else [chunk]
         if held and (chunk is None or sum(part.shape[1] for part in held) >= _BLOCK_SAMPLES):
             block, held = np.concatenate(held, axis=1), []
-            found += _of_block(block, rate_hz, rows, done / rate_hz)
+            found += _of_block(
+                block, rate_hz, rows, done / rate_hz, 5 if recording.duration_s > _DENSE_S else 1
+            )
             done += block.shape[1]
-    every = np.concatenate(found)
-    return every[every["signs"] % 251 < 63] if recording.duration_s > _DENSE_S else every
+    return np.concatenate(found)
 
 
 def _agreements(marks: Sequence[np.ndarray]) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
