@@ -16,7 +16,7 @@ from preictal_models.errors import ModelError
 from preictal_models.layers import tree
 from preictal_models.layers.montage_conv import MontageConv
 from preictal_models.montage_graphs import montage_graphs
-from preictal_models.neural import NeuralModel
+from preictal_models.neural import NeuralModel, within_memory
 from preictal_models.segment_features import COLUMN_HZ, FEATURES, RATE_HZ, SEGMENT, SEGMENT_FEATURES
 from preictal_models.space import Choice, Range, Space
 from preictal_models.windows import Array, Windows
@@ -137,7 +137,7 @@ class HgcnTcPf(NeuralModel):
         "hgcn-tc": {"fuzziness": 0.0},
     }
     inference_batch = 16
-    over_midline = True
+    earlier_graphs = False
     preictal_span_s = (0.0, 0.0)  # the training windows' nearest and furthest time to an onset
 
     @classmethod
@@ -156,7 +156,7 @@ class HgcnTcPf(NeuralModel):
         problem.require_samples("hgcn-tc-pf", SEGMENT)
         if len(self.params["task_weights"]) != len(tree.HEADS):
             raise ModelError("task_weights needs three numbers: for seizure, preictal and preictal third.")
-        along, across, self.graph_notes = montage_graphs(problem.channels, self.over_midline)
+        along, across, self.graph_notes = montage_graphs(problem.channels, self.earlier_graphs)
         outputs = tree.LOGITS if self.params["tree"] else len(problem.classes)
         return Network(along, across, outputs, self.params)
 
@@ -175,12 +175,12 @@ class HgcnTcPf(NeuralModel):
         self.preictal_span_s = (ahead_s.min(), ahead_s.max()) if len(ahead_s) else (0.0, 0.0)
 
     def load_state(self, state: Arrays) -> None:
-        """Weights stored by 0.2.0 have no bound, and fewer transverse edges."""
-        edges = {k: v.shape for k, v in self.network.state_dict().items() if k.endswith("edge_weights")}
-        if any(state[name].shape != shape for name, shape in edges.items()):
-            self.over_midline = not self.over_midline
+        """Weights stored by 0.2.0 have no bound, and other graphs."""
+        state = {"bound": np.array([np.inf], np.float32)} | state
+        if (earlier := bool(np.isinf(state["bound"][0]))) != self.earlier_graphs:
+            self.earlier_graphs = earlier
             self.network = self.built().to(self.device)
-        super().load_state({"bound": np.array([np.inf], np.float32)} | state)
+        super().load_state(state)
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         return (windows.features(SEGMENT_FEATURES),)
@@ -224,8 +224,8 @@ class HgcnTcPf(NeuralModel):
     def explain(self, windows: Windows) -> Arrays:
         network = self.network.eval()
         by_rhythm = self.tensor(grad_cam.rhythm_matrix(COLUMN_HZ))
-        found = []
-        for batch in windows.batches(grad_cam.BATCH):
+
+        def explained(batch: Windows) -> tuple[Tensor, Tensor, Tensor]:
             with grad_cam.gradients_in_evaluation():
                 scaled = network.scaled(self.tensor(*self.inputs(batch))).requires_grad_()
                 nodes = network.nodes(scaled)
@@ -233,8 +233,11 @@ class HgcnTcPf(NeuralModel):
                 log_p = self.class_log_probabilities(network.output(embedding)).mean(dim=1)
                 evidence = grad_cam.evidence(log_p, self.tensor(batch.labels))
                 to_scaled, to_nodes = torch.autograd.grad(evidence, (scaled, nodes))
-            rhythms = ((scaled * to_scaled).sum(dim=1) @ by_rhythm).relu().sum(dim=1)
-            found.append((embedding.mean(dim=1), grad_cam.channel_map(nodes, to_nodes), rhythms))
+            with torch.no_grad():  # or every batch's activations would stay in memory
+                rhythms = ((scaled * to_scaled).sum(dim=1) @ by_rhythm).relu().sum(dim=1)
+                return embedding.mean(dim=1), grad_cam.channel_map(nodes, to_nodes), rhythms
+
+        found = within_memory(lambda size: list(map(explained, windows.batches(size))), grad_cam.BATCH)
         embeddings, channels, by_window = (
             torch.cat(p).detach().cpu().numpy() for p in zip(*found, strict=True)
         )

@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from preictal_models.contacts import contacts
 from preictal_models.windows import Array
 
 FRONT_TO_BACK = (
@@ -38,28 +39,30 @@ SCALP = frozenset(ROW)
 Pairs = set[frozenset[str]]
 
 
-def montage_graphs(channels: Sequence[str], over_midline: bool = True) -> tuple[Array, Array, list[str]]:
+def montage_graphs(channels: Sequence[str], earlier: bool = False) -> tuple[Array, Array, list[str]]:
     """The longitudinal and the transverse graph, boolean and without loops, and notes on any fallback.
 
     Only a channel that spans the same rows stands between two others. So FP1-F3 and FP2-F4 are neighbours
-    although FZ is recorded, as section III-B says. Weights stored by 0.2.0 need `over_midline` off.
+    although FZ is recorded, as section III-B says. `earlier` gives the graphs of weights stored by 0.2.0,
+    which lack those edges and place a contact by its name.
     """
     ends = [tuple(name.upper().split("-")) for name in channels]
     present = {electrode for pair in ends for electrode in pair}
-    contacts = _neighbouring_contacts(present - SCALP)
-    along, beside = _neighbours(FRONT_TO_BACK, present) | contacts, _neighbours(LEFT_TO_RIGHT, present)
+    scalp = SCALP if earlier else SCALP - contacts(channels)
+    along = _neighbours(FRONT_TO_BACK, present & scalp) | _neighbouring_contacts(present - scalp)
+    beside = _neighbours(LEFT_TO_RIGHT, present & scalp)
     longitudinal, transverse = np.zeros((2, len(channels), len(channels)), bool)
     for (i, a), (j, b) in combinations(enumerate(ends), 2):
         across = beside
-        if over_midline and _rows(a) == _rows(b):
+        if not earlier and _rows(a) == _rows(b):
             in_rows = {electrode for pair in ends if _rows(pair) == _rows(a) for electrode in pair}
-            across = _neighbours(LEFT_TO_RIGHT, in_rows)
+            across = _neighbours(LEFT_TO_RIGHT, in_rows & scalp)
         if len(a) == len(b) and (_abreast(a, b, across) or _abreast(a, b[::-1], across)):
             transverse[i, j] = transverse[j, i] = True
         elif _in_line(a, b, along):
             longitudinal[i, j] = longitudinal[j, i] = True
     notes = []
-    if unplaced := [name for name, pair in zip(channels, ends, strict=True) if not SCALP.issuperset(pair)]:
+    if unplaced := [name for name, pair in zip(channels, ends, strict=True) if not scalp.issuperset(pair)]:
         notes.append(
             f"Not on the 10-10 grid: {', '.join(unplaced)}. Channels that share a contact, and consecutive "
             "contacts of one electrode, count as longitudinal neighbours."
@@ -80,10 +83,8 @@ def _neighbours(lines: Sequence[str], present: set[str]) -> Pairs:
     return {frozenset(pair) for line in lines for pair in pairwise(e for e in line.split() if e in present)}
 
 
-def _neighbouring_contacts(contacts: set[str]) -> Pairs:
-    numbered = {
-        (m[1], int(m[2])): name for name in sorted(contacts) if (m := re.fullmatch(r"(.*?)(\d+)", name))
-    }
+def _neighbouring_contacts(names: set[str]) -> Pairs:
+    numbered = {(m[1], int(m[2])): name for name in sorted(names) if (m := re.fullmatch(r"(.*?)(\d+)", name))}
     return {
         frozenset((name, numbered[shaft, number + 1]))
         for (shaft, number), name in numbered.items()

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from preictal_models.contacts import contacts
 from preictal_models.windows import Array
 
 CONTACT_SPACING_M = 0.01
@@ -17,7 +18,8 @@ def positions(channels: Sequence[str]) -> tuple[Array, list[str]]:
     A bipolar channel lies midway between its electrodes. When half the names or more are unknown, the
     rest are taken for coincidences (a depth contact may well be called "C3") and all go on one line.
     """
-    found = [_locate(name) for name in channels]
+    implanted = contacts(channels)
+    found = [_locate(name, implanted) for name in channels]
     known = [place for place in found if place is not None]
     if 2 * len(known) <= len(channels):
         line = np.outer(np.arange(len(channels)), [CONTACT_SPACING_M, 0, 0])
@@ -44,10 +46,10 @@ def position_graph(coordinates: Array) -> Array:
     return near / distance + np.diag(1 / own)
 
 
-def _locate(channel: str) -> Array | None:
+def _locate(channel: str, implanted: set[str]) -> Array | None:
     electrodes = _montage()
     ends = [end.strip() for end in channel.upper().split("-")]
-    if len(ends) > 2 or any(end not in electrodes for end in ends):
+    if len(ends) > 2 or any(end not in electrodes or end in implanted for end in ends):
         return None
     return np.mean([electrodes[end] for end in ends], axis=0)
 

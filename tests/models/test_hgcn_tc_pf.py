@@ -7,10 +7,12 @@ from torch_geometric.nn import DenseGCNConv
 
 from benchmarks.model_race import CHANNELS
 from preictal_models.base import Run, TrainingData
+from preictal_models.contacts import contacts
 from preictal_models.errors import ModelError
 from preictal_models.hgcn_tc_pf import HgcnTcPf
 from preictal_models.layers.montage_conv import MontageConv
-from preictal_models.montage_graphs import montage_graphs
+from preictal_models.montage_graphs import SCALP, montage_graphs
+from preictal_models.positions import positions
 from preictal_models.windows import Windows
 from tests.models.planted import TRIO, build, planted
 
@@ -51,6 +53,26 @@ def test_referential_and_intracranial_channels_get_graphs_and_a_note():
     assert edges(across, names) == linked("C3 C4")
     assert "LA1, LA2, LA4, RB1-RB2" in notes[0]
     assert notes[1].endswith("themselves: LA4.")
+
+
+def test_a_channel_between_two_others_keeps_them_apart():
+    names = ("F3-C3", "F4-C4", "FZ-CZ", "C3-P3", "C4-P4")
+    assert edges(montage_graphs(names)[1], names) == linked("F3-C3 FZ-CZ F4-C4", "C3-P3 C4-P4")
+
+
+@pytest.mark.parametrize(
+    "names", ["T1 T2 T3 T4 T5 T6 T7 T8 P7 P8 FZ CZ", "LCO1 LCO2 LCO3 FP1 FP2 FP3 T1 T2 T3 T4"]
+)
+def test_contacts_named_like_places_on_the_scalp_are_not_put_there(names):
+    names = names.split()
+    along, across, _ = montage_graphs(names)
+    assert "on a line" in positions(names)[1][0]
+    assert linked("T1 T2 T3 T4") <= edges(along, names)
+    assert not any(name.startswith(("T", "FP")) for edge in edges(across, names) for name in edge)
+
+
+def test_a_whole_cap_has_no_contacts():
+    assert contacts(CHANNELS) == contacts([*SCALP, "T1", "T2"]) == set()
 
 
 def test_a_graph_layer_is_kipf_and_wellings():
