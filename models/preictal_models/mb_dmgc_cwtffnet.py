@@ -161,6 +161,8 @@ class Network(StagedNetwork):
         self.register_buffer("energies", torch.ones(1) if energy else None)  # marks the stored weights
         self.scaler, self.wavelet = Scaler(channels), WaveConv(problem)
         self.register_buffer("prior", position_prior(problem.channels))  # Eq. 1
+        # Eqs. 11-13 do not normalise a graph. In this unit its rows sum to about 1, with any number of channels.
+        self.unit = float(self.prior.sum(dim=1).mean()) if energy else 1.0
         branches: list[TemporalConv | SpatialEncoder | SpectralEnergy | SpectralConv] = []
         if p["temporal_conv"]:
             branches.append(TemporalConv(self.wavelet.strides, energy))
@@ -188,6 +190,7 @@ class Network(StagedNetwork):
         views = [(x, self.prior) for x in maps]
         if self.dmgcn:
             views = [layer(x) for layer, x in zip(self.dmgcn, maps, strict=True)]
+        views = [(x, graph / self.unit) for x, graph in views]
         fused = self.fusion(views, self.prior) if self.fusion else torch.cat([x for x, _ in views], dim=2)
         return fused.flatten(1)
 
