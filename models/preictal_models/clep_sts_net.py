@@ -85,7 +85,7 @@ class ClepStsNet(WaveletModel):
         "temporal_pyramid": True,
         "triple_attention": True,
         "sdgcn": True,
-        "precision": "float32",  # bfloat16 scored lower on the real excerpts: see docs/benchmarks.md
+        "precision": "float32",  # bfloat16 scored lower on the real excerpts: see docs/models/fast-paths.md
         "learning_rate": 1e-3,
         "batch_size": 128,
         "patience": 15,

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from preictal_models import grad_cam
 from preictal_models.base import Arrays, Params, Problem, Run
 from preictal_models.layers.step_input import INPUT_LAYERS, STEPS, SharedInput
-from preictal_models.neural import NeuralModel, Scaler
+from preictal_models.neural import NeuralModel, Scaler, within_memory
 from preictal_models.space import Choice, Range, Space
 from preictal_models.synchrony import MEASURES, synchrony
 from preictal_models.windows import Array, Windows
@@ -91,8 +91,8 @@ class StepModel(NeuralModel):
         network = self.network.eval()
         hz = np.fft.rfftfreq(self.problem.samples, 1 / self.problem.rate_hz)
         by_rhythm = self.tensor(grad_cam.rhythm_matrix(hz))
-        found = []
-        for batch in windows.batches(grad_cam.BATCH):
+
+        def explained(batch: Windows) -> tuple[Tensor, Tensor, Tensor]:
             x, *edges = map(self.tensor, self.inputs(batch))
             with grad_cam.gradients_in_evaluation():
                 steps = network.steps(x.requires_grad_())
@@ -101,7 +101,14 @@ class StepModel(NeuralModel):
                 to_x, to_steps = torch.autograd.grad(evidence, (x, steps))
             # By Parseval's theorem, how the evidence moves when one rhythm of one channel grows.
             gains = (torch.fft.rfft(to_x).conj() * torch.fft.rfft(x)).real @ by_rhythm
-            found.append((embedding, grad_cam.channel_map(steps, to_steps), gains.abs().sum(dim=1)))
+            with torch.no_grad():  # or every batch's activations would stay in memory
+                return (
+                    embedding.detach(),
+                    grad_cam.channel_map(steps, to_steps),
+                    gains.detach().abs().sum(dim=1),
+                )
+
+        found = within_memory(lambda size: list(map(explained, windows.batches(size))), grad_cam.BATCH)
         embeddings, channels, rhythms = (
             torch.cat(p).detach().cpu().numpy() for p in zip(*found, strict=True)
         )

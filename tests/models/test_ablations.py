@@ -12,6 +12,7 @@ from tests.models.planted import build, planted
 
 PAPERS = ("sts-hgcn-al", "stgat", "hgcn-tc-pf", "clep-sts-net", "mb-dmgc-cwtffnet")
 VARIANTS = [f"{name}/{variant}" for name in PAPERS for variant in registry.find(name)[0].variants]
+NETWORKS = [name for name in registry.BUILT_IN if registry.find(name)[0].uses_gpu]
 CHANNELS = ("FP1-F7", "F7-T7", "FP1-F3", "F3-C3")
 SAME_LOSS = (
     "d=16",  # the paper's own setting
@@ -58,7 +59,9 @@ def test_no_searched_parameter_is_idle(name):
     assert idle == []
 
 
-@pytest.mark.parametrize("name", [*PAPERS, "clep-sts-net/without-clep", "sts-hgcn-al/plv-graph"])
+@pytest.mark.parametrize(
+    "name", [*NETWORKS, "clep-sts-net/without-clep", "sts-hgcn-al/plv-graph", "dcnn-bilstm/wide"]
+)
 def test_mixed_precision_keeps_the_loss_and_finite_gradients(name):
     model, loss = first_loss(name, autocast=True)
     assert loss.item() == pytest.approx(first_loss(name)[1].item(), rel=0.02)

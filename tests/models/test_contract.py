@@ -10,6 +10,7 @@ import pytest
 import safetensors.numpy
 import torch
 
+from preictal.evaluation.independence import dependence
 from preictal_models import registry
 from preictal_models.base import CLASSES, Run, TrainingData
 from preictal_models.errors import Diverged, ModelError
@@ -52,6 +53,9 @@ def test_a_fit_repeats_from_its_seed_survives_storage_and_scores_each_window_alo
 
     alone = np.concatenate([model.predict(window) for window in unseen.batches(1)])
     np.testing.assert_allclose(alone, together, atol=1e-4)
+    if name in MODELS:
+        many = planted(8, 3, seed=2)
+        assert dependence(model.predict, many, model.predict(many)) is None
 
 
 @pytest.mark.parametrize("name", NETWORKS)

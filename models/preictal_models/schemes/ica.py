@@ -72,5 +72,6 @@ class Ica(nn.Module):
         return int(self.unmixing.any(dim=1).sum())
 
     def forward(self, x: Tensor) -> Tensor:
-        with torch.autocast("cuda", enabled=False):  # unmixing takes small differences of large values
+        # Unmixing takes small differences of large values.
+        with torch.autocast("cpu" if x.is_cpu else "cuda", enabled=False):
             return torch.bmm(self.unmixing.expand(len(x), -1, -1), x - self.centre)

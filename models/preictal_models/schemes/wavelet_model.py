@@ -1,6 +1,7 @@
 """What the four wavelet models share: the choice of path, and explanations."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,13 +12,17 @@ from preictal_models.base import Arrays
 from preictal_models.grad_cam import evidence, shares
 from preictal_models.layers.paths import choose_path
 from preictal_models.layers.wavelet import WaveConv
-from preictal_models.neural import NeuralModel
+from preictal_models.neural import NeuralModel, within_memory
 from preictal_models.space import Choice, Space
 from preictal_models.windows import Array, Windows
 
 EXPLAINED_WINDOWS = 128
 EXPLAINED_BATCH = 16
 SHARED_LIMITS: Space = {"precision": Choice(("auto", "float32"))}
+
+
+def _in_batches(work: Callable[[Windows], Array], windows: Windows) -> Array:
+    return np.concatenate(within_memory(lambda size: list(map(work, windows.batches(size))), EXPLAINED_BATCH))
 
 
 class StagedNetwork(nn.Module):
@@ -53,25 +58,25 @@ class WaveletModel(NeuralModel):
         if not len(windows):
             return {}
         self.network.eval()
-        embeddings = []
-        for batch in windows.batches(EXPLAINED_BATCH):
-            x, *context = map(self.tensor, self.inputs(batch))
-            with torch.no_grad():
-                embeddings.append(self.network.embed(self.network.maps(x), *context).cpu().numpy())
         few = windows.thinned(EXPLAINED_WINDOWS // len(np.unique(windows.labels)))
-        heat = np.concatenate([self._heat(batch) for batch in few.batches(EXPLAINED_BATCH)])
+        heat = _in_batches(self._heat, few)
         # Classes count equally and the ReLU comes last, so what all windows have in common cancels.
         heat = np.mean(
             [heat[few.labels == label].mean(axis=0) for label in np.unique(few.labels)], axis=0
         ).clip(min=0)
         found = {
-            "embedding": np.concatenate(embeddings),
+            "embedding": _in_batches(self._embedding, windows),
             "channel_attribution": shares(heat.sum(axis=1)[None]),
             "rhythm_attribution": shares(heat.sum(axis=0)[None]),
         }
         with torch.no_grad():
             graph = self.network.graph(*map(self.tensor, self.inputs(few)[1:]))
         return found if graph is None else found | {"graph": graph.cpu().numpy().copy()}
+
+    @torch.no_grad()
+    def _embedding(self, batch: Windows) -> Array:
+        x, *context = map(self.tensor, self.inputs(batch))
+        return self.network.embed(self.network.maps(x), *context).cpu().numpy()
 
     def _heat(self, batch: Windows) -> Array:
         """Grad-CAM on the input's wavelet coefficients, before its ReLU: (windows, channels, delta to gamma).
