@@ -106,9 +106,31 @@ def test_a_window_sensitivity_is_set_against_ours_of_windows():
     assert subjects(items["window_accuracy"]) - subjects(items["window_sensitivity"]) == {"test windows"}
 
 
+@pytest.mark.parametrize(
+    ("protocol", "changes", "listed"),
+    [
+        ("stgat", {}, True),
+        ("stgat", {"trials": 10}, True),
+        ("stgat", {"trials": 1, "search": {"plv_threshold": {"low": 0.1, "high": 0.9}}}, True),
+        ("stgat", {"trials": 10, "search": {"plv_threshold": {"low": 0.1, "high": 0.9}}}, False),
+        ("cross-patient", {}, False),
+    ],
+)
+def test_one_graph_threshold_for_all_differs_from_stgats_patient_specific_results(protocol, changes, listed):
+    row = row_of("stgat", protocol=PRESETS[protocol], params={"plv_threshold": 0.4}, **changes)
+    wanted = "graph threshold: 0.4 for everyone here, each patient's best in the paper"
+    assert (wanted in row["published"][0]["differences"]) == listed
+
+
 def test_the_nearest_experiment_follows_the_split():
     first = row_of("stgat", protocol=PRESETS["cross-patient"])["published"][0]
     assert (first["validation"], first["value"]) == ("leave-one-patient-out", 0.9196)
+
+
+@pytest.mark.parametrize(("params", "noted"), [({"features": "energy"}, True), ({}, False)])
+def test_mb_dmgcs_energies_are_noted_beside_its_papers_figures(params, noted):
+    notes = row_of("mb-dmgc-cwtffnet", params=params)["published"][0]["notes"]
+    assert any("log energies" in note for note in notes) == noted
 
 
 def test_an_unstated_split_is_never_comparable():

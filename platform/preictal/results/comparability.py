@@ -17,6 +17,7 @@ UNMATCHED_SPLITS = {
     "pooled-shuffled-5-fold": "the paper pools all patients' windows and splits them at random",
     "patient-specific-split-unstated": "the paper does not say how it splits a patient's data",
 }
+ENERGIES = "Preictal's three branches pass on log energies. The paper's pass on each signed value."
 _COMPARED_APART = ("base", "task", "split", "chbmit_patients")
 
 
@@ -97,8 +98,12 @@ def _item(figure: Figure, value: float, ours: Row, entry: Entry, found: list[str
         "difference": None if own is None else own - value,
         "comparable": not found,
         "differences": found,
-        "notes": list(PAPERS[figure.paper].notes),
+        "notes": [*PAPERS[figure.paper].notes, *([ENERGIES] if _reads_energies(entry) else [])],
     }
+
+
+def _reads_energies(entry: Entry) -> bool:
+    return entry.name.partition("/")[0] == "mb-dmgc-cwtffnet" and entry.params.get("features") == "energy"
 
 
 def _of_setting(figure: Figure, plan: Plan, entry: Entry) -> Iterator[str]:
@@ -121,10 +126,21 @@ def _of_setting(figure: Figure, plan: Plan, entry: Entry) -> Iterator[str]:
         yield "null control: the onsets are shams"
     if settings := own_settings(entry):
         yield f"settings: {settings}"
+    if threshold := _fixed_threshold(figure, entry):
+        yield threshold
     if plan.max_epochs < USUAL_MAX_EPOCHS:
         yield f"training: cut off after {counted(plan.max_epochs, 'epoch')}"
     if reason := PAPERS[figure.paper].unlike.get(figure.metric):
         yield reason
+
+
+def _fixed_threshold(figure: Figure, entry: Entry) -> str | None:
+    """STGAT's patient-specific results take each patient's best τ (its section IV-A); the others take 0.4."""
+    searched = entry.trials > 1 and "plv_threshold" in entry.search
+    if (figure.model, figure.validation) != ("stgat", "leave-one-seizure-out") or entry.external or searched:
+        return None
+    value = entry.params.get("plv_threshold", 0.4)
+    return f"graph threshold: {value:g} for everyone here, each patient's best in the paper"
 
 
 def _departures(figure: Figure, protocol: Protocol) -> list[str]:
