@@ -46,7 +46,7 @@ def training_data(folder: Path) -> tuple[Problem, TrainingData]:
 def main() -> None:
     print("planted min  effect  seed  learned min  CPU s")
     for planted_min in (40, 15):
-        for seed, effect in enumerate((1.0, 0.4, 0.2)):
+        for seed, effect in enumerate((1.0, 0.4, 0.2, 0.0)):
             with tempfile.TemporaryDirectory() as folder:
                 cohort = simulate(
                     folder,

@@ -1,9 +1,11 @@
 """Small sets of windows in which the class shows as a rhythm."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from preictal_models import registry
-from preictal_models.base import CLASSES, Problem
+from preictal_models.base import CLASSES, Problem, Run, TrainingData
+from preictal_models.objective import auc
 from preictal_models.windows import Windows
 
 PAIR = ("F3-C3", "C3-P3")
@@ -30,3 +32,16 @@ def build(name, channels=PAIR, samples=512, task="predict", seed=0, **params):
 
 def same_arrays(a, b):
     return a.keys() == b.keys() and all(np.array_equal(a[name], b[name]) for name in a)
+
+
+def rhythmic(count, seed, hz=11.0, amplitude=10.0, channels=2, samples=512):
+    """A background whose power falls with frequency, as EEG's does. Every second window adds a rhythm near `hz`."""
+    rng, labels = np.random.default_rng(seed), np.arange(count) % 2
+    signal = 6 * lfilter([1], [1, -0.9], rng.standard_normal((count, channels, samples)))
+    turns = hz * rng.uniform(0.9, 1.1, (count, 1, 1)) * np.arange(samples) / 256 + rng.random((count, 1, 1))
+    return Windows.from_array(signal + amplitude * labels[:, None, None] * np.sin(2 * np.pi * turns), labels)
+
+
+def learned_auc(model, train, test, epochs):
+    model.fit(TrainingData(train), Run(epochs))
+    return auc(test.labels == 1, model.predict(test)[:, 1])

@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 
+import edfio
 import numpy as np
 import pytest
 import torch
@@ -11,8 +13,9 @@ from torch import nn
 from benchmarks.plain_networks import noise
 from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.clep_sts_net import ClepStsNet
+from preictal_models.errors import ModelError
 from preictal_models.neural import NeuralModel
-from preictal_models.schemes import contrastive
+from preictal_models.schemes import active_learning, contrastive
 from preictal_models.schemes.active_learning import (
     ActiveInterval,
     accepted_minutes,
@@ -53,6 +56,15 @@ def test_ica_recovers_mixed_sources_with_the_strongest_first():
 )
 def test_components_beyond_the_rank_are_zero(mixing, spread):
     np.testing.assert_allclose(components(mixed_sources(mixing)[1]).std(axis=1), spread, atol=1e-3)
+
+
+@pytest.mark.parametrize("gain", [1, 0.4])
+def test_the_rounding_in_a_real_files_bipolar_loops_is_no_component(shared, gain):
+    """Its 18 channels hold two loops. Rounded again, the same EEG at a lower amplitude has more of that noise."""
+    clip = edfio.read_edf(shared / "data" / "chbmit-metadata" / "clips" / "chb01_03_NonSeizure.edf")
+    steps = np.stack([signal.digital[: 40 * 256] for signal in clip.signals[:18]])
+    windows = Windows.from_array(np.round(gain * steps).reshape(18, 8, -1).swapaxes(0, 1))
+    assert fit_ica(windows)["unmixing"].any(axis=1).sum() == 16
 
 
 def test_trials_share_one_ica_of_the_training_windows_alone():
@@ -136,6 +148,31 @@ def test_a_model_that_accepts_no_label_ends_the_rounds(sureness):
     assert settle(ActiveInterval(timeline([40]), oracle(sureness))).interval_min == 15
 
 
+def test_a_model_that_knows_only_what_it_was_trained_on_labels_nothing():
+    data, seen = timeline([40, 40, 40]), set()
+
+    def by_heart(windows):
+        # Whatever it has not seen it takes for preictal, and so would label the whole pool.
+        preictal = np.where(np.isin(windows.rows, list(seen)), windows.labels, 1)
+        return np.c_[1 - preictal, preictal]
+
+    scheme = ActiveInterval(data, by_heart)
+    for _ in range(active_learning.MOST_WARM_UP_ROUNDS):
+        seen.update(scheme.windows().rows)
+        scheme.advance()
+    assert (scheme.settled, scheme.never_ready, scheme.interval_min) == (True, True, 15)
+    np.testing.assert_array_equal(scheme.windows().rows, data.train.rows)
+
+
+def test_without_a_signal_the_network_learns_no_interval_and_says_so():
+    data = timeline([40, 40], step_s=30)
+    source = Windows.from_array(np.random.default_rng(0).normal(0, 20, (480, 2, 256))).source
+    data = TrainingData(replace(data.train, source=source), pool=replace(data.pool, source=source))
+    model = StsHgcnAl(PROBLEM, {"rhythm": "theta"})
+    assert model.fit(data, Run(1)).learned_preictal_min == 15
+    assert "labelled nothing" in model.notes()[0]
+
+
 def test_the_rounds_resume_from_their_state():
     data = timeline([40, 70])
     unbroken, resumed = ActiveInterval(data, oracle(0.6)), ActiveInterval(data, oracle(0.6))
@@ -154,7 +191,7 @@ class Tiny(NeuralModel):
 def test_a_network_in_training_finds_the_planted_span(planted_min, within_min):
     data = timeline([planted_min] * 3)
     data.train.source.signal[:] += np.random.default_rng(0).normal(0, 0.6, data.train.source.signal.shape)
-    model = Tiny(Problem(("a", "b"), 1, 1), {"learning_rate": 0.1, "batch_size": 64})
+    model = Tiny(Problem(("a", "b"), 1, 1), {"learning_rate": 0.1, "batch_size": 64, "patience": 1})
     scheme = ActiveInterval(data, model.predict)
     assert Trainer(model, Run(max_epochs=1)).fit(data.train, None, scheme) == 1
     assert scheme.rounds > 5
@@ -211,6 +248,30 @@ def test_an_epoch_of_pretraining_is_bounded(monkeypatch):
     ClepStsNet(PROBLEM).pretrain(noise(PROBLEM, 100), Run(2))
     assert len(seen) == 2
     assert max(seen) <= 6
+
+
+def test_who_a_window_is_from_tells_nothing_of_its_label_in_pretraining(monkeypatch):
+    # The second person is ten times as loud, and has most of the preictal windows.
+    person = np.repeat([0, 1, 2], [60, 60, 4])
+    labels = np.r_[np.arange(60) < 10, np.arange(60) < 45, np.ones(4)]
+    signal = (
+        np.random.default_rng(0).standard_normal((124, 2, 256)) * np.array([10, 100, 10])[person, None, None]
+    )
+    pooled, seen = Windows.from_array(signal, labels), []
+    loss = contrastive.Pretraining.batch_loss
+    monkeypatch.setattr(contrastive.Pretraining, "batch_loss", lambda *own: seen.append(own) or loss(*own))
+    ClepStsNet(PROBLEM).pretrain_on([pooled[person == index] for index in range(3)], Run(1))
+    drawn = reduce(Windows.joined, [batch for _, batch in seen])
+    assert np.bincount(2 * person[drawn.rows] + drawn.labels).tolist() == [10, 10, 15, 15]
+    model = seen[0][0]
+    met = model.encoder.scaler(model.tensor(*model.inputs(drawn)))
+    np.testing.assert_allclose(met.std(dim=2), 1, atol=0.2)
+
+
+def test_people_who_each_have_one_class_cannot_be_pretrained_on():
+    windows = noise(PROBLEM, 8)
+    with pytest.raises(ModelError, match="two classes"):
+        ClepStsNet(PROBLEM).pretrain_on([windows[windows.labels == label] for label in (0, 1)], Run(1))
 
 
 def test_trials_that_differ_only_in_fine_tuning_share_a_pretraining():
