@@ -1,12 +1,13 @@
 """Patients made of times alone, and scores that know nothing of their seizures but what a clock would."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 from scipy import signal, special
 
-from preictal.evaluation.clock import clock_part, hours_since_seizure
+from preictal.evaluation.clock import ClockFit, hours_since_seizure
 from preictal.evaluation.cohort import Cohort, Fold
 from preictal.evaluation.labels import Table
 from preictal.evaluation.scoring import Trace, mean, pooled
@@ -70,25 +71,28 @@ def planted(strength: float) -> Features:
     return lambda rng, table: drift(rng, table, 1, 1) + strength * (table.label == 1)[:, None]
 
 
-def scored(cohort: Cohort, folds: list[Fold], features: dict[str, np.ndarray]) -> dict:
-    """Several features go to a nearest-centroid classifier, fitted on each training side. One is the score."""
-    table, traces = cohort.table(folds[0].patient), []
-    for fold in folds:
-        score = features[fold.patient][fold.test]
-        if score.shape[1] > 1:
-            train, labels = (
-                np.vstack([features[p][rows] for p, rows in fold.train.items()]),
-                cohort.labels(fold.train),
-            )
-            usual, preictal = train[labels == 0].mean(axis=0), train[labels == 1].mean(axis=0)
-            score = (score - (usual + preictal) / 2) @ (preictal - usual)[:, None]
-        p = special.expit(score[:, 0] / 4)
-        traces.append(Trace.of(table, fold.test, np.c_[1 - p, p], fold.seizures))
-    figures = {
-        "auc": auc(cohort, traces),
-        "clock_part_auc": clock_part(table.patient, traces, cohort.protocol),
-    }
-    return {"patient": table.patient.id, "person": table.patient.person} | figures
+class Scorer:
+    """One patient's folds. Several features go to a nearest-centroid classifier; a single one is the score."""
+
+    def __init__(self, cohort: Cohort, folds: list[Fold]) -> None:
+        self.cohort, self.folds, table = cohort, folds, cohort.table(folds[0].patient)
+        self.blank = [Trace.of(table, fold.test, np.empty((0, 2)), fold.seizures) for fold in folds]
+        self.fit = ClockFit(table.patient, self.blank, cohort.protocol)
+        self.names = {"patient": table.patient.id, "person": table.patient.person}
+        labels = [cohort.labels(fold.train) for fold in folds]
+        self.means = [np.array([(own == c) / np.sum(own == c) for c in (0, 1)]) for own in labels]
+
+    def __call__(self, features: dict[str, np.ndarray]) -> dict:
+        traces = []
+        for fold, blank, means in zip(self.folds, self.blank, self.means, strict=True):
+            score = features[fold.patient][fold.test]
+            if score.shape[1] > 1:
+                usual, preictal = means @ np.concatenate(
+                    [features[p][rows] for p, rows in fold.train.items()]
+                )
+                score = (score - (usual + preictal) / 2) @ (preictal - usual)[:, None]
+            traces.append(replace(blank, probabilities=special.expit(score * [-0.25, 0.25])))
+        return self.names | {"auc": auc(self.cohort, traces), "clock_part_auc": self.fit.auc(traces)}
 
 
 def auc(cohort: Cohort, traces: list[Trace]) -> float | None:

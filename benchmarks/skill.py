@@ -47,11 +47,12 @@ def patients_of(cohort: Cohort, rng: np.random.Generator, kinds: dict, models: i
     found = {
         p: {"blind": {k: null.auc(cohort, t) for k, t in blind_traces(cohort, p).items()}} for p in tested
     }
+    scorers = {patient: null.Scorer(cohort, folds) for patient, folds in tested.items()}
     for kind, draw in kinds.items():
         for _ in range(models):
             features = {p: draw(rng, cohort.table(p)) for p in cohort.patients}
-            for patient, folds in tested.items():
-                found[patient].setdefault(kind, []).append(null.scored(cohort, folds, features))
+            for patient, scorer in scorers.items():
+                found[patient].setdefault(kind, []).append(scorer(features))
     return list(found.values())
 
 

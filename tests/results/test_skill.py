@@ -99,6 +99,8 @@ def test_patients_who_agree_on_few_events_leave_room():
     assert cohort_interval(perfect, "false_alarms_per_hour") == pytest.approx(
         [0, -np.log(0.025) / 40], rel=1e-3
     )
+    noisy = [patient | {"false_alarms_per_hour": 2 + patient["person"] / 10} for patient in perfect]
+    assert cohort_interval(noisy, "false_alarms_per_hour")[0] > 1.9
 
 
 def test_a_signal_that_only_follows_the_hour_beats_the_fitted_clock_and_shows_no_skill():

@@ -180,12 +180,14 @@ def _charts(group: Row, rows: list[Row]) -> None:
         )
     if not group["leaks"]:
         with right:
-            text.note("Seizure sensitivity against false alarms. Up and to the left is better.")
-            _trade_off(rows, group["blind"], height)
+            text.note("Sensitivity against false alarms. Up and to the left is better.")
+            _trade_off(rows, group, height)
 
 
-def _trade_off(rows: list[Row], blind: list[Row], height: int) -> None:
+def _trade_off(rows: list[Row], group: Row, height: int) -> None:
     across, up = "false_alarms_per_hour", "seizure_sensitivity"
+    if group["task"] == "detect":
+        across, up = "event_false_alarms_per_day", "event_sensitivity"
     ours = [_point(row, across) | _point(row, up) | {"source": "ours"} for row in rows]
     theirs = []
     for row in rows:
@@ -194,7 +196,7 @@ def _trade_off(rows: list[Row], blind: list[Row], height: int) -> None:
         if across in values and up in values:
             mark = "published, not comparable" if all_differences(items) else "published"
             theirs.append({"model": row["label"], "source": mark, across: values[across], up: values[up]})
-    floor = [{name: one[name] for name in ("model", across, up)} for one in blind]
+    floor = [{name: one[name] for name in ("model", across, up)} for one in group["blind"]]
     highest = max(
         [0.1, *(point.get(f"{across}_high", point[across]) or 0 for point in ours + theirs + floor)]
     )

@@ -55,7 +55,7 @@ def show_leaderboard(board: dict[str, Any]) -> None:
 
 def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
     from preictal.results.metrics import ABSENT, METRICS, leading_metrics
-    from preictal.results.tables import row_marks, seeds_text, skill_text
+    from preictal.results.tables import row_marks, seeds_text
 
     names = leading_metrics(group["task"], group["leaks"])[1:]
     judged = any(row["skill"]["shown"] is not None for row in rows) and not group["leaks"]
@@ -66,12 +66,12 @@ def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
             ),
             f"{with_interval(row['auc'], row['intervals']['auc'])}\n{seeds_text(row)}".strip(),
             *(METRICS[name].text(row[name]) for name in names),
-            *[skill_text(row)] * judged,
+            *[{True: "yes", False: "no", None: ABSENT}[row["skill"]["shown"]]] * judged,
         ]
         for row in rows
     ]
     lines += [[*_blind_line(one, names, "  "), *[""] * judged] for one in group["blind"]]
-    show_table(["model", "AUC\n(95 % interval)", *map(_heading, names), *["skill"] * judged], lines)
+    show_table(["model", "AUC\n(95 % interval)", *map(_heading, names), *["skill\nshown"] * judged], lines)
 
 
 def show_blind(report: dict[str, Any]) -> None:

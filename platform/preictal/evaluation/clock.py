@@ -39,32 +39,45 @@ def hours_since_seizure(patient: Patient, end_s: Array) -> Array:
     return (end_s - marks_s[np.maximum(np.searchsorted(marks_s, end_s, "right") - 1, 0)]) / 3600
 
 
-def clock_part(patient: Patient, traces: Sequence[Trace], protocol: Protocol) -> float | None:
-    """The AUC that is left when a model's ranks are replaced by their least-squares fit on the clock.
+class ClockFit:
+    """A least-squares fit of a model's ranks on the clock, for the test windows of these traces.
 
     The fitted `clock` baseline has few seizures to learn from, so a signal that merely follows the hour, or
-    rises after each cut, can beat it. This fit sees the test side's probabilities, but no label. AUC is linear
-    in ranks, so the model's AUC less this one is exactly what the rest of its ranks contribute.
+    rises after each cut, can beat it. This fit sees the test side's probabilities, but no label.
     """
-    windows = [_readings(patient, trace) for trace in traces]
-    if protocol.pools_folds:
-        windows = [tuple(map(np.concatenate, zip(*windows, strict=True)))]
-    ranked = [(labels, _ranks(p), _regressors(readings)) for labels, p, readings in windows if len(labels)]
-    if not ranked:
-        return None
-    weights = np.linalg.lstsq(np.vstack([x for *_, x in ranked]), np.vstack([r for _, r, _ in ranked]), 1e-6)[
-        0
-    ]
-    classes = range(len(protocol.classes)) if len(protocol.classes) > 2 else [1]
-    return mean([mean([_auc(labels == c, x @ weights[:, c]) for c in classes]) for labels, _, x in ranked])
+
+    def __init__(self, patient: Patient, traces: Sequence[Trace], protocol: Protocol) -> None:
+        self.protocol, self.labelled = protocol, [trace.label != UNLABELLED for trace in traces]
+        readings = self._parts([_readings(patient, trace) for trace in traces])
+        self.labels = self._parts([trace.label for trace in traces])
+        self.regressors = [_regressors(part) for part in readings]
+        self.solver = np.linalg.pinv(np.vstack(self.regressors), 1e-6) if readings else None
+
+    def auc(self, traces: Sequence[Trace]) -> float | None:
+        """The clock part. AUC is linear in ranks, so the model's AUC less this is what the rest of them add."""
+        if self.solver is None:
+            return None
+        weights = self.solver @ np.vstack([_ranks(p) for p in self._parts([t.probabilities for t in traces])])
+        classes = range(len(self.protocol.classes)) if len(self.protocol.classes) > 2 else [1]
+        parts = zip(self.labels, self.regressors, strict=True)
+        return mean([mean([_auc(labels == c, x @ weights[:, c]) for c in classes]) for labels, x in parts])
+
+    def _parts(self, by_fold: Sequence[Array]) -> list[Array]:
+        """The labelled rows of each stretch that has an AUC of its own."""
+        parts = [
+            rows[labelled] for rows, labelled in zip(by_fold, self.labelled, strict=True) if labelled.any()
+        ]
+        return [np.concatenate(parts)] if parts and self.protocol.pools_folds else parts
 
 
-def _readings(patient: Patient, trace: Trace) -> tuple[Array, ...]:
-    labelled = trace.label != UNLABELLED
-    end_s = trace.end_s[labelled]
-    elapsed = (hours_since_seizure(patient, end_s), end_s - trace.end_s[:1], end_s)
-    readings = np.column_stack([*elapsed, day_waves(patient, end_s), day_waves(patient, end_s, 2)])
-    return trace.label[labelled], trace.probabilities[labelled], readings
+def clock_part(patient: Patient, traces: Sequence[Trace], protocol: Protocol) -> float | None:
+    return ClockFit(patient, traces, protocol).auc(traces)
+
+
+def _readings(patient: Patient, trace: Trace) -> Array:
+    end_s = trace.end_s
+    elapsed = (hours_since_seizure(patient, end_s), end_s - end_s[:1], end_s)
+    return np.column_stack([*elapsed, day_waves(patient, end_s), day_waves(patient, end_s, 2)])
 
 
 def _regressors(readings: Array) -> Array:

@@ -9,7 +9,7 @@ from preictal.results.statistics import by_person, interval, wilson
 
 Patients = Sequence[Mapping[str, Any]]
 
-OF_SEIZURES = ("seizure_sensitivity", "event_sensitivity")
+OF_SEIZURES = ("seizure_sensitivity", "event_sensitivity", "event_precision", "event_f1")
 PER_HOURS = {"false_alarms_per_hour": 1, "event_false_alarms_per_day": 24}
 AREAS = ("auc", "fold_auc", "warning_auc")
 UNSEEN_PEOPLE = 2  # at chance: a handful of people who all score well may hold none of those who do not
@@ -35,5 +35,5 @@ def cohort_interval(patients: Patients, name: str) -> list[float] | None:
     if name in OF_SEIZURES:
         ends += wilson(centre, max(1, sum(patient["seizures"] for patient in patients)))
     if name in PER_HOURS and (hours := sum(patient["scored_hours"] for patient in patients)):
-        ends.append(NONE_SEEN * PER_HOURS[name] / hours)
+        ends.append(max(centre, NONE_SEEN * PER_HOURS[name] / hours))
     return [min(ends), max(ends)]

@@ -29,6 +29,7 @@ from preictal.wording import counted
 
 Row = dict[str, Any]
 
+CLIP_HOURS = 0.25  # of scored time for each seizure
 COSTS = ("parameters", "infer_ms_per_window", "training_s")
 
 
@@ -190,6 +191,12 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
         yield f"Declared as pretrained on: {', '.join(entry.pretrained_on)}."
     if entry.looks_ahead:
         yield "Its preprocessing looks ahead over each recording, so it could not run live."
+    hours = sum(patient["scored_hours"] or 0 for patient in row["patients"])
+    if row["task"] == "detect" and row["seizures"] and hours < CLIP_HOURS * row["seizures"]:
+        yield (
+            "These are short clips around seizures. Most of their time lies within SzCORE's tolerance of one, so "
+            "the event scores can show few false alarms."
+        )
     if row["seizures_within_4h"]:
         yield (
             f"{row['seizures_within_4h']} of the {counted(row['seizures'], 'tested seizure')} follow another "
