@@ -22,6 +22,7 @@ from filelock import FileLock
 
 from . import files, storage
 from .errors import DataError
+from .eviction import make_room, note_use, pinned
 from .flatness import FlatSeconds
 from .preprocessing import Preprocessing
 from .signals import location_of, read_file_chunks
@@ -30,6 +31,10 @@ from .timeline import Dataset, Recording
 _OVERRUN_SAMPLES = 2
 _MAPPED_BYTES = 2**24
 _COPY_BYTES = 2**20
+
+
+class Evicted(DataError):
+    """An entry went while it was in use. Opening it again makes it anew."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +80,9 @@ class CachedSignal:
         try:
             with open(self.path, "rb", buffering=0) as file:
                 mapped = mmap.mmap(file.fileno(), self.size_bytes, access=mmap.ACCESS_READ)
+                note_use(file.fileno())
         except (FileNotFoundError, ValueError):
-            raise DataError(
+            raise Evicted(
                 f"{self.path}: was removed or cut short while in use; run the command again"
             ) from None
         blocks = np.frombuffer(mapped, np.float32).reshape(-1, self.channels, self.block).transpose(1, 0, 2)
@@ -152,24 +158,29 @@ class SignalCache:
             }
         )
 
+    def has(self, key: str) -> bool:
+        return (self.folder / "signals-v1" / f"{key}.f32").exists()
+
     def open(self, dataset: Dataset, recording: Recording, settings: Preprocessing) -> CachedSignal:
         key = self.key(dataset, recording, settings)
         path = self.folder / "signals-v1" / f"{key}.f32"
         if signal := _load(path):
+            note_use(path)
             return signal
         with self._writing(path):
             if signal := _load(path):
                 return signal
             location = location_of(dataset, recording)
-            source = self._local_copy(location) if storage.is_remote(location) else location
             path.with_suffix(".json").unlink(missing_ok=True)
-            needed = 4 * len(settings.channels) * recording.duration_s * settings.rate_hz
-            if needed > shutil.disk_usage(path.parent).free:
-                raise OSError(errno.ENOSPC, f"{recording.name} needs {needed / 1e6:,.0f} MB")
-            with _replacing(path) as file:
-                description = _write_blocks(file, source, recording, settings)
-                if self.key(dataset, recording, settings) != key:
-                    raise _changed(location)
+            needed = math.ceil(4 * len(settings.channels) * recording.duration_s * settings.rate_hz)
+            with self.at_hand(location) as source:
+                make_room(self.folder, needed)
+                if needed > shutil.disk_usage(path.parent).free:
+                    raise OSError(errno.ENOSPC, f"{recording.name} needs {needed / 1e6:,.0f} MB")
+                with _replacing(path) as file:
+                    description = _write_blocks(file, source, recording, settings)
+                    if self.key(dataset, recording, settings) != key:
+                        raise _changed(location)
             _write_json(path.with_suffix(".json"), description)
         return _described(path, description)
 
@@ -203,6 +214,7 @@ class SignalCache:
             hasher = xxhash.xxh3_128()
             with storage.open_binary(location) as file:
                 if storage.is_remote(location):
+                    make_room(self.folder, stamp[0])
                     with _replacing(memo.with_suffix(".copy")) as copy:
                         while content := file.read(16 * _COPY_BYTES):
                             hasher.update(content)
@@ -216,15 +228,18 @@ class SignalCache:
             _write_json(memo, {"stamp": stamp, "hash": hasher.hexdigest()})
         return hasher.hexdigest()
 
-    def on_disk(self, location: str) -> str:
-        """The file itself, or this cache's copy of one in an object store."""
-        return self._local_copy(location) if storage.is_remote(location) else location
-
-    def _local_copy(self, location: str) -> str:
+    @contextmanager
+    def at_hand(self, location: str) -> Iterator[str]:
+        """A file on this machine: the recording itself, or a copy of one in an object store."""
+        if not storage.is_remote(location):
+            yield location
+            return
         copy = self._memo(location).with_suffix(".copy")
-        if not copy.is_file() or copy.stat().st_size != storage.stamp(location)[0]:
-            self._hash(location, again=True)
-        return str(copy)
+        with pinned(copy):
+            if not copy.is_file() or copy.stat().st_size != storage.stamp(location)[0]:
+                self._hash(location, again=True)
+            note_use(copy)
+            yield str(copy)
 
 
 def _described(path: Path, description: dict[str, Any]) -> CachedSignal:

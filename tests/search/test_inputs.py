@@ -1,5 +1,6 @@
 """What a worker keeps between jobs changes no window."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from preictal.search.sweepfile import load_sweep
 from preictal.search.trial import run_job
 from preictal.storage.workspace import Workspace
 from preictal_datasets.discover import open_dataset
+from preictal_datasets.eviction import used_bytes
 from preictal_models.windows import Feature
 from tests.commands import QUICK
 
@@ -69,5 +71,35 @@ def test_a_cache_removed_under_a_worker_is_filled_again(context):
     source_of(context, "sim01").read(np.arange(1))
     for path in context.cache.glob("signals-v1/*.f32"):
         path.unlink()
-    statuses = [run_job(job_of(context, "sim01"), context)[0].status for _ in range(2)]
-    assert statuses == ["failed", "done"]
+    assert run_job(job_of(context, "sim01"), context)[0].status == "done"
+
+
+def test_workers_that_evict_each_others_entries_read_the_same_windows(context, monkeypatch):
+    def read(patient, own):
+        source, rows = source_of(own, patient), np.arange(0, 600, 37)
+        return [(source.read(rows + i), source.features(SPREAD, rows + i)) for i in range(3)]
+
+    monkeypatch.setattr(inputs, "HELD_BYTES", 0)
+    patients = ["sim01", "sim02", "sim01"]
+    expected = [read(patient, context) for patient in patients]
+    limit, rebuilt = used_bytes(context.cache) // 4, inputs.CachedSource.rebuilt
+    monkeypatch.setenv("PREICTAL_CACHE_GB", str(limit / 1e9))
+    small = [replace(context, cache_folder=context.cache / "small", _latest=[]) for _ in patients]
+    with ThreadPoolExecutor(len(patients)) as workers:
+        np.testing.assert_equal(list(workers.map(read, patients, small)), expected)
+    assert inputs.CachedSource.rebuilt > rebuilt
+    assert 0 < used_bytes(small[0].cache) <= limit
+
+
+def test_a_full_cache_is_read_around_until_a_recording_is_worth_taking_in(context, monkeypatch):
+    monkeypatch.setattr(inputs, "HELD_BYTES", 0)
+    rows = np.random.default_rng(0).permutation(len(source_of(context, "sim02").start))
+    expected = source_of(context, "sim02").read(rows)
+    small = replace(context, cache_folder=context.cache / "small", _latest=[])
+    source_of(small, "sim01").read(np.arange(600))
+    monkeypatch.setenv("PREICTAL_CACHE_GB", str(used_bytes(small.cache) / 1e9))
+    before = set(small.cache.glob("signals-v1/*.f32"))
+    np.testing.assert_array_equal(source_of(small, "sim02").read(rows[:40]), expected[:40])
+    assert set(small.cache.glob("signals-v1/*.f32")) == before
+    np.testing.assert_array_equal(source_of(small, "sim02").read(rows), expected)
+    assert set(small.cache.glob("signals-v1/*.f32")) != before

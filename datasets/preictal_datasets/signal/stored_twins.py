@@ -26,10 +26,11 @@ def twins_among(
         with suppress(OSError, ValueError, EOFError):
             if (found := np.load(path, allow_pickle=False)).dtype == LANDMARK:
                 return found
-        found = landmarks(location, recording)
+        with signals.at_hand(location) as file:
+            found = landmarks(file, recording)
         path.parent.mkdir(parents=True, exist_ok=True)
         np.save(partial := path.with_name(f".{uuid.uuid4().hex}.npy"), found)
         os.replace(partial, path)
         return found
 
-    return find_twins(patients, lambda recording: signals.on_disk(location_of(dataset, recording)), stored)
+    return find_twins(patients, lambda recording: location_of(dataset, recording), stored, signals.at_hand)

@@ -8,6 +8,7 @@ the samples themselves are compared, so a chance agreement is never reported.
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from itertools import chain
 
@@ -166,16 +167,25 @@ def find_twins(
     patients: Sequence[Patient],
     locate: Callable[[Recording], str],
     landmarks_of: Callable[[str, Recording], np.ndarray] = landmarks,
+    at_hand: Callable[[str], AbstractContextManager[str]] = nullcontext,
 ) -> list[Twin]:
-    """`locate` gives a place from which a recording's file can be read."""
+    """`locate` gives a place from which a recording's file can be read, and `at_hand` perhaps a nearer one."""
     owned = [(patient.id, locate(r), r) for patient in patients for r in patient.recordings]
     if len(owned) < 2:
         return []
+
+    def confirmed(
+        pair: list[tuple[str, str, Recording]], ones: np.ndarray, others: np.ndarray
+    ) -> tuple[float, float, float] | None:
+        with ExitStack() as held:
+            files = {place: held.enter_context(at_hand(place)) for place in sorted({p[1] for p in pair})}
+            return _confirmed([(files[place], recording) for _, place, recording in pair], ones, others)
+
     twins, tries = [], Counter[tuple[int, int]]()
     for one, other, ones, others in _agreements([landmarks_of(location, r) for _, location, r in owned]):
         tries[one, other] += 1
         if tries[one, other] <= _MOST_TRIES and (
-            found := _confirmed([owned[one][1:], owned[other][1:]], ones, others)
+            found := confirmed([owned[one], owned[other]], ones, others)
         ):
             places = (
                 Place(patient, recording.name, recording.start_s + at_s)

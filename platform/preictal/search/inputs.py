@@ -3,7 +3,9 @@
 import hashlib
 import io
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -17,13 +19,16 @@ from preictal.evaluation.spans import touching
 from preictal.search.entries import model_class
 from preictal.storage.depot import digest
 from preictal.storage.records import Entry
-from preictal_datasets.cache import CachedSignal, SignalCache
+from preictal_datasets.cache import CachedSignal, Evicted, SignalCache
+from preictal_datasets.eviction import is_full, make_room, note_use
 from preictal_datasets.preprocessing import Preprocessing
+from preictal_datasets.signal.direct import WINDOW_COST_S, read_directly
 from preictal_datasets.timeline import Patient
 from preictal_models.base import Problem
 from preictal_models.windows import Array, Feature, Windows
 
 FEATURE_BATCH = 64
+ATTEMPTS = 20  # to read an entry before another worker evicts it, in a cache that holds hardly two
 OPEN_FILES = 700  # of features; below the usual limit of 1024
 HELD_BYTES = 128 << 20  # of a source's windows, and of each feature; more is left to the system's file cache
 
@@ -80,6 +85,8 @@ class _Held:
 class CachedSource:
     """The rows of several patients' tables, end to end, as one source of windows."""
 
+    rebuilt = 0  # entries that were evicted while a source of this process still needed them
+
     def __init__(
         self, cohort: Cohort, reading: Reading, cache: Path, contents: Mapping[str, str], share: bool = True
     ) -> None:
@@ -103,7 +110,9 @@ class CachedSource:
         self.first_row = dict(
             zip(reading.preprocessing, np.cumsum([0, *(len(t.label) for t in tables)]), strict=False)
         )
-        self._signal = lru_cache(None)(self._open_signal)
+        self._spent_s: Counter[int] = Counter()
+        self._lost: set[int] = set()
+        self._opened: dict[int, CachedSignal] = {}
         self._features = lru_cache(OPEN_FILES)(self._open_features)
         self._known: dict[str, Feature] = {}
         self._held_signal = _Held(self._read, len(self.start))
@@ -154,8 +163,33 @@ class CachedSource:
         self._held_signal = _Held(self._read, len(self.start))
 
     def _read(self, rows: Array) -> Array:
-        samples = self.reading.problem.samples
-        return self._gather(rows, lambda index, own: self._signal(index).windows(self.start[own], samples))
+        return self._gather(rows, self._cut)
+
+    def _cut(self, index: int, rows: Array) -> Array:
+        starts, samples = self.start[rows], self.reading.problem.samples
+        for _ in range(ATTEMPTS):
+            if index not in self._opened and (windows := self._uncached(index, starts)) is not None:
+                return windows
+            with suppress(Evicted):
+                return self._signal(index).windows(starts, samples)
+            self._opened.pop(index, None)
+            self._lost.add(index)
+        raise WorkError(f"The cache {self.cache} is too small for its workers. Raise PREICTAL_CACHE_GB.")
+
+    def _uncached(self, index: int, starts: Array) -> Array | None:
+        """Pretraining takes a few windows from every recording, and these may not all fit in the cache.
+
+        So a full cache takes in a recording only once reading around it has cost as much as that would.
+        """
+        if not is_full(self.cache) or self.signals.has(self._key(index)):
+            return None
+        patient, recording = self.recordings[index]
+        self._spent_s[index] += len(starts) * WINDOW_COST_S
+        if self._spent_s[index] > recording.duration_s:
+            del self._spent_s[index]
+            return None
+        settings, samples = self.reading.preprocessing[patient], self.reading.problem.samples
+        return read_directly(self.cohort.dataset, recording, settings, starts, samples)
 
     def _look_up(self, key: str, rows: Array) -> Array:
         return self._gather(
@@ -185,10 +219,13 @@ class CachedSource:
             )
         return self.signals.key(dataset, recording, self.reading.preprocessing[patient])
 
-    def _open_signal(self, index: int) -> CachedSignal:
-        self._key(index)
-        patient, recording = self.recordings[index]
-        return self.signals.open(self.cohort.dataset, recording, self.reading.preprocessing[patient])
+    def _signal(self, index: int) -> CachedSignal:
+        if index not in self._opened:
+            CachedSource.rebuilt += not self.signals.has(self._key(index)) and index in self._lost
+            patient, recording = self.recordings[index]
+            settings = self.reading.preprocessing[patient]
+            self._opened[index] = self.signals.open(self.cohort.dataset, recording, settings)
+        return self._opened[index]
 
     def _open_features(self, key: str, index: int) -> Array:
         rows = np.asarray(self._rows(index))
@@ -198,18 +235,14 @@ class CachedSource:
             / "features-v1"
             / f"{digest(self._key(index), key, grid, self.reading.problem.samples)}.npy"
         )
-        try:
-            return np.asarray(np.load(path, mmap_mode="r"))
-        except (OSError, ValueError, EOFError):  # absent, or cut short
-            path.parent.mkdir(parents=True, exist_ok=True)
+        if (values := _mapped(path)) is not None:
+            return values
+        path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
-            try:
-                return np.asarray(np.load(path, mmap_mode="r"))
-            except (OSError, ValueError, EOFError):
-                self._write_features(path, self._known[key], rows)
-        return np.asarray(np.load(path, mmap_mode="r"))
+            values = _mapped(path)
+            return self._write_features(path, self._known[key], rows) if values is None else values
 
-    def _write_features(self, path: Path, feature: Feature, rows: Array) -> None:
+    def _write_features(self, path: Path, feature: Feature, rows: Array) -> Array:
         unfinished = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
             # Not through a memory map, which a full disk turns into a crash.
@@ -219,11 +252,24 @@ class CachedSource:
                         feature.compute(self.read(rows[start : start + FEATURE_BATCH]))
                     )
                     if not start:
+                        make_room(self.cache, values[0].nbytes * len(rows))
                         file.write(_npy_header(values, len(rows)))
                     file.write(values.data)
+            mapped = np.asarray(np.load(unfinished, mmap_mode="r"))  # before it can be evicted
             unfinished.replace(path)
+            return mapped
         finally:
             unfinished.unlink(missing_ok=True)
+
+
+def _mapped(path: Path) -> Array | None:
+    """None where it is absent, or cut short."""
+    try:
+        values = np.asarray(np.load(path, mmap_mode="r"))
+    except (OSError, ValueError, EOFError):
+        return None
+    note_use(path)
+    return values
 
 
 def _npy_header(example: Array, count: int) -> bytes:
