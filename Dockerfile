@@ -1,4 +1,4 @@
-# One image for the Ray head, its workers, MLflow and the dashboard. The pinned torch brings its own CUDA.
+# One image for the Ray head, its workers, MLflow and the dashboard.
 FROM python:3.11-slim-bookworm
 
 # KubeRay's start-up scripts use bash and wget. Training on a processor builds small kernels with gcc.
@@ -9,9 +9,17 @@ RUN apt-get update \
 
 WORKDIR /src
 COPY constraints.txt .
-RUN pip install --no-cache-dir --constraint constraints.txt torch
+# PyTorch brings its own CUDA. The usual build is for CUDA 13, which needs NVIDIA's driver 580 or later.
+# For an older driver, or for no GPU, give the index that PyTorch's install page names for that build.
+ARG TORCH_INDEX_URL=""
+RUN pip install --no-cache-dir --constraint constraints.txt ${TORCH_INDEX_URL:+--index-url "$TORCH_INDEX_URL"} torch
 COPY . .
 RUN pip install --no-cache-dir --constraint constraints.txt '.[postgres,s3]'
+
+# GKE mounts the node's driver here, and leaves it to the image to look there.
+ENV LD_LIBRARY_PATH=/usr/local/nvidia/lib64:/usr/local/nvidia/lib \
+    PATH=$PATH:/usr/local/nvidia/bin \
+    NVIDIA_DRIVER_CAPABILITIES=compute,utility
 
 ENV RAY_USAGE_STATS_ENABLED=0 \
     RAY_USAGE_STATS_REPORT_URL=none \

@@ -3,7 +3,7 @@ kind: Job
 metadata:
   name: fetch
 spec:
-  backoffLimit: 10 # each try resumes the download
+  backoffLimit: 2 # for a pod that is lost. Each try resumes the download.
   template:
     metadata:
       labels:
@@ -21,7 +21,17 @@ spec:
       containers:
         - name: fetch
           image: preictal
-          command: [bash, -c, preictal fetch chbmit /data/chbmit && touch /data/chbmit.ready]
+          command:
+            - bash
+            - -c
+            - |
+              rm -f /data/chbmit.failed
+              for try in {1..10}; do
+                preictal fetch chbmit /data/chbmit && exec touch /data/chbmit.ready
+                sleep 60
+              done
+              touch /data/chbmit.failed
+              exit 1
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}

@@ -8,7 +8,6 @@ resources:
   - mlflow.yaml
   - dashboard.yaml
   - fetch.yaml
-  - cluster.yaml
   - job.yaml
 images:
   - name: preictal
@@ -20,4 +19,4 @@ configMapGenerator:
       - sweep.yaml
       - run-sweep.sh
 generatorOptions:
-  disableNameSuffixHash: true # kustomize would not rewrite the name inside a RayCluster
+  disableNameSuffixHash: true # kustomize would not rewrite the name inside a RayJob

@@ -99,7 +99,7 @@ spec:
         - name: artifacts
           persistentVolumeClaim: {claimName: artifacts}
         - name: socket
-          emptyDir: {}
+          emptyDir: {medium: Memory, sizeLimit: 1Mi}
 ---
 apiVersion: v1
 kind: Service

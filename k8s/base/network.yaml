@@ -20,16 +20,19 @@ metadata:
   name: ray-nodes
 spec:
   podSelector:
-    matchLabels: {ray.io/cluster: preictal}
+    matchLabels: {app.kubernetes.io/part-of: ray}
   policyTypes: [Ingress, Egress]
   ingress:
     - from:
         - podSelector:
-            matchLabels: {ray.io/cluster: preictal}
+            matchLabels: {app.kubernetes.io/part-of: ray}
   egress:
     - to:
         - podSelector:
-            matchLabels: {ray.io/cluster: preictal}
+            matchLabels: {app.kubernetes.io/part-of: ray}
+    # For data or a workspace in an object store. Narrow this to yours, or remove it.
+    - ports:
+        - {port: 443}
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -37,7 +40,7 @@ metadata:
   name: ray-head
 spec:
   podSelector:
-    matchLabels: {ray.io/cluster: preictal, ray.io/node-type: head}
+    matchLabels: {app.kubernetes.io/part-of: ray, ray.io/node-type: head}
   policyTypes: [Ingress, Egress]
   ingress:
     - from:
@@ -70,7 +73,7 @@ spec:
   egress:
     - to:
         - podSelector:
-            matchLabels: {ray.io/cluster: preictal, ray.io/node-type: head}
+            matchLabels: {app.kubernetes.io/part-of: ray, ray.io/node-type: head}
       ports:
         - {port: 8265}
 ---
@@ -85,7 +88,7 @@ spec:
   ingress:
     - from:
         - podSelector:
-            matchLabels: {ray.io/cluster: preictal, ray.io/node-type: head}
+            matchLabels: {app.kubernetes.io/part-of: ray, ray.io/node-type: head}
         - podSelector:
             matchLabels: {app.kubernetes.io/name: dashboard}
       ports:

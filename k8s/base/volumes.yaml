@@ -5,6 +5,7 @@ metadata:
   name: data
 spec:
   accessModes: [ReadWriteMany]
+  storageClassName: standard-rwx # GKE's Filestore. Name yours: `kubectl get storageclass` lists them.
   resources:
     requests:
       storage: 60Gi

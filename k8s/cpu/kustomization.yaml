@@ -4,12 +4,12 @@ kind: Kustomization
 resources:
   - ../base
 patches:
-  - target: {group: ray.io, version: v1, kind: RayCluster, name: preictal}
+  - target: {group: ray.io, version: v1, kind: RayJob, name: sweep}
     patch: |
-      - {op: replace, path: /spec/workerGroupSpecs/0/groupName, value: cpu}
-      - {op: remove, path: /spec/workerGroupSpecs/0/template/spec/tolerations}
+      - {op: replace, path: /spec/rayClusterSpec/workerGroupSpecs/0/groupName, value: cpu}
+      - {op: remove, path: /spec/rayClusterSpec/workerGroupSpecs/0/template/spec/tolerations}
       - op: replace
-        path: /spec/workerGroupSpecs/0/template/spec/containers/0/resources
+        path: /spec/rayClusterSpec/workerGroupSpecs/0/template/spec/containers/0/resources
         value:
-          requests: {cpu: "8", memory: 40Gi}
+          requests: {cpu: "8", memory: 40Gi, ephemeral-storage: 75Gi}
           limits: {cpu: "8", memory: 40Gi}

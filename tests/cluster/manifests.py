@@ -44,13 +44,17 @@ def pods(objects):
     """Each pod's name, labels and spec, with the labels that KubeRay adds."""
     for o in objects:
         name, spec = o["metadata"]["name"], o.get("spec", {})
-        if o["kind"] == "RayCluster":
+        if cluster := spec.get("rayClusterSpec"):
             for role, group in [
-                ("head", spec["headGroupSpec"]),
-                *(("worker", g) for g in spec["workerGroupSpecs"]),
+                ("head", cluster["headGroupSpec"]),
+                *(("worker", g) for g in cluster["workerGroupSpecs"]),
             ]:
-                yield role, {"ray.io/cluster": name, "ray.io/node-type": role}, group["template"]["spec"]
-        elif template := spec.get("template") or spec.get("submitterPodTemplate"):
+                added = {
+                    "ray.io/cluster": f"{name}-x7k2p",
+                    "ray.io/node-type": role,
+                }  # a new name for each try
+                yield role, group["template"]["metadata"]["labels"] | added, group["template"]["spec"]
+        if template := spec.get("template") or spec.get("submitterPodTemplate"):
             labels = template["metadata"]["labels"]
             yield labels["app.kubernetes.io/name"], labels, template["spec"]
 

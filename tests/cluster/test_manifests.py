@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import subprocess
@@ -48,20 +49,20 @@ def test_built_in_kinds_match_kubernetes_schemas(objects):
         kubernetes_validate.validate(o, OLDEST_KUBERNETES, strict=True)
 
 
-@pytest.mark.parametrize(("kind", "name"), [("RayCluster", "preictal"), ("RayJob", "sweep")])
-def test_ray_kinds_match_kuberays_schemas(shared, kind, name):
-    crd = yaml.load((shared / "kuberay" / f"ray.io_{kind.lower()}s.yaml").read_text(), yaml.CSafeLoader)
+def test_the_ray_job_matches_kuberays_schema(shared):
+    crd = yaml.load((shared / "kuberay" / "ray.io_rayjobs.yaml").read_text(), yaml.CSafeLoader)
     (schema,) = (closed(v["schema"]["openAPIV3Schema"]) for v in crd["spec"]["versions"] if v["name"] == "v1")
     validator = jsonschema.Draft7Validator(schema)
     for folder in (K8S, K8S / "cpu"):
-        manifest = find(render(folder), kind, name)
+        manifest = find(render(folder), "RayJob", "sweep")
         assert manifest["apiVersion"] == "ray.io/v1"
         validator.validate(manifest)
     assert not validator.is_valid(manifest | {"spec": manifest["spec"] | {"misspelt": 1}})
 
 
 def test_the_operators_own_rules_hold(objects):
-    cluster, job = find(objects, "RayCluster", "preictal")["spec"], find(objects, "RayJob", "sweep")["spec"]
+    job = find(objects, "RayJob", "sweep")["spec"]
+    cluster = job["rayClusterSpec"]
     assert f"\nray=={cluster['rayVersion']}\n" in (ROOT / "constraints.txt").read_text()
     assert cluster["authOptions"] == {"mode": "token"}
     assert cluster["enableInTreeAutoscaling"]
@@ -75,14 +76,55 @@ def test_the_operators_own_rules_hold(objects):
     assert all(
         g["replicas"] == g["minReplicas"] == 0 < g["maxReplicas"] < 1000 for g in cluster["workerGroupSpecs"]
     )
-    assert job["clusterSelector"] == {"ray.io/cluster": "preictal"}
-    assert job["submissionMode"] != "SidecarMode"
-    assert not job.keys() & {
-        "backoffLimit",
-        "rayClusterSpec",
-        "ttlSecondsAfterFinished",
-        "shutdownAfterJobFinishes",
+    assert job["backoffLimit"] > 0
+    assert job["shutdownAfterJobFinishes"]  # which ttlSecondsAfterFinished needs
+    assert not job.keys() & {"clusterSelector", "deletionStrategy"}  # neither goes with those two
+
+
+def test_every_disk_that_a_pod_uses_is_asked_for(objects):
+    def gigabytes(quantity):
+        return int(quantity.removesuffix("Gi")) * 2**30 / 1e9
+
+    for name, _, pod in pods(objects):
+        on_disk = [
+            v["emptyDir"] for v in pod.get("volumes", []) if "medium" not in v.get("emptyDir", ["medium"])
+        ]
+        assert bool(on_disk) == (name == "worker")
+        for folder in on_disk:
+            (worker,) = pod["containers"]
+            (limit,) = (float(e["value"]) for e in worker["env"] if e["name"] == "PREICTAL_CACHE_GB")
+            requested = worker["resources"]["requests"]["ephemeral-storage"]
+            assert 1.1 * limit < gigabytes(folder["sizeLimit"]) < gigabytes(requested)
+    claims = [o["spec"] for o in objects if o["kind"] == "PersistentVolumeClaim"]
+    assert [bool(c.get("storageClassName")) for c in claims if "ReadWriteMany" in c["accessModes"]] == [True]
+
+
+@pytest.mark.parametrize(
+    ("fetch", "status", "words"),
+    [("exit 0", 0, "sweep"), ("exit 1", 1, "The fetch failed"), (None, 1, "has not changed")],
+)
+def test_the_sweep_starts_after_the_fetch_or_says_why_not(tmp_path, fetch, status, words):
+    """The scripts as they are, but for where /data is. `preictal` and `sleep` end at once."""
+    objects = render(K8S)
+    for name, script in (("preictal", f'[[ $1 == sweep ]] && exec echo "$@"; {fetch}'), ("sleep", "")):
+        (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "data").mkdir()
+    os.utime(tmp_path / "data", (0, 0))
+    env = {
+        e["name"]: e["value"].replace("/data", f"{tmp_path}/data") for e in container(objects, "head")["env"]
     }
+    env |= {"PATH": f"{tmp_path}:{os.environ['PATH']}", "DATA_WAIT_MIN": "0"}
+    if fetch:
+        command = [
+            word.replace("/data", f"{tmp_path}/data") for word in container(objects, "fetch")["command"]
+        ]
+        assert subprocess.run(command, env=env).returncode == status
+    done = subprocess.run(
+        ["bash", K8S / "base/run-sweep.sh"], env=env, capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == status
+    assert words in done.stdout + done.stderr
 
 
 def test_only_the_base_asks_for_gpus():
@@ -155,16 +197,22 @@ def test_network_policies_allow_just_the_calls_that_are_made(objects):
         ("worker", "head", 6379),
         ("head", "worker", 10002),
     }
+    assert {
+        pod for pod in ("head", "worker", "dashboard") if permits(pod, "egress", "to", "stranger", 443)
+    } == {
+        "head",
+        "worker",
+    }
 
 
 def test_every_command_and_flag_exists():
     objects = render(K8S)
     script = find(objects, "ConfigMap", "sweep")["data"]["run-sweep.sh"]
-    start = find(objects, "RayCluster", "preictal")["spec"]["headGroupSpec"]["rayStartParams"]
+    start = find(objects, "RayJob", "sweep")["spec"]["rayClusterSpec"]["headGroupSpec"]["rayStartParams"]
     commands = [
         container(objects, "mlflow")["command"],
         container(objects, "dashboard")["command"],
-        shlex.split(container(objects, "fetch")["command"][-1].partition("&&")[0]),
+        shlex.split(re.search("preictal[^&]*", container(objects, "fetch")["command"][-1])[0]),
         shlex.split(re.search("exec (.*)", script)[1]),
         ["ray", "start", *(f"--{name}" for name in start)],
     ]
@@ -178,13 +226,13 @@ def test_every_command_and_flag_exists():
 
 
 def test_the_job_runs_a_valid_sweep_on_what_the_fetch_wrote(objects):
-    head, fetch = container(objects, "head"), container(objects, "fetch")["command"][-1].split()
+    head, fetch = container(objects, "head"), container(objects, "fetch")["command"][-1]
     mounts = {mount["name"]: mount["mountPath"] for mount in head["volumeMounts"]}
     env = {variable["name"]: variable["value"] for variable in head["env"]}
     sweep = load_sweep(K8S / "base/sweep.yaml")
     assert len({make_entry(model, sweep.protocol[0], sweep.trials).key for model in sweep.models}) == 6
     assert find(objects, "RayJob", "sweep")["spec"]["entrypoint"] == f"bash {mounts['sweep']}/run-sweep.sh"
-    assert (sweep.data, env["DATA_READY"]) == (fetch[3], fetch[-1])
+    assert f"preictal fetch chbmit {sweep.data} && exec touch {env['DATA_READY']}\n" in fetch
     assert sweep.data.startswith(mounts["data"] + "/")
     assert env["PREICTAL_WORKSPACE"] == mounts["workspace"]
 

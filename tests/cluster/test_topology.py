@@ -23,7 +23,7 @@ from tests.commands import (
 pytestmark = [pytest.mark.topology, pytest.mark.timeout(1500)]
 
 
-def test_a_submitted_sweep_survives_losing_a_worker_and_reaches_the_dashboard(
+def test_a_submitted_sweep_survives_losing_its_head_and_a_worker_and_reaches_the_dashboard(
     sweep_file, undisturbed, notes, tmp_path, monkeypatch
 ):
     objects, mlflow_port, dashboard_port = render(K8S), free_port(), free_port()
@@ -36,6 +36,7 @@ def test_a_submitted_sweep_survives_losing_a_worker_and_reaches_the_dashboard(
     head_env = {
         "PREICTAL_WORKSPACE": str(workspace),
         "DATA_READY": str(sweep_file),
+        "DATA_FAILED": str(tmp_path / "failed"),
         "PREICTAL_CHECKPOINT_S": "0",
     }
 
@@ -43,23 +44,37 @@ def test_a_submitted_sweep_survives_losing_a_worker_and_reaches_the_dashboard(
         path = container(objects, pod)["readinessProbe"]["httpGet"]["path"]
         until(lambda: get(port, path), f"{pod}'s probe", 120)
 
+    def submitted(cluster):
+        submit = [BIN / "ray", "job", "submit", f"--address=http://127.0.0.1:{cluster.dashboard_port}"]
+        return started([*submit, "--", "bash", config / "run-sweep.sh"], tmp_path / "job.log", cluster.env)
+
     with postgres(tmp_path / "postgres.log") as socket, RayCluster(tmp_path) as cluster:
         flags = [
             flag.replace("/var/run/postgresql", socket).replace("=/artifacts", f"={tmp_path}/artifacts")
             for flag in container(objects, "mlflow")["command"][2:]
         ]
         cluster.enter_context(mlflow_server(tmp_path, mlflow_port, flags))
+        (notes / "hold").touch()
+        (tmp_path / "lost").mkdir()
+        with RayCluster(tmp_path / "lost") as lost:  # the RayJob's first try
+            head = lost.head("--num-cpus=0", env=head_env)
+            lost.worker("zero", 1, prefix=hiding(workspace))
+            with submitted(lost) as job:
+                until(lambda: held(notes) or job.poll() is not None, "the first worker")
+                assert job.poll() is None, (tmp_path / "job.log").read_text()
+                kill_tree(head)
+                assert job.wait() != 0  # which makes the operator try again
+        kept = records(workspace)
+        for note in notes.glob("*.held"):
+            note.unlink()
+
         cluster.head("--num-cpus=0", env=head_env)
         workers = {name: cluster.worker(name, 1, prefix=hiding(workspace)) for name in ("one", "two")}
         probe_answers("mlflow", mlflow_port)
         for pod, port in zip(("head", "worker", "worker"), cluster.agent_ports, strict=True):
             probe_answers(pod, port)
 
-        (notes / "hold").touch()
-        submit = [BIN / "ray", "job", "submit", f"--address=http://127.0.0.1:{cluster.dashboard_port}"]
-        with started(
-            [*submit, "--", "bash", config / "run-sweep.sh"], tmp_path / "job.log", cluster.env
-        ) as job:
+        with submitted(cluster) as job:
             until(
                 lambda: len(held(notes)) == 2 or job.poll() is not None,
                 "both workers",
@@ -72,6 +87,7 @@ def test_a_submitted_sweep_survives_losing_a_worker_and_reaches_the_dashboard(
         caches = {json.loads(note.read_text() or "{}").get("PREICTAL_CACHE") for note in notes.glob("*.json")}
         assert {str(tmp_path / "one-cache"), str(tmp_path / "two-cache")} <= caches
         assert any(record.details["resumed_at_epoch"] for record in records(workspace).values())
+        assert kept.items() < records(workspace).items()
         assert results(workspace) == undisturbed
         assert not (workspace / "mlflow.db").exists()
         assert_mlflow_matches_ledger(workspace)
