@@ -124,6 +124,11 @@ def probe(label="probe", **params):
     return {"name": str(Path(__file__).parent / "search" / "probe.py"), "label": label, "params": params}
 
 
+def sickly(notes, sick="first"):
+    file = Path(__file__).parent / "cluster" / "sickly.py"
+    return {"name": str(file), "params": {"notes": str(notes), "sick": sick}}
+
+
 def held(notes):
     """The processes in which a probe has stopped mid-fit."""
     return [int(file.stem) for file in notes.glob("*.held")]

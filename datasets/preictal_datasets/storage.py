@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from .access import access_hint
 from .errors import DataError
 from .limits import MAX_FOLDER_DEPTH, MAX_FOLDER_ENTRIES
 
@@ -46,7 +47,7 @@ def _remote(location: str) -> Iterator[tuple[Any, str]]:
     except (DataError, OSError):
         raise
     except Exception as error:  # each store's client has its own errors
-        raise DataError(f"{location}: cannot be reached: {error}") from error
+        raise DataError(f"{location}: cannot be reached: {error}{access_hint(location, error)}") from error
 
 
 @contextmanager
@@ -60,7 +61,8 @@ def _naming(location: str) -> Iterator[None]:
             raise DataError(f"{location}: is {cause}") from error
         raise DataError(f"{location}: no such file or folder") from error
     except OSError as error:
-        raise DataError(f"{location}: cannot be read: {error.strerror or error}") from error
+        cause = f"{error.strerror or error}{access_hint(location, error)}"
+        raise DataError(f"{location}: cannot be read: {cause}") from error
 
 
 def is_file(location: str) -> bool:

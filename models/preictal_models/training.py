@@ -10,6 +10,7 @@ from torch import Tensor
 
 from preictal_models.base import Arrays, Run
 from preictal_models.convergence import Descent, Epoch
+from preictal_models.devices import Precision, batches_of
 from preictal_models.errors import Diverged
 from preictal_models.objective import validation_figures
 from preictal_models.windows import Windows
@@ -43,9 +44,8 @@ class Trainer:
         model.network.to(run.device)
         self.optimizer = model.optimizer()
         self.on_gpu = model.device.type == "cuda"
-        half = self.on_gpu and not torch.cuda.is_bf16_supported(including_emulation=False)
-        self.precision = torch.float16 if half else torch.bfloat16
-        self.scaler = torch.amp.GradScaler("cuda", enabled=half)
+        self.precision = Precision.of(model.device.type, model.params)
+        self.scaler = self.precision.scaler()
         self.pieces = 1  # a batch is cut into this many when memory runs out
         self.passes = self.epoch = 0
         self.descent = Descent()
@@ -78,7 +78,8 @@ class Trainer:
         while True:
             self.optimizer.zero_grad()
             try:
-                total = self._gather(batch)
+                with self.precision.step():
+                    total = self._gather(batch)
                 break
             except torch.OutOfMemoryError:
                 if len(batch) < 4 * self.pieces:  # batch norm needs two windows in a piece
@@ -92,7 +93,7 @@ class Trainer:
     def _gather(self, batch: Windows) -> Tensor:
         total = torch.zeros((), device=self.model.device)
         for index in np.array_split(np.arange(len(batch)), max(1, min(self.pieces, len(batch) // 2))):
-            with torch.autocast("cuda", self.precision, enabled=self.on_gpu):
+            with self.precision.forward():
                 loss = self.loss(batch[index]) * (len(index) / len(batch))
             self.scaler.scale(loss).backward()
             total += loss.detach()
@@ -109,8 +110,10 @@ class Trainer:
             drawn = drawn.joined(train.balanced(rng))
         self.model.network.train()
         losses = []
-        for part in np.array_split(np.arange(size.windows), size.steps):
-            losses.append(self.step(drawn[part]))
+        for batch in batches_of(
+            drawn, np.array_split(np.arange(size.windows), size.steps), ahead=self.on_gpu
+        ):
+            losses.append(self.step(batch))
             step = self.descent.steps + len(losses)
             torch._foreach_lerp_(self.average, self.weights, (RECENCY + 1) / (RECENCY + step))
         loss = float(torch.stack(losses).mean())

@@ -62,6 +62,8 @@ def sweep(
     dry_run: bool = False,
     in_process: bool = False,
     quiet: bool = False,
+    workers: int | None = None,
+    ray_dashboard: int | None = None,
     **fields: Any,
 ) -> dict[str, Any]:
     """Run or resume a sweep. `fields` are those of a sweep file, and override `file`'s.
@@ -78,7 +80,12 @@ def sweep(
         return dry_run_of(asked)
     from preictal.search.sweeping import Launch, run_sweep
 
-    return run_sweep(asked, Launch(Workspace.at(workspace), address, in_process, quiet))
+    return run_sweep(
+        asked,
+        Launch(
+            Workspace.at(workspace), address, in_process, quiet, workers=workers, ray_dashboard=ray_dashboard
+        ),
+    )
 
 
 @as_input_errors()
@@ -121,6 +128,8 @@ def audit(
     address: str | None = None,
     in_process: bool = False,
     quiet: bool = False,
+    workers: int | None = None,
+    ray_dashboard: int | None = None,
     **fields: Any,
 ) -> dict[str, Any]:
     """Run one model under ever stricter splits and a null control. Takes what `sweep` takes."""
@@ -129,7 +138,12 @@ def audit(
     from preictal.search.sweeping import Launch
     from preictal.storage.workspace import Workspace
 
-    return run_audit(load_sweep(file, **fields), Launch(Workspace.at(workspace), address, in_process, quiet))
+    return run_audit(
+        load_sweep(file, **fields),
+        Launch(
+            Workspace.at(workspace), address, in_process, quiet, workers=workers, ray_dashboard=ray_dashboard
+        ),
+    )
 
 
 @as_input_errors()
@@ -142,12 +156,23 @@ def export(
     protocol: str | None = None,
     data: Location | None = None,
     workspace: Location | None = None,
+    register: str | None = None,
 ) -> Path:
-    """Train a sweep's chosen configuration on all of a patient's data, and write it as a bundle."""
+    """Train a sweep's chosen configuration on all of a patient's data, and write it as a bundle.
+
+    `register` also adds it to MLflow's model registry, as the next version of that name.
+    """
     from preictal.storage.workspace import Workspace
+    from preictal.tracking.registry import check_name, register_bundle
     from preictal.warning.exporting import export_bundle
 
-    return export_bundle(Workspace.at(workspace), bundle, sweep, model, patient, protocol, data)
+    if register is not None:
+        check_name(register)
+    place = Workspace.at(workspace)
+    path = export_bundle(place, bundle, sweep, model, patient, protocol, data)
+    if register is not None:
+        register_bundle(place, path, register)
+    return path
 
 
 @as_input_errors()

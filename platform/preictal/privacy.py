@@ -16,10 +16,19 @@ QUIET = {
 # and listens on that interface.
 LOOPBACK_RAY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
+# Where Ray was started with `ray_home`, this names the user's own, which trials need for their credentials.
+USER_HOME = "PREICTAL_USER_HOME"
+
 
 def silence_telemetry() -> None:
     """Call before importing Ray, MLflow or Streamlit. Child processes inherit it."""
     os.environ.update(QUIET)
+
+
+def return_home() -> None:
+    """In a worker. Single sign-on keeps its tokens in the user's home folder, and no setting points elsewhere."""
+    if home := os.environ.get(USER_HOME):
+        os.environ["HOME"] = home
 
 
 def ray_home(folder: Path) -> Path:

@@ -1,6 +1,7 @@
 """Ray nodes, MLflow servers and PostgreSQL as plain processes on loopback."""
 
 import glob
+import json
 import os
 import secrets
 import shutil
@@ -73,6 +74,35 @@ class RayCluster(ExitStack):
         ]
         quick = {"RAY_health_check_period_ms": "1000", "RAY_health_check_initial_delay_ms": "1000"}
         return self._node("head", command, quick | (env or {}))
+
+    def autoscaling_head(self, worker):
+        """A head without resources, whose autoscaler may start one such worker. It is KubeRay's version, v2."""
+        head = "f" * 51 + "00000"  # the id that Ray's provider expects
+        provider = {"type": "fake_multinode", "use_node_id_as_ip": True, "gcs_address": self.address}
+        provider |= dict.fromkeys(
+            ("disable_node_updaters", "disable_launch_config_check", "launch_multiple"), True
+        )
+        resources = worker | {"object_store_memory": 200_000_000}
+        config = {
+            "cluster_name": "test",
+            "max_workers": 1,
+            "provider": provider | {"head_node_id": head},
+            "head_node_type": "ray.head.default",
+            "available_node_types": {
+                "ray.head.default": {"resources": {"CPU": 0}, "node_config": {}, "max_workers": 0},
+                "worker": {"resources": resources, "node_config": {}, "min_workers": 0, "max_workers": 1},
+            },
+            "auth": {},
+        }
+        (self.folder / "autoscaling.yaml").write_text(json.dumps(config))
+        env = {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1", "AUTOSCALER_UPDATE_INTERVAL_S": "1"}
+        env |= {"RAY_CLOUD_INSTANCE_ID": head, "RAY_OVERRIDE_NODE_ID_FOR_TESTING": head}
+        flags = [
+            "--num-cpus=0",
+            "--include-dashboard=false",
+            f"--autoscaling-config={self.folder}/autoscaling.yaml",
+        ]
+        return self.head(*flags, env=env | {"PREICTAL_CACHE": str(self.folder / "cache")})
 
     def worker(self, name, cpus, gpus=0, prefix=()):
         self.agent_ports.append(free_port())

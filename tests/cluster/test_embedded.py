@@ -14,12 +14,14 @@ from tests.commands import (
     alive,
     assert_mlflow_matches_ledger,
     free_port,
+    get,
     held,
     mlflow_runs,
     probe,
     records,
     results,
     run,
+    sickly,
     started,
     until,
 )
@@ -160,6 +162,52 @@ def test_a_trial_that_always_kills_its_worker_fails_alone(cohort, workspace):
 
 
 @pytest.mark.slow
+def test_under_a_scheduler_a_sick_worker_is_replaced_and_loses_no_job(cohort, workspace, notes, tmp_path):
+    """With what a batch job meets: a long TMPDIR, one processor of several, and GPUs that are not for it."""
+    scratch, home, port, log = tmp_path / ("job" * 40), tmp_path / "home", free_port(), tmp_path / "log"
+    for folder in (scratch, home):
+        folder.mkdir()
+    env = {"TMPDIR": str(scratch), "HOME": str(home), "CUDA_VISIBLE_DEVICES": "0,1"}
+    command = ["taskset", "-c", min(os.sched_getaffinity(0)), BIN / "preictal", "sweep", "--data", cohort]
+    command += ["--protocol", QUICK_FLAG, "--models", json.dumps([sickly(notes)]), "--trials", 5]
+    command += ["--max-epochs", 2, "--no-prune", "--workspace", workspace, "--ray-dashboard", port]
+    with started(command, log, env) as sweep:
+        until(lambda: list(notes.glob("*.json")) or sweep.poll() is not None, "a worker")
+        assert b"Ray Dashboard" in get(port, "/"), log.read_text()
+        assert sweep.wait() == 0, log.read_text()
+    assert [record.status for record in records(workspace).values()] == ["done"] * 36
+    assert len((notes / "failures").read_text().split()) == 1
+    # One worker at a time: the sick one, and its replacement. Both find the user's credentials, and no GPU.
+    given = [json.loads(file.read_text()) for file in notes.glob("*.json")]
+    assert given == [{"CUDA_VISIBLE_DEVICES": "", "HOME": str(home)}] * 2
+    assert f"Ray's logs are in {workspace / 'ray-logs'}" in log.read_text()
+    assert (workspace / "ray-logs" / "raylet.out").exists()
+    assert not list(scratch.glob("ray*"))
+    assert_mlflow_matches_ledger(workspace)
+
+
+@pytest.mark.slow
+def test_a_model_that_fails_everywhere_stops_soon_with_its_cause(cohort, workspace, notes):
+    options = [
+        "--data",
+        cohort,
+        "--protocol",
+        QUICK_FLAG,
+        "--trials",
+        5,
+        "--workers",
+        1,
+        "--workspace",
+        workspace,
+    ]
+    done = run("sweep", *options, "--models", json.dumps([sickly(notes, sick="")]), expect=1)
+    assert "30 trials failed" in done.stderr
+    assert "an illegal memory access" in done.stderr
+    assert len(list(notes.glob("*.json"))) <= 4  # processes
+    assert len((notes / "failures").read_text().split()) <= 32
+
+
+@pytest.mark.slow
 def test_two_sweeps_share_a_new_workspace(cohort, tmp_path):
     workspace = tmp_path / "new"
     command = [BIN / "preictal", "sweep", "--data", cohort, "--protocol", QUICK_FLAG, "--models", "bandpower"]
@@ -184,8 +232,8 @@ def test_results_reach_an_mlflow_server_that_was_down(driver, workspace, notes, 
             until(lambda: len(mlflow_runs(workspace)) > 4, "the first runs")
         at_the_fall = len(records(workspace))
         (notes / "hold").unlink()
-        until(lambda: len(records(workspace)) == 16, "training to go on without MLflow")
-        assert at_the_fall < 16
+        until(lambda: len(records(workspace)) == 8, "training to go on without MLflow")
+        assert at_the_fall < 8
         assert sweep.poll() is None
         with mlflow_server(tmp_path, port):
             assert sweep.wait() == 0

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from preictal.cli import data, predictions, results, serve, sweeps
+from preictal.cli import data, operations, predictions, results, serve, sweeps
 from preictal.cli.options import WorkspaceOption
 from preictal.cli.output import say
 from preictal.errors import InputError, WorkError, as_input_errors
@@ -34,6 +34,8 @@ for command in (
     predictions.export,
     predictions.monitor,
     sweeps.publish,
+    operations.optuna,
+    operations.doctor,
 ):
     app.command()(command)
 

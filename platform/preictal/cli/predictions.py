@@ -75,6 +75,9 @@ def export(
     ] = None,
     data: Annotated[str | None, Option(metavar="DIR", help="Where the data is now, if it has moved.")] = None,
     out: Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="The same as BUNDLE.")] = None,
+    register: Annotated[
+        str | None, Option(metavar="NAME", help="Also add it to MLflow's model registry.")
+    ] = None,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
@@ -88,7 +91,10 @@ def export(
             protocol=protocol,
             data=data,
             workspace=workspace,
+            register=register,
         )
+    if register:
+        say(f"MLflow has it as models:/{register}/latest.")
     if as_json:
         show_json({"bundle": str(path)})
     say(f"Wrote {path}; its README.md is the model card. Next: {command('monitor', path)} FILE.edf")

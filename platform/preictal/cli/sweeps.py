@@ -47,6 +47,10 @@ ResourcesOption = Annotated[
     str | None, Option(metavar="JSON", help='Per trial, as {"cpus": 2, "gpus": 0.5}.')
 ]
 InProcessOption = Annotated[bool, Option("--in-process", help="Run trials one by one without Ray, to debug.")]
+WorkersOption = Annotated[
+    int | None, Option(help="Trials at a time on this machine. [default: as its processors and memory allow]")
+]
+RayDashboardOption = Annotated[int | None, Option(metavar="PORT", help="Serve Ray's dashboard on loopback.")]
 
 DEMO_COHORT = {"patients": 2, "seizures": 4, "channels": 6}
 DEMO_SWEEP: dict[str, Any] = {"name": "demo", "models": "bandpower,stgat", "trials": 2, "max_epochs": 6}
@@ -69,6 +73,8 @@ def sweep(
     resources: ResourcesOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,
+    workers: WorkersOption = None,
+    ray_dashboard: RayDashboardOption = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and its cost; train nothing.")] = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
@@ -112,6 +118,8 @@ def audit(
     resources: ResourcesOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,
+    workers: WorkersOption = None,
+    ray_dashboard: RayDashboardOption = None,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:

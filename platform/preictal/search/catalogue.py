@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from preictal.search.devices import device_for
 from preictal.search.entries import read_plugin, space_to_json
-from preictal.search.fitting import device_for, limit_threads
+from preictal.search.fitting import limit_threads
 from preictal.search.sweepfile import ModelChoice
 from preictal_datasets.channels import DOUBLE_BANANA
 from preictal_models.base import Model, Problem, Run
@@ -34,6 +35,6 @@ def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> dict[str
 def timings(model: Model, threads: int = 1) -> dict[str, Any]:
     """As a trial would run: on a GPU where there is one, else on its own share of threads."""
     limit_threads(threads, type(model).__name__)
-    device = device_for(model)
+    device = device_for(model.uses_gpu, None)
     train_ms, infer_ms = time_model(model, Run(device=device))
     return {"train_ms_per_window": train_ms, "infer_ms_per_window": infer_ms, "device": device}

@@ -1,61 +1,72 @@
-"""Starting or joining a Ray cluster, privately, and finding out before training whether it can do the work."""
+"""Starting or joining a Ray cluster, privately."""
 
 import logging
 import math
 import os
 import secrets
+import shutil
 import signal
 import site
+import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from preictal.errors import InputError
-from preictal.privacy import LOOPBACK_RAY, ray_home, silence_telemetry
+from preictal.errors import InputError, WorkError
+from preictal.privacy import LOOPBACK_RAY, USER_HOME, ray_home, return_home, silence_telemetry
+from preictal.search.capacity import Capacity
+from preictal.search.machine import usable_cpus, usable_memory_bytes
 from preictal.search.sweepfile import Resources
 from preictal.storage.depot import Depot, FolderDepot
 
-Request = dict[str, float]  # what one trial takes: CPU, and perhaps GPU
 JOIN_TIMEOUT_S = 10
+SURVEY_EVERY_S = 2
+# A socket's path holds about 104 bytes, of which the folder made here takes 13 and Ray's own part up to 80.
+LONGEST_SCRATCH = 10
+OBJECT_STORE_BYTES = 500_000_000  # only checkpoints pass through it; Ray would set aside 30 % of the memory
 _TOKEN = secrets.token_hex(32)  # Ray remembers its token, so every embedded cluster of a process has the same
 
 
 @dataclass(frozen=True)
+class Embedding:
+    """How a cluster is started here, if none is joined."""
+
+    cpus: int | None = None  # None: all that this process may use
+    dashboard_port: int | None = None
+
+
 class Cluster:
-    embedded: bool
-    shapes: list[dict[str, float]]  # of the nodes that it has, and of those that its autoscaler may add
-    totals: dict[str, float]  # at its largest
+    def __init__(self, embedded: bool) -> None:
+        self.embedded = embedded
+        self._capacity, self._surveyed_s = Capacity({}), -math.inf
 
-    def request(self, resources: Resources, uses_gpu: bool) -> Request:
-        gpus = resources.gpus if resources.gpus is not None else float(self.totals.get("GPU", 0) >= 1)
-        request = {"CPU": resources.cpus} | ({"GPU": gpus} if gpus and uses_gpu else {})
-        for name, amount in request.items():
-            if amount > 1 and amount % 1:
-                raise InputError(
-                    f"A trial cannot take {amount:g} {name}s: above 1, Ray needs a whole number."
-                )
-        if not any(_fits(request, shape) for shape in self.shapes):
-            offered = "; ".join(sorted({_plain(shape) for shape in self.shapes}))
-            raise InputError(
-                f"Each trial asks for {_plain(request)}, which no node has or can be added with. "
-                f"The nodes offer: {offered}. Lower `resources`, or add such a node."
-            )
-        return request
+    def capacity(self, fresh: bool = False) -> Capacity:
+        import ray
 
-    def slots(self, request: Request) -> int:
-        return int(min(self.totals.get(name, 0) / amount for name, amount in request.items()))
+        if fresh or time.monotonic() - self._surveyed_s > SURVEY_EVERY_S:
+            nodes = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+            self._capacity, self._surveyed_s = Capacity(nodes, self.embedded), time.monotonic()
+        return self._capacity
+
+    def keep_logs(self, workspace: Path) -> str:
+        """Says where Ray's logs are. An embedded cluster's are copied, as its own folder goes with it."""
+        import ray
+
+        runtime = ray.get_runtime_context()
+        logs = Path(runtime.get_temp_dir(), runtime.get_session_name(), "logs")
+        return _keep_logs(logs, workspace) if self.embedded else f"Ray's logs are in {logs} on each node."
 
 
-def _fits(request: Request, shape: Mapping[str, float]) -> bool:
-    return all(shape.get(name, 0) >= amount for name, amount in request.items())
-
-
-def _plain(resources: Mapping[str, float]) -> str:
-    return f"{resources.get('CPU', 0):g} CPU and {resources.get('GPU', 0):g} GPU"
+def _keep_logs(logs: Path, workspace: Path) -> str:
+    kept = workspace / "ray-logs"
+    shutil.rmtree(kept, ignore_errors=True)
+    with suppress(OSError):  # the disk may be what failed
+        shutil.copytree(logs, kept)
+    return f"Ray's logs are in {kept}." if kept.is_dir() else ""
 
 
 @contextmanager
@@ -72,23 +83,28 @@ def environment(changes: Mapping[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
-@contextmanager
-def connected(address: str | None, workspace: Path) -> Iterator[Cluster]:
-    """Join `address` (or `RAY_ADDRESS`, which `ray job submit` sets), else start a cluster on loopback."""
-    address = address or os.environ.get("RAY_ADDRESS")
-    address = None if address == "local" else address
+def address_of(given: str | None) -> str | None:
+    """`ray job submit` sets `RAY_ADDRESS`. None stands for a cluster that is started here."""
+    address = given or os.environ.get("RAY_ADDRESS")
     if address and "://" in address:
         raise InputError(
             f"{address} is not the head's own address. On a node of the cluster give HOST:6379 or `auto`; "
             "from elsewhere use `ray job submit -- preictal sweep ...`."
         )
+    return None if address == "local" else address or None
+
+
+@contextmanager
+def connected(address: str | None, workspace: Path, embedding: Embedding | None = None) -> Iterator[Cluster]:
+    """Join `address`, else start a cluster on loopback."""
+    address = address_of(address)
     silence_telemetry()
     loopback = not address or address.startswith(("127.", "localhost:", "[::1]"))
-    with environment(LOOPBACK_RAY if loopback else {}):
+    with environment(LOOPBACK_RAY if loopback else {}), ExitStack() as scratch:
         import ray
 
         if ray.is_initialized():  # the caller's own cluster is theirs to stop
-            yield _survey(embedded=False)
+            yield Cluster(embedded=False)
             return
         if loopback:  # in case Ray was imported before the setting was made
             ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
@@ -98,11 +114,61 @@ def connected(address: str | None, workspace: Path) -> Iterator[Cluster]:
                 if address:
                     _join(address, quiet)
                 else:
-                    with environment(_private_home(workspace)):
-                        ray.init("local", include_dashboard=False, **quiet)
-            yield _survey(embedded=not address)
+                    _start(workspace, scratch.enter_context(_scratch()), embedding or Embedding(), quiet)
+            yield Cluster(embedded=not address)
         finally:
             ray.shutdown()
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """A private folder for Ray's sockets and logs, with a path short enough for the sockets."""
+    wanted = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    os.makedirs(wanted, exist_ok=True)
+    with ExitStack() as folders:
+
+        def made(parent: str) -> Path:
+            folder = tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
+            return Path(folders.enter_context(folder))
+
+        folder = made(wanted)
+        if len(os.fsencode(wanted)) > LONGEST_SCRATCH:  # the files still go where the scheduler wants them
+            short = made("/tmp")
+            (short / "ray").symlink_to(folder.resolve())
+            folder = short
+        yield folder
+
+
+def _start(workspace: Path, scratch: Path, embedding: Embedding, options: dict[str, Any]) -> None:
+    import ray
+
+    port = embedding.dashboard_port
+    dashboard: dict[str, Any] = {"dashboard_host": "127.0.0.1", "dashboard_port": port} if port else {}
+    store_bytes = max(80_000_000, min(OBJECT_STORE_BYTES, usable_memory_bytes() // 10))  # Ray's least
+    settings = _private_home(workspace) | {"RAY_TMPDIR": str(scratch)}
+    if (scratch / "ray").is_symlink():  # Python's own sockets, which Ray's dashboard uses, go by TMPDIR
+        settings["TMPDIR"] = str(scratch / "ray")
+    if port:
+        token = dashboard_token(workspace)
+        token.touch(0o600)
+        token.write_text(settings["RAY_AUTH_TOKEN"])
+    try:
+        with environment(settings):
+            ray.init(
+                "local",
+                num_cpus=embedding.cpus or usable_cpus(),
+                object_store_memory=store_bytes,
+                include_dashboard=bool(port),
+                **dashboard,
+                **options,
+            )
+    except Exception as error:  # Ray raises plain exceptions too
+        logs = _keep_logs(scratch / "ray" / "session_latest" / "logs", workspace)
+        raise WorkError(f"Ray could not start: {str(error).strip()[-600:]}\n{logs}") from error
+
+
+def dashboard_token(workspace: Path) -> Path:
+    return workspace / "ray-home" / "dashboard-token"
 
 
 @contextmanager
@@ -127,7 +193,7 @@ def _private_home(workspace: Path) -> dict[str, str]:
     }
     kept = {name: str(path) for name, path in needed.items() if name not in os.environ and path.exists()}
     token = {"RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", _TOKEN)}
-    return kept | token | {"HOME": str(ray_home(workspace / "ray-home"))}
+    return kept | token | {"HOME": str(ray_home(workspace / "ray-home")), USER_HOME: str(home)}
 
 
 def _join(address: str, options: dict[str, Any]) -> None:
@@ -144,64 +210,6 @@ def _join(address: str, options: dict[str, Any]) -> None:
         raise InputError(
             f"No Ray cluster can be joined at {address} (give HOST:PORT or auto): {error}"
         ) from None
-
-
-def _survey(embedded: bool) -> Cluster:
-    import ray
-
-    shapes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-    totals = dict(ray.cluster_resources())
-    config = ray._private.state.state.get_cluster_config()
-    for group in config.node_group_configs if config else ():
-        if group.max_count:
-            shapes.append(dict(group.resources))
-            for name, amount in group.resources.items():
-                totals[name] = totals.get(name, 0) + amount * (
-                    group.max_count if group.max_count > 0 else 1000
-                )
-    return Cluster(embedded, shapes, totals)
-
-
-def _inspect_node(root: str, files: list[str], expected: str) -> str | None:
-    from upath import UPath
-
-    if version("preictal") != expected:
-        return f"has Preictal {version('preictal')}, and the driver has {expected}"
-    missing = next((name for name in files if not (UPath(root) / name).exists()), None)
-    return missing and f"cannot see {root}/{missing}"
-
-
-def check_workers(requests: list[Request], root: str, files: list[str], say: Callable[[str], None]) -> None:
-    """Every node that could take a trial must see the data. Where none is up yet, one is started for this."""
-    import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-    inspect, nodes = ray.remote(_inspect_node), [node for node in ray.nodes() if node["Alive"]]
-    arguments = (root, files, version("preictal"))
-    checks = {
-        f"The worker at {node['NodeManagerAddress']} ({node['NodeID'][:8]})": inspect.options(
-            num_cpus=0, scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-        ).remote(*arguments)
-        for node in nodes
-        if any(_fits(request, node["Resources"]) for request in requests)
-    }
-    for request in requests:
-        if not any(_fits(request, node["Resources"]) for node in nodes):
-            say(f"Waiting for the autoscaler to add a node with {_plain(request)}.")
-            task = inspect.options(num_cpus=request["CPU"], num_gpus=request.get("GPU", 0))
-            checks[f"A new worker with {_plain(request)}"] = task.remote(*arguments)
-    for worker, check in checks.items():
-        try:
-            fault = ray.get(check)
-        except ray.exceptions.RayTaskError as error:
-            fault = f"cannot run Preictal or open the data ({error.cause})"
-        except ray.exceptions.RayError:  # the node has left; its trials will go elsewhere
-            continue
-        if fault:
-            raise InputError(
-                f"{worker} {fault}. Every worker needs this version of Preictal, and the data at the same "
-                "path or at an object-store URI. Nothing was trained."
-            )
 
 
 class _DriverDepot:
@@ -231,7 +239,13 @@ def reachable(depot: FolderDepot) -> Depot:
 
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
     options = {"num_cpus": 0, "max_restarts": -1, "max_task_retries": 3, "max_concurrency": 8}
-    served: Any = ray.remote(type("Depot", (FolderDepot,), {}))
+
+    class Served(FolderDepot):
+        def __init__(self, folder: Path, remote: str | None) -> None:
+            return_home()
+            super().__init__(folder, remote)
+
+    served: Any = ray.remote(Served)
     return _DriverDepot(
         served.options(scheduling_strategy=here, **options).remote(depot.folder, depot.remote)
     )

@@ -1,7 +1,6 @@
 """A dry run: the plan, and what it would cost, from each model's measured speed on this machine."""
 
 import math
-import os
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +13,7 @@ from preictal.search.cluster import threads
 from preictal.search.entries import model_class
 from preictal.search.fitting import RECALLED_PER_CLASS, TRIAL_EPOCH_WINDOWS
 from preictal.search.inputs import Reading
+from preictal.search.machine import usable_cpus
 from preictal.search.planning import Study, Work, plan_sweep
 from preictal.search.selection import MOST_MEMBERS
 from preictal.search.sweepfile import Sweep
@@ -42,7 +42,7 @@ def dry_run_of(sweep: Sweep) -> dict[str, Any]:
         studies[study.entry].append(study)
     caches: dict[Any, float] = {}
     entries = [_entry(sweep, work, entry, studies[entry.key], caches) for entry in work.plan.entries]
-    workers = max(1, int((os.cpu_count() or 1) / sweep.resources.cpus))
+    workers = max(1, int(usable_cpus() / sweep.resources.cpus))
     usual_s, longest_s = (sum(entry[name] for entry in entries) for name in ("worker_s", "worker_s_at_most"))
     return {
         "sweep": work.plan.name,
@@ -74,7 +74,7 @@ def _entry(
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
     speed = timings(model, threads(sweep.resources))
-    memory_bytes, features = _footprint(model, max(study.epoch_windows for study in studies))
+    memory_bytes, features = footprint(model, max(study.epoch_windows for study in studies))
     patients = {patient.id: patient for patient in work.dataset.patients}
     for name in {*entry.folds, *work.plan.learned_from[entry.key]}:
         settings = Reading.of(entry, patients[name].channels, [patients[name]]).preprocessing[name]
@@ -100,7 +100,7 @@ def _entry(
     )
 
 
-def _footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
+def footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
     """A worker's memory, from what a small batch keeps for its backward pass; and each feature's size."""
     shape = (SAMPLE, len(model.problem.channels), model.problem.samples)
     source = CachedSource(30 * np.random.default_rng(0).standard_normal(shape))

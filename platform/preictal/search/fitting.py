@@ -12,12 +12,14 @@ from threadpoolctl import threadpool_limits
 
 from preictal.errors import WorkError
 from preictal.evaluation.cohort import Fold, Side
+from preictal.search.devices import device_for
 from preictal.search.entries import model_class
 from preictal.search.inputs import Reading
 from preictal.search.jobs import Context, Job, Member
 from preictal.search.sampling import pruner
 from preictal.storage.arrays import pack, unpack
 from preictal.storage.depot import digest
+from preictal.storage.live import LiveCurve
 from preictal.storage.records import RULES
 from preictal_models.base import Arrays, Fitted, Model, Run, TrainingData
 from preictal_models.errors import Diverged
@@ -52,12 +54,14 @@ class Fitting:
         self.source = context.source(self.cohort, self.reading)
         self.model = model_class(self.entry)(self.reading.problem, job.params, seed)
         limit_threads(context.threads, self.entry.name)
-        self.device = device_for(self.model)
+        self.device = device_for(self.model.uses_gpu, context.gpu)
+        self._live = LiveCurve(context.depot, job.record(job.tests[0]), context.checkpoint_every_s)
 
     def of_member(self, member: Member) -> "Fitting":
         """Its checkpoint is kept until the whole job is done."""
         job = replace(self.job, params=member.params, pretrained=member.pretrained)
         self._members.append(Fitting(job, self.context, self.fold, member.seed))
+        self._members[-1]._live = self._live
         return self._members[-1]
 
     def labelled(self, side: Side) -> Windows:
@@ -93,6 +97,7 @@ class Fitting:
 
     def _report(self, epoch: int, figures: dict[str, float]) -> bool:
         self.curve.append({"epoch": epoch} | figures)
+        self._live.update(self.curve)
         scores = [point["validation_score"] for point in self.curve if "validation_score" in point]
         self.pruned = epoch < self.context.plan.max_epochs and self._hopeless(scores)
         return self.pruned
@@ -135,15 +140,6 @@ def finite_probabilities(model: Model, windows: Windows) -> Array:
     if not np.isfinite(probabilities).all():
         raise Diverged("the model's probabilities are not finite (NaN or infinity)")
     return probabilities
-
-
-def device_for(model: Model) -> str:
-    if not model.uses_gpu:
-        return "cpu"
-    import torch
-
-    # Ray shows a worker only the GPUs that it was given.
-    return "cuda" if torch.cuda.is_available() else "cpu"
 
 
 @lru_cache(1)

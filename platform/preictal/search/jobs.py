@@ -58,6 +58,7 @@ class Context:
     threads: int = 1
     checkpoint_every_s: float = 60.0
     share: bool = True  # off only to measure what sharing features and fitted preprocessing saves
+    gpu: bool | None = None  # whether jobs have a GPU of their own; None takes one if there is any
     _cohorts: dict[tuple[str, int, bool], Cohort] = field(default_factory=dict)
     _latest: list[CachedSource] = field(default_factory=list)
 

@@ -1,17 +1,23 @@
 """Running a sweep from start to end: plan it, resume from the ledger, train, publish to MLflow."""
 
+import math
 import os
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from rich.console import Console
 
 from preictal.errors import InputError, WorkError
-from preictal.search.cluster import check_workers, connected, reachable, threads
+from preictal.search.cluster import Embedding, address_of, connected, dashboard_token, reachable, threads
+from preictal.search.devices import with_usage
 from preictal.search.entries import model_class
 from preictal.search.extending import extend
 from preictal.search.jobs import Context
+from preictal.search.machine import usable_cpus
+from preictal.search.memory import workers_that_fit
+from preictal.search.nodes import check_workers, requests_for
 from preictal.search.planning import Work, plan_sweep
 from preictal.search.progress import Display
 from preictal.search.schedule import Schedule
@@ -19,11 +25,14 @@ from preictal.search.summaries import failure_summary, introduction
 from preictal.search.sweepfile import Sweep
 from preictal.search.trial import describe, run_job
 from preictal.storage.ledger import Ledger
-from preictal.storage.records import Record, timelines_to_json
+from preictal.storage.live import forget_live
+from preictal.storage.records import Entry, Record, timelines_to_json
 from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import Outlet, Publisher, publishing
 from preictal.tracking.relay import relay
 from preictal_datasets.discover import open_dataset
+
+CRAMPED = 100  # cache entries that one job had to make again
 
 
 @dataclass(frozen=True)
@@ -35,11 +44,29 @@ class Launch:
     in_process: bool = False
     quiet: bool = False
     share: bool = True  # see Context
+    workers: int | None = None  # of the embedded cluster, like the port
+    ray_dashboard: int | None = None
+
+    def check(self) -> None:
+        if self.address and self.in_process:
+            raise InputError("A sweep runs either in this process or at an address, not both.")
+        for name, value, most in (
+            ("workers", self.workers, 4096),
+            ("ray_dashboard", self.ray_dashboard, 65535),
+        ):
+            if value is None:
+                continue
+            if type(value) is not int or not 1 <= value <= most:
+                raise InputError(f"{name} is a whole number from 1 to {most}, not {value!r}.")
+            if self.in_process or address_of(self.address):
+                raise InputError(
+                    f"--{name.replace('_', '-')} is for the cluster that a sweep starts itself, so it does not go "
+                    "with --in-process, --address or RAY_ADDRESS."
+                )
 
 
 def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> dict[str, Any]:
-    if launch.address and launch.in_process:
-        raise InputError("A sweep runs either in this process or at an address, not both.")
+    launch.check()
     display, workspace = Display(Console(stderr=True, quiet=launch.quiet)), launch.workspace
     dataset = open_dataset(sweep.data)
     try:
@@ -64,11 +91,13 @@ class _Driver:
         self.sweep, self.launch, self.work = sweep, launch, work
         self.ledger, self.publisher, self.display = ledger, publisher, display
         self.ran = 0
-        self.on_gpu: set[str] = set()  # entries that reserve one, until one of them is seen not to use it
+        self.cramped: set[str] = set()  # nodes whose caches were seen to be too small
         self.schedule = Schedule(work.plan, work.studies, ledger.records(), self._keep)
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
         place = (ledger.depot, launch.workspace.cache, threads(sweep.resources))
         self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s, launch.share)
+        if (gpus := sweep.resources.gpus) is not None:
+            self.context = replace(self.context, gpu=gpus > 0)
 
     def run(self) -> dict[str, Any]:
         if self.schedule.skipped:
@@ -78,7 +107,7 @@ class _Driver:
         if self.launch.in_process or self.schedule.done:
             self._begin()
             while job := self.schedule.next_job():
-                self.schedule.finish(job, run_job(job, self.context))
+                self.schedule.finish(job, with_usage(partial(run_job, job, self.context)))
                 self.display.update(self.schedule)
         else:
             self._on_ray()
@@ -89,36 +118,59 @@ class _Driver:
 
     def _on_ray(self) -> None:
         self.display.stage("Starting Ray")
-        with connected(self.launch.address, self.launch.workspace.folder) as cluster:
+        launch, say = self.launch, self.display.say
+        entries = [entry for entry in self.work.plan.entries if self.schedule.remaining[entry.key]]
+        embedding = None if address_of(launch.address) else self._embedding(entries)
+        with connected(launch.address, launch.workspace.folder, embedding) as cluster:
             from preictal.search.tuning import run_on_ray  # only now, as Ray reads its settings on import
 
-            entries = [entry for entry in self.work.plan.entries if self.schedule.remaining[entry.key]]
-            requests = {
-                e.key: cluster.request(self.sweep.resources, model_class(e).uses_gpu) for e in entries
-            }
-            self.on_gpu = {entry for entry, request in requests.items() if "GPU" in request}
+            if port := cluster.embedded and launch.ray_dashboard:
+                token = dashboard_token(launch.workspace.folder)
+                say(f"Ray's dashboard is at http://127.0.0.1:{port}, and its token is in {token}.")
+            self.display.stage("Checking the workers")
+            networks = {entry.key: model_class(entry).uses_gpu for entry in entries}
+            requests = requests_for(cluster, self.sweep.resources, networks, say)
             context = self.context
             if not cluster.embedded:
                 dataset, used = self.work.dataset, self.work.contents
                 files = [name for patient in dataset.patients for name in patient.files[:1] if name in used]
-                kinds = list({str(request): request for request in requests.values()}.values())
-                check_workers(kinds, dataset.root, files, self.display.say)
+                check_workers(cluster, list(requests.values()), dataset.root, files)
                 context = replace(context, depot=reachable(self.ledger.depot), cache_folder=None)
             self._begin()
-            run_on_ray(self.schedule, context, cluster, requests, self.display)
+            troubled = True
+            try:
+                troubled = run_on_ray(self.schedule, context, cluster, requests, self.display)
+            except KeyboardInterrupt:
+                troubled = False
+                raise
+            finally:
+                if troubled:
+                    say(cluster.keep_logs(launch.workspace.folder))
+
+    def _embedding(self, entries: list[Entry]) -> Embedding:
+        per_trial, asked = self.sweep.resources.cpus, self.launch.workers
+        workers = asked or int(usable_cpus() / per_trial)
+        records = self.schedule.records.values()
+        fitting = workers_that_fit(self.work, entries, records, workers, self.display.say)
+        cpus = math.ceil(fitting * per_trial) if asked or fitting < workers else None
+        return Embedding(cpus, self.launch.ray_dashboard)
 
     def _begin(self) -> None:
         """Only a sweep that can run is put on record."""
+        forget_live(self.ledger.depot)
         self.ledger.write_plan(self.work.plan, timelines_to_json(self.work.dataset))
         self.publisher.begin(self.work.plan, self.schedule.records.values())
 
     def _keep(self, record: Record) -> None:
         self.ledger.add(record)
+        forget_live(self.ledger.depot, record.key)
         self.publisher.add(record)
         self.display.note(record)
         self.ran += 1
-        if record.entry in self.on_gpu and record.details.get("device") == "cpu":
-            self.on_gpu.clear()
+        rebuilt, node = record.details.get("rebuilt_cache_entries", 0), record.details.get("node", "")
+        if rebuilt >= CRAMPED and node not in self.cramped:
+            self.cramped.add(node)
             self.display.say(
-                "A trial was given a GPU, but its PyTorch cannot use it and ran on the processor."
+                f"The cache on {node} cannot hold what its trials read: one had to preprocess {rebuilt:,} "
+                "recordings again. Raise PREICTAL_CACHE_GB there, or put PREICTAL_CACHE on a larger disk."
             )

@@ -2,69 +2,107 @@
 
 import io
 import logging
+import os
+import socket
 import tempfile
+import time
 import warnings
-from collections import Counter
+from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import ray
 from ray import tune
 from ray.tune.experiment import Trial
 from ray.tune.schedulers import FIFOScheduler
 
-from preictal.search.cluster import Cluster, Request, environment
-from preictal.search.jobs import Context, Job
+from preictal.privacy import return_home
+from preictal.search.capacity import LONGEST_QUEUE, Request
+from preictal.search.cluster import Cluster, environment
+from preictal.search.devices import with_usage
+from preictal.search.dispatch import Dispatch
+from preictal.search.jobs import Context
 from preictal.search.progress import Display
 from preictal.search.schedule import Schedule
-from preictal.search.trial import failures, run_job
+from preictal.search.triage import Place, Worker
+from preictal.search.trial import run_job
+from preictal.storage.records import Record
 
-RETRIES = 3  # after a worker or its node dies; an error inside a trial is not retried
-MOST_PENDING = 64
+HELD_STEP_S = 0.5
 TUNE_SETTINGS = {
     # The ledger is the sweep's state, so Tune's snapshots and logs would only cost time, more with each trial.
     "TUNE_GLOBAL_CHECKPOINT_S": "1e12",
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
     "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
+    "TUNE_MAX_PENDING_TRIALS_PG": str(4 * LONGEST_QUEUE),  # `Dispatch` keeps the queues shorter
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
     "RAY_AIR_NEW_OUTPUT": "0",  # the newer reporter prints even at verbosity 0
 }
 
 
+@dataclass(frozen=True)
+class _Report:
+    worker: Worker
+    actor: Any
+    answered: bool = False
+    records: list[Record] | None = None  # none if it declined the job
+
+
 class _Worker(tune.Trainable):
+    """A trial's steps: a new worker says where it is, then comes the job, then empty steps while it is kept."""
+
     def setup(self, config: dict[str, Any], context: Context) -> None:  # type: ignore[override]
-        self.context = context
+        gpus = tuple(map(str, ray.get_gpu_ids()))
+        if not gpus:  # Ray leaves them all visible to a worker that asked for none
+            os.environ["CUDA_VISIBLE_DEVICES"] = ""
+        return_home()
+        self.context, runtime = replace(context, gpu=bool(gpus)), ray.get_runtime_context()
+        place = Place(runtime.get_node_id(), gpus, socket.gethostname())
+        self.report = _Report(Worker(place, os.getpid()), runtime.current_actor)
+        self.greeted = self.answered = False
+        self.empty_steps = 0
 
     def step(self) -> dict[str, Any]:
-        """The job, and then an empty step if `_Keeper` asks for one."""
-        return {"done": True} if self.iteration else {"records": run_job(self.config["job"], self.context)}
+        if not self.greeted:
+            self.greeted = True
+            return {"report": self.report}
+        if self.answered:
+            time.sleep(HELD_STEP_S if self.empty_steps else 0)
+            self.empty_steps += 1
+            return {}
+        self.answered = True
+        if self.report.worker.place in self.config["shunned"]:
+            return {"report": replace(self.report, answered=True)}
+        records = with_usage(partial(run_job, self.config["job"], self.context))
+        return {"report": replace(self.report, answered=True, records=records)}
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
+        self.answered, self.empty_steps = False, 0
         return True  # keeps the process, and with it the imports and the labelled patients
 
 
-class _Searcher(tune.search.Searcher):
-    def __init__(self, schedule: Schedule, requests: dict[str, Request], pending: dict[str, int]) -> None:
+class _Unsaved:
+    """A `Tuner` pickles all that it is given, so that it can be restored. A sweep resumes from its ledger."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}
+
+
+class _Searcher(_Unsaved, tune.search.Searcher):
+    def __init__(self, dispatch: Dispatch) -> None:
         super().__init__()
-        self.schedule, self.room = schedule, pending
-        self.kinds = {entry: str(request) for entry, request in requests.items()}
-        self.pending: dict[str, str] = {}  # Tune's trial -> its kind of request
-        self.again: list[Job] = []
+        self.dispatch = dispatch
 
     def suggest(self, trial_id: str) -> Any:
-        if self.again:
-            self.pending[trial_id] = self.kinds[self.again[0].entry]
-            return {"job": self.again.pop(0)}
-        waiting = Counter(self.pending.values())
-        for kind, room in self.room.items():  # a queue per kind, or CPU trials would keep the GPUs waiting
-            entries = {entry for entry, own in self.kinds.items() if own == kind}
-            if waiting[kind] < room and (job := self.schedule.next_job(entries)):
-                self.pending[trial_id] = kind
-                return {"job": job}
-        return self.FINISHED if self.schedule.done else None
+        if job := self.dispatch.next_job(trial_id):
+            return {"job": job, "shunned": self.dispatch.shunned}
+        return self.FINISHED if self.dispatch.schedule.done else None
 
     def on_trial_complete(self, trial_id: str, result: dict | None = None, error: bool = False) -> None:
-        self.pending.pop(trial_id, None)
+        """`_Keeper` and `_Watcher` have told the dispatcher."""
 
     def save(self, checkpoint_path: str) -> None:
         """The ledger has it all."""
@@ -72,59 +110,48 @@ class _Searcher(tune.search.Searcher):
             pass
 
 
-class _Keeper(FIFOScheduler):
-    """Tune ends a worker for which no trial is queued, and a new one takes seconds to import.
-
-    So a trial with no successor lasts one more step, by when the jobs that its result allows are queued.
-    """
-
-    def __init__(self, searcher: _Searcher) -> None:
+class _Keeper(_Unsaved, FIFOScheduler):
+    def __init__(self, dispatch: Dispatch, guarded: Callable[[Callable[[], None]], None]) -> None:
         super().__init__()
-        self.searcher = searcher
+        self.dispatch, self.guarded = dispatch, guarded
 
     def on_trial_result(self, tune_controller: Any, trial: Trial, result: dict) -> str:
-        kind = self.searcher.kinds[trial.config["job"].entry]
-        return self.STOP if kind in self.searcher.pending.values() else self.CONTINUE
+        if report := result.get("report"):
+            self.dispatch.greeted(trial.trial_id, report.worker, partial(ray.kill, report.actor))
+            if report.answered:
+                self.guarded(partial(self.dispatch.answered, trial.trial_id, report.records))
+        return self.CONTINUE if self.dispatch.goes_on(trial.trial_id) else self.STOP
 
 
-class _Collector(tune.Callback):
-    def __init__(self, searcher: _Searcher, display: Display) -> None:
-        self.searcher, self.display = searcher, display
-        self.deaths: Counter[str] = Counter()
+class _Watcher(_Unsaved, tune.Callback):
+    def __init__(self, dispatch: Dispatch, display: Display) -> None:
+        self.dispatch, self.display = dispatch, display
         self.fault: BaseException | None = None
 
+    def guarded(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except OSError as error:  # raised from here, Tune would wrap it in an error of its own
+            self.fault = error
+
     def on_trial_start(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
-        self.searcher.pending.pop(trial.trial_id, None)
+        self.dispatch.started(trial.trial_id)
 
     def on_trial_result(
         self, iteration: int, trials: list[Trial], trial: Trial, result: dict, **info: Any
     ) -> None:
-        if "records" in result:
-            self._finish(trial.config["job"], result.pop("records"))
+        result.pop("report", None)  # or Tune would keep every record to the end
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
-        """Tune's own retries miss a worker that dies between two trials, so the job is queued again here."""
-        job, error = trial.config["job"], trial.get_error()
-        if job.key not in self.searcher.schedule.running:  # its result was in already
-            return
-        self.deaths[job.key] += not getattr(error, "preempted", False)
-        if self.deaths[job.key] <= RETRIES:
-            self.display.say(f"A worker died. Its {job.kind} on {job.tests[0][0]} will run again.")
-            self.searcher.again.append(job)
-            return
-        cause = f"Its worker died {RETRIES + 1} times, perhaps for lack of memory."
-        self._finish(job, failures(job, f"{cause} Ray says: {str(error).strip().splitlines()[-1][:500]}"))
+        error = trial.get_error()
+        message, preempted = str(error).strip().splitlines()[-1][:500], getattr(error, "preempted", False)
+        self.guarded(partial(self.dispatch.died, trial.trial_id, message, preempted))
 
     def on_step_end(self, iteration: int, trials: list[Trial], **info: Any) -> None:
         if self.fault:
             raise self.fault
-        self.display.update(self.searcher.schedule)
-
-    def _finish(self, job: Job, records: list) -> None:
-        try:
-            self.searcher.schedule.finish(job, records)
-        except OSError as error:  # raised from here, Tune would wrap it in an error of its own
-            self.fault = error
+        self.dispatch.tick()
+        self.display.update(self.dispatch.schedule)
 
 
 def run_on_ray(
@@ -133,36 +160,39 @@ def run_on_ray(
     cluster: Cluster,
     requests: dict[str, Request],
     display: Display,
-) -> None:
-    # A worker is kept only if a trial is queued when it becomes free; the queue also drives the autoscaler.
-    pending = {str(r): min(MOST_PENDING, 2 + cluster.slots(r) // 4) for r in requests.values()}
-    searcher = _Searcher(schedule, requests, pending)
-    settings = TUNE_SETTINGS | {"TUNE_MAX_PENDING_TRIALS_PG": str(sum(pending.values()))}
+) -> bool:
+    """Returns whether a worker failed a job or died."""
+    dispatch = Dispatch(schedule, requests, cluster.capacity, display.say)
+    watcher = _Watcher(dispatch, display)
 
-    class Worker(_Worker):
+    class Trainable(_Worker):
         @classmethod
         def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
             return tune.PlacementGroupFactory([requests[config["job"].entry]])
 
     with (
         tempfile.TemporaryDirectory(prefix="preictal-") as scratch,
-        environment(settings),
+        environment(TUNE_SETTINGS),
         warnings.catch_warnings(),
         redirect_stdout(io.StringIO()),  # where Ray prints its own account of every death
     ):
         warnings.filterwarnings("ignore", module=r"ray\.")
         for name in ("ray", "ray.tune", "ray.train", "ray.air"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        tune.run(
-            tune.with_parameters(Worker, context=context),
-            name="sweep",
-            search_alg=searcher,
+        trials = tune.TuneConfig(
+            search_alg=_Searcher(dispatch),
             num_samples=-1,
-            scheduler=_Keeper(searcher),
+            scheduler=_Keeper(dispatch, watcher.guarded),
             reuse_actors=True,
-            callbacks=[_Collector(searcher, display)],
-            storage_path=scratch,
             trial_dirname_creator=lambda trial: trial.trial_id,
-            raise_on_failed_trial=False,
+        )
+        run = tune.RunConfig(
+            name="sweep",
+            storage_path=scratch,
+            callbacks=[watcher],
+            checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
             verbose=0,
         )
+        trainable = tune.with_parameters(Trainable, context=context)
+        tune.Tuner(trainable, tune_config=trials, run_config=run).fit()
+    return dispatch.troubled

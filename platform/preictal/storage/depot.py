@@ -1,5 +1,6 @@
 """Bytes by key, each written whole or not at all."""
 
+import errno
 import hashlib
 import json
 import os
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 PARALLEL_REQUESTS = 16
+LOCAL_ONLY = "live/"  # keys that start so are not worth sending to an object store
 
 
 class Depot(Protocol):
@@ -40,6 +42,17 @@ def write_whole(path: Path, content: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def _upload(target: Any, content: bytes) -> None:
+    """Folders are made only where a store has such things. Asked for one, S3's client would make the bucket."""
+    try:
+        target.write_bytes(content)
+    except FileNotFoundError:
+        if not (top := target.parents[-1]).exists():
+            raise FileNotFoundError(errno.ENOENT, f"there is no bucket {str(top).rstrip('/')}") from None
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(content)
+
+
 @dataclass(frozen=True)
 class FolderDepot:
     """A folder, and optionally an object store that holds the lasting copy."""
@@ -48,10 +61,8 @@ class FolderDepot:
     remote: str | None = None
 
     def put(self, key: str, content: bytes) -> None:
-        if self.remote:
-            target = self._remote(key)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(content)
+        if self.remote and not key.startswith(LOCAL_ONLY):
+            _upload(self._remote(key), content)
         write_whole(self.folder / key, content)
 
     def get(self, key: str) -> bytes | None:

@@ -9,6 +9,7 @@ from typing import Self
 
 from preictal.errors import InputError
 from preictal.storage.depot import FolderDepot, digest
+from preictal_datasets.access import access_hint
 
 FORMAT = 1
 DEFAULT = "preictal-runs"
@@ -70,8 +71,9 @@ class Workspace:
             self.folder.mkdir(parents=True, exist_ok=True)
             if self.depot.get(MARKER) is None:
                 self.depot.put(MARKER, json.dumps({"format": FORMAT}).encode())
-        except (PermissionError, FileExistsError, NotADirectoryError) as error:
-            raise InputError(f"The workspace {self.location} cannot be written: {error.strerror}.") from None
+        except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:
+            cause = error.strerror or error
+            raise InputError(f"The workspace {self.location} cannot be written: {cause}.") from None
 
     def sweep(self, name: str) -> FolderDepot:
         # The digest keeps apart names that differ only in case or in what a file name cannot hold.
@@ -87,7 +89,9 @@ class Workspace:
         except NotADirectoryError:
             raise InputError(f"The workspace {self.location} is a file. Name a folder.") from None
         except Exception as error:  # each object store has errors of its own
-            raise InputError(f"The workspace {self.location} cannot be read: {error}") from error
+            raise InputError(
+                f"The workspace {self.location} cannot be read: {error}{access_hint(self.location, error)}"
+            ) from error
         if version != FORMAT:
             raise InputError(
                 f"The workspace {self.location} has format {version}, and this Preictal reads format "

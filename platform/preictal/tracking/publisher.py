@@ -12,6 +12,7 @@ from preictal.errors import InputError, WorkError
 from preictal.evaluation.scoring import Tally, patient_figures
 from preictal.storage.depot import FolderDepot, write_whole
 from preictal.storage.ledger import PLAN, TIMELINES, Ledger
+from preictal.storage.live import live_records
 from preictal.storage.records import Plan, Record
 from preictal.storage.traces import read_trace
 from preictal.storage.workspace import Workspace
@@ -20,6 +21,7 @@ from preictal.tracking.receipts import Receipts
 from preictal.tracking.runs import (
     STATUS,
     RunSpec,
+    live_run,
     patient_run,
     patient_status,
     record_run,
@@ -30,6 +32,7 @@ from preictal.tracking.writer import Deleted, Writer
 
 PATIENCE_S = 300.0  # for a store that is still down when the sweep has ended
 RETRY_S = 2.0
+LOOK_EVERY_S = 2.0  # for running jobs' learning curves
 
 
 class Outlet(Protocol):
@@ -51,6 +54,8 @@ class Publisher:
         self.fault: str | None = None
         self._queue: deque[Record] = deque()
         self._refits: dict[str, Record] = {}
+        self._finished: set[str] = set()  # since the beginning
+        self._looked_s = time.monotonic()
         self._wake = threading.Event()
         self._patience_s: float | None = None  # set once no more records will come
         self._thread: threading.Thread | None = None
@@ -64,6 +69,7 @@ class Publisher:
         self._thread.start()
 
     def add(self, record: Record) -> None:
+        self._finished.add(record.key)
         self._queue.append(record)
         self._wake.set()
 
@@ -83,7 +89,7 @@ class Publisher:
                     if self.fault:
                         self.say("MLflow is back, and has all results so far.")
                     self.fault = down_since_s = None
-                    self._wake.wait()
+                    self._wake.wait(LOOK_EVERY_S)
                     self._wake.clear()
                 self._settle(writer)
                 self.fault = None
@@ -112,6 +118,13 @@ class Publisher:
         while self._queue:
             self._publish(writer, self._queue[0])
             self._queue.popleft()
+        if more and time.monotonic() - self._looked_s >= LOOK_EVERY_S:
+            self._looked_s = time.monotonic()
+            for record in live_records(self.ledger.depot):
+                if record.key not in self._finished and record.entry in self._entries:
+                    writer.show(
+                        live_run(self.sweep, self.plan, self._entries[record.entry], record), record.started_s
+                    )
         return more
 
     def _publish(self, writer: Writer, record: Record) -> None:
@@ -130,6 +143,7 @@ class Publisher:
 
     def _settle(self, writer: Writer) -> None:
         """Give each patient's run its figures, and leave nothing running."""
+        writer.withdraw_live()
         for entry in self.plan.entries:
             for patient in entry.folds:
                 spec = patient_run(self.sweep, self.plan, entry, patient)

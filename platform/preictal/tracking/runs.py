@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from preictal.storage.ledger import PLAN, TIMELINES
@@ -13,6 +13,7 @@ KIND, KEY, STAMP, SWEEP = "preictal.kind", "preictal.key", "preictal.stamp", "pr
 RESULT, PARENT = "preictal.result", "mlflow.parentRunId"
 ENTRY, PATIENT, FOLD, NUMBER = "preictal.entry", "preictal.patient", "preictal.fold", "preictal.number"
 STATUS = {"done": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
+USAGE = ("peak_memory_mb", "peak_gpu_memory_mb")
 LONGEST_PARAM = 6000
 LONGEST_TAG = 7500  # MLflow cuts a tag at 8,000 characters
 
@@ -66,6 +67,7 @@ def record_run(sweep: RunSpec, plan: Plan, entry: Entry, record: Record) -> RunS
         parent = fold_run(parent, entry, record.patient, record.fold)
     names = {"trial": f"trial {record.number}", "refit": "scored" if entry.external else "refit and test"}
     metrics = {name: value for name, value in record.metrics.items() if math.isfinite(value)}
+    metrics |= {name: record.details[name] for name in USAGE if name in record.details}
     return RunSpec(
         record.key,
         record.kind,
@@ -80,6 +82,14 @@ def record_run(sweep: RunSpec, plan: Plan, entry: Entry, record: Record) -> RunS
     )
 
 
+def live_run(sweep: RunSpec, plan: Plan, entry: Entry, record: Record) -> RunSpec:
+    """A refit's parameters are known only at its end."""
+    spec = record_run(sweep, plan, entry, record)
+    tags = {name: value for name, value in spec.tags.items() if not name.startswith(RESULT)}
+    params = {} if record.kind == "refit" else spec.params
+    return replace(spec, tags=tags | {"preictal.status": "running"}, params=params)
+
+
 def record_tags(plan: Plan, entry: Entry, record: Record) -> dict[str, str]:
     tags = _where(entry, record.patient) | {
         "preictal.fold": str(record.fold),
@@ -90,7 +100,7 @@ def record_tags(plan: Plan, entry: Entry, record: Record) -> dict[str, str]:
         tags["preictal.error"] = record.error
     tags |= {
         f"preictal.{k}": str(v)
-        for k in ("device", "node", "traceback", "resumed_at_epoch", "repeats")
+        for k in ("device", "gpu", "node", "traceback", "resumed_at_epoch", "repeats")
         if (v := record.details.get(k)) is not None
     }
     if record.kind == "refit" and record.status == "done":

@@ -1,8 +1,9 @@
 """Making MLflow hold a run. Every step can be repeated after a crash without doubling anything."""
 
+import json
 import tempfile
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from preictal.tracking.receipts import WITHDRAWN, Receipt, Receipts
 from preictal.tracking.runs import KEY, KIND, PARENT, STAMP, SWEEP, RunSpec, param_texts
 
 METRICS_PER_CALL, OTHERS_PER_CALL = 800, 100  # MLflow's limits
+LIVE = "live"  # the stamp of a job's run while the job is running
 
 
 class Deleted(Exception):
@@ -27,8 +29,10 @@ class _Known:
     id: str
     status: str
     stamp: str
+    started_s: float
     deleted: bool = False  # then it is left as it is, and not made again
     tags: dict[str, str] | None = field(default=None, repr=False)  # as they were found, until they are mended
+    shown: RunSpec | None = None  # what this writer has logged to a live run
 
 
 class Writer:
@@ -88,7 +92,9 @@ class Writer:
             else:
                 continue
             deleted = info.lifecycle_stage != "active"
-            copies.setdefault(key, []).append(_Known(info.run_id, info.status, stamp, deleted, tags))
+            if not (deleted and stamp == LIVE):
+                known = _Known(info.run_id, info.status, stamp, info.start_time / 1000, deleted, tags)
+                copies.setdefault(key, []).append(known)
         for key, own in copies.items():
             # A request that timed out may have been carried out after all, and restoring an experiment
             # brings back the attempts that were replaced. Of equals, the newest is kept.
@@ -113,7 +119,7 @@ class Writer:
         """A run that others nest in. Its stamp is written last, so it is filled again if that was cut short."""
         known = self.known.get(spec.key) or self._create(spec, time.time(), "")
         if known.stamp != (stamp := spec.stamp or "filled") and not known.deleted:
-            self._fill(known.id, spec, time.time())
+            self._fill(known, spec, time.time())
             self.client.set_tag(known.id, STAMP, stamp)
             known.stamp = stamp
         self.mend(spec)
@@ -138,12 +144,35 @@ class Writer:
     def write(self, spec: RunSpec, status: str, started_s: float, ended_s: float) -> None:
         """A finished piece of work. It replaces an earlier attempt at the same."""
         known = self.known.get(spec.key)
-        if known and known.stamp != spec.stamp:
+        if known and _continues(spec, known.shown):  # whoever is watching that run keeps their page
+            self.receipts.add(Receipt(spec.key, self.experiment, known.id, spec.stamp))
+            known.stamp, known.tags, known.shown = spec.stamp, {}, None
+        elif known and known.stamp != spec.stamp:
             self._remove(known)
             known = None
         known = known or self._create(spec, started_s, spec.stamp)
-        self._fill(known.id, spec, ended_s)
+        self.mend(spec)
+        self._fill(known, spec, ended_s)
         self.set_status(spec.key, status, ended_s)
+
+    def show(self, spec: RunSpec, started_s: float) -> None:
+        """A running job's learning curve so far."""
+        known = self.known.get(spec.key)
+        if known is None or not _continues(spec, known.shown):
+            if known:
+                self._remove(known)
+            known = self._create(spec, started_s, LIVE)
+        if known.shown is None:
+            self._fill(known, spec, started_s)
+        else:
+            self._fill(known, replace(spec, params={}, curve=spec.curve[len(known.shown.curve) :]), started_s)
+        known.shown = spec
+
+    def withdraw_live(self) -> None:
+        """Of jobs that never finished. They will run again, and no record stands behind these."""
+        for key in [key for key, known in self.known.items() if known.stamp == LIVE]:
+            self._remove(self.known[key])
+            del self.known[key]
 
     def set_status(
         self, key: str, status: str, at_s: float | None = None, metrics: dict[str, float] | None = None
@@ -167,7 +196,7 @@ class Writer:
         tags = self._tags(spec, stamp)
         run = self.client.create_run(self.experiment, round(1000 * started_s), tags, spec.name[:250])
         self.receipts.add(Receipt(spec.key, self.experiment, run.info.run_id, stamp))
-        self.known[spec.key] = _Known(run.info.run_id, "RUNNING", stamp)
+        self.known[spec.key] = _Known(run.info.run_id, "RUNNING", stamp, started_s)
         return self.known[spec.key]
 
     def _remove(self, known: _Known) -> None:
@@ -177,23 +206,23 @@ class Writer:
             self.client.set_terminated(known.id, "KILLED")
         self.client.delete_run(known.id)
 
-    def _fill(self, run: str, spec: RunSpec, at_s: float) -> None:
+    def _fill(self, known: _Known, spec: RunSpec, at_s: float) -> None:
         from mlflow.entities import Param, RunTag
 
         metrics = _metrics(spec.metrics, at_s)
         # Under names of their own, so that a run's last value is not its last epoch's.
         for point in spec.curve:
             figures = {f"epoch/{name}": value for name, value in point.items() if name != "epoch"}
-            metrics += _metrics(figures, at_s, int(point["epoch"]))
+            metrics += _metrics(figures, known.started_s, int(point["epoch"]))
         params = [Param(*param) for param in param_texts(spec.params).items()]
         tags = [RunTag(*tag) for tag in spec.tags.items()] if spec.kind == "sweep" else []
-        self._log(run, metrics, params, tags)
+        self._log(known.id, metrics, params, tags)
         if spec.files:
             with tempfile.TemporaryDirectory() as folder:
                 for name, key in spec.files.items():
                     if (content := self.depot.get(key)) is not None:
                         Path(folder, name).write_bytes(content)
-                self.client.log_artifacts(run, folder)
+                self.client.log_artifacts(known.id, folder)
 
     def _log(self, run: str, metrics: list[Any], params: list[Any], tags: list[Any]) -> None:
         while metrics or params or tags:
@@ -205,6 +234,16 @@ class Writer:
                 params[OTHERS_PER_CALL:],
                 tags[OTHERS_PER_CALL:],
             )
+
+
+def _continues(spec: RunSpec, shown: RunSpec | None) -> bool:
+    """Whether all that was logged still holds. MLflow can take back neither a parameter nor a figure."""
+    if shown is None:
+        return False
+    same_start = json.dumps(spec.curve[: len(shown.curve)], sort_keys=True) == json.dumps(
+        shown.curve, sort_keys=True
+    )
+    return same_start and param_texts(shown.params).items() <= param_texts(spec.params).items()
 
 
 def _metrics(figures: dict[str, float], at_s: float, step: int = 0) -> list[Any]:
