@@ -104,7 +104,7 @@ class Cohort:
         listed = protocol.chbmit_patients if self.dataset.corpus == "chbmit" else None
         if listed is not None and name not in listed:
             return f"not in the cohort of the {protocol.base} paper"
-        if len(patient.channels) < 2:
+        if len(patient.channels) == 1:  # sidecars alone may name none, and can still be scored against
             return f"its files share {len(patient.channels)} EEG channel, and models need 2"
         if not patient.seizures:
             return "no seizures"

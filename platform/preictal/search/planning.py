@@ -23,6 +23,8 @@ from preictal.storage.depot import digest
 from preictal.storage.records import Entry, Plan, dataset_facts
 from preictal.storage.workspace import Workspace
 from preictal_datasets.cache import SignalCache
+from preictal_datasets.signal.stored_twins import twins_among
+from preictal_datasets.signal.twins import Twin
 from preictal_datasets.signals import can_supply
 from preictal_datasets.timeline import Dataset, Patient
 from preictal_models.base import Problem
@@ -85,10 +87,12 @@ def plan_sweep(
     used = {p for entry, _, _ in parts for p in (*entry.folds, *learned_from[entry.key])}
     patients = [patient for patient in dataset.patients if patient.id in used]
     contents = {name: name for patient in patients for name in patient.files}
+    twins: list[Twin] = []
     if workspace:
         workspace.create()
         contents = file_contents(dataset, patients, workspace.cache, on_file)
-    studies = [study for part in parts for study in _studies(*part, contents)]
+        twins = twins_among(dataset, patients, workspace.cache, contents)
+    studies = [study for part in parts for study in _studies(*part, contents, twins)]
     studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
     plan = Plan(
         id=uuid.uuid4().hex,
@@ -212,13 +216,17 @@ def file_contents(
 
 
 def _studies(
-    entry: Entry, cohort: Cohort, sources: dict[str, tuple[str, ...]], contents: dict[str, str]
+    entry: Entry,
+    cohort: Cohort,
+    sources: dict[str, tuple[str, ...]],
+    contents: dict[str, str],
+    twins: list[Twin],
 ) -> Iterator[Study]:
     studies: dict[str, Study] = {}
     built: set[Problem] = set()
     for patient, count in entry.folds.items():
         for fold in (cohort.fold(patient, index) for index in range(count)):
-            spans = check_fold(cohort, fold, contents, sources[patient])
+            spans = check_fold(cohort, fold, contents, sources[patient], twins)
             problem = Reading.of(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
             if problem not in built:
                 built.add(problem)

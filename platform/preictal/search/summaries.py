@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from preictal.accounting import mark_warnings
 from preictal.evaluation.exposure import seen
 from preictal.search.planning import Work
 from preictal.storage.records import Record
@@ -31,6 +32,7 @@ def introduction(work: Work) -> list[str]:
         if entry.protocol.leaks:
             lines.append("  shuffled-windows leaks by design: its scores measure the leak, not the model.")
     used = {patient.id: patient for patient in work.dataset.patients if patient.id in plan.fingerprints}
+    lines += [f"  {warning}" for warning in mark_warnings(work.dataset, list(used))]
     if noted := len(work.dataset.notes) + sum(len(patient.notes) for patient in used.values()):
         lines.append(
             f"  The data has {counted(noted, 'note')} (errata, files left out, unknown times): see `preictal inspect`."
