@@ -27,7 +27,9 @@ def main() -> None:
                 print(
                     f"  {m['model']}: {m['folds']} folds, {m['trials']} trials, {m['worker_s'] / 3600:.0f} h"
                 )
-            usual_s, longest_s = (plan[name] * plan["workers"] for name in ("time_s", "time_s_at_most"))
+            usual_s, longest_s = (
+                sum(m[name] for m in plan["models"]) for name in ("worker_s", "worker_s_at_most")
+            )
             for workers in (1, 8, 64):
                 print(
                     f"  {workers} workers: {duration(usual_s / workers)}; at most {duration(longest_s / workers)}"

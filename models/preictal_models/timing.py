@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,13 +20,14 @@ class CachedSource:
     def __init__(self, signal: Array) -> None:
         self.signal = signal.astype(np.float32)
         self.cache: dict[str, Array] = {}
+        self.asked: dict[str, Feature] = {}
 
     def read(self, rows: Array) -> Array:
         return self.signal[rows]
 
     def features(self, feature: Feature, rows: Array) -> Array:
         if feature.key not in self.cache:
-            self.cache[feature.key] = feature.compute(self.signal)
+            self.cache[feature.key], self.asked[feature.key] = feature.compute(self.signal), feature
         return self.cache[feature.key][rows]
 
 
@@ -39,12 +41,22 @@ def time_model(model: Model, run: Run, batch: int = 32) -> tuple[float, float]:
     signal = 30 * np.random.default_rng(0).standard_normal((batch, len(problem.channels), problem.samples))
     fresh = Windows.from_array(signal, np.arange(batch) % len(problem.classes))
     cached = replace(fresh, source=CachedSource(signal))
-    train_s = _seconds(model.training_step(TrainingData(cached), run), run)
-    infer_s = _seconds(lambda: model.predict(fresh), run)
+    train_s = seconds(model.training_step(TrainingData(cached), run), run.device)
+    infer_s = seconds(lambda: model.predict(fresh), run.device)
     return 1000 * train_s / batch, 1000 * infer_s / batch
 
 
-def _seconds(work: Callable[[], object], run: Run) -> float:
+def time_features(model: Model, batch: int = 32) -> float:
+    """Milliseconds per window of scoring that go to features, which a sweep computes only once."""
+    problem = model.problem
+    source = CachedSource(
+        30 * np.random.default_rng(0).standard_normal((batch, len(problem.channels), problem.samples))
+    )
+    model.predict(replace(Windows.from_array(source.signal), source=source))
+    return 1000 * sum(seconds(partial(f.compute, source.signal)) for f in source.asked.values()) / batch
+
+
+def seconds(work: Callable[[], object], device: str = "cpu") -> float:
     work()
     taken: list[float] = []
     while len(taken) < 2 or (sum(taken) < ENOUGH_S and len(taken) < MOST_REPEATS):
@@ -52,5 +64,5 @@ def _seconds(work: Callable[[], object], run: Run) -> float:
         work()
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         # On a busy machine wall time counts other people's work; with several threads CPU time counts twice.
-        taken.append(min(wall, cpu) if run.device == "cpu" else wall)
+        taken.append(min(wall, cpu) if device == "cpu" else wall)
     return float(np.median(taken))

@@ -241,6 +241,8 @@ def _show_plan(plan: dict[str, Any]) -> None:
         f"{p} is excluded: {why}." for m in plan["models"] for p, why in m["excluded"].items()
     ):
         show(line)
+    for line in plan["warnings"]:
+        show(line)
     show(
         f"Time:   about {duration(plan['time_s'])} on this machine's {counted(plan['workers'], 'worker')}; "
         f"{duration(plan['time_s_at_most'])} if nothing stops early\n"

@@ -169,8 +169,9 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     milliseconds = 1000 * (time.perf_counter() - started_s) / len(windows)
     dependent = dependence(final.model.predict, windows, probabilities)
     stored = trace_to_parquet(table, fold.test, probabilities, fold.seizures)
+    used = fold if fitting.entry.trials > 1 else replace(fold, inner={}, validation={})
     spans = {
-        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, fold).items()
+        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, used).items()
     }
     files = {
         "probabilities.parquet": stored,
