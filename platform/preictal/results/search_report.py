@@ -80,8 +80,14 @@ def training_notes(folds: Sequence[FoldResult]) -> Iterator[str]:
             f"Learned nothing in {len(idle)} of {counted(len(folds), 'fold')} ({_named(idle)}): "
             "the model cannot tell its own training windows apart."
         )
-    earlier = [fold for fold in folds if fold.details.get("rules") != RULES]
-    if 0 < len(earlier) < len(folds):
+    trained = [fold for fold in folds if "chosen_trial" in fold.details]  # external predictions are not
+    earlier = [fold for fold in trained if fold.details.get("rules") != RULES]
+    if earlier and len(earlier) == len(trained):
+        yield (
+            "Trained and chosen by the rules of 0.2.0, which often stopped a network too soon. "
+            "To train it by the present rules, run the sweep under another --name."
+        )
+    elif earlier:
         yield (
             f"Resumed after an upgrade. Trained and chosen by the rules of 0.2.0: {_named(earlier, None)}. "
             "The other folds follow the present rules."

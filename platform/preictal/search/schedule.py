@@ -196,7 +196,8 @@ class Schedule:
         if relevant is None:
             return None
         sources = study.sources if relevant == depends_on(entry.params) else study.shared_sources
-        key = f"pretraining-{digest(entry.key, sources, study.problem.channels, study.problem.rate_hz, relevant)}"
+        problem = study.problem
+        key = f"pretraining-{digest(entry.key, sources, problem.channels, problem.rate_hz, relevant, RULES)}"
         return Job(
             key,
             "pretraining",
