@@ -73,8 +73,8 @@ def _entry(
         "search": entry.search,
     }
     if not studies:
-        times = ("worker_s", "worker_s_at_most", "longest_study_s", "longest_study_s_at_most")
-        return about | dict.fromkeys((*times, "memory_bytes", "results_bytes"), 0)
+        costs = ("worker_s", "worker_s_at_most", "longest_study_s", "longest_study_s_at_most")
+        return about | dict.fromkeys((*costs, "memory_bytes", "results_bytes"), 0)
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
     speed = timings(model, threads(sweep.resources))
