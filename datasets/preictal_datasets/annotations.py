@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from .account import UnusedMark
+from .account import UnusedMark, some
 from .eeg.wording import Sense
 from .entry import Entry, Mark
 
@@ -31,6 +31,11 @@ class Event:
     def is_span(self) -> bool:
         """Whether it is a whole seizure when no end follows."""
         return self.sense.strength == "sure" and self.duration_s > (1 if self.sense.role == "onset" else 0.1)
+
+
+def _reach_s(one: Event, other: Event) -> float:
+    """How far apart two onsets, or two ends, may lie and still be of one seizure."""
+    return _PARTNER_S if {one.sense.view, other.sense.view} == {"eeg", "clinical"} else _ONE_SEIZURE_S
 
 
 @dataclass
@@ -98,7 +103,7 @@ class _Pairing:
         last = starts[-1]
         if last.sense.role == "seizure" and last.duration_s > _MARKER_S:
             later = any(e.sense.like and e.onset_s > last.end_s and e is not last for e in between)
-            if later or end.onset_s - last.end_s > _ONE_SEIZURE_S:
+            if later or end.onset_s - last.end_s > (_PARTNER_S if end.sense.strength == "sure" else _NEAR_S):
                 return []
         if not end.sense.exact:
             following = next((e for e in self.events[at + 1 :] if e.sense.exact), None)
@@ -111,7 +116,9 @@ class _Pairing:
         for start in reversed(starts[:-1]):
             longest_s = _MARKER_S if start.sense.role == "onset" or own[0].sense.strength == "bare" else 1
             marker = start.duration_s <= longest_s or start.duration_s == end.duration_s
-            if start.end_s >= own[0].onset_s or (marker and own[0].onset_s - start.onset_s <= _ONE_SEIZURE_S):
+            if start.end_s >= own[0].onset_s or (
+                marker and own[0].onset_s - start.onset_s <= _reach_s(start, own[0])
+            ):
                 own.insert(0, start)
         if not any(event.sense.strength == "sure" for event in (*own, end)):
             near = (e for e in between if e.onset_s >= own[0].onset_s - _NEAR_S)
@@ -133,7 +140,7 @@ class _Pairing:
         ends = [event for event in last.events if event.sense.role == "end"] if last else []
         if last and ends and not partner and not any(event.sense.doubted for event in hints):
             again = any(event.sense.words == end.sense.words for event in ends)
-            if end.onset_s - last.end_s <= (_MARKER_S if again else _ONE_SEIZURE_S):
+            if end.onset_s - last.end_s <= (_MARKER_S if again else _reach_s(ends[-1], end)):
                 last.events.append(end)
                 last.end_s = max(last.end_s, end.onset_s)
                 return
@@ -152,7 +159,14 @@ def _join_across(entries: Sequence[Entry], pairings: dict[str, _Pairing]) -> Non
     for earlier, later in pairwise(dated):
         one, two = pairings[earlier.name], pairings[later.name]
         apart_s = (starts[later.name] - starts[earlier.name]).total_seconds()
-        if not (one.unended and two.unbegun and -2 <= apart_s - earlier.span_s <= _ONE_SEIZURE_S):
+        if not (two.unbegun and -2 <= apart_s - earlier.span_s <= _ONE_SEIZURE_S):
+            continue
+        if not one.unended:
+            latest = [
+                event for event in one.events if event.sense.like and apart_s - event.onset_s <= _PARTNER_S
+            ][-1:]
+            if latest and latest[0].sense.doubted:
+                del two.unbegun[0]
             continue
         last, end = one.unended[-1], two.unbegun[0]
         own = [event for event in one.unended if last.onset_s - event.onset_s <= _ONE_SEIZURE_S]
@@ -170,7 +184,10 @@ def _loose_ends(pairing: _Pairing, notes: list[str], problems: list[str]) -> Non
     advice = "name its wording in marks.csv, or give the seizure in seizures.csv"
     for end in (event for event in pairing.unbegun if event.sense.strength == "sure"):
         earlier = pairing.events[: pairing.events.index(end)]
-        if end.onset_s <= _PARTNER_S and not any(e.sense.like for e in earlier):
+        # Any mark before it, but for those that open a file, may be its onset.
+        if end.onset_s <= _PARTNER_S and not any(
+            e.sense.like or 1 < e.onset_s < end.onset_s for e in earlier
+        ):
             notes.append(
                 f"{end.where}: a seizure ends at {end.onset_s:g} s with no onset; it is taken from the start."
             )
@@ -186,12 +203,14 @@ def _remarks(seizure: _Seizure) -> str | None:
     onsets = [(e.sense.words, e.onset_s) for e in seizure.events if e.sense.role == "onset"]
     if any(event.sense.strength in ("loose", "vague") for event in (first, last)):
         return "has an onset or an end of unusual wording"
+    if all(event.sense.strength == "bare" for event in seizure.events):
+        return "has an onset and an end that do not say what they are of"
     if any(a[0] == b[0] and b[1] - a[1] > _MARKER_S for a, b in pairwise(onsets)):
         return "has two onsets of one wording, and the first is used"
     if len(seizure.events) == 1 and first.sense.role == "onset" and first.duration_s <= _MARKER_S:
         return "has no end, and is taken to last as long as its onset's mark"
     if last.sense.role == "end" and seizure.end_s - seizure.onset_s > _LONG_S:
-        return "lasts over half an hour; an end and an onset may be missing"
+        return "lasts over half an hour, so an end and an onset may be missing"
     return None
 
 
@@ -250,10 +269,12 @@ def read_seizures(found: Sequence[tuple[Entry, list[Event]]], notes: list[str], 
     used = {
         event for pairing in pairings.values() for seizure in pairing.seizures for event in seizure.events
     }
+    remarks: dict[str, list[str]] = {}
     for entry, events in found:
         seizures = sorted(pairings[entry.name].seizures, key=lambda seizure: seizure.onset_s)
         entry.marks = [seizure.mark for seizure in seizures]
         for seizure in seizures:
             if remark := _remarks(seizure):
-                notes.append(f"{seizure.mark.where}: the seizure at {seizure.onset_s:g} s {remark}.")
+                remarks.setdefault(remark, []).append(f"{seizure.mark.where} at {seizure.onset_s:g} s")
         account_for(entry, (event for event in events if event not in used))
+    notes += [f"A seizure {remark}: {some(places)}." for remark, places in remarks.items()]

@@ -32,13 +32,13 @@ def person_of(case: str) -> str:
     return "chb01" if match else case
 
 
+def _is_original(entry: Entry) -> bool:
+    return entry.name.lower().endswith(_RECORDERS_OWN)
+
+
 def _mark_originals(entries: list[Entry]) -> None:
     """Of a recorder's own file and its export, which has its name and start, the export is used."""
-    exports = {
-        e.name.rpartition(".")[0]: e
-        for e in entries
-        if e.header and not e.name.lower().endswith(_RECORDERS_OWN)
-    }
+    exports = {e.name.rpartition(".")[0]: e for e in entries if e.header and not _is_original(e)}
     for entry in entries:
         export = exports.get(entry.name.removesuffix(".gz").rpartition(".")[0], entry)
         if export is entry or not (entry.header and entry.header.started_at and export.header):
@@ -197,7 +197,7 @@ def _timing(root: str, entries: list[Entry], timing: Timing, true_dates: bool, n
         timing = "dated"
     if timing != "dated":
         return timing
-    doubt = doubt or doubt_about_dates(usable, notes)
+    doubt = doubt or doubt_about_dates(root, usable, notes)
     # A date that the table of starts corrects for some files is wrong in the others too.
     corrected = {
         e.header.started_at.date()
@@ -300,7 +300,8 @@ def assemble(
         said.append(f"{some(gapped)}: stretches marked as not recorded are gaps.")
     starts = _starts_s(entries, usable, dated)
     recordings = _without_overlaps(
-        [r for e in usable for r in _recordings(e, *starts[e.name], chosen, dated)], said
+        [r for e in sorted(usable, key=_is_original) for r in _recordings(e, *starts[e.name], chosen, dated)],
+        said,
     )
     if usable and not recordings:
         wrong.append("all of its time is marked as not recorded")

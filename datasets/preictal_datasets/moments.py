@@ -24,6 +24,8 @@ _NAME = r"(?P<month>[^\W\d_]{3,10})"
 _DATES = (
     r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)日?",
     r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+    r"(?P<day>1[3-9]|[23]\d)[-/](?P<month>\d\d?)[-/](?P<year>\d{4})",
+    r"(?P<month>\d\d?)[-/](?P<day>1[3-9]|[23]\d)[-/](?P<year>\d{4})",
     rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|er)?[-/. ]*(?:de |of )?{_NAME}[-/., ]*(?:de )?(?P<year>\d{{4}})",
     rf"{_WEEKDAY}{_NAME}[-/. ]*(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{{4}})",
     rf"(?P<year>\d{{4}})[-/. ]{_NAME}[-/. ]+(?P<day>\d\d?)",

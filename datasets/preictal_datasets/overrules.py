@@ -89,7 +89,7 @@ class Overrules:
 
     def use(self, patient: str, spellings: Sequence[str]) -> bool | None:
         """What the table says of a channel that goes by these names. A row for the patient comes first."""
-        for owner in (patient.casefold(), ""):
+        for owner in (folded(patient), ""):
             for name in spellings:
                 if rule := self.channels.get((owner, folded(name))):
                     self._applied.add(rule[1])
@@ -127,7 +127,7 @@ class Overrules:
         sheet = self._read(location, {"channel": ("name", "label"), "use": ("used", "keep")})
         for row, label in enumerate(sheet.columns["channel"] if sheet else ()):
             assert sheet is not None
-            patient = sheet.columns["patient"][row].casefold() if "patient" in sheet.columns else ""
+            patient = folded(sheet.columns["patient"][row]) if "patient" in sheet.columns else ""
             rule = (_choice(sheet, "use", row, _USES) == "yes", sheet.where(row))
             key = (patient, folded(canonical(label, rename=False)))
             if self.channels.setdefault(key, rule)[0] != rule[0]:

@@ -34,7 +34,7 @@ def on_one_clock(entries: Sequence[Entry]) -> str | None:
     return None
 
 
-def doubt_about_dates(usable: list[Entry], notes: list[str]) -> str | None:
+def doubt_about_dates(root: str, usable: list[Entry], notes: list[str]) -> str | None:
     """Why the files' dates cannot place them, if so. Clears a lone blank date."""
     dated = [(entry.started_at, entry) for entry in usable if entry.started_at]
     days = {moment.date() for moment, _ in dated}
@@ -44,7 +44,7 @@ def doubt_about_dates(usable: list[Entry], notes: list[str]) -> str | None:
         for moment, entry in dated:
             if moment.date() == _BLANK_DATE and not entry.start_given:
                 entry.started_at = None
-        return doubt_about_dates(usable, notes) if any(not e.started_at for _, e in dated) else None
+        return doubt_about_dates(root, usable, notes) if any(not e.started_at for _, e in dated) else None
     if any(entry.start_given for entry in usable):
         return None
     if len(dated) * 2 <= len(usable):
@@ -57,8 +57,10 @@ def doubt_about_dates(usable: list[Entry], notes: list[str]) -> str | None:
         return None
     (day,) = days
     in_time = _in_time(usable)
-    overlaps = sum(
-        a.span_s - (t - s).total_seconds() > min(60, a.span_s / 2) for (s, a), (t, _) in pairwise(in_time)
+    overlaps = any(
+        a.span_s - (t - s).total_seconds() > min(60, a.span_s / 2)
+        and not _same_signal(root, a, b, (t - s).total_seconds())
+        for (s, a), (t, b) in pairwise(in_time)
     )
     in_order = [entry.name for _, entry in in_time] == [entry.name for _, entry in dated]
     if overlaps or day == _BLANK_DATE or (not in_order and (day.month, day.day) == (1, 1)):
@@ -83,12 +85,25 @@ def _shared_s(earlier: Entry, later: Entry, apart_s: float) -> tuple[float, floa
     return longest
 
 
+def _same_signal(root: str, earlier: Entry, later: Entry, apart_s: float) -> bool | None:
+    """In the time that both claim. None where that cannot be told."""
+    length_s, in_earlier_s, in_later_s = _shared_s(earlier, later, apart_s)
+    alike = likeness(
+        (storage.join(root, earlier.name), in_earlier_s, None),
+        (storage.join(root, later.name), in_later_s, None),
+        min(length_s, _COMPARED_S),
+        min(ROUNDING_S, length_s / 4),
+    )
+    # A regular wave agrees with itself at any time.
+    return None if alike is None or (alike[0] >= _SAME_SIGNAL and not alike[1]) else alike[0] >= _SAME_SIGNAL
+
+
 def doubt_about_overlaps(root: str, usable: Sequence[Entry]) -> str | None:
     """Files that claim the same time must hold the same signal then. If they do not, a clock is wrong."""
     running: list[tuple[datetime, Entry]] = []
     for start, later in _in_time(usable):
         running = [(s, e) for s, e in running if e.span_s - (start - s).total_seconds() > ROUNDING_S]
-        for began, earlier in running[:1]:
+        for began, earlier in running[:3]:
             apart_s = (start - began).total_seconds()
             length_s, in_earlier_s, in_later_s = _shared_s(earlier, later, apart_s)
             marked = any(
@@ -101,14 +116,9 @@ def doubt_about_overlaps(root: str, usable: Sequence[Entry]) -> str | None:
                 length_s < later.span_s - ROUNDING_S
             ):
                 continue
-            alike = likeness(
-                (storage.join(root, earlier.name), in_earlier_s, None),
-                (storage.join(root, later.name), in_later_s, None),
-                min(length_s, _COMPARED_S),
-                min(ROUNDING_S, length_s / 4),
-            )
-            if marked if alike is None else alike[0] < _SAME_SIGNAL:
-                signals = "and may hold" if alike is None else "but hold"
+            same = _same_signal(root, earlier, later, apart_s)
+            if marked if same is None else not same:
+                signals = "and may hold" if same is None else "but hold"
                 return (
                     f"{earlier.name} and {later.name} claim the same time {signals} different signals, "
                     "as when a clock is put back at the end of summer time"

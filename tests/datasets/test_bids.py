@@ -32,6 +32,9 @@ def write_run(folder, run=RUN, seed=0, edf=None, **sidecars):
         ["trial_type,sub_type", "20,0,seizure,onset", "35,0,seizure,offset"],
         ["trial_type,notes", "20,15,seizure,no clinical signs"],
         ["trial_type,artifact,side", "20,15,seizure,no,?"],
+        ["trial_type,description", "20,15,seizure,seizure; no clinical signs"],
+        ["trial_type,seizure_type", "20,15,seizure,focal", "40,5,sleep,focal"],
+        ["seizure_type", "20,15,focal"],
         ["is_seizure", "20,15,1", "40,5,0"],
         ["seizure_info", "20,15,tcs", "40,5,none"],
         ["trial_type", "20,n/a,+20.000", "20,n/a,onset", "35,n/a,offset"],
@@ -104,6 +107,16 @@ def test_the_parts_of_a_split_run_share_its_events(tmp_path):
         write_run(tmp_path, f"{RUN}_split-0{part}", part)
     (tmp_path / f"{RUN}_events.tsv").write_text("onset\tduration\ttrial_type\n5\t9\tsz\n90\t9\tsz\n")
     assert timeline_of(open_dataset(tmp_path).patients[0]) == ([(0, 60, 0), (60, 60, 0)], [(5, 14), (90, 99)])
+
+
+def test_a_run_that_shifted_dates_omit_is_not_placed_by_its_header(tmp_path):
+    for run in range(3):
+        write_run(tmp_path, f"{RUN}_run-{run}", run, {"start_s": 100 * run})
+    rows = [f"eeg/sub-a_task-x_run-{run}_eeg.edf\t1920-01-02T10:0{2 * run}:00" for run in range(2)]
+    (tmp_path / "sub-a/sub-a_scans.tsv").write_text("\n".join(["filename\tacq_time", *rows]))
+    (patient,) = open_dataset(tmp_path).patients
+    assert timeline_of(patient)[0] == [(0, 60, 0), (120, 60, 0)]
+    assert "run-2_eeg.edf: has no trustworthy start date" in notes_of(patient)
 
 
 def test_contacts_that_a_sidecar_types_keep_their_names(tmp_path):

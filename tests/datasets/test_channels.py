@@ -105,6 +105,7 @@ def test_a_prefix_or_a_reference_makes_no_pair_and_flips_no_sign(spelling):
         "T1 T2 T3 T4 T5 T6 FZ CZ",
         "LCO1 LCO2 LCO3 FP1 FP2 FP3 T1 T2 T3 T4",
         "LA1 LA2 LA3 T3 T4 T5",
+        "L_TEMP_1 L_TEMP_2 L_TEMP_3 LAT1 LAT2 LAT3 CZ",
         "CO1 CO2 CO3 HR1 HR2 HR3 E1 E2 E3 X1 X2 X3 TEMP1 TEMP2 TEMP3 B'1 B'2",
         "G1-G2 G2-G3 G3-G4 G4-G5",
     ],
@@ -120,7 +121,7 @@ def test_a_scalp_cap_with_t1_and_t2_still_gets_the_new_names():
 def test_sensors_are_dropped_whatever_they_are_called():
     sensors = (
         "Patient Event,Oximetry,C3 Imp,1 Impedance,CQ_C3,MKR1+,PULS+,POL $A1,POL DC03,E1-M2,E2,X1,Position,Leg L,"
-        "Nasendruck,Schnarchen,Beinbewegung1,AUX 1,BIP2,etCO2,CO2,Temp1,Accel X,Пульс,血氧,LAT,Ref"
+        "Nasendruck,Schnarchen,Beinbewegung1,AUX 1,BIP2,etCO2,CO2,Temp1,Accel X,Пульс,血氧,LAT,RAT1,O2 Sat,Ref"
     )
     assert eeg_names(("C3-M2", "F4-M1", "Nz", *sensors.split(","))) == ("C3-M2", "F4-M1", "NZ")
     assert eeg_names(("BTEleft SD", "CROSStop SD", "ECG")) == ("BTELEFT SD", "CROSSTOP SD")

@@ -95,6 +95,35 @@ def test_a_nihon_kohden_log_in_a_code_page_is_read_and_a_missing_one_is_named(tm
     assert (dataset.unread_marks, "has no .LOG file" in notes_of(dataset.patients[0])) == (("p",), True)
 
 
+def test_persyst_is_read_as_windows_and_an_anonymiser_leave_it(tmp_path, stem):
+    layout = makers.persyst(stem, LABELS, noise(0, 4), [(5, 7, "癫痫发作"), (9, 0, "müde")])
+    text = (
+        layout.read_text()
+        .replace("File=a", "File=D:\\EEG\\old name")
+        .replace("Sex=\nHand=\nBirthDate=01/01/00\n", "")
+    )
+    layout.unlink()
+    stem.with_suffix(".LAY").write_bytes(text.replace("\n", "\r\n").encode("gbk"))
+    dataset = open_dataset(tmp_path)
+    assert (timeline_of(dataset.patients[0]), dataset.patients[0].recordings[0].started_at) == (
+        ([(0, 30, 0)], [(5, 12)]),
+        START,
+    )
+    np.testing.assert_allclose(signal_of(dataset), noise(0, 4)[:3], atol=0.1)
+
+
+def test_what_eeglab_cut_out_is_a_gap(tmp_path, stem):
+    makers.eeglab(stem, LABELS, noise(0, 4), [(10, 4, "boundary"), (20, 5, "seizure")])
+    assert timeline_of(open_dataset(tmp_path).patients[0]) == ([(0, 10, 0), (14, 20, 0)], [(24, 29)])
+
+
+def test_an_original_and_its_export_under_another_name_count_once(tmp_path, stem):
+    makers.persyst(stem, LABELS, noise(0, 4), PAIR)
+    makers.edf(stem.with_name("export"), LABELS, noise(0, 4), PAIR)
+    (patient,) = open_dataset(tmp_path).patients
+    assert (patient.files, timeline_of(patient)[1]) == (("p/export.edf",), [(5, 12)])
+
+
 def test_marks_that_mne_drops_are_named(tmp_path, stem):
     makers.persyst(stem, LABELS, noise(0, 4), [(500, 20, "seizure")])
     assert "marks outside its samples" in notes_of(open_dataset(tmp_path).patients[0])
@@ -151,7 +180,7 @@ def test_a_corpus_without_its_lists_is_not_free_of_seizures(tmp_path, name, miss
 
 def test_what_mne_quotes_from_a_broken_file_is_for_inspect_alone(tmp_path, stem):
     makers.edf(stem.with_name("b"), LABELS, noise(0, 4))
-    makers.persyst(stem, LABELS, noise(1, 4), extra="Jane Roe\n")
+    makers.persyst(stem, LABELS, noise(1, 4), [("Jane Roe", 0, "x")])
     found = survey(tmp_path)
     assert "Jane Roe" in found.accounts["p"].left_out[0].reason
     assert "Roe" not in repr(found.dataset)

@@ -133,6 +133,26 @@ def test_an_end_whose_onset_is_unknown_excludes_the_patient(tmp_path):
     assert unused(account) == {"sz end": (1, True), "XX": (1, False)}
 
 
+def test_the_eegs_and_the_clinical_marks_of_a_long_seizure_are_one(tmp_path):
+    marks = [
+        (10, 0, "EEG sz onset"),
+        (200, 0, "clinical sz onset"),
+        (250, 0, "clinical end"),
+        (450, 0, "EEG sz end"),
+    ]
+    assert timeline_of(read(tmp_path, *marks, duration_s=500)[0])[1] == [(10, 450)]
+
+
+def test_an_end_is_not_taken_from_the_start_past_a_mark_that_may_be_its_onset(tmp_path):
+    assert "has no onset" in read(tmp_path, (9, 0, "XX"), (20, 0, "sz end"))[0].unusable
+
+
+def test_a_doubt_reaches_into_the_next_file(tmp_path):
+    write_edf(tmp_path / "p/a.edf", annotations=[(15, 0, "seizure onset?")])
+    write_edf(tmp_path / "p/b.edf", start_s=20, annotations=[(8, 0, "seizure end")])
+    assert open_dataset(tmp_path).patients[0].seizures == ()
+
+
 def test_a_seizure_may_end_in_the_next_file(tmp_path):
     write_edf(tmp_path / "p/a.edf", annotations=[(15, 0, "seizure onset")])
     write_edf(tmp_path / "p/b.edf", start_s=20, annotations=[(8, 0, "seizure end")])

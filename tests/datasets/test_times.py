@@ -149,3 +149,7 @@ def test_gaps_in_a_file_that_claims_to_have_none_are_kept(tmp_path):
     path = write_edf(tmp_path / "p/a.edf", onsets=[*range(10), *range(100, 110)])
     patch(path, 192, b"EDF+C")
     assert timeline_of(open_dataset(tmp_path).patients[0])[0] == [(0, 10, 0), (100, 10, 0)]
+
+
+def test_a_day_past_twelve_settles_the_order():
+    assert parse_moment("13/03/2021 10:00") == parse_moment("3/13/2021 10:00") == datetime(2021, 3, 13, 10)

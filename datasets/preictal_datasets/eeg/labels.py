@@ -10,7 +10,10 @@ from typing import NamedTuple
 SCALP = re.compile(r"(FP|AF|F|FT|FC|T|C|TP|CP|P|PO|O)(Z|10|[1-9])")
 _ELECTRODE = rf"(?:{SCALP.pattern}|[AM][12])"
 _CONTACT = r"[A-Z]+'?\d+"
-_REFERENCE = r"REF(?:ERENCE)? ?\d?|LER?|CLE|AR|AVG?|AVR|AVE(?:RAGE)?|AAV|CAR|COM|CMS|GND|ORG|0V|G2"
+_REFERENCE = (
+    r"(?:[VC]|AVG?)?REF(?:ERENCE)? ?\d?|R[EF]|LER?|CLE|LM|LINKED|AR|AVG?|AVR|AVE(?:RAGE)?|AAV|MEAN|CAR"
+    r"|COM(?:MON)?|CMS|GND|ORG|0V|G2"
+)
 _LINKED = r"A1 ?[+&]? ?A2|M1 ?[+&]? ?M2|A12"
 _SUFFIX = re.compile(
     rf"(.+?) ?[-_:/. (\[]+ ?({_REFERENCE}|{_LINKED}|EEG)[)\]]?|({_ELECTRODE}|{_CONTACT})(REF|AVG)"

@@ -6,30 +6,18 @@ from .labels import SCALP, on_scalp, series
 
 _SURELY_SCALP = re.compile(r"FP[12]|[FCP]Z")
 _SENSOR = re.compile(
-    r".*(ECG|EKG|EMG|EOG|SPO2|SAO2|ANNOTATIONS|IMPEDAN).*|(ET|TC|PET|TCP|FI|P)[ _]?CO2.*|\$.*"
+    r".*(ECG|EKG|EMG|EOG|SPO2|SAO2|IMPEDAN|H2O|ANNOTATIONS).*|(ET|TC|PET|TCP|FI|P)[ _]?CO2.*|\$.*"
     r"|(RESP|PLET|PHOTIC|PULS|TRIG|DTRIG|EVENT|MARK|MKR|STATUS|STIM|AIRFLOW|THOR|ABD|SNOR|CHIN|ACC[ _]?[XYZE]"
-    r"|GYRO|OXI|BEAT|NASAL|THERM|CANNULA|PRESS|POSITION|LIGHT|SOUND|BATTERY|COUNTER|EFFORT|TIBIAL|DELTOID).*"
+    r"|GYRO|OXI|BEAT|NASAL|THERM|CANNULA|PRESS|POSITION|LIGHT|SOUND|BATTERY|COUNTER|EFFORT|CPAP|TIBIAL|DELTOID).*"
     r"|LOC|ROC|LUE|RAE|HR|PR|MK|VNS|IBI|BURSTS|SUPPR|OSAT|FLOW|CHEST|TEMP|STI ?\d*|DC ?\d*|EXG ?\d"
     r"|(AUX|BIP|MISC|GSR|EDA|PPG|SYNC|TTL|XYZ|ERGO|LEG|SENSOR|UNUSED|EMPTY|SPARE)[ _]?\d*\+?"
-    r"|(.*[ _(])?(IMP|K?OHMS?|QUALITY|CQ|BUTTON|EVENT|TRIGGER|MARKER|SENSOR|TEMP|LEG|ARM|EYE|FLOW|CHEST|BELT)"
+    r"|(.*[ _(])?(IMP|K?OHMS?|QUALITY|CQ|BUTTON|EVENT|TRIGGER|MARKER|SENSOR|FLOW|CHEST|BELT|SAT)"
     r"([ _)].*)?"
 )
 # These are also the names of shafts, so they are sensors only where they come singly or in twos.
-_SENSOR_OR_SHAFT = {
-    "CO",
-    "TEMP",
-    "POS",
-    "BODY",
-    "MIC",
-    "HR",
-    "BP",
-    "ARM",
-    "EYE",
-    "FLOW",
-    "BELT",
-    "CHEST",
-    "ACC",
-}
+_SENSOR_OR_SHAFT = re.compile(
+    r"(.*[ _]|[LR])?(TEMP|ARM|LEG|EYE)|POS|BODY|MIC|HR|BP|FLOW|BELT|CHEST|ACC|[LR]AT|RIP"
+)
 _SPARE_INPUTS = {"X", "NA", "BN", "IN", "EL"}
 _ELECTRODE_LIKE = re.compile(r".*\d.*|[A-Z]{1,3}Z|[LR]?[ _]?SPH?[ _]?[LR]?")
 
@@ -48,9 +36,8 @@ def not_brain(names: tuple[str, ...]) -> list[str | None]:
 
     def against(part: str) -> str | None:
         stem = next(iter(series([part.rstrip("+")])), None)
-        if _SENSOR.fullmatch(part) or (
-            stem in _SENSOR_OR_SHAFT and stem not in shafts and (scalp or stem == "CO")
-        ):
+        alone = stem and stem not in shafts and (stem == "CO" or (scalp and _SENSOR_OR_SHAFT.fullmatch(stem)))
+        if alone or _SENSOR.fullmatch(part):
             return "named as another kind of signal"
         if scalp and stem == "E" and stems.get(stem, set()) <= {1, 2}:
             return "an eye electrode"

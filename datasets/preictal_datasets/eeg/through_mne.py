@@ -28,7 +28,6 @@ _LOST_MARKS = {
     "No LOG file": "has no .LOG file, so its marks are unknown",
     "not found; no annotations": "names a marker file that is missing, so its marks are unknown",
     "Omitted .* annotation": "has marks outside its samples, which cannot be read",
-    "outside the data range|out of bounds": "has marks that reach outside its samples, and are cut short",
 }
 
 
@@ -100,6 +99,13 @@ def _pauses_s(location: str, raw: Any, notes: list[str]) -> dict[int, float]:
     untimed = 0
     for mark in _annotations(raw):
         sample = int(np.ceil(mark.onset_s * rate_hz - 1e-3))
+        if (
+            mark.text == "boundary"
+            and 1 < mark.duration_s * rate_hz < raw.n_times - sample - 1
+            and sample > 0
+        ):
+            pauses_s[sample] = mark.duration_s  # EEGLAB's mark for what was cut out
+            continue
         untimed += mark.onset_s > 0 and mark.text.startswith(_JOINS) and sample not in timed
     if untimed:
         notes.append(f"marks {untimed} joins of unknown length, and is read as if it had none")
@@ -136,6 +142,8 @@ def read_header(location: str) -> Header:
     raw, rate_hz, date = opened.raw, float(opened.raw.info["sfreq"]), opened.raw.info["meas_date"]
     notes = [note for warning, note in _LOST_MARKS.items() if re.search(warning, opened.warned)][:1]
     marks_lost = bool(notes)
+    if re.search("Limited .* annotation", opened.warned):
+        notes.append("has marks that reach past its samples, and are cut short")
     if "Default channel names" in opened.warned:
         notes.append("has no readable .21E file, so its channels get Nihon Kohden's default names")
     if raw.info["bads"]:

@@ -1,16 +1,19 @@
 """Opens each maker's format through MNE, and reads from the files what MNE passes over: their pauses."""
 
+import html
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from .. import limits, storage
 from ..errors import DataError
+from .wording import respelt
 
 Stamps = list[tuple[int, float]]  # a sample, and the time in seconds at which it was taken
 
@@ -33,27 +36,68 @@ def _sibling(path: Path, extension: str) -> Path | None:
 
 
 def _lines(path: Path) -> list[str]:
-    return storage.read_bytes(str(path), limits.MAX_SIDECAR_BYTES).decode("latin-1").splitlines()
+    return (
+        storage.read_bytes(str(path), limits.MAX_SIDECAR_BYTES)
+        .decode("latin-1")
+        .replace("\r", "\n")
+        .split("\n")
+    )
 
 
-def _lay_section(path: Path, section: str) -> Iterator[tuple[str, str]]:
-    inside = False
-    for line in map(str.strip, _lines(path)):
-        if line.startswith("["):
-            inside = line.lower() == f"[{section}]"
-        elif inside and "=" in line:
-            key, _, value = line.partition("=")
-            yield key.strip().lower(), value.strip()
+def _lay_sections(path: Path) -> dict[str, list[str]]:
+    sections: dict[str, list[str]] = {}
+    lines: list[str] = []
+    for line in filter(None, (respelt(line.strip(" \t")).lstrip("\ufeff") for line in _lines(path))):
+        if line.startswith("[") and line.endswith("]"):
+            lines = sections.setdefault(line[1:-1].lower(), [])
+        else:
+            lines.append(line)
+    return sections
 
 
-def _check_persyst(path: Path) -> None:
-    """Refuses what MNE would misread."""
-    info = dict(_lay_section(path, "fileinfo"))
-    if info.get("filetype", "interleaved").lower() != "interleaved" or info.get("headerlength", "0") != "0":
+def _pairs(lines: list[str]) -> list[tuple[str, str]]:
+    return [
+        (key.strip(), value.strip())
+        for key, equals, value in (line.partition("=") for line in lines)
+        if equals
+    ]
+
+
+def _persyst_start(patient: dict[str, str]) -> datetime | None:
+    for day in ("%m/%d/%Y", "%m/%d/%y", "%d-%m-%Y", "%Y.%m.%d", "%Y/%m/%d", "%Y-%m-%d", "%d.%m.%Y"):
+        for time in ("%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S"):
+            with suppress(ValueError):
+                written = f"{patient.get('testdate')} {patient.get('testtime')}"
+                return datetime.strptime(written, f"{day} {time}").replace(tzinfo=UTC)
+    return None
+
+
+def _open_persyst(path: Path) -> Any:
+    """Through a tidied copy of the layout. MNE fails on a Windows path, a code page or an anonymised patient."""
+    from mne.io import read_raw_persyst
+
+    sections = _lay_sections(path)
+    info, channels = (_pairs(sections.get(name, [])) for name in ("fileinfo", "channelmap"))
+    about = {key.lower(): value for key, value in info}
+    if about.get("filetype", "interleaved").lower() != "interleaved" or about.get("headerlength", "0") != "0":
         raise DataError("describes samples that are not plain interleaved ones; export it as EDF")
-    places = [place for _, place in _lay_section(path, "channelmap")]
-    if places != [str(number + 1) for number in range(len(places))]:
-        raise DataError("lists its channels out of their order; sort [ChannelMap] by number")
+    named = path.parent / about.pop("file", "").replace("\\", "/").rpartition("/")[2]
+    samples = next(filter(Path.is_file, (named, path.with_suffix(".dat"), path.with_suffix(".DAT"))), named)
+    lines = ["[FileInfo]", "File=a.dat", *(f"{key}={value}" for key, value in about.items())]
+    lines += ["[Patient]", "Sex=", "Hand=", "BirthDate=01/01/00", "TestDate=01/01/2000", "TestTime=00:00:00"]
+    lines += [
+        "[ChannelMap]",
+        *(f"{label}={place}" for label, place in sorted(channels, key=lambda c: int(c[1]))),
+    ]
+    lines += ["[Comments]", *sections.get("comments", [])]
+    with TemporaryDirectory() as folder:
+        Path(folder, "a.dat").symlink_to(samples.absolute())
+        Path(folder, "a.lay").write_text("\n".join(lines), "ascii", "xmlcharrefreplace")
+        raw = read_raw_persyst(Path(folder, "a.lay"), verbose="warning")
+    raw.filenames = [samples]
+    raw.rename_channels(html.unescape, verbose="error")
+    patient = {key.lower(): value for key, value in _pairs(sections.get("patient", []))}
+    return raw.set_meas_date(_persyst_start(patient))
 
 
 def _open_ant(path: Path) -> Any:
@@ -73,7 +117,7 @@ def open_raw(path: Path, head: bytes) -> Any:
     from mne import io
 
     kind = path.suffix.lower()
-    if kind in (".lay", ".data", ".vhdr", ".ahdr") and kind != path.suffix:
+    if kind in (".data", ".vhdr", ".ahdr") and kind != path.suffix:
         raise DataError(f"is read only under the name {path.stem}{kind}; rename it")
     if kind == ".eeg":
         if not head.startswith(_NIHON_KOHDEN):
@@ -94,7 +138,7 @@ def open_raw(path: Path, head: bytes) -> Any:
     if kind == ".set" and head.startswith((b"MATLAB 7.3", b"\x89HDF")):
         _need("pymatreader", "EEGLAB in MATLAB's v7.3 format")
     if kind == ".lay":
-        _check_persyst(path)
+        return _open_persyst(path)
     return io.read_raw(path, verbose="warning")
 
 
@@ -110,7 +154,7 @@ def _brainvision_stamps(path: Path) -> Iterator[tuple[int, float]]:
 
 def _persyst_stamps(path: Path) -> Iterator[tuple[int, float]]:
     days, last_s = 0, 0.0
-    for sample, seconds in _lay_section(path, "sampletimes"):
+    for sample, seconds in _pairs(_lay_sections(path).get("sampletimes", [])):
         days += float(seconds) < last_s - _DAY_S / 2  # some writers start again at midnight
         last_s = float(seconds)
         yield int(sample), last_s + days * _DAY_S

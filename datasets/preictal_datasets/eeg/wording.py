@@ -86,6 +86,18 @@ class Sense:
     words: tuple[str, ...] = ()  # without numbers, to tell a repeated wording from a second view
 
     @property
+    def view(self) -> str | None:
+        """Whether it goes by the EEG or by the patient's behaviour."""
+        return next(
+            (
+                "clinical" if w[1:4] == "lin" else "eeg"
+                for w in self.words
+                if w.endswith("eeg") or _KINDS.get(w) == "view"
+            ),
+            None,
+        )
+
+    @property
     def exact(self) -> bool:
         return self.role in ("onset", "end", "seizure") and self.strength in ("sure", "bare")
 
@@ -130,6 +142,12 @@ def is_generic(text: str) -> bool:
 
 def is_doubt(text: str) -> bool:
     return _DOUBT.search(folded(text)) is not None
+
+
+def doubts_a_seizure(comment: str) -> bool:
+    """`probably not a seizure` does; `seizure, no clinical signs` does not."""
+    clauses = re.split(r"[,;，、]|\. ", folded(comment))
+    return any(_LIKE.search(clause) and _DOUBT.search(clause) for clause in clauses)
 
 
 @lru_cache(maxsize=4096)

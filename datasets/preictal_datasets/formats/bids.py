@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from .. import storage
 from ..account import Case, Survey, some, survey_of
@@ -122,22 +122,33 @@ def _describe(entries: list[Entry], sidecars: Sidecars, corpus: str | None, note
 def _events(entries: list[Entry], sidecars: Sidecars, notes: list[str]) -> dict[Entry, list[Event]]:
     """The events of each run that has a table of them. Also gives each run its start."""
     found: dict[Entry, list[Event]] = {}
+    listed: dict[Entry, datetime | None] = {}
     skipped_s = 0.0
     for earlier, entry in zip([None, *entries], entries, strict=False):
         table = sidecars.events_table(entry.name)
         events, event_start = sidecars.events(table, electrodes_of(entry)) if table else ([], None)
         if not entry.start_given:
-            entry.started_at = sidecars.start(entry.name, notes) or event_start or entry.started_at
+            listed[entry] = sidecars.start(entry.name, notes) or event_start
+            entry.started_at = listed[entry] or entry.started_at
         continues = earlier is not None and _follows(entry, earlier)
         skipped_s = skipped_s + earlier.span_s if earlier and continues else 0.0
         if earlier and continues:
             ended = earlier.started_at and earlier.started_at + timedelta(seconds=earlier.span_s)
             entry.started_at = entry.started_at if entry.start_given else ended
+            listed.pop(entry, None)
             if table and table in earlier.sidecars:  # one table for all parts
                 found[earlier] = [event for event in found[earlier] if event.onset_s < earlier.span_s]
                 events = [replace(e, onset_s=e.onset_s - skipped_s) for e in events if e.onset_s >= skipped_s]
         if table:
             found[entry], entry.sidecars = events, [table]
+    # Where the sidecars shift the dates, a run that they omit is on another calendar.
+    own = ((start, entry.header and entry.header.started_at) for entry, start in listed.items())
+    if any(
+        start and header and abs(start.replace(tzinfo=None) - header) > timedelta(days=1)
+        for start, header in own
+    ):
+        for entry, start in listed.items():
+            entry.started_at = start
     return found
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from ..annotations import Event
-from ..eeg.wording import Sense, is_doubt, is_generic, respelt, sense_of
+from ..eeg.wording import Sense, doubts_a_seizure, is_doubt, is_generic, respelt, sense_of
 from ..errors import DataError
 from ..marking import retimed
 from ..moments import parse_moment
@@ -17,7 +17,7 @@ ABSENT = ("", "n/a")
 # These name the event, in this order. Any other column does so only where all of them are silent.
 _NAMING = (
     *("trialtype", "eventtype", "seizureinfo", "type", "event", "eventname", "label", "name", "value"),
-    *("annotation", "marker", "text", "description", "subtype", "category", "stimtype", "seizuretype"),
+    *("annotation", "marker", "text", "description"),
 )
 _NO_NAMES = re.compile(r"onset|duration|sample.*|datetime|recordingduration|channels?|electrodes?.*|stimfile")
 _OF_CERTAINTY = re.compile(r".*(certain|confiden|confirm|status|verdict|valid|review|comment|note|remark).*")
@@ -43,6 +43,14 @@ def _row_sense(
     cells: dict[str, str], rules: Overrules, contacts: frozenset[str], point: bool
 ) -> tuple[str, Sense]:
     """The text under which a row is listed, and what its cells mean together."""
+    if any(
+        heading in _NAMING and not (is_generic(cell) or _NUMBER.fullmatch(cell))
+        for heading, cell in cells.items()
+    ):
+        # Beside another name this may be the patient's usual type, given on every row.
+        cells = {
+            heading: cell for heading, cell in cells.items() if heading != "seizuretype" or is_doubt(cell)
+        }
     senses = {heading: _cell_sense(heading, cell, rules, contacts) for heading, cell in cells.items()}
     given = [heading for heading in cells if rules.meaning(cells[heading])]
     worded = [
@@ -70,7 +78,9 @@ def _row_sense(
         for heading in worded
         if heading not in given
         and senses[heading].doubted
-        and (senses[heading].like or heading in naming[:1] or _is_verdict(heading, cells[heading]))
+        and (
+            heading in naming[:1] or doubts_a_seizure(cells[heading]) or _is_verdict(heading, cells[heading])
+        )
     ]
     if doubts and sense.role not in ("gap", "ignore"):
         return " / ".join(dict.fromkeys([text, *(cells[h] for h in doubts if h not in shown)])), Sense(
@@ -86,7 +96,10 @@ def _is_verdict(heading: str, cell: str) -> bool:
         return False
     if cell.lower() in _NO:
         return re.search("certain|confirm|valid", heading) is not None and "un" not in heading
-    return heading in _NAMING or _OF_CERTAINTY.fullmatch(heading) is not None
+    return (
+        heading in (*_NAMING, "subtype", "category", "seizuretype")
+        or _OF_CERTAINTY.fullmatch(heading) is not None
+    )
 
 
 def _seconds(sheet: Sheet, column: str, row: int) -> float:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from ..account import Case, Survey, UnusedMark, survey_of
+from ..account import Case, Survey, UnusedMark, some, survey_of
 from ..assembly import assemble
 from ..channels import DOUBLE_BANANA, missing_channels
 from ..eeg.wording import TUSZ_LABELS
@@ -107,6 +107,9 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
     notes = (
         [f"Has files in {' and '.join(sorted(splits))}; all count as {partition}."] if len(splits) > 1 else []
     )
+    stems = {entry.name[:-4].lower() for entry in entries}
+    if orphans := [name for name in names if name.rpartition(".")[0].lower() not in stems]:
+        notes.append(f"{some(orphans)}: has no EDF file beside it, so its seizures are not used.")
     return assemble(
         listing.root,
         case,

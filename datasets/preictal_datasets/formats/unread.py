@@ -81,7 +81,7 @@ def unread_files(listing: Listing, claimed: Collection[str], kind: str) -> list[
         where = (
             "in no patient's folder" if kind == "own" else f"not named or placed as the {kind} format has it"
         )
-        notes.append(f"{', '.join(misplaced[:50])}{', ...' * (len(misplaced) > 50)}: {where}. Left out.")
+        notes.append(f"{some(misplaced, 50)}: {where}. Left out.")
     if others := unreadable_recordings(listing.root, [name for name in names if name not in aside], claimed):
         notes.append(
             f"Cannot be read, so left out; export any recording among them as EDF: {some(others, 50)}."
