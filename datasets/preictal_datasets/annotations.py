@@ -28,6 +28,11 @@ class Event:
         return self.onset_s + self.duration_s
 
     @property
+    def wording(self) -> tuple[str, ...]:
+        """With its channel, if it is tied to one: each channel may have an onset and an end of its own."""
+        return (*self.sense.words, self.text.partition("@@")[2])
+
+    @property
     def is_span(self) -> bool:
         """Whether it is a whole seizure when no end follows."""
         return self.sense.strength == "sure" and self.duration_s > (1 if self.sense.role == "onset" else 0.1)
@@ -101,7 +106,7 @@ class _Pairing:
         if not starts:
             return []
         last = starts[-1]
-        if last.sense.role == "seizure" and last.duration_s > _MARKER_S:
+        if last.duration_s > _MARKER_S and last.duration_s != end.duration_s:
             later = any(e.sense.like and e.onset_s > last.end_s and e is not last for e in between)
             if later or end.onset_s - last.end_s > (_PARTNER_S if end.sense.strength == "sure" else _NEAR_S):
                 return []
@@ -139,7 +144,7 @@ class _Pairing:
         partner = next((event for event in reversed(hints) if event.sense.role), None)
         ends = [event for event in last.events if event.sense.role == "end"] if last else []
         if last and ends and not partner and not any(event.sense.doubted for event in hints):
-            again = any(event.sense.words == end.sense.words for event in ends)
+            again = any(event.wording == end.wording for event in ends)
             if end.onset_s - last.end_s <= (_MARKER_S if again else _reach_s(ends[-1], end)):
                 last.events.append(end)
                 last.end_s = max(last.end_s, end.onset_s)
@@ -200,7 +205,7 @@ def _loose_ends(pairing: _Pairing, notes: list[str], problems: list[str]) -> Non
 
 def _remarks(seizure: _Seizure) -> str | None:
     first, last = seizure.events[0], seizure.events[-1]
-    onsets = [(e.sense.words, e.onset_s) for e in seizure.events if e.sense.role == "onset"]
+    onsets = [(e.wording, e.onset_s) for e in seizure.events if e.sense.role != "end"]
     if any(event.sense.strength in ("loose", "vague") for event in (first, last)):
         return "has an onset or an end of unusual wording"
     if all(event.sense.strength == "bare" for event in seizure.events):
@@ -256,7 +261,9 @@ def account_for(entry: Entry, events: Iterable[Event], overruled_by: str | None 
             reason = f"has no {'end' if sense.role == 'onset' else 'onset'}"
         else:
             reason = "unknown wording" if like else "not a seizure"
-        suspect = like and (not near or sense.doubted)
+        # An onset deep inside a seizure may be the next one's, after an end that is missing.
+        late = sense.role == "onset" and all(abs(at_s - m.onset_s) > _ONE_SEIZURE_S for m in entry.marks)
+        suspect = like and (not near or sense.doubted or late)
         entry.unused.append(UnusedMark(event.text, 1, reason, suspect, f"{event.where} at {at_s:g} s"))
 
 

@@ -24,7 +24,6 @@ from .header import Annotation, Header, Piece
 from .text import impostor
 
 SIMULATOR_MARK = "Preictal-simulator"
-ONLY_ANNOTATIONS = "holds annotations only, and no signal"
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _TIMED_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
 _TIME_STAMP = re.compile(rb"([+-]\d{1,12}(\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?")
@@ -243,7 +242,7 @@ def _parse(file: IO[bytes], size: int) -> tuple[Header, Layout]:
     found = _signals(block)
     signals = found.readable
     if len(found.annotations) == count:
-        raise DataError(ONLY_ANNOTATIONS)
+        raise DataError("holds annotations only, and no signal")
     sample_bytes = 3 if bdf else 2
     record_bytes = found.record_samples * sample_bytes
     if not 0 < record_bytes <= limits.MAX_RECORD_BYTES:

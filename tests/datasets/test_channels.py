@@ -162,3 +162,8 @@ def test_every_dropped_signal_is_listed_and_a_user_can_overrule_it(tmp_path, enc
     dataset = open_dataset(tmp_path)
     assert [patient.channels for patient in dataset.patients] == [("CZ", "LINKS", "C3"), ("T7", "CZ", "C3")]
     np.testing.assert_allclose(signal_of(dataset), [wave(row, 64, 20) for row in (2, 3, 0)], atol=0.02)
+
+
+def test_what_is_named_unlike_its_neighbours_is_dropped():
+    assert eeg_names(("EEG", "EEG(sec)", "NEW AIR", "H.R.")) == ("EEG", "EEG(SEC)")
+    assert eeg_names(("POL LA1", "POL LA2", "POL E")) == ("LA1", "LA2")

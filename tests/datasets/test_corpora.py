@@ -11,7 +11,7 @@ import pytest
 from preictal_datasets.channels import DOUBLE_BANANA
 from preictal_datasets.discover import open_dataset
 from tests.datasets.standin import chbmit_timeline, write_chbmit, write_siena, write_sparse
-from tests.datasets.writing import notes_of, timeline_of, write_edf
+from tests.datasets.writing import notes_of, patch, timeline_of, write_edf
 
 ELECTRODES = [
     "FP1",
@@ -108,6 +108,15 @@ def test_a_partial_chbmit_download_keeps_lost_seizures_in_place(chbmit, shared, 
     assert [s.file for s in partial["chb01"].seizures if not s.recorded] == ["chb01/chb01_15.edf"]
     assert "summary.txt is missing" in partial["chb02"].unusable
     assert "chb03_01.edf do not match" in partial["chb03"].unusable
+
+
+def test_a_chbmit_file_longer_than_its_header_keeps_its_published_length(tmp_path):
+    patch(write_edf(tmp_path / "chb17/chb17b_69.edf", ELECTRODES), 236, b"15")
+    (tmp_path / "chb17/chb17-summary.txt").write_text(
+        "File Name: chb17b_69.edf\nNumber of Seizures in File: 0\n"
+    )
+    (patient,) = open_dataset(tmp_path).patients
+    assert (timeline_of(patient)[0], "5 s more than its header" in notes_of(patient)) == ([(0, 15, 0)], True)
 
 
 def test_the_nemar_sidecars_give_the_native_timeline(chbmit, shared, tmp_path):

@@ -72,6 +72,7 @@ def test_a_span_that_names_a_seizure_is_one(tmp_path, text):
         ),
         *(
             "pseudoseizure",
+            "sz -",
             "kein Anfall",
             "V.a. Anfall",
             "pas de crise",
@@ -114,6 +115,10 @@ def test_the_end_of_a_doubted_seizure_invents_none(tmp_path, onset):
         ([(10, 0, "début de crise"), (50, 0, "fin de la crise")], [(10, 50)]),
         ([(10, 0, "начало приступа"), (50, 0, "конец приступа")], [(10, 50)]),
         ([(5, 0, "sz1 on"), (15, 0, "sz1 off"), (25, 0, "sz2 on"), (50, 0, "sz2 off")], [(5, 15), (25, 50)]),
+        (
+            [(10, 0, "sz onset@@C3"), (12, 0, "sz onset@@T7"), (30, 0, "sz end@@C3"), (50, 0, "sz end@@T7")],
+            [(10, 50)],
+        ),
         ([(20, 0, "seizure end")], [(0, 20)]),
         ([(0, 0, "EEG start"), (59, 0, "EEG end")], []),
         ([(10, 0, "sleep onset"), (50, 0, "sleep offset")], []),

@@ -8,7 +8,7 @@ _SURELY_SCALP = re.compile(r"FP[12]|[FCP]Z")
 _SENSOR = re.compile(
     r".*(ECG|EKG|EMG|EOG|SPO2|SAO2|IMPEDAN|H2O|ANNOTATIONS).*|(ET|TC|PET|TCP|FI|P)[ _]?CO2.*|\$.*"
     r"|(RESP|PLET|PHOTIC|PULS|TRIG|DTRIG|EVENT|MARK|MKR|STATUS|STIM|AIRFLOW|THOR|ABD|SNOR|CHIN|ACC[ _]?[XYZE]"
-    r"|GYRO|OXI|BEAT|NASAL|THERM|CANNULA|PRESS|POSITION|LIGHT|SOUND|BATTERY|COUNTER|EFFORT|CPAP|TIBIAL|DELTOID).*"
+    r"|GYRO|OXI|BEAT|NASAL|THERM|CANNULA|PRESS|POSITION|LIGHT|SOUND|BATTERY|COUNTER|EFFORT|CPAP|ALARM|WRIST|ANKLE|TIBIAL|DELTOID).*"
     r"|LOC|ROC|LUE|RAE|HR|PR|MK|VNS|IBI|BURSTS|SUPPR|OSAT|FLOW|CHEST|TEMP|STI ?\d*|DC ?\d*|EXG ?\d"
     r"|(AUX|BIP|MISC|GSR|EDA|PPG|SYNC|TTL|XYZ|ERGO|LEG|SENSOR|UNUSED|EMPTY|SPARE)[ _]?\d*\+?"
     r"|(.*[ _(])?(IMP|K?OHMS?|QUALITY|CQ|BUTTON|EVENT|TRIGGER|MARKER|SENSOR|FLOW|CHEST|BELT|SAT)"
@@ -19,7 +19,7 @@ _SENSOR_OR_SHAFT = re.compile(
     r"(.*[ _]|[LR])?(TEMP|ARM|LEG|EYE)|POS|BODY|MIC|HR|BP|FLOW|BELT|CHEST|ACC|[LR]AT|RIP"
 )
 _SPARE_INPUTS = {"X", "NA", "BN", "IN", "EL"}
-_ELECTRODE_LIKE = re.compile(r".*\d.*|[A-Z]{1,3}Z|[LR]?[ _]?SPH?[ _]?[LR]?")
+_ELECTRODE_LIKE = re.compile(r".*\d.*|EEG.*|[A-Z]{1,3}Z|[LR]?[ _]?SPH?[ _]?[LR]?")
 
 
 def not_brain(names: tuple[str, ...]) -> list[str | None]:
@@ -52,7 +52,7 @@ def not_brain(names: tuple[str, ...]) -> list[str | None]:
         if cause := next(filter(None, map(against, (first, *others))), None):
             return cause
         if re.fullmatch(r"\d+|[A-Z]", name):
-            return "a spare input of the amplifier" if surely_scalp else None
+            return "a spare input of the amplifier" if surely_scalp or (named and name.isalpha()) else None
         stem = next(iter(series([first])), "")
         wordy = scalp and len(stem) > 5 and stem not in shafts and not implanted
         if wordy or (named and not any(map(_ELECTRODE_LIKE.fullmatch, (first, *others)))):

@@ -33,7 +33,7 @@ _WORDS = {
     "view": "clinical clin electrographic electrical electroclinical subclinical klinisch klinischer clinique",
     "kind": """eeg ieeg seeg ecog event focal generalised generalized epileptic absence tonic clonic myoclonic
         atonic partial simple complex secondary secondarily bilateral to motor aware impaired awareness typical
-        habitual definite unequivocal confirmed earliest left right temporal frontal parietal occipital lobe
+        activity pattern time habitual definite unequivocal confirmed earliest left right temporal frontal parietal occipital lobe
         of the de du la di della da des van nr epileptischer fokaler generalisierter épileptique epiléptica
         epilettica focale généralisée эпилептический эпилептического""",
 }
@@ -56,11 +56,11 @@ _DOUBT = re.compile(
     rf"(?<![a-z])(?:(?:{'|'.join(map(re.escape, _DOUBT_WORDS.split()))})(?![a-z])|{'|'.join(_DOUBT_STEMS.split())})"
     r"|\b(?:не|нет|без|δεν|לא|لا)\b|возможн|подозр|вероятн|сомнит|псевдо|πιθαν|חשד|مشتبه|محتمل"
     + unicodedata.normalize("NFKD", "|[疑非无無否不未伪假]|可能|なし|ない|의심|아님|없음")
-    + r"|[?¿؟⸮~±❓❔]|\+/-|\(\s*[-−]\s*\)|[:=]\s*0$"
+    + r"|[?¿؟⸮~±❓❔]|\+/-|\(\s*[-−]\s*\)|[:=]\s*0$|(?<!-)-$"
 )
 _OTHER_EVENT = re.compile(
     r"(?<![a-z])(?:sleep|stim|photic|flash|hv|hyperv|record|rec\b|video|calib|imped|trial|task|cue|block|eye"
-    r"|rem\b|nrem|move|speech|sound|tone|dc\b|(?:inter|pre|post|peri)\W?ictal)"
+    r"|rem\b|nrem|move|speech|sound|tone|dc\b|(?:inter|pre|post|peri)\W?(?:ictal|seiz|sz)|(?:after|before|during|continu))"
 )
 _LIKE = re.compile(
     r"seiz|siez|seizu|(?<![a-z])(?:sz|ictal|iktal|gtc|fbtc|f[ai]a?s\b|[cs]ps\b|fit\b|aura|spell|spasm|absence"
