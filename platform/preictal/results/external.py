@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from preictal.accounting import mark_warnings
 from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.chance import caveats
@@ -69,7 +70,7 @@ def score_table(
         "verdict": skill_sentence(skill, blind),
         "patients": rows,
         "absent_patients": absent,
-        "notes": exposed + _notes(rows, absent),
+        "notes": [*exposed, *_notes(rows, absent), *mark_warnings(dataset, list(given))],
     }
     if add_as is not None:
         from preictal.results.adding import add_external
