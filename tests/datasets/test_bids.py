@@ -35,6 +35,8 @@ def write_run(folder, run=RUN, seed=0, edf=None, **sidecars):
         ["trial_type,description", "20,15,seizure,seizure; no clinical signs"],
         ["trial_type,seizure_type", "20,15,seizure,focal", "40,5,sleep,focal"],
         ["seizure_type", "20,15,focal"],
+        ["seizure_info", "20,15,focal onset non-motor"],
+        ["trial_type,value", "20,15,-,non-convulsive seizure"],
         ["is_seizure", "20,15,1", "40,5,0"],
         ["seizure_info", "20,15,tcs", "40,5,none"],
         ["trial_type", "20,n/a,+20.000", "20,n/a,onset", "35,n/a,offset"],
@@ -67,8 +69,8 @@ def test_a_row_with_a_doubt_in_any_column_is_listed(tmp_path, rows):
 
 
 def test_a_code_is_named_by_its_sidecar_or_by_the_user(tmp_path):
-    write_run(tmp_path, events=["onset,duration,value", "20,15,7", "40,5,8"])
-    assert [mark.text for mark in survey(tmp_path).accounts["sub-a"].unused_marks] == ["7", "8"]
+    write_run(tmp_path, events=["onset,duration,value,rater", "20,15,7,1", "40,5,8,1", "50,5,9,8"])
+    assert [mark.text for mark in survey(tmp_path).accounts["sub-a"].unused_marks] == ["7", "8", "9"]
     (tmp_path / "task-x_events.json").write_text(json.dumps({"value": {"Levels": {"7": "Seizure"}}}))
     (tmp_path / "marks.csv").write_text("text,meaning\n8,seizure\n")
     for folder in (tmp_path, tmp_path / "sub-a"):

@@ -33,7 +33,8 @@ _WORDS = {
     "view": "clinical clin electrographic electrical electroclinical subclinical klinisch klinischer clinique",
     "kind": """eeg ieeg seeg ecog event focal generalised generalized epileptic absence tonic clonic myoclonic
         atonic partial simple complex secondary secondarily bilateral to motor aware impaired awareness typical
-        activity pattern time habitual definite unequivocal confirmed earliest left right temporal frontal parietal occipital lobe
+        activity pattern time habitual definite unequivocal confirmed earliest convulsive
+        left right temporal frontal parietal occipital lobe
         of the de du la di della da des van nr epileptischer fokaler generalisierter épileptique epiléptica
         epilettica focale généralisée эпилептический эпилептического""",
 }
@@ -140,13 +141,18 @@ def is_generic(text: str) -> bool:
     return re.fullmatch(_GENERIC, folded(text)) is not None
 
 
+def _affirmed(text: str) -> str:
+    """Folded, and without the `non` that names a type of seizure and denies none."""
+    return re.sub(r"non[ _-]?(?=motor|convulsive)", "", folded(text))
+
+
 def is_doubt(text: str) -> bool:
-    return _DOUBT.search(folded(text)) is not None
+    return _DOUBT.search(_affirmed(text)) is not None
 
 
 def doubts_a_seizure(comment: str) -> bool:
     """`probably not a seizure` does; `seizure, no clinical signs` does not."""
-    clauses = re.split(r"[,;，、]|\. ", folded(comment))
+    clauses = re.split(r"[,;，、]|\. ", _affirmed(comment))
     return any(_LIKE.search(clause) and _DOUBT.search(clause) for clause in clauses)
 
 
@@ -174,7 +180,9 @@ def _role(kinds: set[str]) -> tuple[Role | None, Strength]:
 @lru_cache(maxsize=4096)
 def sense_of(text: str, contacts: frozenset[str] = frozenset()) -> Sense:
     """`contacts` are the file's electrodes, folded. A mark may name them: `sz onset LA1`."""
-    plain = folded(without_wrapping(text))[:300]
+    plain = _affirmed(without_wrapping(text))[:300]
+    if len(plain) == 300:  # what was cut off may be a doubt
+        return Sense(like=_LIKE.search(folded(text)) is not None)
     spaced = " ".join(re.split(r"[\W_]+", plain)).strip()
     gaps: tuple[tuple[re.Pattern[str], Role], ...] = ((_GAP, "gap"), (_PAUSE, "pause"), (_RESUME, "resume"))
     for pattern, gap_role in gaps:

@@ -26,14 +26,33 @@ _YES, _NO = ("1", "1.0", "true", "yes", "y", "x"), ("0", "0.0", "false", "no", "
 Levels = Mapping[tuple[str, str], str]  # a column's heading and a value -> what events.json says of it
 
 
+def _is_flag(heading: str) -> bool:
+    return sense_of(heading.removeprefix("is")).role == "seizure"
+
+
+def _telling(cells: dict[str, str]) -> dict[str, str]:
+    """Without the cells that, beside a name, say nothing of what the event is."""
+    named = [cell for heading, cell in cells.items() if heading in _NAMING and not is_generic(cell)]
+    worded = any(not _NUMBER.fullmatch(cell) for cell in named)
+    return {
+        heading: cell
+        for heading, cell in cells.items()
+        if cell != "-"
+        and not (named and _NUMBER.fullmatch(cell) and heading not in _NAMING and not _is_flag(heading))
+        # It may be the patient's usual type, given on every row.
+        and not (worded and heading == "seizuretype" and not is_doubt(cell))
+    }
+
+
 def _cell_sense(heading: str, cell: str, rules: Overrules, contacts: frozenset[str]) -> Sense:
     if given := rules.meaning(cell):
         return given
     sense, lower = sense_of(cell, contacts), cell.lower()
     plain = cell.isascii() and not is_doubt(cell)
     coded = re.fullmatch(r"sz_\w+", lower) and not (sense.exact and lower.endswith(("set", "start", "end")))
-    typed = heading in ("seizureinfo", "seizuretype") and lower not in _NO and not sense.role
-    flagged = sense_of(heading.removeprefix("is")).role == "seizure" and lower in _YES
+    typed = heading in ("seizureinfo", "seizuretype") and lower not in _NO
+    typed &= not sense.role or lower.startswith(("focal", "general", "unknown"))  # `focal onset` is a type
+    flagged = _is_flag(heading) and lower in _YES
     if plain and ((coded and sense.role in (None, "seizure")) or typed or flagged):
         return Sense("seizure", like=True)
     return replace(sense, like=True) if typed and lower != "bckg" else sense
@@ -43,14 +62,6 @@ def _row_sense(
     cells: dict[str, str], rules: Overrules, contacts: frozenset[str], point: bool
 ) -> tuple[str, Sense]:
     """The text under which a row is listed, and what its cells mean together."""
-    if any(
-        heading in _NAMING and not (is_generic(cell) or _NUMBER.fullmatch(cell))
-        for heading, cell in cells.items()
-    ):
-        # Beside another name this may be the patient's usual type, given on every row.
-        cells = {
-            heading: cell for heading, cell in cells.items() if heading != "seizuretype" or is_doubt(cell)
-        }
     senses = {heading: _cell_sense(heading, cell, rules, contacts) for heading, cell in cells.items()}
     given = [heading for heading in cells if rules.meaning(cells[heading])]
     worded = [
@@ -69,9 +80,8 @@ def _row_sense(
     sure = [senses[h] for h in naming if senses[h].role and senses[h].strength == "sure"]
     sense = next(iter([senses[h] for h in given] + sure + [senses[h] for h in naming[:1]]), Sense())
     if sense.role == "seizure" and point:
-        phases = (
-            senses[h] for h in worded if senses[h].role in ("onset", "end") and senses[h].strength != "loose"
-        )
+        others = (senses[h] for h in worded if cells[h].lower() not in ("on", "off"))  # as a stimulator is
+        phases = (other for other in others if other.role in ("onset", "end") and other.strength != "loose")
         sense = replace(next(phases, sense), strength="sure", like=True)
     doubts = [
         heading
@@ -83,9 +93,8 @@ def _row_sense(
         )
     ]
     if doubts and sense.role not in ("gap", "ignore"):
-        return " / ".join(dict.fromkeys([text, *(cells[h] for h in doubts if h not in shown)])), Sense(
-            like=like, doubted=True
-        )
+        text = " / ".join(dict.fromkeys(cells[heading] for heading in (*shown, *doubts)))
+        return text, Sense(like=like, doubted=True)
     return text, replace(sense, like=like and sense.role not in ("gap", "ignore"))
 
 
@@ -126,7 +135,7 @@ def read_events(
                 cells[heading] = levels.get((heading, cell), cell)
         given = "duration" in sheet.columns and sheet.columns["duration"][row].lower() not in (*ABSENT, "nan")
         duration_s = _seconds(sheet, "duration", row) if given else 0.0
-        text, sense = _row_sense(cells, rules, contacts, duration_s <= 5)
+        text, sense = _row_sense(_telling(cells), rules, contacts, duration_s <= 5)
         if sheet.columns["onset"][row].lower() not in ABSENT:
             events.append(Event(_seconds(sheet, "onset", row), duration_s, text, sense, f"{name}:{line}"))
         elif sense.exact:
