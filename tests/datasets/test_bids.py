@@ -125,3 +125,5 @@ def test_contacts_that_a_sidecar_types_keep_their_names(tmp_path):
     write_edf(tmp_path / "sub-a/ieeg/sub-a_task-x_ieeg.edf", ("T3", "T4"))
     (tmp_path / "task-x_channels.tsv").write_text("name\ttype\nT3\tSEEG\nT4\tSEEG\n")
     assert open_dataset(tmp_path).patients[0].channels == ("T3", "T4")
+    (tmp_path / "task-x_channels.tsv").unlink()
+    assert open_dataset(tmp_path).patients[0].channels == ("T3", "T4")

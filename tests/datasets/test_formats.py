@@ -112,6 +112,15 @@ def test_persyst_is_read_as_windows_and_an_anonymiser_leave_it(tmp_path, stem):
     np.testing.assert_allclose(signal_of(dataset), noise(0, 4)[:3], atol=0.1)
 
 
+def test_brainvision_files_may_have_been_renamed(tmp_path, stem):
+    makers.brainvision(stem, LABELS, noise(0, 4), PAIR)
+    for path in list(stem.parent.iterdir()):
+        path.rename(path.with_stem("b"))
+    dataset = open_dataset(tmp_path)
+    assert timeline_of(dataset.patients[0]) == ([(0, 30, 0)], [(5, 12)])
+    np.testing.assert_allclose(signal_of(dataset), noise(0, 4)[:3], atol=0.1)
+
+
 def test_what_eeglab_cut_out_is_a_gap(tmp_path, stem):
     makers.eeglab(stem, LABELS, noise(0, 4), [(10, 4, "boundary"), (20, 5, "seizure")])
     assert timeline_of(open_dataset(tmp_path).patients[0]) == ([(0, 10, 0), (14, 20, 0)], [(24, 29)])

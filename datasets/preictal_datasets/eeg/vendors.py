@@ -44,6 +44,12 @@ def _lines(path: Path) -> list[str]:
     )
 
 
+def _named_file(header: Path, key: str) -> Path:
+    """The file that a BrainVision header gives under a key."""
+    named = (value for name, value in _pairs(_lines(header)) if name.lower() == key)
+    return header.parent / respelt(next(named, ""))
+
+
 def _lay_sections(path: Path) -> dict[str, list[str]]:
     sections: dict[str, list[str]] = {}
     lines: list[str] = []
@@ -139,12 +145,14 @@ def open_raw(path: Path, head: bytes) -> Any:
         _need("pymatreader", "EEGLAB in MATLAB's v7.3 format")
     if kind == ".lay":
         return _open_persyst(path)
+    if kind == ".vhdr" and not _named_file(path, "datafile").is_file() and path.with_suffix(".eeg").is_file():
+        # The three files were renamed, and the header still has the old name.
+        return io.read_raw_brainvision(path, overrides={"data_fname": f"{path.stem}.eeg"}, verbose="warning")
     return io.read_raw(path, verbose="warning")
 
 
 def _brainvision_stamps(path: Path) -> Iterator[tuple[int, float]]:
-    named = next((line[11:].strip() for line in _lines(path) if line.lower().startswith("markerfile=")), "")
-    markers = next(filter(Path.is_file, (path.parent / named, path.with_suffix(".vmrk"))), None)
+    markers = next(filter(Path.is_file, (_named_file(path, "markerfile"), path.with_suffix(".vmrk"))), None)
     for line in _lines(markers) if markers else ():
         if match := re.fullmatch(r"Mk\d+=New Segment,[^,]*,(\d+),\d*,-?\d*,(\d{20})", line.strip()):
             with suppress(ValueError):

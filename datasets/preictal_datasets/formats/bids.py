@@ -114,7 +114,8 @@ def _describe(entries: list[Entry], sidecars: Sidecars, corpus: str | None, note
                 for label in entry.header.labels
             }
             entry.ruled_out = {label: c.against for label, c in found.items() if c and c.against}
-            entry.contacts = frozenset(label for label, c in found.items() if c and c.intracranial)
+            typed = {label: c.intracranial for label, c in found.items() if c and c.intracranial is not None}
+            entry.contacts = frozenset(label for label in found if typed.get(label, "/ieeg/" in entry.name))
     if any(entry.header and not entry.header.labels and entry.header.described_only for entry in entries):
         notes.append("There is no channels.tsv, so the channels are unknown.")
 

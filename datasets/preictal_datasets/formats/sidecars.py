@@ -18,13 +18,13 @@ from ..text import read_text
 from .events import ABSENT, read_events
 from .listing import Listing, base, folder
 
-_CONTACT_TYPES = ("ECOG", "SEEG", "DBS")
+_CONTACT_TYPES = ("ECOG", "SEEG", "DBS", "IEEG")
 
 
 @dataclass(frozen=True)
 class ListedChannel:
     against: str | None  # why it is not to be used
-    intracranial: bool
+    intracranial: bool | None  # None where it has no type
 
 
 def entities(name: str) -> frozenset[str]:
@@ -78,9 +78,10 @@ class Sidecars:
             kinds, states = (sheet.columns.get(key, [""] * len(sheet.lines)) for key in ("type", "status"))
             for label, kind, state in zip(sheet.columns["name"], kinds, states, strict=True):
                 against = "marked bad in channels.tsv" if state.lower() == "bad" else None
-                if kind.upper() not in ("", "N/A", "NA", "NAN", "UNKNOWN", "EEG", "IEEG", *_CONTACT_TYPES):
+                typed = kind.upper() not in ("", "N/A", "NA", "NAN", "UNKNOWN")
+                if typed and kind.upper() not in ("EEG", *_CONTACT_TYPES):
                     against = f"of type {kind} in channels.tsv"
-                listed[label] = ListedChannel(against, kind.upper() in _CONTACT_TYPES)
+                listed[label] = ListedChannel(against, kind.upper() in _CONTACT_TYPES if typed else None)
         return listed
 
     def header(self, run: str) -> Header | None:
