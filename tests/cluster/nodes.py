@@ -78,7 +78,14 @@ class RayCluster(ExitStack):
     def autoscaling_head(self, worker):
         """A head without resources, whose autoscaler may start one such worker. It is KubeRay's version, v2."""
         head = "f" * 51 + "00000"  # the id that Ray's provider expects
-        provider = {"type": "fake_multinode", "use_node_id_as_ip": True, "gcs_address": self.address}
+        # Named by its class, because the defaults that its own name stands for are not in Ray's wheel.
+        module = "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider"
+        provider = {
+            "type": "external",
+            "module": module,
+            "use_node_id_as_ip": True,
+            "gcs_address": self.address,
+        }
         provider |= dict.fromkeys(
             ("disable_node_updaters", "disable_launch_config_check", "launch_multiple"), True
         )
@@ -93,7 +100,19 @@ class RayCluster(ExitStack):
                 "worker": {"resources": resources, "node_config": {}, "min_workers": 0, "max_workers": 1},
             },
             "auth": {},
+            "cluster_synced_files": [],
+            "file_mounts": {},
+            "idle_timeout_minutes": 60,
         }
+        for commands in (
+            "initialization",
+            "setup",
+            "head_setup",
+            "worker_setup",
+            "head_start_ray",
+            "worker_start_ray",
+        ):
+            config[f"{commands}_commands"] = []
         (self.folder / "autoscaling.yaml").write_text(json.dumps(config))
         env = {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1", "AUTOSCALER_UPDATE_INTERVAL_S": "1"}
         env |= {"RAY_CLOUD_INSTANCE_ID": head, "RAY_OVERRIDE_NODE_ID_FOR_TESTING": head}

@@ -101,6 +101,7 @@ def test_a_node_that_goes_on_failing_loses_no_job_and_is_kept_off(cluster, cohor
     assert "failed a trial that another passed" in done.stderr
 
 
+@pytest.mark.timeout(300)  # well under the wait for a node
 def test_a_request_that_no_node_can_meet_is_refused(cluster, sweep_file, workspace):
     done = sweep(cluster, sweep_file, "--workspace", workspace, "--resources", '{"gpus": 2}', expect=2)
     assert "1 CPU and 2 GPU, which no node has or can be added with" in done.stderr
@@ -175,6 +176,8 @@ def test_rays_own_autoscaler_adds_the_first_worker(cohort, workspace, tmp_path):
         cluster.autoscaling_head({"CPU": 1, "GPU": 1})
         models = json.dumps(["bandpower", probe()])
         done = sweep(cluster, *options, "--models", models, "--workspace", workspace, expect=1)
+        options += ["--models", models, "--resources", '{"gpus": 2}', "--workspace", workspace]
+        assert "which no node has or can be added with" in sweep(cluster, *options, expect=2).stderr
     assert "Waiting for the autoscaler to add a node with 1 CPU and 0 GPU" in done.stderr
     assert "The nodes offer: 0 CPU and 0 GPU." in done.stderr
     assert sorted(record.status for record in records(workspace).values()) == ["done"] * 2 + ["failed"] * 2

@@ -1,5 +1,6 @@
 """Finding out before training whether a cluster's nodes can do the work, and waiting for some that can."""
 
+import json
 import math
 import os
 import time
@@ -10,13 +11,13 @@ from typing import Any
 
 from preictal.errors import InputError
 from preictal.privacy import return_home
-from preictal.search.capacity import Request, plain, request_of
+from preictal.search.capacity import Capacity, Request, plain, request_of
 from preictal.search.cluster import Cluster
 from preictal.search.sweepfile import Resources
 from preictal.wording import duration
 
 NODE_WAIT_S = 900  # a cloud needs several minutes for a GPU machine, and more to pull the image
-HOPELESS_S = 30  # for which an autoscaler must say that it cannot, as someone may be adding a node by hand
+HOPELESS_S = 30  # for which it must seem that no node will come, as someone may be adding a node by hand
 Say = Callable[[str], None]
 
 
@@ -70,7 +71,7 @@ def _wait_for(cluster: Cluster, requests: list[Request], say: Say) -> None:
     began_s = hopeful_s = time.monotonic()
     try:
         while missing := [request for request in missing if not cluster.capacity(fresh=True).fits(request)]:
-            if not any(request in infeasible_requests() for request in missing):
+            if not _hopeless(missing[0], cluster.capacity()):
                 hopeful_s = time.monotonic()
             if time.monotonic() - hopeful_s > HOPELESS_S:
                 raise _refusal(cluster, missing[0], " or can be added with")
@@ -90,8 +91,8 @@ def _node_wait_s() -> float:
     raise InputError(f"PREICTAL_NODE_WAIT_S is a number of seconds, not {given!r}.")
 
 
-def infeasible_requests() -> list[Request]:
-    """What the autoscaler says that it has no kind of node for.
+def _hopeless(request: Request, capacity: Capacity) -> bool:
+    """Whether the autoscaler has no kind of node for this, or the cluster has its workers and no autoscaler.
 
     Ray has no public way to ask. Should this one stop working, a sweep only waits out its time limit.
     """
@@ -101,11 +102,17 @@ def infeasible_requests() -> list[Request]:
         from ray._raylet import GcsClient  # type: ignore[attr-defined]
         from ray.core.generated import autoscaler_pb2
 
-        status = GcsClient(ray.get_runtime_context().gcs_address).get_cluster_status(timeout_s=5)
-        state = autoscaler_pb2.GetClusterStatusReply.FromString(status).autoscaling_state  # type: ignore[attr-defined]
-        return [dict(request.resources_bundle) for request in state.infeasible_resource_requests]
+        head = GcsClient(ray.get_runtime_context().gcs_address)
+        status = autoscaler_pb2.GetClusterStatusReply.FromString(head.get_cluster_status(timeout_s=5))  # type: ignore[attr-defined]
+        if request in [
+            dict(r.resources_bundle) for r in status.autoscaling_state.infeasible_resource_requests
+        ]:
+            return True
+        # The monitor of a cluster that was started by hand makes up a kind for each node, named after it.
+        report = json.loads(head.internal_kv_get(b"__autoscaling_status", None, 5))["autoscaler_report"]
+        return any(f"node_{node}" in report["active_nodes"] for node in capacity.fitting({"CPU": 1}))
     except Exception:
-        return []
+        return False
 
 
 def _refusal(cluster: Cluster, request: Request, detail: str) -> InputError:
