@@ -18,6 +18,7 @@ def main() -> None:
                 models="bandpower",
                 protocol={"step_s": 20},
                 workspace=Path(scratch, "runs"),
+                in_process=True,
                 quiet=True,
             )
             print(
