@@ -87,6 +87,7 @@ def test_the_interval_of_four_people_covers(draw):
     low, high = np.array([cohort_interval(row(aucs)["patients"], "auc") for aucs in cohorts]).T
     assert np.mean((low <= np.mean(cohorts)) & (np.mean(cohorts) <= high)) >= 0.93
     assert np.median(high - low) < 0.4
+    assert cohort_interval(row([0.46, 0.9, 0.93, 0.97, 0.99])["patients"], "auc")[0] > 0.55
 
 
 def test_patients_who_agree_on_few_events_leave_room():

@@ -5,7 +5,7 @@ from typing import Any
 
 from preictal.evaluation.scoring import mean
 from preictal.results.metrics import METRICS
-from preictal.results.statistics import by_person, interval, wilson
+from preictal.results.statistics import UNBOUNDED, by_person, interval, wilson
 
 Patients = Sequence[Mapping[str, Any]]
 
@@ -27,7 +27,8 @@ def cohort_interval(patients: Patients, name: str) -> list[float] | None:
     patients = [patient for patient in patients if patient[name] is not None]
     values = [patient[name] for patient in patients]
     people = by_person(patients, values)
-    if not (ends := interval(people, METRICS[name].bounds)):
+    least, most = bounds = METRICS[name].bounds
+    if not (ends := interval(people, UNBOUNDED if name in AREAS else bounds)):
         return None
     ends.append(centre := sum(values) / len(values))
     if name in AREAS:
@@ -36,4 +37,4 @@ def cohort_interval(patients: Patients, name: str) -> list[float] | None:
         ends += wilson(centre, max(1, sum(patient["seizures"] for patient in patients)))
     if name in PER_HOURS and (hours := sum(patient["scored_hours"] for patient in patients)):
         ends.append(max(centre, NONE_SEEN * PER_HOURS[name] / hours))
-    return [min(ends), max(ends)]
+    return [max(least, min(ends)), min(most, max(ends))]

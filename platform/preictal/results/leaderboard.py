@@ -194,8 +194,8 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
     hours = sum(patient["scored_hours"] or 0 for patient in row["patients"])
     if row["task"] == "detect" and row["seizures"] and hours < CLIP_HOURS * row["seizures"]:
         yield (
-            "These are short clips around seizures. Most of their time lies within SzCORE's tolerance of one, so "
-            "the event scores can show few false alarms."
+            "These are short clips around seizures. Much of their time lies within SzCORE's tolerance of one, so "
+            "their event scores and daily rates say little about long recordings."
         )
     if row["seizures_within_4h"]:
         yield (

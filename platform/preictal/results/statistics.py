@@ -9,7 +9,7 @@ import numpy as np
 
 DECIMALS = 12  # differences that only rounding tells apart are tied
 MOST_EXACT = 60  # with more pairs the normal approximation is as good
-MOST_STRETCH = 3  # of a log: two values far apart would give an interval without end
+MOST_STRETCH = 2.5  # times Student's reach: one outlier would otherwise make an interval say nothing
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -37,7 +37,8 @@ def interval(values: Sequence[float | None], bounds: Bounds = UNBOUNDED) -> list
 
     def away_from(bound: float) -> float:
         room = abs(centre - bound)
-        return room * math.expm1(min(reach / room, MOST_STRETCH)) if 0 < room < math.inf else 0
+        stretched = room * math.expm1(min(reach / room, 10)) if 0 < room < math.inf else 0
+        return min(stretched, MOST_STRETCH * reach)
 
     return [
         max(least, centre - max(reach, away_from(most))),
