@@ -1,4 +1,4 @@
-"""One simulated patient of 40 h, 18 channels and 256 Hz, searched, beside what `--dry-run` foretold.
+"""One simulated patient of 54 h, 18 channels and 256 Hz, searched, beside what `--dry-run` foretold.
 
 It needs 15 GB of disk. The sweep runs in this process and is timed by its CPU, so other work may go on.
 """

@@ -230,9 +230,9 @@ def _alarm_settings(grid: list[dict[str, Any]]) -> None:
         return
     text.heading(
         "Filter length and threshold",
-        "Each fold's study of its stored validation probabilities: the share of seizures caught "
-        "less the share of quiet time under a warning, "
-        "averaged over folds. Thresholds are rounded to a tenth. In brackets, how many folds chose that setting.",
+        "Each fold's study of its stored validation probabilities: the share of seizures caught less the share of "
+        "quiet time under a warning. A fold tries thresholds in its own model's range, so a cell is the mean of "
+        "the folds that tried one near it. In brackets, how many folds chose that setting.",
     )
     low, high = min(point["score"] for point in grid), max(point["score"] for point in grid)
     cells = [p | {"words": f"{p['score']:.2f}" + f" ({p['chosen']})" * (p["chosen"] > 0)} for p in grid]
