@@ -24,6 +24,7 @@ from preictal_models.timing import seconds, time_features
 from preictal_models.training import WATCHED_CALIBRATION, WATCHED_PER_CLASS
 
 USUAL_STEPS = 320  # until a training loss has converged; 200 on a plain signal, 800 on a faint one
+PRETRAINING_STEPS = 640  # many people take longer to learn than one
 FEWEST_EPOCHS = 3  # convergence shows only when a whole epoch brings nothing
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
 FILE_S_PER_SAMPLE = 1e-8  # to hash, decode and store it; a slow disk takes longer
@@ -85,20 +86,21 @@ class Cost:
             + OVERHEAD_S
         )
 
-    def _fit_s(self, balanced: int, most: int | None = None, watched: int = 0) -> float:
+    def _fit_s(
+        self, balanced: int, most: int | None = None, watched: int = 0, steps: int = USUAL_STEPS
+    ) -> float:
         recalled = min(balanced, RECALLED_PER_CLASS * len(self.model.problem.classes))
         if not isinstance(self.model, NeuralModel):
             return balanced * self.train_s + recalled * self.score_s
         allowed = self.sweep.max_epochs
         epoch = Epoch.of(balanced, self.model.params["batch_size"], allowed, most)
-        epochs = (
-            allowed if self.whole else min(allowed, max(FEWEST_EPOCHS, math.ceil(USUAL_STEPS / epoch.steps)))
-        )
+        epochs = allowed if self.whole else min(allowed, max(FEWEST_EPOCHS, math.ceil(steps / epoch.steps)))
         scored = epochs * watched + recalled + min(balanced, CALIBRATION_WINDOWS)
         return epochs * epoch.windows * self.train_s + scored * self.score_s
 
     def _pretraining_s(self, cases: tuple[str, ...], windows_each: int) -> float:
-        return self._fit_s(min(WINDOWS_PER_EPOCH, len(cases) * windows_each)) if cases else 0.0
+        windows = min(WINDOWS_PER_EPOCH, len(cases) * windows_each)
+        return self._fit_s(windows, steps=PRETRAINING_STEPS) if cases else 0.0
 
     def _pretrainings_s(self, entry: Entry, studies: list[Study]) -> float:
         """The paper's for each person, and for each group every rival's that its studies can ask for."""
