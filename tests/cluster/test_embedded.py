@@ -111,7 +111,7 @@ def test_a_worker_that_waits_for_the_other_trial_of_its_study_is_kept(cohort, wo
         "--trials",
         40,
         "--max-epochs",
-        40,
+        9,  # from 10 on, a network takes at least 200 steps
     )
     (late,) = (r for r in records(workspace).values() if (r.kind, r.number) == ("trial", 30))
     still_working = [file.stat().st_mtime > late.started_s for file in notes.glob("*.json")]
