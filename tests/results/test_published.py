@@ -91,6 +91,12 @@ def test_one_departure_is_enough_and_is_spelt_out(change, subject, words):
     assert any(d.startswith(subject) and words in d for d in items[0]["differences"])
 
 
+def test_a_network_that_departs_from_its_paper_is_not_comparable():
+    for features, expected in (("energy", {"network"}), ("signed", set())):
+        item = row_of("mb-dmgc-cwtffnet", params={"features": features})["published"][0]
+        assert subjects(item) & {"network"} == expected
+
+
 def test_a_figure_of_another_task_gets_no_difference():
     item = row_of(protocol=PRESETS["detection"])["published"][0]
     assert (item["value"], item["ours"], item["difference"]) == (0.918, None, None)

@@ -17,7 +17,7 @@ UNMATCHED_SPLITS = {
     "pooled-shuffled-5-fold": "the paper pools all patients' windows and splits them at random",
     "patient-specific-split-unstated": "the paper does not say how it splits a patient's data",
 }
-ENERGIES = "Preictal's three branches pass on log energies. The paper's pass on each signed value."
+ENERGIES = "network: its branches pass on log energies here, and each signed value in the paper"
 _COMPARED_APART = ("base", "task", "split", "chbmit_patients")
 
 
@@ -98,7 +98,7 @@ def _item(figure: Figure, value: float, ours: Row, entry: Entry, found: list[str
         "difference": None if own is None else own - value,
         "comparable": not found,
         "differences": found,
-        "notes": [*PAPERS[figure.paper].notes, *([ENERGIES] if _reads_energies(entry) else [])],
+        "notes": list(PAPERS[figure.paper].notes),
     }
 
 
@@ -126,6 +126,8 @@ def _of_setting(figure: Figure, plan: Plan, entry: Entry) -> Iterator[str]:
         yield "null control: the onsets are shams"
     if settings := own_settings(entry):
         yield f"settings: {settings}"
+    if _reads_energies(entry):
+        yield ENERGIES
     if threshold := _fixed_threshold(figure, entry):
         yield threshold
     if plan.max_epochs < USUAL_MAX_EPOCHS:
