@@ -18,6 +18,7 @@ from preictal_models.windows import Array, Windows
 
 EXPLAINED_WINDOWS = 128
 EXPLAINED_BATCH = 16
+LEAST_AMPLITUDE = 1e-3  # so that a flat channel has a logarithm
 SHARED_LIMITS: Space = {"precision": Choice(("auto", "float32"))}
 
 
@@ -59,11 +60,13 @@ class WaveletModel(NeuralModel):
             return {}
         self.network.eval()
         few = windows.thinned(EXPLAINED_WINDOWS // len(np.unique(windows.labels)))
-        heat = _in_batches(self._heat, few)
-        # Classes count equally and the ReLU comes last, so what all windows have in common cancels.
-        heat = np.mean(
-            [heat[few.labels == label].mean(axis=0) for label in np.unique(few.labels)], axis=0
-        ).clip(min=0)
+        pull, size = np.moveaxis(_in_batches(self._pull_and_size, few), 1, 0)
+
+        def class_mean(values: Array) -> Array:
+            return np.mean([values[few.labels == label].mean(axis=0) for label in np.unique(few.labels)], 0)
+
+        # A rhythm counts as far as it departs from its usual size in the direction that helps its window's class.
+        heat = class_mean(pull * (size - class_mean(size))).clip(min=0)
         found = {
             "embedding": _in_batches(self._embedding, windows),
             "channel_attribution": shares(heat.sum(axis=1)[None]),
@@ -78,12 +81,11 @@ class WaveletModel(NeuralModel):
         x, *context = map(self.tensor, self.inputs(batch))
         return self.network.embed(self.network.maps(x), *context).cpu().numpy()
 
-    def _heat(self, batch: Windows) -> Array:
-        """Grad-CAM on the input's wavelet coefficients, before its ReLU: (windows, channels, delta to gamma).
+    def _pull_and_size(self, batch: Windows) -> Array:
+        """The evidence's gradient by each rhythm's log amplitude, and that: (windows, 2, channels, delta to gamma).
 
         Deeper maps would mislead, since a rhythm's strided convolution hears every frequency. The transform is
-        orthogonal, so it carries the gradient as it does the signal. Each coefficient keeps its own gradient:
-        averaged over time, that of an oscillation cancels.
+        orthogonal, so it carries the gradient as it does the signal.
         """
         x, *context = map(self.tensor, self.inputs(batch))
         with torch.enable_grad():
@@ -91,7 +93,9 @@ class WaveletModel(NeuralModel):
             (gradient,) = torch.autograd.grad(evidence(logits, self.tensor(batch.labels)), x)
         wavelet, x = WaveConv(self.problem), x.detach().cpu()
         bands = wavelet(wavelet.trim(torch.stack([x - x.mean(dim=2, keepdim=True), gradient.cpu()])))
-        return torch.stack([band.prod(dim=0).sum(dim=2) for band in reversed(bands)], dim=2).numpy()
+        pull = torch.stack([band.prod(dim=0).sum(dim=2) for band in reversed(bands)], dim=2)
+        amplitude = torch.stack([band[0].norm(dim=2) for band in reversed(bands)], dim=2)
+        return torch.stack([pull, (amplitude + LEAST_AMPLITUDE).log()], dim=1).numpy()
 
     def notes(self) -> list[str]:
         used = WaveConv(self.problem).samples
