@@ -8,6 +8,8 @@ import sys
 import time
 from contextlib import contextmanager
 
+from playwright.sync_api import expect
+
 from tests.commands import free_port
 
 QUIET = [
@@ -91,8 +93,10 @@ class Viewer:
         assert faults + self.errors == []
         return self.page.get_by_test_id("stMain").inner_text()
 
-    def charts(self):
-        return self.page.get_by_test_id("stVegaLiteChart").count()
+    def has_charts(self, count):
+        """A chart can arrive a moment after the script has ended."""
+        expect(self.page.get_by_test_id("stVegaLiteChart")).to_have_count(count)
+        return True
 
     def table(self, index=0):
         rows = self.page.locator(".p-table").nth(index).locator("tr")

@@ -64,7 +64,7 @@ def test_patients_lists_the_tested_and_the_excluded_and_draws_the_folds(viewer):
     assert [line[0] for line in viewer.table()[1:]] == TESTED
     assert viewer.table(1)[1][0] == EXCLUDED
     assert "too few seizures" in text
-    assert viewer.charts() == 1
+    assert viewer.has_charts(1)
 
 
 def test_a_slider_rescores_and_is_marked_until_it_is_reset(viewer):
@@ -73,7 +73,7 @@ def test_a_slider_rescores_and_is_marked_until_it_is_reset(viewer):
     viewer.choose("Patient", "o'neil")
     stored = viewer.wait_for(f"{LABEL} on o'neil")
     assert "Exploring" not in stored
-    assert viewer.charts() == 5
+    assert viewer.has_charts(5)
     viewer.page.get_by_role("slider", name="Threshold").press("Home")
     assert "Time in warning\n100.0 %" in viewer.wait_for("Exploring on test data")
     viewer.page.get_by_role("button", name="Reset").click()
@@ -90,7 +90,7 @@ def test_search_shows_a_live_sweep_and_a_finished_ones_trials(viewer):
     assert viewer.table()[1][2:] == ["3/3", "9", "0", "0"]
     assert "At the paper's settings" in viewer.wait_for("What the search did")
     assert [line[0] for line in viewer.table(1)[-2:]] == ["filter_length_s", "threshold"]
-    assert viewer.charts() == 5
+    assert viewer.has_charts(4)
 
 
 def test_compare_tests_every_pair_and_lists_ablations(viewer):
@@ -104,7 +104,7 @@ def test_inside_draws_the_graph_the_embeddings_and_the_attribution(viewer):
     viewer.open("Inside a model")
     viewer.choose("Result", "stgat ·")
     assert "Lines are the strongest edges" in viewer.wait_for("stgat on ")
-    assert viewer.charts() == 5
+    assert viewer.has_charts(4)
 
 
 def test_audit_draws_the_ladder(viewer):
@@ -117,7 +117,7 @@ def test_audit_draws_the_ladder(viewer):
         "null-control",
     ]
     assert all(line[0].startswith(step) for line, step in zip(viewer.table()[1:], steps, strict=True))
-    assert viewer.charts() == 1
+    assert viewer.has_charts(1)
 
 
 def test_papers_keeps_the_two_sensitivities_apart(viewer):

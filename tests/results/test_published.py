@@ -135,8 +135,8 @@ def test_the_nearest_experiment_follows_the_split():
 
 @pytest.mark.parametrize(("params", "noted"), [({"features": "energy"}, True), ({}, False)])
 def test_mb_dmgcs_energies_are_noted_beside_its_papers_figures(params, noted):
-    notes = row_of("mb-dmgc-cwtffnet", params=params)["published"][0]["notes"]
-    assert any("log energies" in note for note in notes) == noted
+    differences = row_of("mb-dmgc-cwtffnet", params=params)["published"][0]["differences"]
+    assert any("log energies" in difference for difference in differences) == noted
 
 
 def test_an_unstated_split_is_never_comparable():
