@@ -1,6 +1,6 @@
-"""One simulated patient of 54 h, 18 channels and 256 Hz, searched, beside what `--dry-run` foretold.
+"""One simulated patient of 40 h, 18 channels and 256 Hz, searched, beside what `--dry-run` foretold.
 
-It needs 15 GB of disk. The sweep runs in this process and is timed by its CPU, so other work may go on.
+It needs 12 GB of disk. The sweep runs in this process and is timed by its CPU, so other work may go on.
 """
 
 import os
@@ -12,7 +12,7 @@ import preictal
 from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
 
-PATIENT = {"patients": 1, "seizures": 3, "channels": 18, "rate_hz": 256, "hours_between": 13, "regular": True}
+PATIENT = {"patients": 1, "seizures": 3, "channels": 18, "rate_hz": 256, "hours_between": 9.5, "regular": True}
 MODELS = ["bandpower", "hgcn-tc-pf", "mb-dmgc-cwtffnet"]
 PROTOCOL = {"base": "prospective", "preictal_overlap": 0.9}  # so that an epoch is hundreds of steps
 
