@@ -10,7 +10,7 @@ import numpy as np
 
 from preictal_datasets.simulate import simulate
 from preictal_models.base import Problem, Run, TrainingData
-from preictal_models.sts_hgcn_al import StsHgcnAl
+from preictal_models.papers.sts_hgcn_al import StsHgcnAl
 from preictal_models.windows import UNLABELLED, Windows
 
 RATE_HZ, WINDOW_S, SEIZURES = 256, 5, 3

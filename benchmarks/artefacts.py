@@ -9,8 +9,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from preictal_models.base import Problem, Run, TrainingData
-from preictal_models.objective import mean_auc
 from preictal_models.registry import BUILT_IN, find
+from preictal_models.training.objective import mean_auc
 from preictal_models.windows import Windows
 
 PROBLEM = Problem(("F3-C3", "C3-P3"), 256.0, 1280, "detect")

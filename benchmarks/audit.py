@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import preictal
-from preictal.results.floor import floor_of
+from preictal.results.leaderboard.floor import floor_of
 
 
 def main() -> None:

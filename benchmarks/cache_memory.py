@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.reading import in_fresh_process, write_noise
-from preictal_datasets.cache import SignalCache
-from preictal_datasets.channels import DOUBLE_BANANA
 from preictal_datasets.discover import open_dataset
-from preictal_datasets.preprocessing import Preprocessing
+from preictal_datasets.eeg.channels import DOUBLE_BANANA
+from preictal_datasets.signal.cache import SignalCache
+from preictal_datasets.signal.preprocessing import Preprocessing
 
 WINDOW = 1280
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from preictal.search.fitting import Fitting
-from preictal.search.jobs import Context, Job
-from preictal.search.planning import plan_sweep
-from preictal.search.sweepfile import load_sweep
+from preictal.search.plan.planning import plan_sweep
+from preictal.search.plan.sweepfile import load_sweep
+from preictal.search.run.fitting import Fitting
+from preictal.search.run.jobs import Context, Job
 from preictal.storage.workspace import Workspace
 from preictal_datasets.discover import open_dataset
 

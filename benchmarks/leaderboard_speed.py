@@ -19,10 +19,10 @@ import preictal
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import PRESETS
-from preictal.results.published import PAPERS
-from preictal.results.reading import store_of
-from preictal.results.rescoring import alarm_history, fold_traces, rescore, with_settings
-from preictal.results.sweeps import read_sweeps
+from preictal.results.analysis.rescoring import alarm_history, fold_traces, rescore, with_settings
+from preictal.results.published.papers import PAPERS
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import read_sweeps
 from preictal.storage.ledger import Ledger
 from preictal.storage.records import refit_key, timelines_to_json
 from preictal.storage.traces import scored, trace_to_parquet

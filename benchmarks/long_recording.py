@@ -12,7 +12,14 @@ import preictal
 from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
 
-PATIENT = {"patients": 1, "seizures": 3, "channels": 18, "rate_hz": 256, "hours_between": 9.5, "regular": True}
+PATIENT = {
+    "patients": 1,
+    "seizures": 3,
+    "channels": 18,
+    "rate_hz": 256,
+    "hours_between": 9.5,
+    "regular": True,
+}
 MODELS = ["bandpower", "hgcn-tc-pf", "mb-dmgc-cwtffnet"]
 PROTOCOL = {"base": "prospective", "preictal_overlap": 0.9}  # so that an epoch is hundreds of steps
 

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from preictal import Monitor
 from preictal.evaluation.alarms import AlarmRule
-from preictal.search.catalogue import REFERENCE
+from preictal.search.cost.catalogue import REFERENCE
 from preictal.warning.bundle import Bundle, write_bundle
-from preictal_datasets.preprocessing import Preprocessing
+from preictal_datasets.signal.preprocessing import Preprocessing
 from preictal_models.base import Run, TrainingData
 from preictal_models.registry import find
 from preictal_models.windows import Windows

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from preictal_datasets.channels import DOUBLE_BANANA
+from preictal_datasets.eeg.channels import DOUBLE_BANANA
 
 HOURS, RATE_HZ, WINDOW, BATCH, ROUNDS = 10, 256, 1280, 32, 3
 PER_FILE = 3600 * RATE_HZ // WINDOW
@@ -90,9 +90,9 @@ def with_mne(folder: Path) -> tuple[float, float]:
 def with_cache(folder: Path) -> tuple[float, float]:
     import scipy.signal  # noqa: F401
 
-    from preictal_datasets.cache import SignalCache
     from preictal_datasets.discover import open_dataset
-    from preictal_datasets.preprocessing import Preprocessing
+    from preictal_datasets.signal.cache import SignalCache
+    from preictal_datasets.signal.preprocessing import Preprocessing
 
     began_s = time.process_time()
     dataset, cache = open_dataset(folder / "data"), SignalCache(folder / "cache")

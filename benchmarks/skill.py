@@ -10,17 +10,14 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from benchmarks import null_cohorts as null
-from preictal.evaluation.blind import blind_traces
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import load_protocol
-from preictal.results.cohort import cohort_interval
-from preictal.results.skill import judge_skill
+from preictal.results.leaderboard.cohort import cohort_interval
 from preictal_datasets.discover import open_dataset
-from preictal_datasets.timeline import Dataset
+from tests import null_cohorts as null
+from tests.null_cohorts import SPLITS, patients_of, pool, shows_skill
 
 COHORTS, POOL, MODELS, SIZES = 1000, 1000, 10, (6, 20)
-SPLITS = ("chronological", "leave-one-seizure-out", "leave-one-patient-out")
 KINDS = {  # by how the seizures fall
     "scattered": {
         "drift, 10 min": null.drifting(1 / 6),
@@ -36,45 +33,6 @@ KINDS = {  # by how the seizures fall
     },
 }
 STRENGTHS = (0.5, 1, 1.5, 2.5, 100)
-TOGETHER = 5  # patients who train for each other when one is left out
-
-
-def patients_of(cohort: Cohort, rng: np.random.Generator, kinds: dict, models: int) -> list[dict]:
-    """Each testable patient's blind AUCs, and their figures for each model of each kind."""
-    tested = {
-        p: [cohort.fold(p, i) for i in range(n)] for p in cohort.patients if (n := cohort.fold_count(p))
-    }
-    found = {
-        p: {"blind": {k: null.auc(cohort, t) for k, t in blind_traces(cohort, p).items()}} for p in tested
-    }
-    scorers = {patient: null.Scorer(cohort, folds) for patient, folds in tested.items()}
-    for kind, draw in kinds.items():
-        for _ in range(models):
-            features = {p: draw(rng, cohort.table(p)) for p in cohort.patients}
-            for patient, scorer in scorers.items():
-                found[patient].setdefault(kind, []).append(scorer(features))
-    return list(found.values())
-
-
-def pool(split: str, times: str, kinds: dict, models: int, size: int = POOL) -> list[dict]:
-    rng = np.random.default_rng([SPLITS.index(split), list(KINDS).index(times)])
-    protocol, found = load_protocol({"step_s": null.STEP_S, "split": split}), []
-    while len(found) < size:
-        people = tuple(
-            null.null_patient(rng, f"p{len(found) + i}-{rng.integers(10**9)}", times) for i in range(TOGETHER)
-        )
-        found += patients_of(Cohort(Dataset("null", "own", "", people), protocol), rng, kinds, models)
-    return found
-
-
-def shows_skill(patients: list[dict], kind: str, models: list[int] | range) -> bool:
-    names = [patient[kind][0]["patient"] for patient in patients]
-    blind = []
-    for model in patients[0]["blind"]:
-        own = [{"patient": n, "auc": p["blind"][model]} for n, p in zip(names, patients, strict=True)]
-        blind.append({"model": model, "auc": null.mean([p["auc"] for p in own]), "patients": own})
-    rows = [{"unranked": None, "patients": [patient[kind][m] for patient in patients]} for m in models]
-    return any(skill["shown"] for skill in judge_skill([(row, blind) for row in rows]))
 
 
 def share(found: list[dict], kind: str, size: int, models: int, cohorts: int = COHORTS) -> float:
@@ -87,7 +45,7 @@ def level() -> Iterator[str]:
     yield f"% of {COHORTS} null cohorts that show skill: {SIZES} patients, each with 1 model / {MODELS} models"
     for split in SPLITS:
         for times, kinds in KINDS.items():
-            found = pool(split, times, kinds, MODELS)
+            found = pool(split, times, kinds, MODELS, POOL)
             for kind in kinds:
                 cells = [
                     " / ".join(f"{100 * share(found, kind, n, m):.1f}" for m in (1, MODELS)) for n in SIZES

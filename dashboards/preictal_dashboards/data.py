@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
-from preictal.results.leaderboard import board_of, row_entries
-from preictal.results.reading import store_of
-from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
-from preictal.results.tables import group_marks, row_marks
-from preictal.results.trials import Trial, read_trials
+from preictal.results.analysis.trials import Trial, read_trials
+from preictal.results.leaderboard.board import board_of, row_entries
+from preictal.results.leaderboard.tables import group_marks, row_marks
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store

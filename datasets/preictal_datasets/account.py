@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from .timeline import Dataset, Patient
+from preictal_datasets.timeline import Dataset, Patient
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from . import storage
-from .account import Survey, some
-from .errors import DataError
-from .formats import bids, chbmit, own, siena, tusz
-from .formats.listing import Listing, signal_files
-from .formats.seizure_table import SEIZURE_TABLES
-from .formats.unread import unread_files, unreadable_recordings
-from .names import path_parts
-from .tables import read_seizure_rows
-from .timeline import Dataset
+from preictal_datasets.account import Survey, some
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats import bids, chbmit, own, siena, tusz
+from preictal_datasets.formats.listing import Listing, signal_files
+from preictal_datasets.formats.seizure_table import SEIZURE_TABLES
+from preictal_datasets.formats.unread import unread_files, unreadable_recordings
+from preictal_datasets.io import storage
+from preictal_datasets.tables.names import path_parts
+from preictal_datasets.tables.rows import read_seizure_rows
+from preictal_datasets.timeline import Dataset
 
 # Where one folder fits several, the first wins: a seizures.csv overrides a corpus's own annotations.
 _FORMATS = {"own": own, "bids": bids, "chbmit": chbmit, "siena": siena, "tusz": tusz}

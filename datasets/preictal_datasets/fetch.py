@@ -14,9 +14,9 @@ from urllib.parse import quote
 import requests
 from filelock import FileLock, Timeout
 
-from .errors import DataError
-from .limits import MAX_SIDECAR_BYTES
-from .text import decode
+from preictal_datasets.errors import DataError
+from preictal_datasets.io.limits import MAX_SIDECAR_BYTES
+from preictal_datasets.io.text import decode
 
 # PhysioNet's open bucket comes first, as its web server is slow.
 SOURCES = {
@@ -42,7 +42,7 @@ class FetchFailed(DataError):
         self.failures = failures or {}
 
 
-class _Retry(Exception):
+class _Transient(Exception):
     """An attempt failed in a way that another may not."""
 
 
@@ -86,7 +86,7 @@ def _request(method: str, url: str, first_byte: int = 0) -> requests.Response:
     passing = response.status_code in (408, 429) or (
         response.status_code >= 500 and response.status_code != 501
     )
-    raise (_Retry if passing else _Refused)(f"HTTP {response.status_code} {response.reason}")
+    raise (_Transient if passing else _Refused)(f"HTTP {response.status_code} {response.reason}")
 
 
 class _Servers:
@@ -118,12 +118,12 @@ class _Servers:
         while not self.stopping.is_set():
             try:
                 return attempt(url)
-            except (_Retry, requests.RequestException) as error:
+            except (_Transient, requests.RequestException) as error:
                 if advanced():
                     continue
                 if (wait_s := next(waits_s, None)) is None:
                     silent = f"no complete answer ({type(error).__name__})"
-                    raise _Refused(str(error) if isinstance(error, _Retry) else silent) from error
+                    raise _Refused(str(error) if isinstance(error, _Transient) else silent) from error
                 self.stopping.wait(wait_s)
         raise _Stopped
 
@@ -293,7 +293,7 @@ class _Download:
             return
         self._partial.unlink(missing_ok=True)
         self._reached = 0
-        raise _Retry(f"its content does not match {_SUMS}")
+        raise _Transient(f"its content does not match {_SUMS}")
 
     def _receive(self, response: requests.Response, held: int) -> None:
         size = self._file.size_bytes

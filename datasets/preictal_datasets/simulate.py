@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .channels import DOUBLE_BANANA
-from .edf import SIMULATOR_MARK
-from .errors import DataError
-from .seizure_times import Timing, seizure_times
+from preictal_datasets.eeg.channels import DOUBLE_BANANA
+from preictal_datasets.eeg.edf import SIMULATOR_MARK
+from preictal_datasets.errors import DataError
+from preictal_datasets.seizure_times import Timing, seizure_times
 
 SIMULATION_FILE = "simulation.json"
 _FILE_MIN = (15, 30)

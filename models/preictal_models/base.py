@@ -23,7 +23,7 @@ CLASSES: dict[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
-class Signal:
+class SignalSettings:
     """What a model wants done to a recording before it is cut into windows."""
 
     rate_hz: float | None = 256.0  # None takes the data's own rate
@@ -91,10 +91,18 @@ class Fitted:
     learned_preictal_min: float | None = None
 
 
+@dataclass(frozen=True)
+class Route:
+    """Which computation a model runs, and why."""
+
+    path: Literal["kernels", "rearranged", "plain", "gpu", "fallback"]
+    reason: str
+
+
 class Model(ABC):
     """A trainable classifier of windows. Building one checks its input and raises ModelError."""
 
-    source: ClassVar[str]  # a short citation
+    citation: ClassVar[str]
     defaults: ClassVar[dict[str, Any]] = {}  # every parameter, at the paper's setting
     space: ClassVar[Space] = {}  # holds the defaults
     allowed: ClassVar[Space] = {}  # what a parameter may be at all, where its type does not say
@@ -109,9 +117,9 @@ class Model(ABC):
         self.seed = seed
 
     @classmethod
-    def signal(cls, params: Params, lookahead: bool) -> Signal:
+    def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
         """Given all parameters, and whether the protocol allows looking ahead. No searched one may matter."""
-        return Signal()
+        return SignalSettings()
 
     @classmethod
     def pretraining_params(cls, params: Params) -> dict[str, Any] | None:
@@ -155,6 +163,9 @@ class Model(ABC):
         delta to gamma, each summing to 1; `node_mixing` (channels, nodes) where nodes are not channels.
         """
         return {}
+
+    def route(self, device: str) -> Route:
+        return Route("plain", "it is no network")
 
     def notes(self) -> list[str]:
         """What a reader of the result should know, such as a fallback that was taken."""

@@ -15,12 +15,12 @@ from preictal_models.space import Choice, Range, Space
 ENTRY_POINT_GROUP = "preictal.models"
 
 BUILT_IN = {
-    "bandpower": "bandpower:Bandpower",
-    "sts-hgcn-al": "sts_hgcn_al:StsHgcnAl",
-    "stgat": "stgat:Stgat",
-    "hgcn-tc-pf": "hgcn_tc_pf:HgcnTcPf",
-    "clep-sts-net": "clep_sts_net:ClepStsNet",
-    "mb-dmgc-cwtffnet": "mb_dmgc_cwtffnet:MbDmgcCwtffnet",
+    "bandpower": "baselines.bandpower:Bandpower",
+    "sts-hgcn-al": "papers.sts_hgcn_al:StsHgcnAl",
+    "stgat": "papers.stgat:Stgat",
+    "hgcn-tc-pf": "papers.hgcn_tc_pf:HgcnTcPf",
+    "clep-sts-net": "papers.clep_sts_net:ClepStsNet",
+    "mb-dmgc-cwtffnet": "papers.mb_dmgc_cwtffnet:MbDmgcCwtffnet",
     "emd-svm": "baselines.emd_svm:EmdSvm",
     "deep-convnet": "baselines.deep_convnet:DeepConvNet",
     "dcnn-bilstm": "baselines.dcnn_bilstm:DcnnBiLstm",

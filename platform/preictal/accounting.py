@@ -8,9 +8,9 @@ from typing import Any, TypedDict
 from preictal.wording import counted
 from preictal_datasets.account import Account, some
 from preictal_datasets.errors import DataError
+from preictal_datasets.signal.chunks import location_of
 from preictal_datasets.signal.quality import Finding, check_signal
 from preictal_datasets.signal.twins import find_twins
-from preictal_datasets.signals import location_of
 from preictal_datasets.timeline import Dataset, Patient
 
 HOW_TO_NAME_MARKS = (

@@ -47,8 +47,8 @@ def inspect(
 @as_input_errors()
 def models(only: ModelsArgument | None = None, *, time: bool = False) -> dict[str, Any]:
     """What `preictal models --json` prints."""
-    from preictal.search.catalogue import describe_models
-    from preictal.search.sweepfile import model_choices
+    from preictal.search.cost.catalogue import describe_models
+    from preictal.search.plan.sweepfile import model_choices
 
     return describe_models(model_choices(only) if only else None, time)
 
@@ -70,12 +70,12 @@ def sweep(
 
     Returns `sweep` (its name), `ran`, `skipped` and `failures`; with `dry_run`, the plan and its cost.
     """
-    from preictal.search.sweepfile import load_sweep
+    from preictal.search.plan.sweepfile import load_sweep
     from preictal.storage.workspace import Workspace
 
     asked = load_sweep(file, **fields)
     if dry_run:
-        from preictal.search.estimate import dry_run_of
+        from preictal.search.cost.estimate import dry_run_of
 
         return dry_run_of(asked)
     from preictal.search.sweeping import Launch, run_sweep
@@ -91,8 +91,8 @@ def sweep(
 @as_input_errors()
 def leaderboard(workspace: Location | None = None, *, sweep: str | None = None) -> dict[str, Any]:
     """What `preictal leaderboard --json` prints."""
-    from preictal.results.leaderboard import leaderboard as read
-    from preictal.results.reading import store_of
+    from preictal.results.leaderboard.board import leaderboard as read
+    from preictal.results.stored.reading import store_of
     from preictal.storage.workspace import Workspace
 
     return read(store_of(Workspace.at(workspace), sweep), sweep)
@@ -114,7 +114,7 @@ def score(
     `pretrained_on` names the corpora that the model has seen.
     """
     from preictal.evaluation.protocol import load_protocol
-    from preictal.results.external import score_table
+    from preictal.results.external.scoring import score_table
 
     rules, corpora = load_protocol(protocol), _names(pretrained_on) or ()
     return score_table(Path(predictions), data, rules, _names(patients), add_as, workspace, corpora)
@@ -134,7 +134,7 @@ def audit(
 ) -> dict[str, Any]:
     """Run one model under ever stricter splits and a null control. Takes what `sweep` takes."""
     from preictal.search.auditing import run_audit
-    from preictal.search.sweepfile import load_sweep
+    from preictal.search.plan.sweepfile import load_sweep
     from preictal.search.sweeping import Launch
     from preictal.storage.workspace import Workspace
 
@@ -191,6 +191,6 @@ def fetch(
 
 
 def _names(given: str | Sequence[str] | None) -> list[str] | None:
-    from preictal.search.sweepfile import as_list
+    from preictal.search.plan.sweepfile import as_list
 
     return as_list(given) if given else None

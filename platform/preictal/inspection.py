@@ -7,7 +7,7 @@ from preictal.accounting import account_notes, account_of, advice, signal_report
 from preictal.errors import unknown
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import Protocol
-from preictal.results.floor import cohort_blind
+from preictal.results.leaderboard.floor import cohort_blind
 from preictal.storage.records import dataset_facts
 from preictal.wording import counted
 from preictal_datasets.account import Account, Survey

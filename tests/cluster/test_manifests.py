@@ -9,8 +9,8 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from preictal.search.entries import make_entry
-from preictal.search.sweepfile import load_sweep
+from preictal.search.plan.entries import make_entry
+from preictal.search.plan.sweepfile import load_sweep
 from tests.cluster.manifests import K8S, container, find, pods, render
 from tests.commands import BIN
 

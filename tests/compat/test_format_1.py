@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import preictal
-from preictal.results.reading import store_of
-from preictal.results.sweeps import fold_trace, read_sweeps, timelines
-from preictal.search.catalogue import REFERENCE
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import fold_trace, read_sweeps, timelines
+from preictal.search.cost.catalogue import REFERENCE
 from preictal.storage.depot import digest
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import preictal
-from preictal.results.tables import to_csv, to_latex
+from preictal.results.leaderboard.tables import to_csv, to_latex
 from tests.results.study import EXCLUDED, EXTERNAL, LABEL, LIVE, SWEEP, TESTED
 
 

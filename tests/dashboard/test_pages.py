@@ -11,7 +11,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import preictal_dashboards
-from preictal.results.leaderboard import board_of
+from preictal.results.leaderboard.board import board_of
 from preictal_dashboards import data
 from preictal_dashboards.__main__ import main
 from tests.commands import free_port

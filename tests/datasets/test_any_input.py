@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from preictal_datasets.discover import open_dataset
-from preictal_datasets.documents import read_document
 from preictal_datasets.errors import DataError
 from preictal_datasets.fetch import parse_sums
-from preictal_datasets.tables import read_predictions
-from tests.datasets.test_corpora import ELECTRODES, TUSZ
-from tests.datasets.test_documents import TEXT
-from tests.datasets.test_tables import DATASET
+from preictal_datasets.tables.documents import read_document
+from preictal_datasets.tables.rows import read_predictions
+from tests.datasets.formats.test_corpora import ELECTRODES, TUSZ
+from tests.datasets.tables.test_documents import TEXT
+from tests.datasets.tables.test_tables import DATASET
 from tests.datasets.writing import signal_of, write_edf
 
 PIECES = [

@@ -8,9 +8,9 @@ from sklearn.preprocessing import StandardScaler
 
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.errors import DataError
-from preictal_datasets.preprocessing import Preprocessing
 from preictal_datasets.seizure_times import Timing, seizure_times
-from preictal_datasets.signals import open_files, read_chunks
+from preictal_datasets.signal.chunks import open_files, read_chunks
+from preictal_datasets.signal.preprocessing import Preprocessing
 from preictal_datasets.simulate import simulate
 
 TINY = {"patients": 1, "seizures": 2, "channels": 2, "hours_between": 0.2, "preictal_min": 3}

@@ -4,8 +4,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from preictal_datasets.preprocessing import Preprocessing
-from preictal_datasets.signals import read_chunks
+from preictal_datasets.signal.chunks import read_chunks
+from preictal_datasets.signal.preprocessing import Preprocessing
 from tests.datasets.standin import edf_header
 
 START = datetime(2021, 3, 4, 22, 0)

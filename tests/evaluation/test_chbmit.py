@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import preictal
-from benchmarks import null_cohorts, skill
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import load_protocol
 from preictal_datasets.discover import open_dataset
+from tests import null_cohorts
 from tests.datasets.standin import write_chbmit
 
 
@@ -55,5 +55,5 @@ def test_what_the_protocols_give_away(chbmit):
 def test_a_perfect_predictor_shows_skill_and_a_rising_one_does_not(chbmit):
     cohort = Cohort(open_dataset(chbmit), load_protocol({"step_s": 60}))
     kinds = {"perfect": null_cohorts.planted(100), "rising": null_cohorts.rising}
-    patients = skill.patients_of(cohort, np.random.default_rng(0), kinds, 1)
-    assert [skill.shows_skill(patients, kind, [0]) for kind in kinds] == [True, False]
+    patients = null_cohorts.patients_of(cohort, np.random.default_rng(0), kinds, 1)
+    assert [null_cohorts.shows_skill(patients, kind, [0]) for kind in kinds] == [True, False]

@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,17 +13,18 @@ from preictal.evaluation.independence import dependence
 from preictal_models import registry
 from preictal_models.base import CLASSES, Run, TrainingData
 from preictal_models.errors import Diverged, ModelError
-from preictal_models.neural import NeuralModel
 from preictal_models.space import Choice
-from preictal_models.timing import time_model
+from preictal_models.training.neural import NeuralModel
+from preictal_models.training.timing import time_model
 from preictal_models.windows import Windows
 from tests.models.planted import TRIO, build, planted, same_arrays
+from tests.places import ROOT
 
 MODELS = list(registry.BUILT_IN)
 VARIANTS = [f"{name}/{variant}" for name in MODELS for variant in registry.find(name)[0].variants]
 EVERY = MODELS + VARIANTS
 NETWORKS = [name for name in EVERY if issubclass(registry.find(name)[0], NeuralModel)]
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = ROOT / "docs"
 
 
 def fitted(name, seed=0, task="predict", channels=TRIO, samples=512):

@@ -3,8 +3,8 @@
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import PRESETS
 from preictal.evaluation.scoring import Tally
-from preictal.results.leaderboard import board_of
-from preictal.results.sweeps import FoldResult, StoredSweep
+from preictal.results.leaderboard.board import board_of
+from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import Entry, Plan
 from preictal.tracking.store import StoredRun
 

@@ -1,7 +1,7 @@
 import pytest
 
 import preictal
-from preictal.results.audit import verdict
+from preictal.results.analysis.audit import verdict
 from tests.commands import assert_mlflow_matches_ledger
 
 RULES = {"step_s": 20}

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import preictal
-from preictal.results import sweeps as stored_sweeps
+from preictal.results.stored import sweeps as stored_sweeps
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
-from preictal_models.bandpower import Bandpower
+from preictal_models.baselines.bandpower import Bandpower
 from tests.commands import QUICK, assert_mlflow_matches_ledger, mlflow_runs, probe, records, results, run
 
 

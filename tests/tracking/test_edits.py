@@ -7,9 +7,9 @@ from contextlib import closing
 import pytest
 
 import preictal
-from preictal.results.reading import store_of
-from preictal.results.sweeps import read_sweeps
-from preictal.results.trials import read_trials
+from preictal.results.analysis.trials import read_trials
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import read_sweeps
 from preictal.storage.workspace import Workspace
 from preictal.tracking import listing
 from preictal.tracking.client import open_client, sqlite_uri

@@ -8,12 +8,13 @@ import preictal
 from preictal.evaluation.alarms import smooth, warn
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import load_protocol
-from preictal.search.inputs import CachedSource, Reading
-from preictal.search.planning import file_contents
+from preictal.search.plan.model_input import ModelInput
+from preictal.search.plan.planning import file_contents
+from preictal.search.run.source import CachedSource
 from preictal.warning.bundle import read_bundle
 from preictal_datasets.discover import open_dataset
-from preictal_datasets.preprocessing import Preprocessing
-from preictal_datasets.signals import read_chunks
+from preictal_datasets.signal.chunks import read_chunks
+from preictal_datasets.signal.preprocessing import Preprocessing
 from tests.commands import probe, records, run
 
 FIVE = ["stgat", "sts-hgcn-al", "clep-sts-net", "mb-dmgc-cwtffnet", "hgcn-tc-pf"]
@@ -66,7 +67,7 @@ def offline(path, data):
     """Every window's end and probability, by way of the cache that a sweep reads."""
     bundle, dataset = read_bundle(path), open_dataset(data)
     cohort = Cohort(dataset, load_protocol(RULES))
-    reading = Reading(bundle.problem, {"sim01": bundle.preprocessing})
+    reading = ModelInput(bundle.problem, {"sim01": bundle.preprocessing})
     source = CachedSource(
         cohort,
         reading,

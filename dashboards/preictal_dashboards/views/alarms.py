@@ -8,9 +8,7 @@ import streamlit as st
 
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.protocol import Protocol
-from preictal.results.derived import Derived
-from preictal.results.metrics import METRICS, p_text, share_text
-from preictal.results.rescoring import (
+from preictal.results.analysis.rescoring import (
     FoldTrace,
     alarm_history,
     fold_traces,
@@ -18,6 +16,8 @@ from preictal.results.rescoring import (
     seizure_spans,
     with_settings,
 )
+from preictal.results.metrics import METRICS, p_text, share_text
+from preictal.results.stored.derived import Derived
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.views.curves import draw_warning_curve, draw_windows
 

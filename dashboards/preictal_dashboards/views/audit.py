@@ -4,8 +4,8 @@ from typing import Any
 
 import streamlit as st
 
-from preictal.results.audit import CHANCE, CONTROL, audit_reports
-from preictal.results.floor import floor_of
+from preictal.results.analysis.audit import CHANCE, CONTROL, audit_reports
+from preictal.results.leaderboard.floor import floor_of
 from preictal.results.metrics import METRICS, share_text
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell

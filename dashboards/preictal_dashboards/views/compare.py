@@ -5,11 +5,11 @@ from typing import Any
 import streamlit as st
 
 from preictal.evaluation.chance import LEVEL
-from preictal.results.ablations import ablations
+from preictal.results.analysis.ablations import ablations
+from preictal.results.leaderboard.pairs import FEWEST_PAIRS, paired_tests
+from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped, subjects
 from preictal.results.metrics import ABSENT, METRICS, Metric, p_text
-from preictal.results.pairs import FEWEST_PAIRS, paired_tests
-from preictal.results.published import PAPERS, source
-from preictal.results.tables import all_differences, group_marks, group_title, grouped, subjects
+from preictal.results.published.papers import PAPERS, cited
 from preictal.wording import duration
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
@@ -115,7 +115,7 @@ def _variants(found: list[Row], metric: Metric) -> None:
         ]
         if theirs:
             where = Cell(
-                below=source(theirs["paper"], theirs["table"]), badges=[text.comparable(theirs["comparable"])]
+                below=cited(theirs["paper"], theirs["table"]), badges=[text.comparable(theirs["comparable"])]
             )
             line += [metric.text(theirs["value"]), metric.change(theirs["change"]), where]
         lines.append(line if theirs else [*line, ABSENT, ABSENT, ""])

@@ -9,9 +9,9 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import Trace
 from preictal.evaluation.thresholdless import warning_curve
-from preictal.results import curves
+from preictal.results.analysis import curves
+from preictal.results.analysis.rescoring import FoldTrace
 from preictal.results.metrics import METRICS
-from preictal.results.rescoring import FoldTrace
 from preictal_dashboards import charts, text
 from preictal_dashboards.text import Cell
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from preictal.results import explanations
+from preictal.results.analysis import explanations
 from preictal_dashboards import charts, data, text
 from preictal_models.base import Arrays
 

@@ -5,13 +5,9 @@ from typing import Any
 
 import streamlit as st
 
-from preictal.results.comparability import nearest
-from preictal.results.floor import READS
-from preictal.results.links import LOCAL_UI, mlflow_ui, run_link
-from preictal.results.metrics import ABSENT, METRICS
-from preictal.results.published import DATASETS, source
-from preictal.results.skill import FEWEST_PEOPLE
-from preictal.results.tables import (
+from preictal.results.leaderboard.floor import READS
+from preictal.results.leaderboard.skill import FEWEST_PEOPLE
+from preictal.results.leaderboard.tables import (
     all_differences,
     group_marks,
     group_notes,
@@ -25,6 +21,10 @@ from preictal.results.tables import (
     to_csv,
     to_latex,
 )
+from preictal.results.metrics import ABSENT, METRICS
+from preictal.results.published.comparability import nearest
+from preictal.results.published.papers import DATASETS, cited
+from preictal.results.stored.links import LOCAL_UI, mlflow_ui, run_link
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
 from preictal_dashboards.views import papers
@@ -129,7 +129,7 @@ def _published_line(items: list[Row], names: list[str]) -> text.Line:
         metric = METRICS[item["metric"]]
         gap = "" if item["difference"] is None else f"ours {metric.change(item['difference'])}"
         cells[item["metric"]] = Cell(metric.text(item["value"]), gap)
-    where = f"{source(first['paper'], first['table'], journal=False)}, {DATASETS[first['dataset']]}"
+    where = f"{cited(first['paper'], first['table'], journal=False)}, {DATASETS[first['dataset']]}"
     alike = [METRICS[item["metric"]].title.lower() for item in items if item["comparable"]]
     badges = [text.comparable(bool(alike))]
     if 0 < len(alike) < len(items):
@@ -255,7 +255,7 @@ def _details(rows: list[Row]) -> None:
             for row, items in beside:
                 found = all_differences(items)
                 text.heading(
-                    row["label"], source(items[0]["paper"], items[0]["table"]), [text.comparable(not found)]
+                    row["label"], cited(items[0]["paper"], items[0]["table"]), [text.comparable(not found)]
                 )
                 text.bullets([*found, *items[0]["notes"]])
     with st.expander("Commands that reproduce these rows"):

@@ -6,7 +6,14 @@ from typing import Any
 import streamlit as st
 
 from preictal.results.metrics import ABSENT, METRICS
-from preictal.results.published import DATASETS, PAPERS, headline_rows, literature, published_rows, source
+from preictal.results.published.papers import (
+    DATASETS,
+    PAPERS,
+    cited,
+    headline_rows,
+    literature,
+    published_rows,
+)
 from preictal_dashboards import data, text
 from preictal_dashboards.text import Cell
 
@@ -54,7 +61,7 @@ def draw_headlines() -> None:
     rows = headline_rows()
     lines = [
         [
-            Cell(row["model"], source(row["paper"], row["table"]), strong=True),
+            Cell(row["model"], cited(row["paper"], row["table"]), strong=True),
             _split(row),
             str(row["patients"]),
         ]

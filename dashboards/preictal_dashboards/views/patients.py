@@ -5,14 +5,14 @@ from typing import Any
 
 import streamlit as st
 
-from preictal.results.comparability import nearest, some
-from preictal.results.floor import best_blind
+from preictal.results.analysis.timeline import patient_timeline
+from preictal.results.leaderboard.floor import best_blind
+from preictal.results.leaderboard.tables import all_differences
+from preictal.results.leaderboard.verdict import floor_words, skill_sentence
 from preictal.results.metrics import METRICS, leading_metrics, p_text, share_text
-from preictal.results.published import SMALLEST_P, source
-from preictal.results.sweeps import timelines
-from preictal.results.tables import all_differences
-from preictal.results.timeline import patient_timeline
-from preictal.results.verdict import floor_words, skill_sentence
+from preictal.results.published.comparability import nearest, some
+from preictal.results.published.papers import SMALLEST_P, cited
+from preictal.results.stored.sweeps import timelines
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
 
@@ -94,7 +94,7 @@ def _printed(item: Row) -> str:
 
 def _against_paper(beside: dict[str, list[Row]]) -> None:
     items = [item | {"patient": patient} for patient, own in beside.items() for item in own]
-    text.heading("Ours against published", source(items[0]["paper"], items[0]["table"]))
+    text.heading("Ours against published", cited(items[0]["paper"], items[0]["table"]))
     names = {item["metric"]: METRICS[item["metric"]].title for item in items if item["metric"] in METRICS}
     metric = data.choose("Published figure", names, st.columns(3)[0])
     pairs = [{k: item[k] for k in ("patient", "ours", "value")} for item in items if item["metric"] == metric]

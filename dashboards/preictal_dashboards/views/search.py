@@ -6,9 +6,10 @@ from typing import Any
 
 import streamlit as st
 
-from preictal.results import trials as search
-from preictal.results.search_report import SearchReport
-from preictal.results.trials import Trial
+from preictal.results.analysis import trials as search
+from preictal.results.analysis.trials import Trial
+from preictal.results.leaderboard.search_report import SearchReport
+from preictal.results.published.symbols import with_symbol
 from preictal.storage.records import Entry, Plan
 from preictal.wording import counted, duration
 from preictal_dashboards import charts, data, text
@@ -81,7 +82,7 @@ def _report(entry: Entry, report: SearchReport, seeds: int) -> None:
         )
     lines: list[text.Line] = [
         [
-            search.with_symbol(entry, setting["name"]),
+            with_symbol(entry, setting["name"]),
             _value(setting["paper"]),
             _value(setting["chosen"]),
             Cell(f"{setting['steadiness']:.0%}", done=setting["steadiness"]),
@@ -178,7 +179,7 @@ def _parameters(entry: Entry, trials: list[Trial]) -> None:
         "Which parameters matter", "Each trial's validation score, less the mean of its own patient and fold."
     )
     shares = [
-        {"parameter": search.with_symbol(entry, name), "share": share}
+        {"parameter": with_symbol(entry, name), "share": share}
         for name, share in search.importance(responses).items()
     ]
     places = [column for _ in range(0, len(responses) + 1, 3) for column in st.columns(3, gap="medium")]
@@ -195,7 +196,7 @@ def _parameters(entry: Entry, trials: list[Trial]) -> None:
             text.note(f"Importance needs {counted(search.FEWEST_TRIALS, 'trial')} whose scores differ.")
     for place, (name, points) in zip(places[1:], responses.items(), strict=False):
         with place:
-            _response(search.with_symbol(entry, name), entry.search[name], points)
+            _response(with_symbol(entry, name), entry.search[name], points)
 
 
 def _response(title: str, axis: dict[str, Any], points: list[dict[str, Any]]) -> None:

@@ -1,1 +1,1 @@
-"""What is inside signal files: the formats other than EDF, channels, and the wording of marks."""
+"""What is inside one signal file: its format, its channels and the wording of its marks."""

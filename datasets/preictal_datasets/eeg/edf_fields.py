@@ -3,7 +3,7 @@
 import re
 from datetime import date, datetime, time
 
-from ..moments import month_number
+from preictal_datasets.io.moments import month_number
 
 _BLANK = (1, 1, 85)
 _UNITS = {

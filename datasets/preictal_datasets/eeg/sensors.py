@@ -2,7 +2,7 @@
 
 import re
 
-from .labels import SCALP, on_scalp, series
+from preictal_datasets.eeg.labels import SCALP, on_scalp, series
 
 _SURELY_SCALP = re.compile(r"FP[12]|[FCP]Z")
 _SENSOR = re.compile(

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits, storage
-from ..errors import DataError
-from ..header import Annotation, Header, Piece
-from ..text import impostor
-from . import vendors
-from .wording import respelt
+from preictal_datasets.eeg import vendors
+from preictal_datasets.eeg.header import Annotation, Header, Piece
+from preictal_datasets.eeg.wording import respelt
+from preictal_datasets.errors import DataError
+from preictal_datasets.io import limits, storage
+from preictal_datasets.io.text import impostor
 
 _SKIP = "BAD_ACQ_SKIP"  # MNE's mark for a stretch that was not recorded
 _JOINS = ("New Segment", "boundary", "BAD boundary")

@@ -11,9 +11,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from .. import limits, storage
-from ..errors import DataError
-from .wording import respelt
+from preictal_datasets.eeg.wording import respelt
+from preictal_datasets.errors import DataError
+from preictal_datasets.io import limits, storage
 
 Stamps = list[tuple[int, float]]  # a sample, and the time in seconds at which it was taken
 

@@ -5,22 +5,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from .. import storage
-from ..account import Case, Survey, some, survey_of
-from ..annotations import Event, account_for, read_seizures
-from ..assembly import assemble
-from ..channels import DOUBLE_BANANA, canonical
-from ..entry import Entry, Mark
-from ..errata import errata
-from ..errors import DataError
-from ..header import SIGNAL_EXTENSIONS, is_signal_file
-from ..marking import annotated_events, electrodes_of
-from ..sheets import read_sheet
-from ..timeline import Dataset
-from . import chbmit, siena, tusz
-from .listing import Listing, folder, signal_files
-from .seizure_table import apply_rows, rows_by_file, with_patient_table
-from .sidecars import Sidecars, entities, positive, read_json
+from preictal_datasets.account import Case, Survey, some, survey_of
+from preictal_datasets.assembly.annotations import Event, account_for, read_seizures
+from preictal_datasets.assembly.marking import annotated_events, electrodes_of
+from preictal_datasets.assembly.patient import assemble
+from preictal_datasets.assembly.signal_file import Mark, SignalFile
+from preictal_datasets.eeg.channels import DOUBLE_BANANA, canonical
+from preictal_datasets.eeg.header import SIGNAL_EXTENSIONS, is_signal_file
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats import chbmit, siena, tusz
+from preictal_datasets.formats.errata import errata
+from preictal_datasets.formats.listing import Listing, folder, signal_files
+from preictal_datasets.formats.seizure_table import apply_rows, rows_by_file, with_patient_table
+from preictal_datasets.formats.sidecars import Sidecars, entities, positive, read_json
+from preictal_datasets.io import storage
+from preictal_datasets.tables.sheets import read_sheet
+from preictal_datasets.timeline import Dataset
 
 _EXTENSIONS = "|".join(map(re.escape, (*SIGNAL_EXTENSIONS, ".json")))
 _RUN = re.compile(rf"(?i)(?:(.*)/)?(sub-[^/]+)/(?:(ses-[^/]+)/)?i?eeg/sub-[^/]*_i?eeg(?:{_EXTENSIONS})")
@@ -74,7 +74,7 @@ def _runs(names: list[str]) -> list[str]:
     ]
 
 
-def _corrected(entry: Entry, notes: list[str]) -> list[Mark]:
+def _corrected(entry: SignalFile, notes: list[str]) -> list[Mark]:
     marks = entry.marks
     for erratum in errata("siena-bids", entry.name.partition("/")[0]):
         written_s, true_s = float(erratum.written), float(erratum.read_as or erratum.written)
@@ -89,14 +89,14 @@ def _corrected(entry: Entry, notes: list[str]) -> list[Mark]:
     return marks
 
 
-def _follows(entry: Entry, earlier: Entry) -> bool:
+def _follows(entry: SignalFile, earlier: SignalFile) -> bool:
     """Whether it is the next part of a run that is split over files which do not name each other."""
     return (
         entry.name != earlier.name and len({re.sub(r"_split-\d+", "", e.name) for e in (entry, earlier)}) == 1
     )
 
 
-def _describe(entries: list[Entry], sidecars: Sidecars, corpus: str | None, notes: list[str]) -> None:
+def _describe(entries: list[SignalFile], sidecars: Sidecars, corpus: str | None, notes: list[str]) -> None:
     signal_absent = not any(entry.header for entry in entries)
     if signal_absent:
         notes.append(
@@ -120,10 +120,10 @@ def _describe(entries: list[Entry], sidecars: Sidecars, corpus: str | None, note
         notes.append("There is no channels.tsv, so the channels are unknown.")
 
 
-def _events(entries: list[Entry], sidecars: Sidecars, notes: list[str]) -> dict[Entry, list[Event]]:
+def _events(entries: list[SignalFile], sidecars: Sidecars, notes: list[str]) -> dict[SignalFile, list[Event]]:
     """The events of each run that has a table of them. Also gives each run its start."""
-    found: dict[Entry, list[Event]] = {}
-    listed: dict[Entry, datetime | None] = {}
+    found: dict[SignalFile, list[Event]] = {}
+    listed: dict[SignalFile, datetime | None] = {}
     skipped_s = 0.0
     for earlier, entry in zip([None, *entries], entries, strict=False):
         table = sidecars.events_table(entry.name)
@@ -154,7 +154,11 @@ def _events(entries: list[Entry], sidecars: Sidecars, notes: list[str]) -> dict[
 
 
 def _mark(
-    listing: Listing, entries: list[Entry], events: dict[Entry, list[Event]], listed: bool, corpus: str | None
+    listing: Listing,
+    entries: list[SignalFile],
+    events: dict[SignalFile, list[Event]],
+    listed: bool,
+    corpus: str | None,
 ) -> tuple[list[str], list[str]]:
     """Seizures come from seizures.csv, else from a run's events, else from the annotations in its file."""
     notes: list[str] = []
@@ -176,7 +180,9 @@ def _mark(
     return notes, problems
 
 
-def _stray_events(listing: Listing, sidecars: Sidecars, entries: list[Entry], taken: set[str]) -> list[str]:
+def _stray_events(
+    listing: Listing, sidecars: Sidecars, entries: list[SignalFile], taken: set[str]
+) -> list[str]:
     """Lists the events of this patient's tables that fit no run, and returns a note on each table."""
     prefix = entries[0].name.partition("/")[0] + "/"
     tables = [
@@ -184,7 +190,7 @@ def _stray_events(listing: Listing, sidecars: Sidecars, entries: list[Entry], ta
     ]
     strays = [table for table in tables if table not in taken]
     for table in strays:
-        holder = Entry(table)
+        holder = SignalFile(table)
         account_for(holder, sidecars.events(table)[0], "a table that fits a recording")
         entries[0].unused += holder.unused
     taken.update(strays)
@@ -205,7 +211,7 @@ def _cases(listing: Listing, corpus: str | None, notes: list[str]) -> list[Case]
     entries = {case: listing.entries(runs[case], starts) for case in sorted(runs, key=storage.natural_key)}
     said: dict[str, list[str]] = {case: [] for case in entries}
     wrong: dict[str, list[str]] = {case: [] for case in entries}
-    events: dict[Entry, list[Event]] = {}
+    events: dict[SignalFile, list[Event]] = {}
     mains_hz: dict[str, float | None] = dict.fromkeys(entries, _MAINS_HZ.get(corpus or ""))
     taken = {sidecars.events_table(name) or "" for name in known}
     for case, own in entries.items():
@@ -220,8 +226,8 @@ def _cases(listing: Listing, corpus: str | None, notes: list[str]) -> list[Case]
         except DataError as error:
             wrong[case].append(str(error))
 
-    def absent(name: str) -> Entry:
-        return Entry(name, fault="is missing", started_at=starts.get(name), start_given=name in starts)
+    def absent(name: str) -> SignalFile:
+        return SignalFile(name, fault="is missing", started_at=starts.get(name), start_given=name in starts)
 
     listed = apply_rows(rows, entries, lambda name: name.partition("/")[0], absent, notes)
     cases = []

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from ..account import Case, Survey, survey_of
-from ..assembly import assemble
-from ..channels import DOUBLE_BANANA
-from ..entry import Entry, Mark
-from ..errata import errata
-from ..errors import DataError
-from ..header import Header, Piece
-from ..text import read_text
-from ..timeline import Dataset
-from .listing import Listing, base, folder
+from preictal_datasets.account import Case, Survey, survey_of
+from preictal_datasets.assembly.patient import assemble
+from preictal_datasets.assembly.signal_file import Mark, SignalFile
+from preictal_datasets.eeg.channels import DOUBLE_BANANA
+from preictal_datasets.eeg.header import Header, Piece
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats.errata import errata
+from preictal_datasets.formats.listing import Listing, base, folder
+from preictal_datasets.io.text import read_text
+from preictal_datasets.timeline import Dataset
 
 MAINS_HZ = 60.0
 _SUMMARY = re.compile(r"(?i)(chb\d\d)-summary\.txt")
@@ -23,7 +23,7 @@ _DAY_S = 86400
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedFile:
     """A file as a summary describes it."""
 
     clock_s: int | None  # its start, in seconds after midnight
@@ -35,9 +35,9 @@ def roots(names: Sequence[str]) -> set[str]:
     return {folder(path) if re.fullmatch(r"(?i)chb\d\d", base(path)) else path for path in folders}
 
 
-def parse_summary(text: str, location: str) -> dict[str, Listed]:
+def parse_summary(text: str, location: str) -> dict[str, ListedFile]:
     """Each file's start and seizures, by lower-case name. The stated number of seizures must match."""
-    listed: dict[str, Listed] = {}
+    listed: dict[str, ListedFile] = {}
     before, *blocks = re.split(r"(?i)File Name *:", text)
     line = before.count("\n") + 1
     for block in blocks:
@@ -51,7 +51,7 @@ def parse_summary(text: str, location: str) -> dict[str, Listed]:
         if name.lower() in listed:
             raise DataError(f"{where}: {name} is listed twice")
         seconds = [float(value) for _, value in times]
-        listed[name.lower()] = Listed(
+        listed[name.lower()] = ListedFile(
             (int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])) % _DAY_S if clock else None,
             tuple(
                 Mark(onset_s, end_s, where)
@@ -63,7 +63,7 @@ def parse_summary(text: str, location: str) -> dict[str, Listed]:
     return listed
 
 
-def _date_lost_files(entries: Sequence[Entry], clocks_s: Sequence[int | None]) -> None:
+def _date_lost_files(entries: Sequence[SignalFile], clocks_s: Sequence[int | None]) -> None:
     """Put a lost file at its listed clock time, on the day nearest to its neighbour in the summary."""
     pairs = list(zip(entries, clocks_s, strict=True))
     for direction in (1, -1):
@@ -89,7 +89,7 @@ def _as_counted(header: Header) -> Header:
 def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Case:
     present = {base(name).lower(): name for name in names if _SIGNAL.fullmatch(base(name))}
     summary = next((name for name in names if _SUMMARY.fullmatch(base(name))), None)
-    listed: dict[str, Listed] = {}
+    listed: dict[str, ListedFile] = {}
     problems = []
     try:
         if summary is None:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
-from ..annotations import Event
-from ..eeg.wording import Sense, doubts_a_seizure, is_doubt, is_generic, respelt, sense_of
-from ..errors import DataError
-from ..marking import retimed
-from ..moments import parse_moment
-from ..overrules import Overrules
-from ..sheets import Sheet, read_sheet
+from preictal_datasets.assembly.annotations import Event
+from preictal_datasets.assembly.marking import retimed
+from preictal_datasets.eeg.wording import Sense, doubts_a_seizure, is_doubt, is_generic, respelt, sense_of
+from preictal_datasets.errors import DataError
+from preictal_datasets.io.moments import parse_moment
+from preictal_datasets.tables.overrules import Overrules
+from preictal_datasets.tables.sheets import Sheet, read_sheet
 
 ABSENT = ("", "n/a")
 # These name the event, in this order. Any other column does so only where all of them are silent.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
-from .. import storage
-from ..entry import Entry, read_entries
-from ..errors import DataError
-from ..header import is_signal_file
-from ..names import FileNames
-from ..overrules import Overrules
-from ..tables import read_starts
+from preictal_datasets.assembly.signal_file import SignalFile, read_signal_files
+from preictal_datasets.eeg.header import is_signal_file
+from preictal_datasets.errors import DataError
+from preictal_datasets.io import storage
+from preictal_datasets.tables.names import FileNames
+from preictal_datasets.tables.overrules import Overrules
+from preictal_datasets.tables.rows import read_starts
 
 TABLE_EXTENSIONS = (".csv", ".tsv", ".xlsx", ".txt", ".csv.txt", ".csv.csv")
 
@@ -51,8 +51,8 @@ class Listing:
         names = {*self.signals, *also}
         return read_starts(table, FileNames(names), notes) if table else {}
 
-    def entries(self, names: list[str], starts: dict[str, datetime]) -> list[Entry]:
-        entries = read_entries(self.root, names)
+    def entries(self, names: list[str], starts: dict[str, datetime]) -> list[SignalFile]:
+        entries = read_signal_files(self.root, names)
         for entry in entries:
             if entry.name in starts:
                 entry.started_at, entry.start_given = starts[entry.name], True

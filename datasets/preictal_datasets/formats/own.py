@@ -3,17 +3,22 @@
 import re
 from collections.abc import Sequence
 
-from .. import storage
-from ..account import Survey, some, survey_of
-from ..annotations import read_seizures
-from ..assembly import assemble
-from ..entry import Entry
-from ..errors import DataError
-from ..marking import account_for_annotations, annotated_events
-from ..timeline import Dataset
-from .listing import Listing, base, folder
-from .seizure_table import SEIZURE_TABLES, apply_rows, rows_by_file, with_patient_table
-from .unread import unread_lists
+from preictal_datasets.account import Survey, some, survey_of
+from preictal_datasets.assembly.annotations import read_seizures
+from preictal_datasets.assembly.marking import account_for_annotations, annotated_events
+from preictal_datasets.assembly.patient import assemble
+from preictal_datasets.assembly.signal_file import SignalFile
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats.listing import Listing, base, folder
+from preictal_datasets.formats.seizure_table import (
+    SEIZURE_TABLES,
+    apply_rows,
+    rows_by_file,
+    with_patient_table,
+)
+from preictal_datasets.formats.unread import unread_lists
+from preictal_datasets.io import storage
+from preictal_datasets.timeline import Dataset
 
 # A corpus's files hold no marks, so without its lists they would pass for free of seizures.
 _CORPUS_LISTS = {
@@ -27,7 +32,7 @@ def roots(names: Sequence[str]) -> set[str]:
     return {folder(name) for name in names if base(name).lower() in SEIZURE_TABLES}
 
 
-def _missing_list(entries: Sequence[Entry]) -> str | None:
+def _missing_list(entries: Sequence[SignalFile]) -> str | None:
     for pattern, listed in _CORPUS_LISTS.items():
         for entry in entries:
             if match := re.fullmatch(pattern, base(entry.name), re.IGNORECASE):
@@ -35,7 +40,9 @@ def _missing_list(entries: Sequence[Entry]) -> str | None:
     return None
 
 
-def _read_annotations(listing: Listing, entries: list[Entry], notes: list[str], problems: list[str]) -> None:
+def _read_annotations(
+    listing: Listing, entries: list[SignalFile], notes: list[str], problems: list[str]
+) -> None:
     read_seizures(annotated_events(listing.root, entries, listing.rules), notes, problems)
     if count := sum(len(entry.marks) for entry in entries):
         notes.append(f"Seizure marks read from the files' annotations: {count}.")
@@ -59,9 +66,9 @@ def read(listing: Listing) -> Survey:
     def case_of(file: str) -> str | None:
         return name if flat else file.partition("/")[0] if "/" in file else None
 
-    def absent(file: str) -> Entry:
+    def absent(file: str) -> SignalFile:
         fault = "is in a format that cannot be read" if file in listing.names else "is missing"
-        return Entry(file, fault=fault, started_at=starts.get(file), start_given=file in starts)
+        return SignalFile(file, fault=fault, started_at=starts.get(file), start_given=file in starts)
 
     groups = listing.grouped(lambda file: case_of(file) if file in signals else None)
     if len({case.casefold() for case in groups}) < len(groups):

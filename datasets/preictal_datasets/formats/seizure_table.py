@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ..account import Case, some
-from ..assembly import person_of
-from ..clocktimes import mark_rows
-from ..entry import Entry
-from ..errors import DataError
-from ..names import FileNames, path_parts
-from ..tables import SeizureRow, read_patient_rows, read_seizure_rows
-from .listing import TABLE_EXTENSIONS, Listing, base
+from preictal_datasets.account import Case, some
+from preictal_datasets.assembly.clocktimes import mark_rows
+from preictal_datasets.assembly.patient import person_of
+from preictal_datasets.assembly.signal_file import SignalFile
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats.listing import TABLE_EXTENSIONS, Listing, base
+from preictal_datasets.tables.names import FileNames, path_parts
+from preictal_datasets.tables.rows import SeizureRow, read_patient_rows, read_seizure_rows
 
 SEIZURE_TABLES = tuple(f"seizures{extension}" for extension in TABLE_EXTENSIONS)
 Rows = dict[str, list[SeizureRow]]  # by file
@@ -65,9 +65,9 @@ def rows_by_file(listing: Listing, signal_files: Sequence[str], notes: list[str]
 
 def apply_rows(
     rows: Rows,
-    entries: dict[str, list[Entry]],
+    entries: dict[str, list[SignalFile]],
     case_of: Callable[[str], str | None],
-    absent: Callable[[str], Entry],
+    absent: Callable[[str], SignalFile],
     notes: list[str],
 ) -> dict[str, list[str]]:
     """Marks the entries, and adds one for each absent file. Returns the problems of each patient who has a row."""

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from .. import limits
-from ..annotations import Event
-from ..errors import DataError
-from ..header import Header, Piece
-from ..moments import parse_moment
-from ..sheets import read_sheet
-from ..text import read_text
-from .events import ABSENT, read_events
-from .listing import Listing, base, folder
+from preictal_datasets.assembly.annotations import Event
+from preictal_datasets.eeg.header import Header, Piece
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats.events import ABSENT, read_events
+from preictal_datasets.formats.listing import Listing, base, folder
+from preictal_datasets.io import limits
+from preictal_datasets.io.moments import parse_moment
+from preictal_datasets.io.text import read_text
+from preictal_datasets.tables.sheets import read_sheet
 
 _CONTACT_TYPES = ("ECOG", "SEEG", "DBS", "IEEG")
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..account import Case, Survey, some, survey_of
-from ..assembly import assemble
-from ..channels import DOUBLE_BANANA
-from ..entry import Entry, Mark
-from ..errata import errata
-from ..errors import DataError
-from ..text import read_text
-from ..timeline import Dataset
-from .listing import Listing, base, folder
+from preictal_datasets.account import Case, Survey, some, survey_of
+from preictal_datasets.assembly.patient import assemble
+from preictal_datasets.assembly.signal_file import Mark, SignalFile
+from preictal_datasets.eeg.channels import DOUBLE_BANANA
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats.errata import errata
+from preictal_datasets.formats.listing import Listing, base, folder
+from preictal_datasets.io.text import read_text
+from preictal_datasets.timeline import Dataset
 
 MAINS_HZ = 50.0
 _LIST = re.compile(r"(?i)Seizures-list-(PN\d\d)\.txt")
@@ -23,7 +23,7 @@ _DAY_S = 86400
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedSeizure:
     """A seizure as a list gives it. Times are seconds after midnight."""
 
     file: str
@@ -46,9 +46,9 @@ def _clocks_s(value: str, where: str) -> list[int]:
     return sorted(times_s, key=lambda time_s: (time_s - times_s[0] + _DAY_S // 2) % _DAY_S)
 
 
-def parse_list(text: str, location: str) -> list[Listed]:
+def parse_list(text: str, location: str) -> list[ListedSeizure]:
     """The seizures of one list. Of two onsets the earlier counts, and of two ends the later."""
-    seizures: list[Listed] = []
+    seizures: list[ListedSeizure] = []
     file, headings = "", 0
     registration_s: int | None = None
     onset: tuple[int, str] | None = None
@@ -72,7 +72,9 @@ def parse_list(text: str, location: str) -> list[Listed]:
         elif key in ("seizure end time", "end time"):
             if onset is None:
                 raise DataError(f"{where}: a seizure ends that has not started")
-            seizures.append(Listed(file, registration_s, onset[0], _clocks_s(value, where)[-1], onset[1]))
+            seizures.append(
+                ListedSeizure(file, registration_s, onset[0], _clocks_s(value, where)[-1], onset[1])
+            )
             onset = None
     if onset or not seizures or len(seizures) < headings:
         raise DataError(
@@ -89,7 +91,7 @@ def _corrected(text: str, case: str, notes: list[str]) -> str:
     return text
 
 
-def _mark(entry: Entry, seizure: Listed) -> Mark:
+def _mark(entry: SignalFile, seizure: ListedSeizure) -> Mark:
     start = entry.header.started_at if entry.header else None
     start_s = start.hour * 3600 + start.minute * 60 + start.second if start else seizure.registration_s
     if start_s is None:
@@ -108,7 +110,7 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
         if source is None:
             raise DataError(f"Seizures-list-{case}.txt is missing, so the seizures are unknown")
         for seizure in parse_list(_corrected(read_text(listing.location(source)), case, notes), source):
-            lost = Entry(f"{folder(source)}/{seizure.file}".lstrip("/"), fault="is missing")
+            lost = SignalFile(f"{folder(source)}/{seizure.file}".lstrip("/"), fault="is missing")
             entry = by_name.setdefault(seizure.file.lower(), lost)
             if entry.header or seizure.registration_s is not None:
                 entry.marks.append(_mark(entry, seizure))

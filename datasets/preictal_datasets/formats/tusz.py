@@ -4,15 +4,15 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from ..account import Case, Survey, UnusedMark, some, survey_of
-from ..assembly import assemble
-from ..channels import DOUBLE_BANANA, missing_channels
-from ..eeg.wording import TUSZ_LABELS
-from ..entry import Entry, Mark
-from ..errors import DataError
-from ..text import read_text
-from ..timeline import Dataset
-from .listing import Listing, base
+from preictal_datasets.account import Case, Survey, UnusedMark, some, survey_of
+from preictal_datasets.assembly.patient import assemble
+from preictal_datasets.assembly.signal_file import Mark, SignalFile
+from preictal_datasets.eeg.channels import DOUBLE_BANANA, missing_channels
+from preictal_datasets.eeg.wording import TUSZ_LABELS
+from preictal_datasets.errors import DataError
+from preictal_datasets.formats.listing import Listing, base
+from preictal_datasets.io.text import read_text
+from preictal_datasets.timeline import Dataset
 
 MAINS_HZ = 60.0
 PARTITIONS = {"train": "train", "dev": "dev", "dev_test": "dev", "eval": "eval", "evaluation": "eval"}
@@ -71,7 +71,7 @@ def parse_annotations(text: str, location: str, unused: list[UnusedMark]) -> lis
     return joined
 
 
-def shared_pairs(entries: Sequence[Entry]) -> tuple[str, ...]:
+def shared_pairs(entries: Sequence[SignalFile]) -> tuple[str, ...]:
     """The 16 lateral pairs, and the two midline ones where no file that has those lacks FZ, CZ or PZ."""
     lateral = DOUBLE_BANANA[:16]
     layouts = {entry.header.labels for entry in entries if entry.header and not entry.fault}

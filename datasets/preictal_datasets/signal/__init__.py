@@ -1,1 +1,1 @@
-"""What only the samples can tell: their quality, and whether two files hold the same signal."""
+"""The samples: preprocessing, the cache, their quality, and whether two files hold the same ones."""

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import files, storage
-from ..preprocessing import Preprocessing
-from ..signals import location_of, read_file_chunks
-from ..timeline import Dataset, Recording
+from preictal_datasets.eeg import files
+from preictal_datasets.io import storage
+from preictal_datasets.signal.chunks import location_of, read_file_chunks
+from preictal_datasets.signal.preprocessing import Preprocessing
+from preictal_datasets.timeline import Dataset, Recording
 
 WINDOW_COST_S = 60  # reading one window this way takes about as long as caching this much of its recording
 

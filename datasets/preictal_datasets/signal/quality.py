@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from .. import files, storage
-from ..channels import canonical_names, montage
-from ..timeline import Dataset, Patient
-from .likeness import stretch
+from preictal_datasets.eeg import files
+from preictal_datasets.eeg.channels import canonical_names, montage
+from preictal_datasets.eeg.likeness import stretch
+from preictal_datasets.io import storage
+from preictal_datasets.timeline import Dataset, Patient
 
 FLAT_SHARE = 0.05
 CLIPPED_SHARE = 0.002

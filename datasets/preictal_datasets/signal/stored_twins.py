@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cache import SignalCache
-from ..signals import location_of
-from ..timeline import Dataset, Patient, Recording
-from .twins import LANDMARK, Twin, find_twins, landmarks
+from preictal_datasets.signal.cache import SignalCache
+from preictal_datasets.signal.chunks import location_of
+from preictal_datasets.signal.twins import LANDMARK, Twin, find_twins, landmarks
+from preictal_datasets.timeline import Dataset, Patient, Recording
 
 
 def twins_among(

@@ -14,9 +14,9 @@ from itertools import chain
 
 import numpy as np
 
-from .. import files
-from ..timeline import Patient, Recording
-from .likeness import brain_rows, likeness, slopes, stretch
+from preictal_datasets.eeg import files
+from preictal_datasets.eeg.likeness import brain_rows, likeness, slopes, stretch
+from preictal_datasets.timeline import Patient, Recording
 
 LANDMARK = np.dtype([("signs", "<u4"), ("at_s", "<f4"), ("row", "<u2")])  # at_s from the recording's start
 
@@ -32,7 +32,7 @@ _MOST_TRIES = 3  # shifts tried for a pair of recordings
 
 
 @dataclass(frozen=True)
-class Place:
+class Occurrence:
     patient: str
     file: str
     start_s: float  # on the patient's axis
@@ -40,8 +40,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Twin:
-    one: Place
-    other: Place
+    one: Occurrence
+    other: Occurrence
     duration_s: float
 
 
@@ -188,7 +188,7 @@ def find_twins(
             found := confirmed([owned[one], owned[other]], ones, others)
         ):
             places = (
-                Place(patient, recording.name, recording.start_s + at_s)
+                Occurrence(patient, recording.name, recording.start_s + at_s)
                 for (patient, _, recording), at_s in zip((owned[one], owned[other]), found, strict=False)
             )
             twins.append(Twin(next(places), next(places), found[2]))

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor, nn
 
 from preictal_models.base import Problem
+from preictal_models.layers.along_time import NormElu, TimeConv, TimeMaxPool
 from preictal_models.layers.pyramids import UNIT_TAPS, Pyramids
-from preictal_models.layers.tuned import NormElu, TimeConv, TimeMaxPool
+from preictal_models.layers.scaler import Scaler
 from preictal_models.layers.wavelet import RHYTHMS
-from preictal_models.neural import Scaler
 from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
 from preictal_models.space import Range, Space
 
@@ -51,7 +51,7 @@ class Network(StagedNetwork):
 
 
 class CeStSeNet(WaveletModel):
-    source = "Li et al., IEEE TNSRE 2020"
+    citation = "Li et al., IEEE TNSRE 2020"
     defaults: ClassVar[dict[str, Any]] = {
         "precision": "float32",
         "learning_rate": 1e-3,

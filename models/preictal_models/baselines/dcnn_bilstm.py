@@ -12,8 +12,9 @@ from torch.nn import functional
 
 from preictal_models.layers.conv_blocks import ConvBlock
 from preictal_models.layers.recurrent import BiLstm
-from preictal_models.neural import NeuralModel, Scaler
+from preictal_models.layers.scaler import Scaler
 from preictal_models.space import Range, Space
+from preictal_models.training.neural import NeuralModel
 
 MAPS, UNITS = 32, 20
 BLOCKS = ((1, 2), (1, 2), (0, 2), (0, 1))  # each one's padding and pooling
@@ -57,7 +58,7 @@ class Network(nn.Module):
 
 
 class DcnnBiLstm(NeuralModel):
-    source = "Daoud and Bayoumi, IEEE TBioCAS 2019"
+    citation = "Daoud and Bayoumi, IEEE TBioCAS 2019"
     defaults: ClassVar[dict[str, Any]] = {
         "wide": False,
         "dropout": 0.5,

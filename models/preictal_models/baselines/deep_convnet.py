@@ -7,8 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from preictal_models.layers.conv_blocks import ConvBlock, SplitConvBlock
-from preictal_models.neural import NeuralModel, Scaler
+from preictal_models.layers.scaler import Scaler
 from preictal_models.space import Range, Space
+from preictal_models.training.neural import NeuralModel
 
 MAPS = (25, 50, 100, 200)
 KERNEL, POOL = 10, 3
@@ -35,7 +36,7 @@ class Network(nn.Module):
 
 
 class DeepConvNet(NeuralModel):
-    source = "Schirrmeister et al., Human Brain Mapping 2017"
+    citation = "Schirrmeister et al., Human Brain Mapping 2017"
     defaults: ClassVar[dict[str, Any]] = {
         "dropout": 0.5,
         "learning_rate": 1e-3,

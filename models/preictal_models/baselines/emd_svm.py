@@ -9,8 +9,8 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, TrainingData
-from preictal_models.empirical_modes import empirical_modes
 from preictal_models.errors import Diverged
+from preictal_models.features.empirical_modes import empirical_modes
 from preictal_models.space import Range, Space
 from preictal_models.windows import Array, Feature, Windows
 
@@ -51,7 +51,7 @@ EMD_FEATURES = Feature("emd-1", emd_features)
 
 
 class EmdSvm(Model):
-    source = "Riaz et al., IEEE TNSRE 2016"
+    citation = "Riaz et al., IEEE TNSRE 2016"
     defaults: ClassVar[dict[str, Any]] = {"penalty": 1.0, "kernel_sharpness": 1.0}
     space: ClassVar[Space] = {
         "penalty": Range(1e-1, 1e3, log=True),

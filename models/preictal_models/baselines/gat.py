@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 from torch import Tensor, nn
 
 from preictal_models.base import Params, Problem
-from preictal_models.layers.graph_attention import GraphAttention, edge_bias
+from preictal_models.layers.graph_attention import GraphAttention
 from preictal_models.layers.step_input import STEPS
+from preictal_models.schemes.step_model import GraphStepModel, StepNetwork
 from preictal_models.space import Choice, Space
-from preictal_models.step_models import GraphStepModel, StepNetwork
 
 
 class Network(StepNetwork):
@@ -17,9 +17,9 @@ class Network(StepNetwork):
         self.layers = nn.ModuleList(GraphAttention(n, p["hidden"], p["heads"]) for n in (STEPS, p["hidden"]))
 
     def embedding(self, steps: Tensor, *edges: Tensor) -> Tensor:
-        nodes, bias = steps.transpose(1, 3), edge_bias(*edges)  # one graph: 1 x channels x 12
+        nodes = steps.transpose(1, 3)  # one graph: 1 x channels x 12
         for layer in self.layers:
-            nodes = layer(nodes, bias).relu()
+            nodes = layer(nodes, *edges).relu()
         return self.pooled(nodes[:, 0])
 
 

@@ -5,7 +5,7 @@ from torch_geometric.nn import DenseGCNConv
 
 from preictal_models.base import Params, Problem
 from preictal_models.layers.step_input import STEPS
-from preictal_models.step_models import GraphStepModel, StepNetwork
+from preictal_models.schemes.step_model import GraphStepModel, StepNetwork
 
 
 class Network(StepNetwork):

@@ -3,21 +3,17 @@
 from torch import Tensor, nn
 
 from preictal_models.base import Params, Problem
-from preictal_models.layers.recurrent import LastGru
-from preictal_models.layers.step_input import INPUT_LAYERS, RoundedInput
-from preictal_models.step_models import StepModel, StepNetwork
+from preictal_models.schemes.step_model import StepModel, StepNetwork
 
 
 class Network(StepNetwork):
-    input_layers = INPUT_LAYERS | {"shared": RoundedInput}
-
     def __init__(self, problem: Problem, p: Params) -> None:
         width = 2 * p["hidden"]  # as wide as STGAT's
         super().__init__(problem, p, width)
-        self.gru = LastGru(len(problem.channels), width)
+        self.gru = nn.GRU(len(problem.channels), width, batch_first=True)
 
     def embedding(self, steps: Tensor, *edges: Tensor) -> Tensor:
-        return self.gru(steps[..., 0])
+        return self.gru(steps[..., 0])[1][0]  # its last state
 
 
 class Gru(StepModel):

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from preictal_models.errors import ModelError
 from preictal_models.layers.spectrogram import LogSpectrogram, NormConvBlock
-from preictal_models.neural import NeuralModel
 from preictal_models.space import Choice, Range, Space
+from preictal_models.training.neural import NeuralModel
 
 RATE_HZ = 256  # a frame is 1 s, so a bin is 1 Hz
 FEWEST_FRAMES = 41  # three blocks then leave one time step
@@ -44,7 +44,7 @@ class Network(nn.Module):
 
 class StftCnn(NeuralModel):
     network: Network
-    source = "Truong et al., Neural Networks 2018"
+    citation = "Truong et al., Neural Networks 2018"
     defaults: ClassVar[dict[str, Any]] = {
         "mains_hz": 60,
         "dropout": 0.5,

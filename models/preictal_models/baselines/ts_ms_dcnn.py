@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from preictal_models.layers.conv_blocks import ConvBlock, LongConvBlock, max_pool
-from preictal_models.neural import NeuralModel, Scaler
+from preictal_models.layers.conv_blocks import ConvBlock, LongConvBlock
+from preictal_models.layers.scaler import Scaler
 from preictal_models.space import Range, Space
+from preictal_models.training.neural import NeuralModel
 
 TEMPORAL_KERNELS, TEMPORAL_MAPS, TEMPORAL_POOL = (32, 64, 128), 4, 16
 SPATIAL_KERNELS, SPATIAL_MAPS, SPATIAL_POOL = (3, 5, 7), 16, 4
@@ -52,13 +53,13 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         x = self.scaler(x)[:, None]
         x = torch.cat([scale(x) for scale in self.temporal], dim=1)  # 12 x 18 x 80
-        x = max_pool(self.temporal_fusion(x), (1, SPATIAL_POOL))  # 16 x 18 x 20
+        x = nn.functional.max_pool2d(self.temporal_fusion(x), (1, SPATIAL_POOL))  # 16 x 18 x 20
         x = self.spatial_fusion(torch.cat([scale(x) for scale in self.spatial], dim=1))  # 32 x 18 x 20
         return self.output(self.dropout(x.mean(dim=3).flatten(1)))
 
 
 class TsMsDcnn(NeuralModel):
-    source = "Gao et al., IEEE JTEHM 2022"
+    citation = "Gao et al., IEEE JTEHM 2022"
     defaults: ClassVar[dict[str, Any]] = {
         "dropout": 0.3,
         "learning_rate": 1e-3,

@@ -1,1 +1,1 @@
-"""Layers that several networks share."""
+"""Layers that several networks share, in plain PyTorch."""

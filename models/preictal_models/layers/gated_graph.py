@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from preictal_models.positions import position_graph, positions
+from preictal_models.features.positions import position_graph, positions
 
 LEAST_DEGREE = 1e-6  # a node with no edges gathers nothing
 START_NOISE = 0.2

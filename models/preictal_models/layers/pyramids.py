@@ -6,13 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from preictal_models.base import Problem
-from preictal_models.layers.folding import FoldedEmbedding
-from preictal_models.layers.paths import Tuned
-from preictal_models.layers.tuned import Norm, NormElu, StridedConv, TimeConv
+from preictal_models.layers.along_time import NormElu, StridedConv, TimeConv, norm_without_shift
 from preictal_models.layers.wavelet import RHYTHMS, WaveConv
 
 EMBEDDED = 8
-CACHED_VALUES = 2_000_000
 UNIT_TAPS = {"gamma": 7, "beta": 7, "alpha": 3, "theta": 3, "delta": 3}
 
 
@@ -24,7 +21,9 @@ class TemporalEmbedding(nn.Module):
         self.stem, self.first = TimeConv(ins, 4, 3, wrap=True), TimeConv(4, EMBEDDED, 3, wrap=True)
         self.second, self.shortcut = TimeConv(EMBEDDED, EMBEDDED, 3, wrap=True), TimeConv(4, EMBEDDED, 1)
         # The last norm would remove any shift made by the others.
-        self.norms = nn.ModuleList([Norm(4, shifts=False), Norm(EMBEDDED, shifts=False), Norm(EMBEDDED)])
+        self.norms = nn.ModuleList(
+            [norm_without_shift(4), norm_without_shift(EMBEDDED), nn.BatchNorm2d(EMBEDDED)]
+        )
 
     def forward(self, x: Tensor) -> Tensor:
         stem = self.norms[0](self.stem(x))
@@ -32,7 +31,7 @@ class TemporalEmbedding(nn.Module):
         return torch.cat([self.norms[2](residual + self.shortcut(stem)), x], dim=1)
 
 
-class Pyramids(Tuned):
+class Pyramids(nn.Module):
     """(batch, ins, electrodes, time) -> for each rhythm its wavelet maps, then its learned strided maps."""
 
     def __init__(
@@ -55,23 +54,19 @@ class Pyramids(Tuned):
         self.activations = nn.ModuleList(NormElu(maps) for _ in strides)
 
     def forward(self, x: Tensor) -> list[Tensor]:
-        x = self.wavelet.trim(x)
-        if self.rearranges(x) and x.shape[1] == 1:
-            folded = FoldedEmbedding(self.embedding, x)
-            bands = folded.rhythms(self.wavelet) if self.spectral else []
-            scales = [folded.strided(conv) for conv in self.strided]
-        else:
-            x = self.embedding(x)
-            bands = self.wavelet(x) if self.spectral else []
-            scales = [conv(x) for conv in self.strided]
+        bands, scales = self.transformed(self.wavelet.trim(x))
         spectral = [bands[i] for i in self.kept] if bands else []
         temporal = [activation(scale) for activation, scale in zip(self.activations, scales, strict=True)]
         if spectral and temporal:
             return [torch.cat(pair, dim=1) for pair in zip(spectral, temporal, strict=True)]
         return spectral or temporal
 
+    def transformed(self, x: Tensor) -> tuple[list[Tensor], list[Tensor]]:
+        x = self.embedding(x)
+        return self.wavelet(x) if self.spectral else [], [conv(x) for conv in self.strided]
 
-class RhythmBranches(Tuned):
+
+class RhythmBranches(nn.Module):
     """For each rhythm: three grouped convolutions, each with an `activation`, a time mean and a projection.
 
     The pyramids' maps -> (batch, rhythms, electrodes, features).
@@ -94,14 +89,6 @@ class RhythmBranches(Tuned):
         )
 
     def forward(self, rhythms: list[Tensor]) -> Tensor:
-        means = [self._time_mean(branch, x) for branch, x in zip(self.branches, rhythms, strict=True)]
+        means = [branch(x).mean(dim=3) for branch, x in zip(self.branches, rhythms, strict=True)]
         projected = self.projection(torch.cat(means, dim=1)[:, :, None])
         return projected.squeeze(2).unflatten(1, (len(means), -1)).transpose(2, 3)
-
-    def _time_mean(self, branch: nn.Module, x: Tensor) -> Tensor:
-        if self.training or not self.rearranges(x):
-            return branch(x).mean(dim=3)
-        size = max(
-            1, CACHED_VALUES // (self.maps * x[0, 0].numel())
-        )  # scored a few windows at a time, in cache
-        return torch.cat([branch(part).mean(dim=3) for part in x.split(size)])

@@ -1,29 +1,8 @@
-"""Recurrent layers that give their last state."""
+"""DCNN+Bi-LSTM's recurrent layer."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-
-from preictal_models.layers.kernels import scoring
-from preictal_models.layers.paths import Tuned
-
-
-class LastGru(Tuned, nn.GRU):
-    """(batch, steps, inputs) -> (batch, units)."""
-
-    scoring_kernels = "steps"
-
-    def __init__(self, inputs: int, units: int) -> None:
-        super().__init__(inputs, units, batch_first=True)
-
-    def forward(self, x: Tensor) -> Tensor:  # type: ignore[override]
-        if self.only_scores(x):
-            return scoring.gru(x, *self.derived(self._packed))
-        return super().forward(x)[1][0]
-
-    def _packed(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        into, recurrent, bias, recurrent_bias = self.all_weights[0]
-        return scoring.packed(into), bias, scoring.packed(recurrent), recurrent_bias
 
 
 class BiLstm(nn.Module):

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from preictal_models.base import Problem
-from preictal_models.layers.tuned import Norm, NormElu, TimeConv
+from preictal_models.layers.along_time import NormElu, TimeConv, norm_without_shift
 from preictal_models.layers.wavelet import RHYTHMS, WaveConv
 
 STATISTICS = 7
@@ -41,7 +41,7 @@ class RhythmStatistics(nn.Module):
     def __init__(self, rhythms: int, features: int) -> None:
         super().__init__()
         ins, outs = rhythms * STATISTICS, rhythms * features
-        self.widen = nn.Sequential(Norm(ins, shifts=False), TimeConv(ins, outs, 1, rhythms), NormElu(outs))
+        self.widen = nn.Sequential(norm_without_shift(ins), TimeConv(ins, outs, 1, rhythms), NormElu(outs))
 
     def forward(self, bands: list[Tensor]) -> Tensor:
         wide = self.widen(torch.cat([statistics(band) for band in bands], dim=1)[:, :, None])

@@ -4,16 +4,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from preictal_models.layers.conv_blocks import affine, channels_last, max_pool
-from preictal_models.layers.kernels import scoring
-from preictal_models.layers.paths import Tuned
 from preictal_models.windows import Array
 
 
-class LogSpectrogram(Tuned):
+class LogSpectrogram(nn.Module):
     """log10 of the Hann STFT's magnitude, at least 0: (batch, channels, samples) -> (.., frames, bins)."""
 
-    scoring_kernels = "spectra"
     taper: Tensor
     bins: Tensor
 
@@ -24,8 +20,6 @@ class LogSpectrogram(Tuned):
         self.register_buffer("bins", torch.tensor(bins), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.has_kernels(x, self.scoring_kernels) and not x.requires_grad:
-            return scoring.log_spectrogram(x, self.taper, self.hop, self.bins)
         frames = x.unfold(-1, len(self.taper), self.hop)
         return torch.fft.rfft(frames * self.taper)[..., self.bins].abs().clamp_min(1).log10()
 
@@ -42,12 +36,4 @@ class NormConvBlock(nn.Module):
         self.round_up = round_up
 
     def forward(self, x: Tensor) -> Tensor:
-        x = channels_last(x)
-        if self.training:
-            x = self.conv(self.norm(x))
-        else:
-            gain, offset = affine(self.norm)
-            assert self.conv.bias is not None
-            bias = self.conv.weight.sum(dim=(2, 3)) @ offset + self.conv.bias
-            x = functional.conv2d(x, self.conv.weight * gain[:, None, None], bias, self.conv.stride)
-        return (functional.max_pool2d(x, 2, ceil_mode=True) if self.round_up else max_pool(x, (2, 2))).relu()
+        return functional.max_pool2d(self.conv(self.norm(x)), 2, ceil_mode=self.round_up).relu()

@@ -1,15 +1,8 @@
 """STGAT's input layer: each channel's window becomes one value for each of 12 time steps."""
 
-from typing import ClassVar
-
 import numpy as np
 import torch
 from torch import Tensor, nn
-
-from preictal_models.layers.kernels import scoring
-from preictal_models.layers.kernels.library import Group
-from preictal_models.layers.paths import Tuned
-from preictal_models.neural import Scaler
 
 STEPS = 12
 FRAME_S = 5 / STEPS  # a step of the paper's window; a longer step averages several frames
@@ -18,14 +11,13 @@ PHASES = np.arange(4) * np.pi / 2  # after ReLU these four make up an amplitude
 MIXING_GAIN = 4  # Adam's steps have a fixed size, so this sets how fast the average's weights learn
 
 
-class SharedInput(Tuned):
+class SharedInput(nn.Module):
     """One linear layer and ReLU for all steps, then a weighted average of its units.
 
     (batch, channels, samples) -> (batch, channels, 12). The units start as tapered sinusoids, and are
     standardised by the training windows so that weak fast rhythms count as much as strong slow ones.
     """
 
-    scoring_kernels: ClassVar[Group] = "steps"
     centre: Tensor
     scale: Tensor
 
@@ -52,35 +44,9 @@ class SharedInput(Tuned):
         self.centre.copy_(centre)
         self.scale.copy_(torch.where(spread > 1e-6, spread, 1))
 
-    def forward(self, x: Tensor, scaler: Scaler) -> Tensor:
+    def forward(self, x: Tensor) -> Tensor:
         weights = MIXING_GAIN * self.mixing / self.scale
-        values = self.scored(x, scaler, weights) if self.only_scores(x) else self.units(scaler(x)) @ weights
-        return (values - self.centre @ weights).view(*x.shape[:2], STEPS, -1).mean(dim=-1)
-
-    def scored(self, x: Tensor, scaler: Scaler, weights: Tensor) -> Tensor:
-        weight = self.derived(lambda: scoring.packed(self.weight))
-        return scoring.step_input(x, scaler.centre, scaler.scale, weight, self.bias, weights, self.frames)
-
-
-class RoundedInput(SharedInput):
-    """The same layer, scored in 16-bit fixed point: for a network that spends most of its time here.
-
-    It rounds the rises between samples. In the samples themselves, EEG's slow waves would take most of the bits.
-    """
-
-    scoring_kernels = "fixed"
-
-    def scored(self, x: Tensor, scaler: Scaler, weights: Tensor) -> Tensor:
-        levels, rises = self.derived(self._by_rises)
-        sizes = self.frames, self.weight.shape[1]
-        return scoring.rounded_step_input(
-            x, scaler.centre, scaler.scale, rises, self.bias, weights, levels, *sizes
-        )
-
-    def _by_rises(self) -> tuple[Tensor, Tensor]:
-        """A rise lifts all later samples, so its weight is the sum of theirs."""
-        later = self.weight.double().flip(1).cumsum(1).flip(1).float()
-        return later[:, 0].contiguous(), scoring.rounded(later[:, 1:])
+        return (self.units(x) @ weights - self.centre @ weights).view(*x.shape[:2], STEPS, -1).mean(dim=-1)
 
 
 class DenseInput(nn.Linear):
@@ -89,8 +55,8 @@ class DenseInput(nn.Linear):
     def __init__(self, samples: int, rate_hz: float) -> None:
         super().__init__(samples, STEPS)
 
-    def forward(self, x: Tensor, scaler: Scaler) -> Tensor:  # type: ignore[override]
-        return super().forward(scaler(x)).relu()
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x).relu()
 
 
 INPUT_LAYERS = {"shared": SharedInput, "dense": DenseInput}

@@ -4,21 +4,18 @@ import math
 
 import pywt
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from preictal_models.base import Problem
 from preictal_models.errors import ModelError
-from preictal_models.layers.kernels import scoring
-from preictal_models.layers.kernels.functions import WaveletStep
-from preictal_models.layers.paths import Tuned
 
 RHYTHMS = ("gamma", "beta", "alpha", "theta", "delta")
 LOWEST_RATE_HZ = 128
 FEWEST_COEFFICIENTS = 8
 
 
-class WaveConv(Tuned):
+class WaveConv(nn.Module):
     """(..., time) -> one (..., time / stride) for each of RHYTHMS. The window wraps around at its ends."""
 
     taps: Tensor
@@ -49,24 +46,14 @@ class WaveConv(Tuned):
         return x[..., -self.samples :]
 
     def forward(self, x: Tensor) -> list[Tensor]:
-        if self.only_scores(x):
-            return list(self.joined(x).split([x.shape[-1] // stride for stride in self.strides], dim=-1))
         details = []
         for _ in range(self.levels):
             x, detail = self.step(x)
             details.append(detail)
         return [*details[-4:], x]
 
-    def joined(self, x: Tensor) -> Tensor:
-        """The rhythms, end to end."""
-        if self.only_scores(x):
-            return scoring.rhythms(x, self.taps, self.levels)
-        return torch.cat(self(x), dim=-1)
-
     def step(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The approximation and the detail (CLEP, Eq. 5)."""
-        if self.has_kernels(x):
-            return WaveletStep.apply(x, self.taps)
         rows = functional.pad(x.reshape(-1, 1, x.shape[-1]), (3, 3), mode="circular")
         low, high = functional.conv1d(rows, self.taps, stride=2).unbind(1)
         return low.reshape(*x.shape[:-1], -1), high.reshape(*x.shape[:-1], -1)

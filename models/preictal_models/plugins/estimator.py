@@ -9,10 +9,10 @@ import skops.io
 from scipy import special
 from sklearn.base import clone
 
-from preictal_models.bandpower import band_power_feature
-from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, Signal, TrainingData
+from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, SignalSettings, TrainingData
+from preictal_models.baselines.bandpower import band_power_feature
 from preictal_models.errors import Diverged, ModelError
-from preictal_models.plugins.loading import Plugin, json_defaults
+from preictal_models.plugins.plugin import Plugin, json_defaults
 from preictal_models.windows import Array, Feature, Windows
 
 TRAINING_BYTES = 2**29  # of features; a larger training set is thinned
@@ -53,8 +53,8 @@ class PluginEstimator(Model):
             self.feature = band_power_feature(problem.rate_hz)
 
     @classmethod
-    def signal(cls, params: Params, lookahead: bool) -> Signal:
-        return Signal(rate_hz=cls.plugin.rate_hz)
+    def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
+        return SignalSettings(rate_hz=cls.plugin.rate_hz)
 
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         data.train.require_two_classes()
@@ -134,7 +134,7 @@ def estimator_model(plugin: Plugin, estimator: Any) -> type[Model]:
         raise ModelError(f"Model {plugin.name} needs a `predict_proba` or a `decision_function` method.")
     defaults = json_defaults(template.get_params())
     members = {
-        "source": "the user's own estimator",
+        "citation": "the user's own estimator",
         "defaults": defaults,
         "space": plugin.space(defaults),
         "plugin": plugin,

@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from preictal_models.base import Model, Params, Signal
+from preictal_models.base import Model, Params, SignalSettings
 from preictal_models.errors import ModelError
-from preictal_models.neural import NeuralModel, Scaler
-from preictal_models.plugins.loading import Plugin, json_defaults
+from preictal_models.layers.scaler import Scaler
+from preictal_models.plugins.plugin import Plugin, json_defaults
+from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Windows
 
 SUPPLIED = ("channels", "samples", "classes", "rate_hz", "channel_names")
@@ -20,11 +21,10 @@ class PluginNetwork(NeuralModel):
     plugin: ClassVar[Plugin]
     module_class: ClassVar[type[nn.Module]]
     arguments: ClassVar[tuple[str, ...]]
-    folds_norms = False
 
     @classmethod
-    def signal(cls, params: Params, lookahead: bool) -> Signal:
-        return Signal(rate_hz=cls.plugin.rate_hz)
+    def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
+        return SignalSettings(rate_hz=cls.plugin.rate_hz)
 
     def build(self) -> nn.Module:
         problem = self.problem
@@ -65,7 +65,7 @@ def network_model(plugin: Plugin, module_class: Any) -> type[Model]:
             )
     defaults = TRAINING | json_defaults(own)
     members = {
-        "source": "the user's own network",
+        "citation": "the user's own network",
         "defaults": defaults,
         "space": plugin.space(defaults),
         "plugin": plugin,

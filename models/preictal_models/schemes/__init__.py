@@ -1,1 +1,1 @@
-"""What is done around a network's training: ICA, active learning and contrastive pretraining."""
+"""What some papers do around their networks: shared model families, active learning, pretraining, explanations."""

@@ -9,11 +9,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from preictal_models.artefacts import Limiter, changed
 from preictal_models.base import Arrays, Run, TrainingData
 from preictal_models.errors import ModelError
-from preictal_models.neural import SCALING_WINDOWS, Scaler
+from preictal_models.layers.scaler import Scaler
 from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
+from preictal_models.training.artefacts import Limiter, changed
+from preictal_models.training.neural import SCALING_WINDOWS
 from preictal_models.windows import Array, Windows
 
 WINDOWS_PER_EPOCH = 4096

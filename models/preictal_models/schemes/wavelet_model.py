@@ -1,19 +1,18 @@
-"""What the four wavelet models share: the choice of path, and explanations."""
+"""What the four wavelet models share: the stages of their networks, and explanations."""
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from preictal_models.base import Arrays
-from preictal_models.grad_cam import evidence, shares
-from preictal_models.layers.paths import choose_path
 from preictal_models.layers.wavelet import WaveConv
-from preictal_models.neural import NeuralModel, within_memory
+from preictal_models.schemes.grad_cam import evidence, shares
 from preictal_models.space import Choice, Space
+from preictal_models.training.neural import NeuralModel, within_memory
 from preictal_models.windows import Array, Windows
 
 EXPLAINED_WINDOWS = 128
@@ -47,12 +46,6 @@ class StagedNetwork(nn.Module):
 class WaveletModel(NeuralModel):
     network: StagedNetwork
     allowed: ClassVar[Space] = SHARED_LIMITS
-
-    def built(self) -> Any:
-        network = super().built()
-        # Scoring and GPUs never take the bfloat16 kernels: each layer looks at its mode and its input.
-        choose_path(network, "bfloat16" if self.params["precision"] == "auto" else "float32")
-        return network
 
     def explain(self, windows: Windows) -> Arrays:
         """The embedding covers every window; the rest comes from at most EXPLAINED_WINDOWS of them."""

@@ -85,7 +85,7 @@ def inspect(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Show what a data set holds, and what a protocol makes of it."""
-    from preictal.search.sweepfile import inline
+    from preictal.search.plan.sweepfile import inline
 
     report = api.inspect(data, inline(protocol), patients=listed(patients), signal=signal, blind=blind)
     if as_json:

@@ -22,9 +22,9 @@ def doctor(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Check that this machine, or a cluster, can run a sweep."""
-    from preictal.search.doctor import diagnose
+    from preictal.search.ray.doctor import diagnose
     from preictal.storage.workspace import Workspace
-    from preictal_datasets.storage import absolute
+    from preictal_datasets.io.storage import absolute
 
     with aside():
         report = diagnose(Workspace.at(workspace), address, data and absolute(data), say)
@@ -49,7 +49,7 @@ def optuna(
     """Write the searches as an Optuna SQLite store."""
     import shlex
 
-    from preictal.results.studies import export_studies
+    from preictal.results.analysis.studies import export_studies
     from preictal.storage.workspace import Workspace
     from preictal.tracking.client import sqlite_uri
 

@@ -20,6 +20,6 @@ PatientsOption = Annotated[list[str] | None, Option("--patients", metavar="A,B",
 
 def listed(values: list[str] | None) -> list | None:
     """An option given once with commas, once as JSON, or several times."""
-    from preictal.search.sweepfile import as_list
+    from preictal.search.plan.sweepfile import as_list
 
     return [item for value in values for item in as_list(value)] if values else None

@@ -37,7 +37,7 @@ def score(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Score anyone's predictions."""
-    from preictal.search.sweepfile import inline
+    from preictal.search.plan.sweepfile import inline
 
     report = api.score(
         predictions,

@@ -23,7 +23,7 @@ def leaderboard(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Print the results beside the published ones."""
-    from preictal.results.tables import to_csv, to_latex
+    from preictal.results.leaderboard.tables import to_csv, to_latex
 
     if as_json + as_csv + as_latex > 1:
         raise InputError("Give only one of --json, --csv and --latex.")
@@ -35,7 +35,7 @@ def leaderboard(
 
 
 def show_leaderboard(board: dict[str, Any]) -> None:
-    from preictal.results.tables import group_marks, group_notes, group_title, grouped
+    from preictal.results.leaderboard.tables import group_marks, group_notes, group_title, grouped
 
     if not board["rows"]:
         _show_papers()
@@ -54,8 +54,8 @@ def show_leaderboard(board: dict[str, Any]) -> None:
 
 
 def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
+    from preictal.results.leaderboard.tables import row_marks, seeds_text
     from preictal.results.metrics import ABSENT, METRICS, leading_metrics
-    from preictal.results.tables import row_marks, seeds_text
 
     names = leading_metrics(group["task"], group["leaks"])[1:]
     judged = any(row["skill"]["shown"] is not None for row in rows) and not group["leaks"]
@@ -76,7 +76,7 @@ def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
 
 def show_blind(report: dict[str, Any]) -> None:
     """The floor of `inspect --blind`."""
-    from preictal.results.floor import READS
+    from preictal.results.leaderboard.floor import READS
     from preictal.results.metrics import leading_metrics
 
     protocol, blind = report["protocol_fields"], report["blind"]
@@ -97,7 +97,7 @@ def show_blind(report: dict[str, Any]) -> None:
 
 
 def show_audit(report: dict[str, Any]) -> None:
-    from preictal.results.floor import floor_of
+    from preictal.results.leaderboard.floor import floor_of
 
     show(f"\n{report['model']} on {report['dataset']}{' (SIMULATED)' if report['simulated'] else ''}\n")
     lines = [
@@ -125,10 +125,10 @@ def _blind_line(blind: dict[str, Any], names: Sequence[str], indent: str = "") -
 
 
 def _show_published(rows: list[dict[str, Any]]) -> None:
-    from preictal.results.comparability import nearest
+    from preictal.results.leaderboard.tables import all_differences
     from preictal.results.metrics import METRICS
-    from preictal.results.published import source
-    from preictal.results.tables import all_differences
+    from preictal.results.published.comparability import nearest
+    from preictal.results.published.papers import cited
 
     for row in rows:
         if not row["folds_done"] or not (items := nearest(row["published"])):
@@ -146,7 +146,7 @@ def _show_published(rows: list[dict[str, Any]]) -> None:
             for item in items
         ]
         show()
-        _wrap(f"{row['label']} beside {source(items[0]['paper'], items[0]['table'])}")
+        _wrap(f"{row['label']} beside {cited(items[0]['paper'], items[0]['table'])}")
         show()
         show_table(["", "ours", *floor, "published", "difference", ""], lines, left=(0, 4 + len(floor)))
         show()
@@ -156,7 +156,7 @@ def _show_published(rows: list[dict[str, Any]]) -> None:
 
 def _show_papers() -> None:
     from preictal.results.metrics import METRICS
-    from preictal.results.published import headline_rows
+    from preictal.results.published.papers import headline_rows
 
     names = (
         "auc",

@@ -35,8 +35,8 @@ def mlflow(
     port: PortOption = 5000, host: HostOption = "127.0.0.1", workspace: WorkspaceOption = None
 ) -> None:
     """Serve MLflow's UI."""
-    from preictal.results.links import newest_sweep_page
-    from preictal.results.reading import store_of
+    from preictal.results.stored.links import newest_sweep_page
+    from preictal.results.stored.reading import store_of
     from preictal.storage.workspace import Workspace
     from preictal.tracking.publisher import mirror
     from preictal.tracking.serving import SERVER_SETTINGS, ui_command

@@ -145,18 +145,29 @@ def models(
         show_json(report)
         return
     speeds = ("train_ms_per_window", "infer_ms_per_window") if time else ()
-    headings = ["model", "source", "search space", "parameters", *(["train ms", "infer ms"] if time else [])]
+    headings = [
+        "model",
+        "source",
+        "search space",
+        "path",
+        "parameters",
+        *(["train ms", "infer ms"] if time else []),
+    ]
     rows = [
         [
             m["name"],
             m["source"],
             _space(m["search"]),
+            m["path"],
             f"{m['parameters']:,}",
             *(number(m[s], 2) for s in speeds),
         ]
         for m in report["models"]
     ]
-    show_table(headings, rows, left=(0, 1, 2))
+    show_table(headings, rows, left=(0, 1, 2, 3))
+    show()
+    for path, reason in dict.fromkeys((m["path"], m["path_reason"]) for m in report["models"]):
+        show(f"Path {path}: {reason}.")
     for model in report["models"]:
         if model["variants"]:
             show(

@@ -8,7 +8,7 @@ from preictal.errors import LeakError
 from preictal.evaluation.cohort import Cohort, Fold, Side
 from preictal.evaluation.labels import preictal_span
 from preictal.evaluation.spans import TICK_S, shared_s
-from preictal_datasets.signal.twins import Place, Twin
+from preictal_datasets.signal.twins import Occurrence, Twin
 from preictal_models.windows import Array
 
 Spans = dict[str, Array]  # patient -> (start_s, end_s) rows
@@ -96,7 +96,7 @@ def _fault(
     return None
 
 
-def _reaches(cohort: Cohort, side: Side, place: Place, twin: Twin) -> bool:
+def _reaches(cohort: Cohort, side: Side, place: Occurrence, twin: Twin) -> bool:
     if place.patient not in side:
         return False
     starts_s, ends_s = cohort.table(place.patient).spans(side[place.patient]).T

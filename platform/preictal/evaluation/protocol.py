@@ -166,7 +166,7 @@ def load_protocol(given: ProtocolLike, folder: Path = Path()) -> Protocol:
         path = folder / Path(given).expanduser()
         if len(str(given)) > 4000 or not path.is_file():
             raise InputError(f"{unknown('protocol', str(given), PRESETS)} Or give the path of a YAML file.")
-        from preictal_datasets.documents import read_document
+        from preictal_datasets.tables.documents import read_document
 
         fields = read_document(path)
     if not isinstance(fields, Mapping):

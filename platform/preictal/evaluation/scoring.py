@@ -11,7 +11,7 @@ from preictal.evaluation.chance import CLUSTER_HOURS, binomial_p, chance_sensiti
 from preictal.evaluation.labels import Table
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.spans import TICK_S, holder
-from preictal_models.objective import class_aucs
+from preictal_models.training.objective import class_aucs
 from preictal_models.windows import UNLABELLED, Array
 
 SCORER_VERSION = 1  # raise it when a tally changes: stored tallies are then recomputed from probabilities

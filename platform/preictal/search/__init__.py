@@ -1,1 +1,1 @@
-"""Planning and running sweeps. Only `cluster` and `tuning` know Ray."""
+"""Sweeps: `plan` makes studies, `run` trains them, `ray` spreads that over `workers`, and `cost` foretells it."""

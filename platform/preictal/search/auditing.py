@@ -3,10 +3,10 @@
 from typing import Any
 
 from preictal.errors import InputError
-from preictal.results.audit import SPLITS, audit_reports
-from preictal.results.reading import store_of
-from preictal.results.sweeps import read_sweeps
-from preictal.search.sweepfile import Sweep
+from preictal.results.analysis.audit import SPLITS, audit_reports
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import read_sweeps
+from preictal.search.plan.sweepfile import Sweep
 from preictal.search.sweeping import Launch, run_sweep
 
 

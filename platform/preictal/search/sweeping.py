@@ -10,20 +10,22 @@ from typing import Any
 from rich.console import Console
 
 from preictal.errors import InputError, WorkError
-from preictal.search.cluster import Embedding, address_of, connected, dashboard_token, reachable, threads
-from preictal.search.devices import with_usage
-from preictal.search.entries import model_class
-from preictal.search.extending import extend
-from preictal.search.jobs import Context
-from preictal.search.machine import usable_cpus
-from preictal.search.memory import workers_that_fit
-from preictal.search.nodes import check_workers, requests_for
-from preictal.search.planning import Work, plan_sweep
-from preictal.search.progress import Display
-from preictal.search.schedule import Schedule
-from preictal.search.summaries import failure_summary, introduction
-from preictal.search.sweepfile import Sweep
-from preictal.search.trial import describe, run_job
+from preictal.search.cost.memory import workers_that_fit
+from preictal.search.plan.entries import model_class
+from preictal.search.plan.extending import extend
+from preictal.search.plan.planning import Work, plan_sweep
+from preictal.search.plan.summaries import failure_summary, introduction
+from preictal.search.plan.sweepfile import Sweep
+from preictal.search.ray.cluster import address_of, connected
+from preictal.search.ray.depot import reachable
+from preictal.search.ray.embedded import Embedding, dashboard_token
+from preictal.search.ray.nodes import check_workers, requests_for
+from preictal.search.run.devices import with_usage
+from preictal.search.run.jobs import Context
+from preictal.search.run.progress import Display
+from preictal.search.run.schedule import Schedule
+from preictal.search.run.trial import describe, run_job
+from preictal.search.workers.machine import usable_cpus
 from preictal.storage.ledger import Ledger
 from preictal.storage.live import forget_live
 from preictal.storage.records import Entry, Record, timelines_to_json
@@ -92,9 +94,10 @@ class _Driver:
         self.ledger, self.publisher, self.display = ledger, publisher, display
         self.ran = 0
         self.cramped: set[str] = set()  # nodes whose caches were seen to be too small
+        self.routes: set[tuple[str, str]] = set()  # each model and path that was announced
         self.schedule = Schedule(work.plan, work.studies, ledger.records(), self._keep)
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
-        place = (ledger.depot, launch.workspace.cache, threads(sweep.resources))
+        place = (ledger.depot, launch.workspace.cache, sweep.resources.threads)
         self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s, launch.share)
         if (gpus := sweep.resources.gpus) is not None:
             self.context = replace(self.context, gpu=gpus > 0)
@@ -122,7 +125,7 @@ class _Driver:
         entries = [entry for entry in self.work.plan.entries if self.schedule.remaining[entry.key]]
         embedding = None if address_of(launch.address) else self._embedding(entries)
         with connected(launch.address, launch.workspace.folder, embedding) as cluster:
-            from preictal.search.tuning import run_on_ray  # only now, as Ray reads its settings on import
+            from preictal.search.ray.tuning import run_on_ray  # only now, as Ray reads its settings on import
 
             if port := cluster.embedded and launch.ray_dashboard:
                 token = dashboard_token(launch.workspace.folder)
@@ -168,6 +171,10 @@ class _Driver:
         self.display.note(record)
         self.ran += 1
         rebuilt, node = record.details.get("rebuilt_cache_entries", 0), record.details.get("node", "")
+        model, route = self.context.entries[record.entry].model, record.details.get("route")
+        if route and (model, route["path"]) not in self.routes:
+            self.routes.add((model, route["path"]))
+            self.display.say(f"  {model} takes the {route['path']} path on {node}: {route['reason']}.")
         if rebuilt >= CRAMPED and node not in self.cramped:
             self.cramped.add(node)
             self.display.say(

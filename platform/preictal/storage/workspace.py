@@ -9,7 +9,7 @@ from typing import Self
 
 from preictal.errors import InputError
 from preictal.storage.depot import FolderDepot, digest
-from preictal_datasets.access import access_hint
+from preictal_datasets.io.access import access_hint
 
 FORMAT = 1
 DEFAULT = "preictal-runs"

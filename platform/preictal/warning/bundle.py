@@ -11,7 +11,7 @@ from typing import Any
 from preictal.errors import InputError
 from preictal.evaluation.alarms import AlarmRule
 from preictal.storage.arrays import pack, unpack
-from preictal_datasets.preprocessing import Preprocessing
+from preictal_datasets.signal.preprocessing import Preprocessing
 from preictal_models.base import Arrays, Model, Problem, Task
 
 FORMAT = 2
@@ -41,7 +41,7 @@ class Bundle:
         return Problem(self.preprocessing.channels, rate_hz, round(self.window_s * rate_hz), self.task)
 
     def build(self, model_file: str | Path | None = None) -> Model:
-        from preictal.search.entries import read_plugin
+        from preictal.search.plan.entries import read_plugin
         from preictal_models.ensemble import together
         from preictal_models.registry import find
 

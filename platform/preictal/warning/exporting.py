@@ -12,14 +12,14 @@ from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.cohort import EVERYTHING
-from preictal.results.reading import store_of
-from preictal.results.rescoring import fold_traces, rescore
-from preictal.results.sweeps import FoldResult, StoredSweep, read_sweeps
-from preictal.search.fitting import Fitting
-from preictal.search.jobs import Context, Job, Member
-from preictal.search.planning import file_contents, fingerprint
-from preictal.search.refit import Final, train_members
-from preictal.search.trial import pretrain
+from preictal.results.analysis.rescoring import fold_traces, rescore
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
+from preictal.search.plan.planning import file_contents, fingerprint
+from preictal.search.run.fitting import Fitting
+from preictal.search.run.jobs import Context, Job, Member
+from preictal.search.run.refit import Final, train_members
+from preictal.search.run.trial import pretrain
 from preictal.storage.depot import FolderDepot
 from preictal.storage.records import Entry, Plan
 from preictal.storage.workspace import Workspace
@@ -101,11 +101,13 @@ def _train(
 ) -> Bundle:
     plan, chosen = sweep.plan, _chosen_fold(entry, folds)
     dataset, name = open_dataset(data or plan.dataset["root"]), chosen.patient
-    patients, sources = {p.id: p for p in dataset.patients}, tuple(chosen.details["sources"])
-    for needed in (name, *sources):
+    patients, pretraining_cases = {p.id: p for p in dataset.patients}, tuple(chosen.details["sources"])
+    for needed in (name, *pretraining_cases):
         if needed not in patients:
             raise unknown(f"patient in {dataset.root}:", needed, patients)
-    used = [p for p in dataset.patients if p.id in (name, *sources) or entry.protocol.pools_patients]
+    used = [
+        p for p in dataset.patients if p.id in (name, *pretraining_cases) or entry.protocol.pools_patients
+    ]
     contents = file_contents(dataset, used, workspace.cache)
     with tempfile.TemporaryDirectory() as scratch:
         context = Context(plan, dataset, contents, FolderDepot(Path(scratch)), workspace.cache)
@@ -114,7 +116,13 @@ def _train(
             raise InputError(f"{name} cannot be trained on: {reason}.")
         fold = cohort.fold(name, EVERYTHING)
         job = Job(
-            "export", "refit", "export", entry.key, ((name, EVERYTHING),), entry.params, sources=sources
+            "export",
+            "refit",
+            "export",
+            entry.key,
+            ((name, EVERYTHING),),
+            entry.params,
+            pretraining_cases=pretraining_cases,
         )
         fitting = Fitting(job, context, fold)
         members = [_supplied(workspace, fitting, member) for member in _members(plan, entry, chosen)]
@@ -125,7 +133,7 @@ def _train(
     changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
     about = {
         "label": entry.model,
-        "source": fitting.model.source,
+        "source": fitting.model.citation,
         "patient": name,
         "dataset": dataset.name,
         "hours": patients[name].hours,
@@ -146,7 +154,7 @@ def _train(
         entry.protocol.task,
         entry.protocol.window_s,
         entry.protocol.step_s,
-        fitting.reading.preprocessing[name],
+        fitting.model_input.preprocessing[name],
         replace(rule, filter_length_s=chosen.rule.filter_length_s, threshold=chosen.rule.threshold),
         about,
         final.model.state(),
@@ -162,7 +170,9 @@ def _members(plan: Plan, entry: Entry, chosen: FoldResult) -> list[Member]:
         "seed": plan.seed_of(entry),
     }
     return [
-        Member(own["params"], own["seed"], sources=tuple(own["sources"]), pretrained=own["pretrained"])
+        Member(
+            own["params"], own["seed"], pretraining_cases=tuple(own["sources"]), pretrained=own["pretrained"]
+        )
         for own in chosen.details.get("members", [alone])
     ]
 
@@ -176,7 +186,9 @@ def _supplied(workspace: Workspace, fitting: Fitting, member: Member) -> Member:
         member.pretrained
     )
     if not weights:  # the sweep ran in another workspace
-        job = replace(fitting.job, kind="pretraining", params=member.params, sources=member.sources)
+        job = replace(
+            fitting.job, kind="pretraining", params=member.params, pretraining_cases=member.pretraining_cases
+        )
         (record,) = pretrain(Fitting(job, context, fitting.fold))
         weights = context.depot.get(record.files["pretrained.safetensors"]) or b""
     context.depot.put(member.pretrained, weights)

@@ -13,8 +13,8 @@ from preictal.evaluation.scoring import alarm_probability
 from preictal.evaluation.spans import TICK_S
 from preictal.warning.bundle import read_bundle
 from preictal.warning.live import LiveAlarms
-from preictal_datasets.channels import montage
-from preictal_datasets.preprocessing import Stream
+from preictal_datasets.eeg.channels import montage
+from preictal_datasets.signal.preprocessing import Stream
 from preictal_models.windows import Array, Windows
 
 WINDOWS_AT_ONCE = 32

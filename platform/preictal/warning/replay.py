@@ -13,8 +13,8 @@ from preictal.evaluation.spans import TICK_S
 from preictal.warning.bundle import read_bundle
 from preictal.warning.monitor import Monitor, Reading
 from preictal_datasets.errors import DataError
-from preictal_datasets.preprocessing import Preprocessing
-from preictal_datasets.signals import open_files, read_chunks
+from preictal_datasets.signal.chunks import open_files, read_chunks
+from preictal_datasets.signal.preprocessing import Preprocessing
 from preictal_datasets.timeline import Recording
 
 

@@ -1,0 +1,1 @@
+"""Bytes, text and dates from a disk or an object store, within bounds."""

@@ -1,0 +1,1 @@
+"""The tables and documents that users write: CSV, spreadsheets and YAML."""

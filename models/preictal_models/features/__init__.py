@@ -1,0 +1,1 @@
+"""What is computed from a window or a montage, with nothing fitted."""

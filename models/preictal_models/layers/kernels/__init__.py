@@ -1,1 +1,0 @@
-"""Processor kernels in C, and their gradients. docs/models/fast-paths.md describes them."""

@@ -1,0 +1,182 @@
+"""The training loop: balanced epochs, averaged weights, checkpoints, and the GPU's precision and memory."""
+
+from collections.abc import Callable
+from dataclasses import astuple
+from typing import Any, Protocol
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from preictal_models.base import Arrays, Run
+from preictal_models.errors import Diverged
+from preictal_models.training.convergence import Descent, Epoch
+from preictal_models.training.devices import Precision, batches_of
+from preictal_models.training.objective import validation_figures
+from preictal_models.windows import Array, Windows
+
+WATCHED_PER_CLASS = 64  # validation windows scored after every epoch, for the learning curve
+WATCHED_CALIBRATION = 32  # training windows that set the batch statistics for that
+LABELLING_CALIBRATION = 128  # and those that do before a curriculum asks the network
+RECENCY = 4  # step t counts in the averaged weights as t to this power: the last quarter makes three quarters
+
+
+class Trainable(Protocol):
+    """What the loop needs of a `NeuralModel`."""
+
+    network: nn.Module
+    params: dict[str, Any]
+    seed: int
+
+    @property
+    def device(self) -> torch.device: ...
+    def optimizer(self) -> torch.optim.Optimizer: ...
+    def batch_loss(self, windows: Windows) -> Tensor: ...
+    def calibrate(self, train: Windows, most: int = ...) -> None: ...
+    def predict(self, windows: Windows) -> Array: ...
+    def state(self) -> Arrays: ...
+    def load_state(self, state: Arrays) -> None: ...
+
+
+class Curriculum(Protocol):
+    """Changes the training set between epochs. Epochs count only once it has settled."""
+
+    @property
+    def settled(self) -> bool: ...
+    def windows(self) -> Windows: ...
+    def advance(self) -> None: ...
+    def state(self) -> Arrays: ...
+    def load_state(self, state: Arrays) -> None: ...
+
+
+class Trainer:
+    def __init__(self, model: Trainable, run: Run, loss: Callable[[Windows], Tensor] | None = None) -> None:
+        self.model, self.run = model, run
+        self.loss = loss or model.batch_loss
+        model.network.to(run.device)
+        self.optimizer = model.optimizer()
+        self.on_gpu = model.device.type == "cuda"
+        self.precision = Precision.of(model.device.type, model.params)
+        self.scaler = self.precision.scaler()
+        self.pieces = 1  # a batch is cut into this many when memory runs out
+        self.passes = self.epoch = 0
+        self.descent = Descent()
+        self.weights = [p.detach() for p in model.network.parameters() if p.requires_grad]
+        self.average = [weight.clone() for weight in self.weights]
+
+    def fit(self, train: Windows, validation: Windows | None, curriculum: Curriculum | None = None) -> int:
+        """Train until the loss has converged, keep the average of the late weights, and return the epochs."""
+        train.require_two_classes()
+        checkpoints = self.run.checkpoints
+        if checkpoints and (saved := checkpoints.load()):
+            self._restore(saved, curriculum)
+        watched = validation.thinned(WATCHED_PER_CLASS) if validation else None
+        while self.epoch < self.run.max_epochs:
+            counts = curriculum is None or curriculum.settled
+            loss = self._pass(curriculum.windows() if curriculum else train, counts)
+            if curriculum and not counts:
+                self.model.calibrate(train, LABELLING_CALIBRATION)
+                curriculum.advance()
+            elif self._end_epoch(loss, train, watched):
+                break
+            if checkpoints and checkpoints.due():
+                checkpoints.save(self._snapshot(curriculum))
+        torch._foreach_copy_(self.weights, self.average)
+        self.model.calibrate(train)
+        return self.epoch
+
+    def step(self, batch: Windows) -> Tensor:
+        """One update. After running out of memory, its gradient is gathered from smaller pieces."""
+        while True:
+            self.optimizer.zero_grad()
+            try:
+                with self.precision.step():
+                    total = self._gather(batch)
+                break
+            except torch.OutOfMemoryError:
+                if len(batch) < 4 * self.pieces:  # batch norm needs two windows in a piece
+                    raise
+            self.pieces *= 2
+            torch.cuda.empty_cache()
+        self.scaler.step(self.optimizer)
+        self.scaler.update()
+        return total
+
+    def _gather(self, batch: Windows) -> Tensor:
+        total = torch.zeros((), device=self.model.device)
+        for index in np.array_split(np.arange(len(batch)), max(1, min(self.pieces, len(batch) // 2))):
+            with self.precision.forward():
+                loss = self.loss(batch[index]) * (len(index) / len(batch))
+            self.scaler.scale(loss).backward()
+            total += loss.detach()
+        return total
+
+    def _pass(self, train: Windows, counts: bool) -> float:
+        # Seeding each pass makes a resumed fit equal an unbroken one without storing generator states.
+        self.passes += 1
+        rng = np.random.default_rng([self.model.seed, self.passes])
+        torch.manual_seed(int(rng.integers(2**31)))
+        drawn, run = train.balanced(rng), self.run
+        size = Epoch.of(len(drawn), self.model.params["batch_size"], run.max_epochs, run.epoch_windows)
+        while len(drawn) < size.windows:
+            drawn = drawn.joined(train.balanced(rng))
+        self.model.network.train()
+        losses = []
+        for batch in batches_of(
+            drawn, np.array_split(np.arange(size.windows), size.steps), ahead=self.on_gpu
+        ):
+            losses.append(self.step(batch))
+            step = self.descent.steps + len(losses)
+            torch._foreach_lerp_(self.average, self.weights, (RECENCY + 1) / (RECENCY + step))
+        loss = float(torch.stack(losses).mean())
+        if not np.isfinite(loss):
+            raise Diverged(f"the training loss is {loss} in epoch {self.passes}")
+        if self.passes == 1:
+            self.descent.first = float(losses[0])
+        if counts:
+            self.descent.add(loss, size.steps)
+        return loss
+
+    def _end_epoch(self, loss: float, train: Windows, watched: Windows | None) -> bool:
+        self.epoch += 1
+        figures = {"training_loss": loss, "steps": self.descent.steps}
+        if watched:
+            self.model.calibrate(train, WATCHED_CALIBRATION)
+            figures |= validation_figures(watched.labels, self.model.predict(watched))
+        return self.run.report(self.epoch, figures) or self.descent.converged(self.model.params["patience"])
+
+    def _snapshot(self, curriculum: Curriculum | None) -> Arrays:
+        counters = (self.passes, self.epoch, self.pieces)
+        state = {"counters": np.array(counters), "descent": np.array(astuple(self.descent), float)}
+        parts = {"now": self.model.state()}
+        parts["average"] = {str(i): weight.cpu().numpy().copy() for i, weight in enumerate(self.average)}
+        parts["curriculum"] = curriculum.state() if curriculum else {}
+        parts["scaler"] = {name: np.array([value]) for name, value in self.scaler.state_dict().items()}
+        for index, slots in self.optimizer.state_dict()["state"].items():
+            parts[f"optimizer{index}"] = {slot: value.cpu().numpy().copy() for slot, value in slots.items()}
+        return state | {f"{part}/{k}": v for part, arrays in parts.items() for k, v in arrays.items()}
+
+    def _restore(self, state: Arrays, curriculum: Curriculum | None) -> None:
+        parts: dict[str, Arrays] = {}
+        for name, value in state.items():
+            part, _, key = name.partition("/")
+            parts.setdefault(part, {})[key] = value
+        self.passes, self.epoch, self.pieces = state["counters"].tolist()
+        self.descent = Descent(*state["descent"].tolist())
+        for index, weight in enumerate(self.average):
+            weight.copy_(torch.tensor(parts["average"][str(index)]))
+        self.model.load_state(parts["now"])
+        if "scaler" in parts:  # only half precision has one
+            self.scaler.load_state_dict({name: value.item() for name, value in parts["scaler"].items()})
+        slots = {
+            int(part.removeprefix("optimizer")): {slot: torch.tensor(v) for slot, v in arrays.items()}
+            for part, arrays in parts.items()
+            if part.startswith("optimizer")
+        }
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": slots})
+        for parameter, kept in self.optimizer.state.items():
+            # A fused optimiser walks raw memory, so its moments need the parameter's own layout.
+            shaped = {slot: value for slot, value in kept.items() if value.dim() > 1}
+            kept.update({slot: torch.empty_like(parameter).copy_(value) for slot, value in shaped.items()})
+        if curriculum:
+            curriculum.load_state(parts.get("curriculum", {}))

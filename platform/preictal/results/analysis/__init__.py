@@ -1,0 +1,1 @@
+"""Closer looks at one sweep, patient or fold."""

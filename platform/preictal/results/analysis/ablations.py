@@ -1,0 +1,69 @@
+"""What leaving a part out of a model costs, here and in its paper."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from preictal.results.leaderboard.pairs import paired_tests
+from preictal.results.published.comparability import nearest
+from preictal.results.published.papers import figures
+
+Row = dict[str, Any]
+
+
+def ablations(rows: Sequence[Row], metric: str) -> list[Row]:
+    """Each variant of a group's finished models, as its change from the whole model.
+
+    A paper's variants are listed too when they were not run. A model with settings of its own is left out.
+    """
+    plain: dict[str, Row] = {}
+    for row in rows:
+        if row["rank"] and not row["own_settings"]:
+            plain.setdefault(row["name"], row)
+    found = []
+    for name, whole in plain.items():
+        if "/" in name or whole["external"]:
+            continue
+        theirs = _published(name, whole, metric)
+        for variant in dict.fromkeys([*plain, *theirs]):
+            if variant.startswith(f"{name}/"):
+                found.append(_change(variant, plain.get(variant), whole, theirs, metric))
+    return found
+
+
+def _published(name: str, whole: Row, metric: str) -> dict[str, Row]:
+    """The variants of the nearest experiment that has any, each with its change from the whole model."""
+    for item in whole["published"]:
+        experiment = (item["paper"], item["dataset"], item["task"], item["validation"])
+        if item["metric"] == metric and item["task"] == whole["task"]:
+            variants = {
+                f.model: {
+                    "paper": f.paper,
+                    "table": f.table,
+                    "value": f.value,
+                    "change": f.value - item["value"],
+                }
+                | {"differences": item["differences"]}
+                for f in figures()
+                if (f.experiment, f.metric) == (experiment, metric)
+                and f.model.startswith(f"{name}/")
+                and f.value is not None
+            }
+            if variants:
+                return variants
+    return {}
+
+
+def _change(variant: str, row: Row | None, whole: Row, theirs: Mapping[str, Row], metric: str) -> Row:
+    test = next(iter(paired_tests([row, whole], metric)), {}) if row else {}
+    published = theirs.get(variant)
+    if published:
+        own = [d for item in nearest(row["published"]) for d in item["differences"]] if row else []
+        differences = list(dict.fromkeys([*published["differences"], *own]))
+        published = published | {"differences": differences, "comparable": not differences}
+    return {
+        "variant": variant,
+        "value": row and row[metric],
+        "change": test.get("difference"),
+        "interval": test.get("interval"),
+        "published": published,
+    }

@@ -1,0 +1,92 @@
+"""What a fold's final model stored about itself, laid out for drawing."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from preictal.results.stored.sweeps import FoldResult
+from preictal.storage.arrays import unpack
+from preictal.tracking.store import Store
+from preictal_models.base import Arrays
+from preictal_models.features.positions import positions
+from preictal_models.windows import Array
+
+Points = list[dict[str, Any]]
+
+RHYTHMS = ("delta", "theta", "alpha", "beta", "gamma")
+RIM = ("FPZ", "T7", "OZ", "T8")
+RIM_RADIUS = 0.82  # the head's outline is at 1
+FEWEST_EMBEDDED = 6
+
+
+def read_explanation(store: Store, fold: FoldResult) -> Arrays:
+    return unpack(store.artifact(fold.run, "explanation.safetensors")) or {}
+
+
+def scalp_places(channels: Sequence[str]) -> tuple[Array, bool]:
+    """Seen from above, nose up, the outline at radius 1. Contacts with no known place go on a circle: False."""
+    places = positions(channels)[0]
+    if not places[:, 1:].any():
+        angles = 2 * np.pi * np.arange(len(channels)) / len(channels)
+        return 0.9 * np.c_[np.sin(angles), np.cos(angles)], False
+    rim = positions(RIM)[0]
+    centre = rim.mean(axis=0)
+    sizes = np.r_[np.ptp(rim[:, :2], axis=0) / 2, positions(["CZ"])[0][0, 2] - centre[2]]
+    x, y, z = ((places - centre) / sizes).T
+    # By the angle from the crown, or the temporal chains would crowd at the edge.
+    radius, around = (
+        np.minimum(RIM_RADIUS * np.arctan2(np.hypot(x, y), z) / (np.pi / 2), 1.1),
+        np.arctan2(x, y),
+    )
+    return radius[:, None] * np.c_[np.sin(around), np.cos(around)], True
+
+
+def channel_graphs(explanation: Arrays) -> list[Array]:
+    """A graph between components is carried to the channels by the share of its power that each one gets."""
+    if "graph" not in explanation:
+        return []
+    graphs = explanation["graph"].astype(float).reshape(-1, *explanation["graph"].shape[-2:])
+    if "node_mixing" in explanation:
+        power = explanation["node_mixing"].astype(float) ** 2
+        spread = power / np.maximum(power.sum(axis=0), 1e-30)
+        graphs = spread @ graphs @ spread.T
+    return list(graphs)
+
+
+def strongest_edges(graph: Array, channels: Sequence[str], places: Array, count: int) -> Points:
+    """The two directions of an edge are averaged, and loops are left out."""
+    weights = (np.abs(graph) + np.abs(graph).T) / 2
+    pairs = sorted(combinations(range(len(graph)), 2), key=lambda pair: -weights[pair])
+    return [
+        {"edge": f"{channels[a]} and {channels[b]}", "weight": float(weights[a, b])}
+        | dict(zip(("x", "y", "x2", "y2"), places[[a, b]].ravel().tolist(), strict=True))
+        for a, b in pairs[:count]
+        if weights[a, b] > 0
+    ]
+
+
+def embedded(explanation: Arrays, classes: Sequence[str]) -> Points:
+    """t-SNE of the sampled test windows. Empty when they are too few or all alike."""
+    from sklearn.manifold import TSNE
+
+    vectors = explanation.get("embedding", np.empty((0, 1))).astype(float)
+    if len(vectors) < FEWEST_EMBEDDED or not np.isfinite(vectors).all() or not np.ptp(vectors, axis=0).any():
+        return []
+    start = "pca" if vectors.shape[1] > 1 else "random"
+    layout = TSNE(
+        perplexity=min(30, len(vectors) / 4), init=start, method="exact", max_iter=500, random_state=0
+    )
+    places = layout.fit_transform(vectors).tolist()
+    return [
+        {"x": x, "y": y, "class": classes[c]} for (x, y), c in zip(places, explanation["labels"], strict=True)
+    ]
+
+
+def learned_intervals(folds: Sequence[FoldResult]) -> Points:
+    return [
+        {"patient": fold.patient, "fold": fold.fold, "minutes": fold.metrics["learned_preictal_min"]}
+        for fold in folds
+        if "learned_preictal_min" in fold.metrics
+    ]

@@ -1,0 +1,52 @@
+"""Putting predictions that were made elsewhere on the leaderboard."""
+
+import time
+import uuid
+from collections.abc import Mapping
+
+from preictal.errors import InputError
+from preictal.evaluation.alarms import AlarmRule
+from preictal.results.external.given import Given
+from preictal.storage.depot import digest
+from preictal.storage.ledger import Ledger
+from preictal.storage.records import Entry, Plan, Record, dataset_facts, refit_key, timelines_to_json
+from preictal.storage.traces import scored, trace_to_parquet
+from preictal.storage.workspace import Workspace
+from preictal.tracking.publisher import publishing
+from preictal_datasets.timeline import Dataset
+
+
+def add_external(entry: Entry, dataset: Dataset, given: Mapping[str, Given], workspace: Workspace) -> str:
+    """A sweep of its own, named for its content: adding the same table again changes nothing."""
+    if not 0 < len(entry.model.strip()) <= 150:
+        raise InputError("The name for the leaderboard must have 1 to 150 characters.")
+    contents = {
+        patient: [
+            a.tobytes().hex() for a in (g.probabilities, g.table.start_s[g.rows], g.table.label[g.rows])
+        ]
+        for patient, g in given.items()
+    }
+    absent = [patient for patient in entry.folds if patient not in given]
+    mark = digest(dataset.root, entry.protocol.name, absent, contents, *entry.pretrained_on)
+    plan = Plan(uuid.uuid4().hex, f"external-{entry.model}-{mark[:6]}", dataset_facts(dataset), [entry])
+    workspace.create()
+    ledger = Ledger(workspace.sweep(plan.name))
+    with ledger.held(plan.name), publishing(workspace, ledger, lambda text: None) as publisher:
+        if ledger.plan() is None:
+            for patient, own in given.items():
+                ledger.add(_record(ledger, entry, patient, own))
+            ledger.write_plan(plan, timelines_to_json(dataset))
+        publisher.begin(ledger.plan() or plan, ledger.records().values())
+    return plan.name
+
+
+def _record(ledger: Ledger, entry: Entry, patient: str, given: Given) -> Record:
+    key, now_s = refit_key(entry.key, patient, 0), time.time()
+    files = {"probabilities.parquet": f"files/{key}/probabilities.parquet"}
+    content = trace_to_parquet(given.table, given.rows, given.probabilities, given.tested)
+    ledger.depot.put(files["probabilities.parquet"], content)
+    metrics, details = scored(content, AlarmRule.of(entry.protocol), entry.protocol)
+    details |= {"uncovered_hours": given.uncovered_hours, "events": given.events, "notes": []}
+    return Record(
+        key, "refit", entry.key, patient, 0, "done", 1, {}, metrics, [], details, files, None, now_s, now_s
+    )

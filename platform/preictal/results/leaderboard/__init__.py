@@ -1,0 +1,1 @@
+"""Rows, ranks, floors and verdicts."""

@@ -1,0 +1,214 @@
+"""The leaderboard: one row per sweep, model and protocol."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+from preictal.evaluation.chance import LEVEL, caveats
+from preictal.evaluation.exposure import seen
+from preictal.evaluation.patients import FOLLOWING_HOURS
+from preictal.evaluation.scoring import mean
+from preictal.results.leaderboard.cohort import cohort_figures
+from preictal.results.leaderboard.floor import best_blind, blind_rows, total
+from preictal.results.leaderboard.ranking import group_id, rank, unranked
+from preictal.results.leaderboard.reproduce import reproduce_command
+from preictal.results.leaderboard.search_report import search_report, training_notes
+from preictal.results.leaderboard.seeds import over_seeds, seed_spread
+from preictal.results.published.comparability import (
+    own_settings,
+    published_beside,
+    published_for_patient,
+    published_name,
+)
+from preictal.results.statistics import holm
+from preictal.results.stored.derived import Derived
+from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
+from preictal.storage.records import Entry, Plan
+from preictal.tracking.store import Store
+from preictal.wording import counted
+
+Row = dict[str, Any]
+
+CLIP_HOURS = 0.25  # of scored time for each seizure
+COSTS = ("parameters", "infer_ms_per_window", "training_s")
+
+
+def leaderboard(store: Store, sweep: str | None = None) -> dict[str, Any]:
+    return board_of(read_sweeps(store, sweep), store)
+
+
+def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> dict[str, Any]:
+    """Rows stay in the order of the sweeps and their entries; each group lists its own, best first."""
+    rows, floors = [], []
+    for sweep in sweeps:
+        derived = Derived(store, sweep)
+        for entry in row_entries(sweep.plan):
+            floors.append(_blind(derived, sweep.plan.seeds_of(entry)))
+            rows.append(_row(sweep, derived, entry, floors[-1]))
+    return {"rows": rows, "groups": rank(rows, floors), "damaged": store.skipped if store else []}
+
+
+def row_entries(plan: Plan) -> list[Entry]:
+    """Each row's entry: that of its first seed."""
+    return [entry for entry in plan.entries if plan.seeds_of(entry)[0] is entry]
+
+
+def _blind(derived: Derived, entries: list[Entry]) -> list[Row]:
+    by_patient = {}
+    for name in dict.fromkeys(name for entry in entries for name in entry.folds):
+        runs = [derived.blind(entry, name) for entry in entries if name in entry.folds]
+        by_patient[name] = {
+            model: over_seeds([run[model] for run in runs if model in run]) for model in runs[0]
+        }
+    return blind_rows(by_patient, {name: derived.person(name) for name in by_patient})
+
+
+def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Row]) -> Row:
+    plan, entries = sweep.plan, sweep.plan.seeds_of(entry)
+    folds = [fold for one in entries for fold in sweep.folds.get(one.key, [])]
+    by_seed = [_patients(sweep, derived, one) for one in entries]
+    patients: list[Row] = [
+        over_seeds([own[name] for own in by_seed if name in own])
+        | {"folds_expected": sum(one.folds.get(name, 0) for one in entries)}
+        for name in sorted({name for own in by_seed for name in own})
+    ]
+    lost = [patient["patient"] for patient in patients if patient.pop("lost", False)]
+    for patient in patients:
+        patient["published"] = published_for_patient(plan, entry, patient)
+    row = {
+        "sweep": plan.name,
+        "model": entry.model,
+        "name": published_name(entry),
+        "label": entry.model,
+        "dataset": plan.dataset["name"],
+        "protocol": entry.protocol.name,
+        "task": entry.protocol.task,
+        "split": entry.protocol.split,
+        "simulated": plan.dataset["simulated"],
+        "leaks": entry.protocol.leaks,
+        "null_control": entry.control,
+        "external": entry.external,
+        "own_settings": own_settings(entry),
+        "pretrained_on": entry.pretrained_on,
+        "trials": entry.trials,
+        "seeds": [plan.seed_of(one) for one in entries],
+        "seed_spread": seed_spread(by_seed),
+        "folds_done": len(folds),
+        "folds_expected": sum(sum(one.folds.values()) for one in entries),
+        "patients_expected": len(entry.folds),
+        "uncovered_hours": sum(patient["uncovered_hours"] for patient in patients),
+        "seizures": None if entry.protocol.leaks else total(patients, "seizures"),
+        "seizures_within_4h": total(patients, "seizures_within_4h") if patients else None,
+        **cohort_figures(patients),
+        **_mark_above_chance(patients),
+        **{name: mean([fold.metrics.get(name) for fold in folds]) for name in COSTS},
+        "group": group_id(plan, entry),
+        "rank": None,
+        "skill": None,
+        "search": search_report(derived, sweep, entries),
+        "failures": [cause for one in entries for cause in sweep.failures.get(one.key, [])],
+        "patients": patients,
+    }
+    faults = _faults(plan, entry, folds, lost)
+    return row | {
+        "unranked": next(iter(faults), None) or unranked(row),
+        "notes": [*faults.values(), *_notes(row, entry), *_fold_notes(entry, folds), *caveats(patients)],
+        "published": [item | _floor(item, entry, blind) for item in published_beside(plan, entry, row)],
+        "excluded": entry.excluded,
+        "command": reproduce_command(plan, entry),
+        "mlflow": {"experiment_id": sweep.run.experiment, "run_id": sweep.run.id},
+    }
+
+
+def _patients(sweep: StoredSweep, derived: Derived, entry: Entry) -> dict[str, Row]:
+    found = {}
+    for name, own in groupby(sweep.folds.get(entry.key, []), key=lambda fold: fold.patient):
+        folds = list(own)
+        found[name] = {
+            "patient": name,
+            "person": derived.person(name),
+            "folds_done": len(folds),
+            "folds_expected": entry.folds[name],
+            "lost": False,
+            **derived.figures(entry, folds),
+            "uncovered_hours": sum(fold.details.get("uncovered_hours", 0.0) for fold in folds),
+            "above_chance": None,
+        }
+    return found
+
+
+def _floor(item: Row, entry: Entry, blind: list[Row]) -> Row:
+    """What the best blind baseline has in a published figure's metric, under our protocol."""
+    best = best_blind(blind) if item["task"] == entry.protocol.task else None
+    return {"floor": best and best.get(item["metric"]), "floor_model": best and best["model"]}
+
+
+def _mark_above_chance(patients: list[Row]) -> dict[str, int | None]:
+    """A patient is above chance where both tests say so after Holm's correction over the row's patients."""
+    tested = [patient for patient in patients if patient["p_value"] is not None]
+    corrected = [holm([patient[name] for patient in tested]) for name in ("p_value", "surrogate_p_value")]
+    for patient, *p_values in zip(tested, *corrected, strict=True):
+        patient["above_chance"] = max(p_values) < LEVEL
+    powerless = sum(p_value >= LEVEL for p_value in holm([patient["least_p_value"] for patient in tested]))
+    return {
+        "patients_above_chance": sum(patient["above_chance"] for patient in tested) if tested else None,
+        "patients_chance_tested": len(tested),
+        "patients_powerless": powerless if tested else None,
+    }
+
+
+def _faults(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[str]) -> dict[str, str]:
+    """Reasons to take no rank that the row's figures do not show, each with the note that explains it."""
+    faults = {}
+    if dependent := [fold for fold in folds if fold.details.get("dependence")]:
+        first = dependent[0]
+        faults["depends on other windows"] = (
+            f"It takes no rank, because a probability must depend on its own window alone, and in "
+            f"{counted(len(dependent), 'fold')} it does not. In {first.patient} fold {first.fold}, "
+            f"{first.details['dependence']}. When it scores, a model must use no statistic of the batch, no "
+            "other window, no random number and no state that it keeps between calls."
+        )
+    if corpus := seen(entry.pretrained_on, plan.dataset, entry.folds):
+        faults["has seen this data"] = (
+            f"It was pretrained on {corpus}, which it is tested on, so it takes no rank."
+        )
+    if lost:
+        faults["lost files"] = f"The stored probabilities or timelines of {', '.join(lost)} cannot be read."
+    return faults
+
+
+def _notes(row: Row, entry: Entry) -> Iterator[str]:
+    if row["folds_done"] < row["folds_expected"]:
+        failed = f" {counted(len(row['failures']), 'fold')} failed." if row["failures"] else ""
+        yield f"Partial: {row['folds_done']} of {row['folds_expected']} folds are done.{failed}"
+    if row["external"]:
+        yield "External: Preictal scored these predictions, and cannot check what they were trained on."
+    if row["uncovered_hours"]:
+        yield f"{row['uncovered_hours']:.2f} h of scored time have no prediction, so no false alarm counts there."
+    if row["own_settings"]:
+        yield f"Not the default settings: {row['own_settings']}."
+    if entry.pretrained_on:
+        yield f"Declared as pretrained on: {', '.join(entry.pretrained_on)}."
+    if entry.looks_ahead:
+        yield "Its preprocessing looks ahead over each recording, so it could not run live."
+    hours = sum(patient["scored_hours"] or 0 for patient in row["patients"])
+    if row["task"] == "detect" and row["seizures"] and hours < CLIP_HOURS * row["seizures"]:
+        yield (
+            "These are short clips around seizures. Much of their time lies within SzCORE's tolerance of one, so "
+            "their event scores and daily rates say little about long recordings."
+        )
+    if row["seizures_within_4h"]:
+        yield (
+            f"{row['seizures_within_4h']} of the {counted(row['seizures'], 'tested seizure')} follow another "
+            f"within {FOLLOWING_HOURS} h."
+        )
+
+
+def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
+    if entry.untested:
+        seizures = counted(sum(entry.untested.values()), "seizure")
+        yield f"{seizures} of {', '.join(entry.untested)} could not be tested, for lack of a class to train on."
+    if not entry.protocol.pools_folds and (undefined := sum(fold.tally.auc is None for fold in folds)):
+        yield f"In {counted(undefined, 'fold')} the test side lacks a class, so there is no AUC to count."
+    yield from training_notes(folds)
+    yield from dict.fromkeys(note for fold in folds for note in fold.details.get("notes", ()))

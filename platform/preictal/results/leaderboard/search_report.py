@@ -1,0 +1,164 @@
+"""What a search chose, how steadily, and what it gained on test data. A report: nothing is chosen by it."""
+
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from statistics import median_low
+from typing import Any, TypedDict
+
+import numpy as np
+
+from preictal.evaluation.scoring import mean
+from preictal.results.published.symbols import symbol
+from preictal.results.statistics import by_person, interval
+from preictal.results.stored.derived import Derived
+from preictal.results.stored.sweeps import FoldResult, StoredSweep
+from preictal.storage.records import RULES, Entry
+from preictal.wording import counted
+
+NEAR = 1 / 6  # of a range, on either side: so a third of the folds agree by luck
+ALARM_AXES: dict[str, Any] = {
+    "filter_length_s": {"choices": ()},
+    "threshold": {"low": 0, "high": 1, "log": False},
+}
+MOST_NAMED = 6
+
+
+class Setting(TypedDict):
+    name: str
+    symbol: str | None  # the papers' letter
+    paper: Any
+    chosen: Any  # in each fold's best trial: the commonest choice, or the median of a range
+    steadiness: float  # the share of folds that chose it, or a value near it
+    values: list[Any]  # fold by fold
+
+
+class Gain(TypedDict):
+    auc: float | None
+    paper_auc: float | None  # of the paper's settings on the same folds, with the same seed
+    gain: float | None
+    interval: list[float] | None  # 95 %, of the gain
+    interval_over: str  # people; folds where there is only one person
+
+
+class SearchReport(Gain):
+    folds: int
+    members: float  # the mean number of configurations that a fold averages
+    paper_kept: float  # the share of folds in which the paper's settings are among them
+    settings: list[Setting]
+
+
+def search_report(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]) -> SearchReport | None:
+    """For the entries of one row, one for each seed. None without a search."""
+    entry = entries[0]
+    folds = [
+        fold
+        for own in entries
+        for fold in sweep.folds.get(own.key, [])
+        if fold.details.get("chosen_trial") is not None
+    ]
+    if entry.trials == 1 or not folds:
+        return None
+    averaged = [_trials(fold) for fold in folds]
+    return {
+        **_gain(derived, sweep, entries),
+        "folds": len(folds),
+        "members": float(np.mean([len(trials) for trials in averaged])),
+        "paper_kept": float(np.mean([0 in trials for trials in averaged])),
+        "settings": list(_settings(entry, folds)),
+    }
+
+
+def training_notes(folds: Sequence[FoldResult]) -> Iterator[str]:
+    """What a row must say of how its folds were trained."""
+    if (most := max((len(_trials(fold)) for fold in folds), default=1)) > 1:
+        yield f"An ensemble: a fold averages the probabilities of up to {most} of its search's configurations."
+    if idle := [fold for fold in folds if fold.details.get("learned_nothing")]:
+        yield (
+            f"Learned nothing in {len(idle)} of {counted(len(folds), 'fold')} ({_named(idle)}): "
+            "the model cannot tell its own training windows apart."
+        )
+    trained = [fold for fold in folds if "chosen_trial" in fold.details]  # external predictions are not
+    earlier = [fold for fold in trained if fold.details.get("rules") != RULES]
+    if earlier and len(earlier) == len(trained):
+        yield (
+            "Trained and chosen by the rules of 0.2.0, which often stopped a network too soon. "
+            "To train it by the present rules, run the sweep under another --name."
+        )
+    elif earlier:
+        yield (
+            f"Resumed after an upgrade. Trained and chosen by the rules of 0.2.0: {_named(earlier, None)}. "
+            "The other folds follow the present rules."
+        )
+    if mixed := [f for f in folds if any(own["rules"] != RULES for own in f.details.get("members", ()))]:
+        yield f"Trained by the present rules, but selected from trials that 0.2.0 ran: {_named(mixed, None)}."
+
+
+def _named(folds: Sequence[FoldResult], most: int | None = MOST_NAMED) -> str:
+    patients: dict[str, set[int]] = defaultdict(set)
+    for fold in folds:
+        patients[fold.patient].add(fold.fold)
+    names = [
+        f"{p} fold{'s' * (len(own) > 1)} {', '.join(map(str, sorted(own)))}" for p, own in patients.items()
+    ]
+    return "; ".join(names[:most]) + "; and others" * (names[:most] != names)
+
+
+def _trials(fold: FoldResult) -> list[int | None]:
+    members = fold.details.get("members", [{"trial": fold.details.get("chosen_trial")}])
+    return [member["trial"] for member in members]
+
+
+def _settings(entry: Entry, folds: Sequence[FoldResult]) -> Iterator[Setting]:
+    papers = entry.params | {name: getattr(entry.protocol, name) for name in ALARM_AXES}
+    for name, axis in (entry.search | ({} if entry.protocol.leaks else ALARM_AXES)).items():
+        values = [fold.params[name] for fold in folds]
+        if "choices" in axis:
+            ((text, agreeing),) = Counter(map(json.dumps, values)).most_common(1)
+            chosen = json.loads(text)
+        else:
+            chosen = median_low(values)
+            agreeing = sum(abs(_place(value, axis) - _place(chosen, axis)) <= NEAR for value in values)
+        yield {
+            "name": name,
+            "symbol": symbol(entry, name),
+            "paper": papers[name],
+            "chosen": chosen,
+            "steadiness": agreeing / len(values),
+            "values": values,
+        }
+
+
+def _place(value: float, axis: dict[str, Any]) -> float:
+    """From 0 to 1 within the range. The paper's own value may lie outside a user's range."""
+    low, high, at = (
+        math.log(max(x, 1e-300)) if axis["log"] else x for x in (axis["low"], axis["high"], value)
+    )
+    return float((at - low) / ((high - low) or 1))
+
+
+def _gain(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]) -> Gain:
+    """Seeds are averaged first: they repeat the same patients, and must not narrow the interval."""
+    patients, by_fold = defaultdict(list), defaultdict(list)
+    for entry in entries:
+        compared = (fold for fold in sweep.folds.get(entry.key, []) if "unsearched" in fold.details)
+        for patient, own in groupby(compared, key=lambda fold: fold.patient):
+            folds = list(own)
+            pair = derived.figures(entry, folds)["auc"], derived.unsearched_auc(entry, folds)
+            if None not in pair:
+                patients[patient].append(pair)
+            for fold in folds:
+                if (paper := derived.unsearched_auc(entry, [fold])) is not None:
+                    by_fold[patient, fold.fold].append((fold.tally.auc or 0) - paper)
+    pairs = [np.array(own, float).mean(axis=0).tolist() for own in patients.values()]
+    gains = [searched - paper for searched, paper in pairs]
+    people = by_person([{"person": derived.person(patient)} for patient in patients], gains)
+    return {
+        "auc": mean([searched for searched, _ in pairs]),
+        "paper_auc": mean([paper for _, paper in pairs]),
+        "gain": mean(gains),
+        "interval": interval(people if len(people) > 1 else [mean(own) for own in by_fold.values()]),
+        "interval_over": "people" if len(people) > 1 else "folds",
+    }

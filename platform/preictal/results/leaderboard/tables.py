@@ -1,0 +1,220 @@
+"""The leaderboard as words, CSV and LaTeX. Whatever a user named stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from preictal.evaluation.chance import caveats
+from preictal.results.leaderboard.floor import best_blind
+from preictal.results.leaderboard.skill import NEVER
+from preictal.results.metrics import ABSENT, FIRST_METRICS, LATER_METRICS, METRICS, leading_metrics
+from preictal.results.published.comparability import nearest
+from preictal.results.published.papers import cited
+from preictal.wording import counted
+
+Row = dict[str, Any]
+
+CSV_HEAD = (
+    *("group", "rank", "unranked", "sweep", "model", "dataset", "protocol", "task", "split", "simulated"),
+    *("leaks", "null_control", "external", "trials", "folds_done", "folds_expected", "uncovered_hours"),
+    *("seizures", "patients_above_chance", "patients_chance_tested"),
+)
+CSV_TAIL = (
+    *("skill_shown", "skill_over", "skill_gain", "skill_low", "skill_high", "skill_p_value", "blind_model"),
+    *("blind_auc", "blind_seizure_sensitivity", "blind_false_alarms_per_hour", "blind_time_in_warning"),
+    *("seizures_within_4h", "seeds", "seed_auc_sd"),
+)
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+}
+
+
+def grouped(board: Row) -> Iterator[tuple[Row, list[Row]]]:
+    for group in board["groups"]:
+        yield group, [board["rows"][index] for index in group["rows"]]
+
+
+def group_marks(group: Row) -> list[str]:
+    marks = {
+        "simulated": "simulated data",
+        "leaks": "leaking split",
+        "null_control": "null control",
+        "external": "external",
+    }
+    return [mark for key, mark in marks.items() if group[key]]
+
+
+def group_title(group: Row) -> str:
+    size = counted(group["patients_expected"], "patient")
+    folds = "no split" if group["external"] else counted(group["folds_expected"], "fold")
+    return f"{group['dataset']}, {group['protocol']}: {size}, {folds}"
+
+
+def row_marks(row: Row) -> list[str]:
+    """What sets a row apart from the others of its group."""
+    marks = {
+        f"partial {row['folds_done']}/{row['folds_expected']}": row["folds_done"] < row["folds_expected"],
+        "external": row["external"],
+        f"{row['uncovered_hours']:.2f} h uncovered": row["uncovered_hours"],
+        "own settings": row["own_settings"],
+        row["unranked"]: row["unranked"] in (*NEVER[1:], "lost files"),
+    }
+    return [mark for mark, holds in marks.items() if holds]
+
+
+def seeds_text(row: Row) -> str:
+    if not (spread := row["seed_spread"]):
+        return ""
+    return f"{len(row['seeds'])} seeds" + ("" if spread["sd"] is None else f", SD {spread['sd']:.3f}")
+
+
+def skill_text(row: Row) -> str:
+    if row["skill"]["shown"] is None:
+        return ABSENT if row["unranked"] else "too few"
+    return "shown" if row["skill"]["shown"] else "not shown"
+
+
+def table_metrics(group: Row, beside: Iterable[list[Row]]) -> list[str]:
+    """The task's leading figures and those that are published beside them, as far as a page has room."""
+    published = {item["metric"] for items in beside for item in items} - {"f1", "kappa"}
+    leading = leading_metrics(group["task"], group["leaks"])
+    # A paper's prediction figures say nothing of a detector, and would crowd out its own.
+    return [name for name in METRICS if name in leading or (name in published and group["task"] != "detect")]
+
+
+def all_differences(items: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(difference for item in items for difference in item["differences"]))
+
+
+def subjects(differences: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(difference.partition(":")[0] for difference in differences))
+
+
+def to_csv(board: Row) -> str:
+    """One line per row, with the figures of the nearest published experiment."""
+    first, later = (
+        [n + end for n in own for end in ("", "_low", "_high")] for own in (FIRST_METRICS, LATER_METRICS)
+    )
+    head = [
+        *CSV_HEAD,
+        *first,
+        "published_paper",
+        "published_table",
+        *(f"published_{n}" for n in FIRST_METRICS),
+    ]
+    head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later]
+    lines = (_csv_line(group, row) for group, rows in grouped(board) for row in rows)
+    return csv_text(head, ([line.get(name) for name in head] for line in lines))
+
+
+def csv_text(head: Sequence[str], lines: Iterable[Sequence[Any]]) -> str:
+    """An apostrophe goes before text that a spreadsheet would run as a formula."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, bool):
+            return str(value).lower()
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([head, *(map(cell, line) for line in lines)])
+    return text.getvalue()
+
+
+def to_latex(board: Row) -> str:
+    """One table per group, since unlike protocols are never ranked together."""
+    tables = [_latex_table(group, rows) for group, rows in grouped(board)]
+    return "\n".join(["% Needs \\usepackage{booktabs}.", *tables]) + "\n"
+
+
+def latex_text(text: str) -> str:
+    escaped = "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+    return re.sub(r"-(?=-)", "-{}", escaped)
+
+
+def group_notes(rows: list[Row]) -> list[str]:
+    """Each note once, after the rows that it is about. Doubts about single patients' tests stay with those tests."""
+    about: dict[str, list[str]] = {}
+    for row in rows:
+        doubts = caveats(row["patients"])
+        for note in (note for note in row["notes"] if note not in doubts):
+            about.setdefault(note, []).append(row["label"])
+    return [
+        f"{'All' if 1 < len(own) == len(rows) else ', '.join(own)}: {note}" for note, own in about.items()
+    ]
+
+
+def _csv_line(group: Row, row: Row) -> Row:
+    line = row | {"notes": " ".join(row["notes"]), "seeds": " ".join(map(str, row["seeds"]))}
+    line |= {f"skill_{name}": value for name, value in row["skill"].items()}
+    line["skill_low"], line["skill_high"] = row["skill"]["interval"] or (None, None)
+    line |= {f"blind_{name}": value for name, value in (best_blind(group["blind"]) or {}).items()}
+    line["seed_auc_sd"] = row["seed_spread"] and row["seed_spread"]["sd"]
+    for name, ends in row["intervals"].items():
+        line[f"{name}_low"], line[f"{name}_high"] = ends or (None, None)
+    if items := nearest(row["published"]):
+        line |= {f"published_{item['metric']}": item["value"] for item in items}
+        line |= {"published_paper": items[0]["paper"], "published_table": items[0]["table"]}
+        line["comparable"] = all(item["comparable"] for item in items)
+        line["differences"] = ". ".join(all_differences(items))
+    return line
+
+
+def _latex_table(group: Row, rows: list[Row]) -> str:
+    beside = [nearest(row["published"]) for row in rows]
+    names = table_metrics(group, beside)
+    caption = [f"{group_title(group)}.", *(f"{mark.capitalize()}." for mark in group_marks(group))]
+    caption.append("Means over patients, with 95 % intervals below.")
+    caption += [group["verdict"], *["Blind baselines read no EEG."] * bool(group["blind"])]
+    lines = []
+    for row, items in zip(rows, beside, strict=True):
+        label = row["label"] + "".join(f" ({mark})" for mark in [*row_marks(row), seeds_text(row)] if mark)
+        figures = [METRICS[name].text(row[name]) for name in names]
+        lines.append(_latex_line([str(row["rank"] or ABSENT), label, *figures, skill_text(row)]))
+        if any(spans := [METRICS[name].span(row["intervals"][name]) for name in names]):
+            lines.append(_latex_line(["", "", *spans, ""], r"\tiny "))
+        if items:
+            values, found = {item["metric"]: item["value"] for item in items}, all_differences(items)
+            theirs = [METRICS[name].text(values.get(name)) for name in names]
+            lines.append(
+                _latex_line(
+                    ["", "published" + (", not comparable" if found else ""), *theirs, ""], r"\itshape "
+                )
+            )
+            where = cited(items[0]["paper"], items[0]["table"])
+            caption.append(
+                f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
+            )
+    for blind in group["blind"]:
+        figures = [METRICS[name].text(blind.get(name)) for name in names]
+        lines.append(_latex_line(["", f"{blind['model']} (blind)", *figures, ""], r"\itshape "))
+    titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
+    head = [r"\shortstack{" + r"\\".join(map(latex_text, title.split(" ", 1))) + "}" for title in titles]
+    return "\n".join(
+        [
+            r"\begin{table*}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{latex_text(' '.join(caption))}}}",
+            rf"\begin{{tabular}}{{rl{'r' * (len(names) + 1)}}}",
+            r"\toprule",
+            " & ".join(head) + r" \\",
+            r"\midrule",
+            *lines,
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{table*}",
+        ]
+    )
+
+
+def _latex_line(cells: list[str], style: str = "") -> str:
+    return " & ".join(style + latex_text(cell) if cell else "" for cell in cells) + r" \\"

@@ -1,0 +1,106 @@
+"""A group's verdict in words: the score, the floor, and whether the gap is real."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from preictal.evaluation.chance import LEVEL
+from preictal.results.leaderboard.floor import floor_of
+from preictal.results.leaderboard.pairs import FEWEST_PAIRS, paired_tests
+from preictal.results.leaderboard.skill import FEWEST_PEOPLE, OWN_CLOCK, Skill
+from preictal.results.metrics import METRICS, p_text
+
+Row = dict[str, Any]
+
+
+def verdict(rows: list[Row], blind: list[Row]) -> str:
+    """For a group's rows, given best first. Only a row that shows skill is ever named as the leader."""
+    ranked = [row for row in rows if row["rank"]]
+    if not ranked:
+        return _why_none(rows[0])
+    if not (skilled := [row for row in ranked if row["skill"]["shown"]]):
+        return _no_leader(ranked, blind) + _unequal_effort(ranked)
+    best, rivals = skilled[0], [row for row in ranked if row["rank"] >= skilled[0]["rank"]]
+    higher = " and ".join(row["label"] for row in ranked if row not in rivals)
+    passed_over = f" A higher AUC, without skill shown: {higher}." if higher else ""
+    lead = _lead(best, [row for row in rivals if row is not best], ranked)
+    return f"{lead} {skill_sentence(best['skill'], blind)}{passed_over}{_unequal_effort(ranked)}"
+
+
+def skill_sentence(skill: Skill, blind: Sequence[Mapping[str, Any]]) -> str:
+    """Of one row, which the sentence before has named."""
+    if skill["shown"]:
+        gain, theirs = METRICS["auc"].change(skill["gain"]), {one["model"]: one["auc"] for one in blind}
+        over = f"the blind baseline {skill['over']} ({theirs[skill['over']]:.3f})" if theirs else "chance"
+        ends = METRICS["auc"].span(skill["interval"], "+")
+        return f"Skill is shown: {gain} over {over}, interval {ends}, p {_equals(skill['p_value'])}."
+    if skill["people"] < FEWEST_PEOPLE:
+        return f"The cohort is too small to tell whether there is skill: {_too_few(skill['people'])}."
+    if skill["short_of"] is None:
+        return "A result that is incomplete, or takes no rank, is not tested for skill."
+    return f"No skill is shown: over {skill['people']} people it {_falls_short(skill)}."
+
+
+def floor_words(blind: Sequence[Mapping[str, Any]]) -> str:
+    name, auc = floor_of(blind)
+    return f"{auc:.3f} ({name}, which reads no EEG)" if name != "chance" else "0.5 (chance)"
+
+
+def _no_leader(ranked: list[Row], blind: list[Row]) -> str:
+    skill = ranked[0]["skill"]
+    highest = "The highest AUC" if len(ranked) > 1 else "The AUC"
+    scores = f"{highest} is {ranked[0]['auc']:.3f}, and the floor is {floor_words(blind)}."
+    if skill["shown"] is None:
+        return f"The cohort is too small to tell whether any model has skill: {_too_few(skill['people'])}. {scores}"
+    return f"No model shows skill. {scores} Over {skill['people']} people that AUC {_falls_short(skill)}."
+
+
+def _falls_short(skill: Skill) -> str:
+    if skill["short_of"] == OWN_CLOCK:
+        return "is not clearly more than the probabilities' own drift with the clock accounts for"
+    floor = skill["short_of"] if skill["short_of"] == "chance" else f"that of {skill['short_of']}"
+    return f"is not clearly above {floor}"
+
+
+def _too_few(people: int) -> str:
+    return f"it has {people} {'person' if people == 1 else 'people'} with an AUC, and the test needs {FEWEST_PEOPLE}"
+
+
+def _equals(p_value: float | None) -> str:
+    text = p_text(p_value)
+    return text.replace("<", "< ") if text.startswith("<") else f"= {text}"
+
+
+def _lead(best: Row, rivals: list[Row], ranked: list[Row]) -> str:
+    if not rivals:
+        return f"{best['label']} has AUC {best['auc']:.3f}."
+    if tied := [row["label"] for row in rivals if row["rank"] == best["rank"] and row["skill"]["shown"]]:
+        return f"{' and '.join([best['label'], *tied])} tie at AUC {best['auc']:.3f}."
+    gap = best["auc"] - rivals[0]["auc"]
+    margin = f"{gap:.3f}" if gap >= 0.0005 else "less than 0.001"
+    start = f"{best['label']} leads with AUC {best['auc']:.3f}, {margin} ahead of {rivals[0]['label']}"
+    if (people := best["skill"]["people"]) < FEWEST_PAIRS:
+        return f"{start}, which with {people} people no test can tell from luck."
+    leads = [test for test in paired_tests(ranked, "auc") if test["first"] == best["label"]]
+    clear = {t["second"] for t in leads if t["corrected_p_value"] < LEVEL and t["effect_size"] > 0}
+    close = [row["label"] for row in rivals if row["label"] not in clear]
+    how = f"not clearly better than {' or '.join(close)}" if close else "clearly better than every other"
+    return f"{start}. Over {people} people it is {how} (paired test, corrected, at 5 %)."
+
+
+def _unequal_effort(ranked: list[Row]) -> str:
+    trials = sorted({row["trials"] for row in ranked})
+    return f" Searches were unequal: {trials[0]} to {trials[-1]} trials." if len(trials) > 1 else ""
+
+
+def _why_none(row: Row) -> str:
+    if not row["folds_expected"]:
+        return "No patient can be tested under this protocol."
+    if row["leaks"]:
+        return (
+            "Neighbouring windows lie on both sides of this split, so it measures the leak and is not ranked."
+        )
+    if row["null_control"]:
+        return "The onsets are shams, so a sound result is near AUC 0.5. It is not ranked."
+    if row["unranked"] in ("partial", "uncovered time", "no AUC"):
+        return "Nothing is ranked until a model has a figure for every fold and all scored time."
+    return "Nothing here takes a rank; the notes say why."

@@ -1,0 +1,1 @@
+"""Reading finished sweeps, from the ledgers or from MLflow."""

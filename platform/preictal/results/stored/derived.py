@@ -1,0 +1,116 @@
+"""Figures that need a patient's stored probabilities or timeline. They are worked out once, and cached."""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from preictal.errors import InputError
+from preictal.evaluation.blind import blind_figures, blind_traces
+from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.patients import TRACE_FIGURES, all_figures
+from preictal.evaluation.scoring import Trace, mean, patient_figures
+from preictal.results.stored.sweeps import FoldResult, StoredSweep, fold_trace
+from preictal.storage.depot import digest, write_whole
+from preictal.storage.ledger import TIMELINES
+from preictal.storage.records import UNSEARCHED, Entry, timelines_from_json
+from preictal.storage.workspace import node_cache
+from preictal.tracking.store import Store
+from preictal_datasets.timeline import Dataset
+
+Figures = dict[str, Any]
+
+FOLDER = "scores-v1"  # count it up when a cached figure changes
+
+
+class Derived:
+    """For one sweep. Without a store, or its timelines, there is only what the folds' tallies hold."""
+
+    def __init__(self, store: Store | None, sweep: StoredSweep) -> None:
+        self.store, self.plan = store, sweep.plan
+        stored = (store and store.artifact(sweep.run, TIMELINES)) or b"[]"
+        self._patients, self._mark = timelines_from_json(stored), hashlib.sha256(stored).hexdigest()
+        self._cohorts: dict[str, Cohort] = {}
+
+    def person(self, patient: str) -> str:
+        return self._patients[patient].person if patient in self._patients else patient
+
+    def figures(self, entry: Entry, folds: Sequence[FoldResult]) -> Figures:
+        """One patient's. `lost` is set where stored files that they need are gone."""
+        tallies, name, store = [fold.tally for fold in folds], folds[0].patient, self.store
+        if store and name in self._patients:
+            made_of = [(fold.fold, asdict(fold.rule), asdict(fold.tally), fold.metrics) for fold in folds]
+            try:
+                return self._kept(
+                    (self.plan.id, entry.key, name, made_of), lambda: self._scored(store, entry, folds)
+                )
+            except (InputError, OSError, ValueError) as error:
+                store.skip(f"The rescoring of {entry.model} on {name}", str(error).rstrip("."))
+        return patient_figures(tallies, entry.protocol) | dict.fromkeys(TRACE_FIGURES) | {"lost": bool(store)}
+
+    def unsearched_auc(self, entry: Entry, folds: Sequence[FoldResult]) -> float | None:
+        """One patient's AUC at the paper's settings, which a search's refits store beside their own."""
+        if not entry.protocol.pools_folds or len(folds) == 1:
+            return mean([mean(fold.details["unsearched"]) for fold in folds])
+
+        def pooled(store: Store) -> Figures:
+            from preictal.storage.traces import read_trace
+
+            traces = [read_trace(store.artifact(fold.run, UNSEARCHED) or b"") for fold in folds]
+            return {"auc": patient_figures([fold.tally for fold in folds], entry.protocol, traces)["auc"]}
+
+        key = (UNSEARCHED, self.plan.id, entry.key, [(f.patient, f.fold, f.metrics) for f in folds])
+        with suppress(InputError, OSError, ValueError):  # the report then leaves this patient out
+            return self._kept(key, partial(pooled, self.store))["auc"] if self.store else None
+        return None
+
+    def blind(self, entry: Entry, patient: str) -> dict[str, Figures]:
+        """Each blind baseline's figures, on this entry's folds of one patient."""
+        if patient not in self._patients or entry.protocol.task == "detect":
+            return {}
+        key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient)
+        return self._kept(key, lambda: blind_figures(self.cohort(entry), patient))
+
+    def blind_traces(self, entry: Entry, patient: str) -> dict[str, list[Trace]]:
+        return blind_traces(self.cohort(entry), patient) if patient in self._patients else {}
+
+    def as_counted(self, entry: Entry, patient: str, trace: Trace) -> Trace:
+        """External results of format 1 also name the lead seizures that no sweep could test."""
+        if not entry.external or patient not in self._patients:
+            return trace
+        return replace(trace, tested=self.cohort(entry).table(patient).testable)
+
+    def cohort(self, entry: Entry) -> Cohort:
+        """The sweep's labels and folds, made again from its timelines."""
+        if (arm := self._arm(entry)) not in self._cohorts:
+            facts = self.plan.dataset
+            dataset = Dataset(
+                facts["name"], "own", facts["root"], tuple(self._patients.values()), facts["corpus"]
+            )
+            self._cohorts[arm] = Cohort(dataset, entry.protocol, self.plan.seed_of(entry), entry.control)
+        return self._cohorts[arm]
+
+    def _arm(self, entry: Entry) -> str:
+        drawn = entry.control or entry.protocol.leaks  # no other training or test side depends on the seed
+        return digest(entry.protocol.name, entry.control, self.plan.seed_of(entry) if drawn else None)
+
+    def _scored(self, store: Store, entry: Entry, folds: Sequence[FoldResult]) -> Figures:
+        cohort, name = self.cohort(entry), folds[0].patient
+        pairs = {f.fold: (self.as_counted(entry, name, fold_trace(store, f.run)), f.rule) for f in folds}
+        return all_figures(cohort, name, pairs, entry.external) | folds[0].details.get("events", {})
+
+    def _kept(self, key: tuple[Any, ...], compute: Callable[[], Figures]) -> Figures:
+        assert self.store is not None
+        workspace = self.store.workspace
+        path = (
+            (workspace.cache if workspace.folder.exists() else node_cache()) / FOLDER / f"{digest(*key)}.json"
+        )
+        with suppress(OSError, ValueError):
+            return dict(json.loads(path.read_bytes()))
+        text = json.dumps(compute())
+        with suppress(OSError):  # a workspace that can only be read is still read
+            write_whole(path, text.encode())
+        return dict(json.loads(text))

@@ -1,0 +1,1 @@
+"""What models and sweeps take in time, memory and disk."""

@@ -1,0 +1,120 @@
+"""How many seconds of one worker a sweep's parts take, from speeds that are measured on the spot."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from preictal.search.plan.entries import model_class
+from preictal.search.plan.planning import Study
+from preictal.search.plan.selection import MOST_MEMBERS
+from preictal.search.plan.sweepfile import Sweep
+from preictal.search.run.fitting import RECALLED_PER_CLASS, TRIAL_EPOCH_WINDOWS
+from preictal.storage.records import Entry
+from preictal_datasets.signal.preprocessing import Preprocessing, Stream
+from preictal_datasets.timeline import Patient
+from preictal_models.base import Model
+from preictal_models.schemes.contrastive import WINDOWS_PER_EPOCH
+from preictal_models.training.convergence import Epoch
+from preictal_models.training.loop import WATCHED_CALIBRATION, WATCHED_PER_CLASS
+from preictal_models.training.neural import CALIBRATION_WINDOWS, NeuralModel
+from preictal_models.training.timing import seconds, time_features
+
+USUAL_STEPS = 320  # until a training loss has converged; 200 on a plain signal, 800 on a faint one
+PRETRAINING_STEPS = 640  # many people take longer to learn than one
+FEWEST_EPOCHS = 3  # convergence shows only when a whole epoch brings nothing
+OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
+FILE_S_PER_SAMPLE = 1e-8  # to hash, decode and store it; a slow disk takes longer
+TIMED_S = 60
+
+
+def preprocessing_s(patient: Patient, settings: Preprocessing) -> float:
+    """To fill the signal cache."""
+    return sum(r.duration_s * _preprocessing_share(settings, r.rate_hz) for r in patient.recordings)
+
+
+@cache
+def _preprocessing_share(settings: Preprocessing, rate_hz: float) -> float:
+    samples = np.random.default_rng(0).standard_normal(
+        (len(settings.channels), round(TIMED_S * rate_hz)), np.float32
+    )
+    stream = Stream(settings, rate_hz)
+    return (seconds(lambda: stream.push(samples)) + FILE_S_PER_SAMPLE * samples.size) / TIMED_S
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of one model. Pruning saves too little to count."""
+
+    model: Model
+    sweep: Sweep
+    train_s: float  # this and the next two are per window
+    feature_s: float
+    score_s: float  # once its features are cached
+    whole: bool = False  # every fit runs all its epochs
+
+    @classmethod
+    def of(cls, model: Model, speed: dict[str, Any], sweep: Sweep) -> "Cost":
+        train_s, infer_s = (speed[name] / 1000 for name in ("train_ms_per_window", "infer_ms_per_window"))
+        feature_s = time_features(model) / 1000
+        return cls(model, sweep, train_s, feature_s, max(0.0, infer_s - feature_s))
+
+    def total_s(self, entry: Entry, studies: list[Study]) -> float:
+        fits_s = sum(study.trials * self._trial_s(study) + self._refit_s(study) for study in studies)
+        return fits_s + self._pretrainings_s(entry, studies)
+
+    def span_s(self, study: Study) -> float:
+        """From a study's start to its end, however many workers there are."""
+        rounds = math.ceil(study.trials / self.sweep.parallel_trials)
+        pretraining_s = self._pretraining_s(study.pretraining_cases, study.epoch_windows)
+        return pretraining_s + rounds * self._trial_s(study) + self._refit_s(study)
+
+    def _trial_s(self, study: Study) -> float:
+        watched = min(study.validation_windows, WATCHED_PER_CLASS * len(study.problem.classes))
+        fit_s = self._fit_s(study.epoch_windows, TRIAL_EPOCH_WINDOWS, watched + WATCHED_CALIBRATION)
+        return fit_s + study.validation_windows * self.score_s + OVERHEAD_S
+
+    def _refit_s(self, study: Study) -> float:
+        members = min(max(study.trials, 1), MOST_MEMBERS)
+        scorings = members + (members > 1)  # the paper's settings once more, for the report
+        return (
+            members * self._fit_s(study.epoch_windows)
+            + scorings * study.test_windows * self.score_s
+            + OVERHEAD_S
+        )
+
+    def _fit_s(
+        self, balanced: int, most: int | None = None, watched: int = 0, steps: int = USUAL_STEPS
+    ) -> float:
+        recalled = min(balanced, RECALLED_PER_CLASS * len(self.model.problem.classes))
+        if not isinstance(self.model, NeuralModel):
+            return balanced * self.train_s + recalled * self.score_s
+        allowed = self.sweep.max_epochs
+        epoch = Epoch.of(balanced, self.model.params["batch_size"], allowed, most)
+        epochs = allowed if self.whole else min(allowed, max(FEWEST_EPOCHS, math.ceil(steps / epoch.steps)))
+        scored = epochs * watched + recalled + min(balanced, CALIBRATION_WINDOWS)
+        return epochs * epoch.windows * self.train_s + scored * self.score_s
+
+    def _pretraining_s(self, cases: tuple[str, ...], windows_each: int) -> float:
+        windows = min(WINDOWS_PER_EPOCH, len(cases) * windows_each)
+        return self._fit_s(windows, steps=PRETRAINING_STEPS) if cases else 0.0
+
+    def _pretrainings_s(self, entry: Entry, studies: list[Study]) -> float:
+        """The paper's for each person, and for each group every rival's that its studies can ask for."""
+        relevant = model_class(entry).pretraining_params(entry.params) or {}
+        axes = [axis for name, axis in entry.search.items() if name in relevant]
+        possible = math.prod(len(axis["choices"]) if "choices" in axis else math.inf for axis in axes)
+        rivals: Counter[tuple[str, ...]] = Counter()
+        for study in studies:
+            rivals[study.shared_cases] += max(0, study.trials - 1)
+        counts = [
+            (pretraining_cases, 1.0) for pretraining_cases in {study.pretraining_cases for study in studies}
+        ]
+        counts += [
+            (pretraining_cases, min(possible - 1, asked)) for pretraining_cases, asked in rivals.items()
+        ]
+        each = max(study.epoch_windows for study in studies)
+        return sum(count * self._pretraining_s(cases, each) for cases, count in counts)

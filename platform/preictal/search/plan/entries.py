@@ -1,0 +1,164 @@
+"""From a model as the user named it to its parameters and search space, all checked."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from preictal.errors import InputError
+from preictal.evaluation.exposure import declared
+from preictal.evaluation.protocol import Protocol
+from preictal.search.plan.sweepfile import ModelChoice
+from preictal.settings import Settings
+from preictal.storage.records import Entry
+from preictal_models.base import Model
+from preictal_models.errors import ModelError
+from preictal_models.registry import check_params, find
+from preictal_models.space import Choice, Range
+
+ALARM_SETTINGS = ("filter_length_s", "threshold")
+ALARM_GRID_POINTS = 9
+
+
+class _Bounds(Settings):
+    low: float
+    high: float
+    log: bool = False
+
+
+def model_class(entry: Entry) -> type[Model]:
+    return find(entry.name, entry.plugin_source)[0]
+
+
+def space_to_json(space: Mapping[str, Range | Choice]) -> dict[str, Any]:
+    return {k: asdict(v) if isinstance(v, Range) else {"choices": _plain(v.values)} for k, v in space.items()}
+
+
+def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bool = False) -> Entry:
+    source = read_plugin(choice.file) if choice.file else None
+    model, fixed = find(choice.name, source)
+    stated = {name: value for name, value in choice.params.items() if name not in ALARM_SETTINGS}
+    searched = {name: value for name, value in choice.search.items() if name not in ALARM_SETTINGS}
+    try:
+        if clash := sorted(fixed.keys() & {*stated, *searched}):
+            raise ModelError(f"this variant fixes {clash[0]}; name the plain model to change it.")
+        if clash := sorted(choice.params.keys() & choice.search.keys()):
+            raise ModelError(f"{clash[0]} is under both params and search; keep one.")
+        check_params(model, stated)
+        params = _plain(model.defaults | fixed | stated)
+        space = {name: axis for name, axis in model.space.items() if name not in fixed | stated}
+        signal = model.signal(params, protocol.lookahead)
+        for name, given in searched.items():
+            space[name] = axis = _axis(name, given, type(params.get(name)) is int)
+            for value in _ends(axis):
+                check_params(model, {name: value})
+                if model.signal(params | {name: value}, protocol.lookahead) != signal:
+                    raise ModelError(
+                        f"{name} changes preprocessing, so it cannot be searched; list the model twice."
+                    )
+        if signal.standardize_recording and not protocol.lookahead:
+            raise ModelError(
+                "its scaling looks ahead over each recording, which this protocol forbids. "
+                "Use `scaling: training`, or set `lookahead: true` in the protocol."
+            )
+    except ModelError as error:
+        raise InputError(f"{choice.name}: {error}") from None
+    return Entry(
+        model=choice.label or choice.name,
+        name=choice.name,
+        protocol=protocol,
+        control=control,
+        given={name: value for name, value in choice.model_dump(mode="json").items() if value},
+        params=params,
+        search=space_to_json(space),
+        alarm_search=_alarm_grids(choice, protocol),
+        plugin_source=source,
+        trials=trials,
+        looks_ahead=signal.standardize_recording,
+        pretrained_on=_pretrained_on(choice, model),
+    )
+
+
+def _pretrained_on(choice: ModelChoice, model: type[Model]) -> list[str]:
+    """What the sweep file declares, and what a plug-in's own file does."""
+    module = model.plugin.module if hasattr(model, "plugin") else None
+    own = declared(getattr(module, "PRETRAINED_ON", ()), f"{choice.name}: PRETRAINED_ON")
+    return list(dict.fromkeys([*own, *declared(choice.pretrained_on, f"{choice.name}: pretrained_on")]))
+
+
+def labelled(choices: tuple[ModelChoice, ...]) -> list[ModelChoice]:
+    """Give each listing of a model that is listed more than once a name of its own."""
+    unique = [choice for i, choice in enumerate(choices) if choice not in choices[:i]]
+    names = [choice.label or choice.name for choice in unique]
+    result: list[ModelChoice] = []
+    for choice, name in zip(unique, names, strict=True):
+        if names.count(name) > 1 and choice.params and not choice.label:
+            label = f"{name} [{', '.join(f'{k}={v}' for k, v in choice.params.items())}]"
+            choice = choice.model_copy(update={"label": label})
+        if any((choice.label or choice.name) == (other.label or other.name) for other in result):
+            raise InputError(f"Two models are both called {name!r}. Give one a `label`.")
+        result.append(choice)
+    return result
+
+
+def read_plugin(file: str) -> str:
+    from tokenize import open as open_source
+
+    try:
+        with open_source(Path(file)) as text:
+            return text.read()
+    except (OSError, SyntaxError, UnicodeError) as error:
+        raise InputError(
+            f"The model file {file} cannot be read: {getattr(error, 'strerror', None) or error}."
+        ) from None
+
+
+def _axis(name: str, given: Any, integer: bool) -> Range | Choice:
+    if isinstance(given, Mapping) and set(given) == {"choices"}:
+        given = given["choices"]
+    if isinstance(given, list | tuple) and given:
+        return Choice(tuple(given))
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"Search {name} over a list of choices or over {{low, high, log}}, not {given!r:.80}."
+        )
+    bounds = _Bounds.checked(given, f"search of {name}")
+    if bounds.low > bounds.high or (bounds.log and bounds.low <= 0):
+        raise InputError(
+            f"In the search of {name}, low must not exceed high, and must be above 0 on a log scale."
+        )
+    if integer and (bounds.low % 1 or bounds.high % 1):
+        raise InputError(f"{name} is a whole number, so its low and high must be too.")
+    return Range(bounds.low, bounds.high, bounds.log, integer)
+
+
+def _ends(axis: Range | Choice) -> tuple[Any, ...]:
+    if isinstance(axis, Choice):
+        return axis.values
+    return (int(axis.low), int(axis.high)) if axis.integer else (axis.low, axis.high)
+
+
+def _alarm_grids(choice: ModelChoice, protocol: Protocol) -> dict[str, list[float]]:
+    grids = {}
+    for name in ALARM_SETTINGS:
+        if name in choice.params or name in choice.search:
+            axis = (
+                _axis(name, choice.search[name], False)
+                if name in choice.search
+                else Choice((choice.params[name],))
+            )
+            values = [getattr(protocol.changed(**{name: value}), name) for value in _ends(axis)]
+            if isinstance(axis, Range):
+                spaced = np.geomspace if axis.log else np.linspace
+                values = np.round(spaced(axis.low, axis.high, ALARM_GRID_POINTS), 6).tolist()
+            grids[name] = sorted(set(values))
+    return grids
+
+
+def _plain(value: Any) -> Any:
+    """As JSON gives it back, so that a stored plan compares equal to a new one."""
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,289 @@
+"""From a sweep to its plan and its studies. Every fold passes the leak check here, before any training."""
+
+import hashlib
+import platform
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field, replace
+from importlib.metadata import version
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from preictal.errors import InputError, unknown
+from preictal.evaluation.cohort import Cohort, Side
+from preictal.evaluation.leaks import Spans, check_fold
+from preictal.evaluation.protocol import Protocol
+from preictal.search.plan.entries import labelled, make_entry, model_class
+from preictal.search.plan.model_input import ModelInput
+from preictal.search.plan.selection import score_noise
+from preictal.search.plan.sweepfile import Sweep
+from preictal.storage.depot import digest
+from preictal.storage.records import Entry, Plan, dataset_facts
+from preictal.storage.workspace import Workspace
+from preictal_datasets.signal.cache import SignalCache
+from preictal_datasets.signal.chunks import can_supply
+from preictal_datasets.signal.stored_twins import twins_among
+from preictal_datasets.signal.twins import Twin
+from preictal_datasets.timeline import Dataset, Patient
+from preictal_models.base import Problem
+from preictal_models.errors import ModelError
+
+CONTROL_SPLIT = "chronological"  # of an audit's null control
+PRETRAINING_GROUPS = 4
+LIBRARIES = (
+    "preictal",
+    "torch",
+    "torch-geometric",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "ray",
+    "optuna",
+    "mlflow",
+)
+
+
+Part = tuple[Entry, Cohort, dict[str, tuple[str, ...]]]  # with each tested patient's pretraining cases
+
+
+@dataclass(frozen=True)
+class Study:
+    """One model on one training side. Folds that train on the very same data share a study."""
+
+    id: str
+    entry: str
+    tests: tuple[tuple[str, int], ...]  # (patient, fold)
+    pretraining_cases: tuple[str, ...]  # other people's
+    problem: Problem
+    trials: int  # none without a search, or where the training side cannot spare validation data
+    epoch_windows: int
+    validation_windows: int
+    test_windows: int
+    noise: float  # of a validation score
+    shared_cases: tuple[str, ...]  # fewer cases, so that several people can share a rival's pretraining
+
+
+@dataclass(frozen=True)
+class Work:
+    plan: Plan
+    dataset: Dataset
+    studies: list[Study]
+    contents: dict[str, str] = field(default_factory=dict)  # file -> fingerprint
+
+
+def plan_sweep(
+    sweep: Sweep,
+    dataset: Dataset,
+    workspace: Workspace | None,
+    audit: bool = False,
+    on_file: Callable[[int, int], None] = lambda done, total: None,
+) -> Work:
+    """Without a workspace no file is read past its header, so copies of a file go unnoticed."""
+    asked = _asked_patients(sweep, dataset)
+    parts = _parts(sweep, dataset, asked, audit)
+    learned_from = {
+        entry.key: _learned_from(cohort, pretraining_cases) for entry, cohort, pretraining_cases in parts
+    }
+    used = {p for entry, _, _ in parts for p in (*entry.folds, *learned_from[entry.key])}
+    patients = [patient for patient in dataset.patients if patient.id in used]
+    contents = {name: name for patient in patients for name in patient.files}
+    twins: list[Twin] = []
+    if workspace:
+        workspace.create()
+        contents = file_contents(dataset, patients, workspace.cache, on_file)
+        twins = twins_among(dataset, patients, workspace.cache, contents)
+    studies = [study for part in parts for study in _studies(*part, contents, twins)]
+    studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
+    plan = Plan(
+        id=uuid.uuid4().hex,
+        name=sweep.name or _default_name(sweep, dataset, audit),
+        dataset=dataset_facts(dataset),
+        entries=[entry for entry, _, _ in parts],
+        seed=sweep.all_seeds[0],
+        max_epochs=sweep.max_epochs,
+        parallel_trials=sweep.parallel_trials,
+        prune=sweep.prune,
+        sampler=sweep.sampler,
+        audit=audit,
+        fingerprints={patient.id: fingerprint(patient, contents) for patient in patients},
+        learned_from=learned_from,
+        versions={name: version(name) for name in LIBRARIES} | {"python": platform.python_version()},
+    )
+    return Work(plan, dataset, studies, contents)
+
+
+def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> list[Part]:
+    arms = [(protocol, False) for protocol in sweep.protocol]
+    arms += [(protocol, True) for protocol in sweep.protocol if audit and protocol.split == CONTROL_SPLIT]
+    parts: dict[str, Part] = {}
+    for (protocol, control), seed in product(arms, sweep.all_seeds):
+        entries = [make_entry(choice, protocol, sweep.trials, control) for choice in labelled(sweep.models)]
+        if seed != sweep.all_seeds[0]:
+            entries = [replace(entry, seed=seed) for entry in entries]
+        cohort = Cohort(dataset, protocol, seed, control)
+        excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
+        if len(excluded) == len(asked) and not audit:
+            raise InputError(_nobody_to_test(protocol, excluded))
+        for listed in entries:
+            for entry, pretraining_cases in _by_pretraining(
+                listed, cohort, [p for p in asked if p not in excluded]
+            ):
+                folds = {patient: cohort.fold_count(patient) for patient in pretraining_cases}
+                untested = {
+                    patient: count for patient in pretraining_cases if (count := cohort.untested(patient))
+                }
+                if entry.key == listed.key or entry.key not in parts:  # a listed ablation covers more
+                    parts[entry.key] = (
+                        replace(entry, folds=folds, excluded=excluded, untested=untested),
+                        cohort,
+                        pretraining_cases,
+                    )
+    entries = [entry for entry, _, _ in parts.values()]
+    if not any(entry.folds for entry in entries):
+        raise InputError(_nobody_to_test(entries[0].protocol, entries[0].excluded))
+    return list(parts.values())
+
+
+def _nobody_to_test(protocol: Protocol, excluded: dict[str, str]) -> str:
+    lines = [f"  {patient}: {reason}" for patient, reason in list(excluded.items())[:4]]
+    more = [f"  and {len(excluded) - 4} more; `preictal inspect` lists them all"] if len(excluded) > 4 else []
+    return "\n".join([f"No patient can be tested under {protocol.name}.", *lines, *more])
+
+
+def fingerprint(patient: Patient, contents: dict[str, str]) -> str:
+    recordings = [
+        (contents[r.name], r.start_s, r.offset_s, r.duration_s, r.clock) for r in patient.recordings
+    ]
+    seizures = [(s.onset_s, s.end_s) for s in patient.seizures]
+    return digest(recordings, seizures, patient.channels, patient.person, patient.mains_hz, patient.partition)
+
+
+def _asked_patients(sweep: Sweep, dataset: Dataset) -> list[str]:
+    known = [patient.id for patient in dataset.patients]
+    for name in sweep.patients or ():
+        if name not in known:
+            raise unknown("patient", name, known)
+    return [name for name in known if sweep.patients is None or name in sweep.patients]
+
+
+def _default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
+    """Whatever would have to be refused under one name gets another name."""
+    protocols = [protocol.name for protocol in sweep.protocol]
+    seed = sweep.all_seeds[0]
+    search = [sweep.parallel_trials, sweep.prune, *[sweep.sampler] * (sweep.sampler != Plan.sampler)]
+    fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, *search)
+    return f"{dataset.name[:100]}-{'audit' if audit else sweep.protocol[0].base}-{fixed[:4]}"
+
+
+def _by_pretraining(
+    entry: Entry, cohort: Cohort, tested: list[str]
+) -> Iterator[tuple[Entry, dict[str, tuple[str, ...]]]]:
+    """Each patient's pretraining cases. Those who have none get the entry of the ablation that that is."""
+    model = model_class(entry)
+    if model.pretraining_params(entry.params) is None or not tested:
+        yield entry, dict.fromkeys(tested, ())
+        return
+    pretraining_cases = {}
+    for patient in tested:
+        fold = cohort.fold(patient, 0)
+        strangers = fold.validation.keys() - fold.inner.keys()  # people whom the search is tuned on
+        others = (cohort.patients[other] for other in cohort.others(patient) if other not in strangers)
+        pretraining_cases[patient] = tuple(
+            o.id for o in others if can_supply(cohort.dataset, o, fold.channels)
+        )
+    if accompanied := {patient: cases for patient, cases in pretraining_cases.items() if cases}:
+        yield entry, accompanied
+    if alone := {patient: cases for patient, cases in pretraining_cases.items() if not cases}:
+        variant = model.without_pretraining or ""
+        label = f"{entry.model}/{variant}"
+        kept = {name: axis for name, axis in entry.search.items() if name not in model.variants[variant]}
+        yield replace(entry, model=label, params=entry.params | model.variants[variant], search=kept), alone
+
+
+def _learned_from(cohort: Cohort, pretraining_cases: dict[str, tuple[str, ...]]) -> list[str]:
+    """Everyone whose presence decides what is trained on. It does not depend on who is tested."""
+    if not cohort.protocol.pools_patients and not any(pretraining_cases.values()):
+        return []
+    return [patient.id for patient in cohort.usable]
+
+
+def file_contents(
+    dataset: Dataset,
+    patients: list[Patient],
+    cache: Path,
+    on_file: Callable[[int, int], None] = lambda *at: None,
+) -> dict[str, str]:
+    recordings = {r.name: r for patient in patients for r in patient.recordings}
+    signals, contents = SignalCache(cache), {}
+    for name, recording in recordings.items():
+        contents[name] = signals.fingerprint(dataset, recording)
+        on_file(len(contents), len(recordings))
+    return contents
+
+
+def _studies(
+    entry: Entry,
+    cohort: Cohort,
+    pretraining_cases: dict[str, tuple[str, ...]],
+    contents: dict[str, str],
+    twins: list[Twin],
+) -> Iterator[Study]:
+    studies: dict[str, Study] = {}
+    built: set[Problem] = set()
+    for patient, count in entry.folds.items():
+        for fold in (cohort.fold(patient, index) for index in range(count)):
+            spans = check_fold(cohort, fold, contents, pretraining_cases[patient], twins)
+            problem = ModelInput.of(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
+            if problem not in built:
+                built.add(problem)
+                try:
+                    model_class(entry)(problem, entry.params)
+                except ModelError as error:
+                    raise InputError(f"{entry.model} cannot take {patient}'s data: {error}") from None
+            name = digest(entry.key, _training_digest(spans), pretraining_cases[patient], asdict(problem))
+            counts = _class_counts(cohort, fold.train)
+            held = {name: cut.held for name, cut in fold.validation.items()}
+            study = studies.get(name) or Study(
+                name,
+                entry.key,
+                (),
+                pretraining_cases[patient],
+                problem,
+                (entry.trials if entry.search else 1) if fold.inner and entry.trials > 1 else 0,
+                min(counts) * len(counts),
+                sum(map(len, held.values())),
+                0,
+                score_noise(min(_class_counts(cohort, held), default=0)),
+                _shared_cases(cohort, patient, pretraining_cases[patient]),
+            )
+            tests = (*study.tests, (patient, fold.index))
+            studies[name] = replace(study, tests=tests, test_windows=study.test_windows + len(fold.test))
+    yield from studies.values()
+
+
+def _class_counts(cohort: Cohort, side: Side) -> list[int]:
+    labels = cohort.labels(side)
+    return list(np.unique(labels[labels >= 0], return_counts=True)[1].tolist())
+
+
+def _shared_cases(cohort: Cohort, patient: str, pretraining_cases: tuple[str, ...]) -> tuple[str, ...]:
+    """The cases outside this person's group. Groups do not depend on who is tested."""
+    if not pretraining_cases:
+        return ()
+    people = sorted({case.person for case in cohort.usable})
+    group = {person: index % PRETRAINING_GROUPS for index, person in enumerate(people)}
+    own = group[cohort.patients[patient].person]
+    return (
+        tuple(case for case in pretraining_cases if group[cohort.patients[case].person] != own)
+        or pretraining_cases
+    )
+
+
+def _training_digest(spans: dict[str, Spans]) -> str:
+    hashed = hashlib.sha256()
+    for side in ("train", "inner", "validation"):
+        for patient, rows in spans[side].items():
+            hashed.update(f"{side}/{patient}".encode() + np.round(rows * 1000).astype("<i8").tobytes())
+    return hashed.hexdigest()

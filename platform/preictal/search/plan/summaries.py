@@ -1,0 +1,51 @@
+"""What a sweep says before it starts, and about its failures when it ends."""
+
+from collections import Counter
+
+from preictal.accounting import mark_warnings
+from preictal.evaluation.exposure import seen
+from preictal.search.plan.planning import Work
+from preictal.storage.records import Record
+from preictal.wording import counted
+
+
+def introduction(work: Work) -> list[str]:
+    plan = work.plan
+    patients = {patient for entry in plan.entries for patient in entry.folds}
+    folds = sum(sum(entry.folds.values()) for entry in plan.entries)
+    models = ", ".join(dict.fromkeys(entry.model for entry in plan.entries))
+    scope = f"{counted(len(patients), 'patient')}, {counted(folds, 'fold')} in all"
+    if (seeds := len({entry.seed for entry in plan.entries})) > 1:
+        scope += f" over {seeds} seeds"
+    lines = [f"Sweep {plan.name}: {models} on {scope}."]
+    several = len({(entry.protocol.name, entry.control) for entry in plan.entries}) > 1
+    for entry in plan.entries:
+        under = f" under {'the null control' if entry.control else entry.protocol.name}" if several else ""
+        lines += [f"  {patient} is excluded{under}: {reason}." for patient, reason in entry.excluded.items()]
+        if entry.model != entry.given.get("label", entry.name):
+            lines.append(
+                f"  There is no other person to pretrain on for {', '.join(entry.folds)}, "
+                f"so the result is the ablation {entry.model}."
+            )
+        if corpus := seen(entry.pretrained_on, plan.dataset, entry.folds):
+            lines.append(f"  {entry.model} was pretrained on {corpus}, so it will take no rank here.")
+        if entry.protocol.leaks:
+            lines.append("  shuffled-windows leaks by design: its scores measure the leak, not the model.")
+    used = {patient.id: patient for patient in work.dataset.patients if patient.id in plan.fingerprints}
+    lines += [f"  {warning}" for warning in mark_warnings(work.dataset, list(used))]
+    if noted := len(work.dataset.notes) + sum(len(patient.notes) for patient in used.values()):
+        lines.append(
+            f"  The data has {counted(noted, 'note')} (errata, files left out, unknown times): see `preictal inspect`."
+        )
+    return list(dict.fromkeys(lines))
+
+
+def failure_summary(work: Work, failed: list[Record]) -> list[str]:
+    models = {entry.key: entry.model for entry in work.plan.entries}
+    causes = Counter((models[record.entry], record.kind, record.error) for record in failed)
+    first = {(models[r.entry], r.kind, r.error): r for r in reversed(failed)}
+    return [
+        f"{model}: {counted(count, kind)} failed, first on {first[model, kind, error].patient} "
+        f"fold {first[model, kind, error].fold}. {error}"
+        for (model, kind, error), count in causes.items()
+    ]

@@ -1,0 +1,141 @@
+"""What a user asks for: a sweep file, and the options that override it."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from preictal.errors import InputError
+from preictal.evaluation.protocol import Protocol, load_protocol
+from preictal.settings import Settings
+from preictal.storage.workspace import is_uri
+
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+class ModelChoice(Settings):
+    name: str = Field(min_length=1)
+    file: str | None = None  # a user's own model
+    label: str | None = Field(default=None, min_length=1, max_length=200)
+    params: dict[str, Any] = Field(default_factory=dict)
+    search: dict[str, Any] = Field(default_factory=dict)
+    pretrained_on: str | tuple[str, ...] = ()  # corpora that it has seen
+
+
+class Resources(Settings):
+    cpus: float = Field(default=1, gt=0)
+    gpus: float | None = Field(default=None, ge=0)  # None: one where the cluster has any
+
+    @property
+    def threads(self) -> int:
+        return math.ceil(self.cpus)
+
+
+class Sweep(Settings):
+    data: str
+    models: tuple[ModelChoice, ...] = Field(min_length=1)
+    protocol: tuple[Protocol, ...] = Field(min_length=1)
+    name: str | None = Field(default=None, min_length=1, max_length=200)
+    patients: tuple[str, ...] | None = Field(default=None, min_length=1)
+    trials: int = Field(default=1, ge=1, le=100_000)
+    max_epochs: int = Field(default=50, ge=1)
+    seed: Seed = 0
+    seeds: tuple[Seed, ...] | None = Field(default=None, min_length=1)  # in place of `seed`
+    parallel_trials: int = Field(default=2, ge=1)
+    prune: bool = True
+    sampler: Literal["tpe", "random", "qmc", "gp"] = "tpe"
+    resources: Resources = Resources()
+
+    @property
+    def all_seeds(self) -> list[int]:
+        return list(dict.fromkeys(self.seeds or [self.seed]))
+
+
+def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: Any) -> Sweep:
+    """Paths in a file are relative to that file; paths in options, to the working folder."""
+    fields: Any = file or {}
+    folder = Path()
+    if isinstance(file, str | Path):
+        from preictal_datasets.tables.documents import read_document
+
+        fields, folder = read_document(Path(file).expanduser()), Path(file).expanduser().parent
+    if not isinstance(fields, Mapping):
+        raise InputError(f"{file} is not a sweep file: it should hold fields such as `data:` and `models:`.")
+    options = {name: value for name, value in options.items() if value is not None}
+    stated = {name: value for name, value in fields.items() if name not in options and value is not None}
+    if options.keys() & {"seed", "seeds"}:  # either option overrides either field
+        stated = {name: value for name, value in stated.items() if name not in ("seed", "seeds")}
+    merged = {"protocol": "prospective"} | stated | options
+    if "seed" in merged and "seeds" in merged:
+        raise InputError("Give either seed or seeds, not both.")
+    for name, read in _READERS.items():
+        if name in merged:
+            merged[name] = read(merged[name], Path() if name in options else folder)
+    if not (missing := [name for name in ("data", "models") if name not in merged]) or set(merged) - set(
+        Sweep.model_fields
+    ):
+        return Sweep.checked(merged, "sweep")
+    raise InputError(
+        f"The sweep names no {missing[0]}. Give --{missing[0]}, or `{missing[0]}:` in a sweep file."
+    )
+
+
+def inline(value: Any) -> Any:
+    """An option may be JSON, so that one command can say all that a file can."""
+    if not isinstance(value, str) or not value.lstrip().startswith(("{", "[")):
+        return value
+    try:
+        return json.loads(value)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{value!r:.80} starts like JSON but is not: {error}.") from None
+
+
+def as_list(value: Any) -> list[Any]:
+    value = inline(value)
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _data(value: Any, folder: Path) -> str:
+    if not isinstance(value, str | Path):
+        raise InputError(f"data is the path or URI of one folder, not {value!r:.80}.")
+    return str(value) if is_uri(value) else str(folder / Path(value).expanduser())
+
+
+def _protocols(value: Any, folder: Path) -> list[Protocol]:
+    value = inline(value)
+    given = value if isinstance(value, list | tuple) else [value]
+    return list(dict.fromkeys(load_protocol(one, folder) for one in given))
+
+
+def model_choices(value: Any, folder: Path = Path()) -> list[ModelChoice]:
+    return [_model(one, folder) for one in as_list(value)]
+
+
+def _model(given: Any, folder: Path) -> ModelChoice:
+    if isinstance(given, str | Path):
+        given = {"name": str(given)}
+    if isinstance(given, Mapping):
+        given = {field: value for field, value in given.items() if value is not None}
+        stem, suffix, attribute = str(given.get("file") or given.get("name", "")).rpartition(".py")
+        if suffix and (not attribute or attribute.startswith(":")):
+            name = given["name"] if "file" in given and "name" in given else Path(stem).name
+            given |= {
+                "name": f"{name}{attribute}",
+                "file": str((folder / Path(stem + suffix).expanduser()).resolve()),
+            }
+    return ModelChoice.checked(given, "model")
+
+
+_READERS = {
+    "data": _data,
+    "protocol": _protocols,
+    "models": model_choices,
+    "patients": lambda value, folder: as_list(value),
+    "seeds": lambda value, folder: [int(s) if str(s).isdecimal() else s for s in as_list(value)],
+    "resources": lambda value, folder: Resources.checked(inline(value), "resources"),
+}

@@ -1,0 +1,1 @@
+"""Which job comes next, and each job as a plain function."""

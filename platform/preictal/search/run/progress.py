@@ -1,0 +1,72 @@
+"""The one progress display of a sweep, on standard error."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from preictal.search.run.schedule import Schedule
+from preictal.storage.records import Record
+from preictal.wording import duration
+
+LINE_EVERY_S = 30  # where standard error is a log, not a terminal
+
+
+class Display:
+    def __init__(self, console: Console) -> None:
+        self.console = console
+        self.seconds: dict[str, list[float]] = defaultdict(lambda: [0.0, 0])  # entry -> time, jobs
+        self.first_s: float | None = None
+        self.last_s = self._printed_s = time.monotonic()
+        columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
+        self._bar = Progress(
+            *columns,
+            TextColumn("{task.fields[status]}", markup=False),
+            console=console,
+            transient=True,
+            refresh_per_second=2,
+            disable=not console.is_terminal,
+            redirect_stdout=False,
+        )
+        self._task = self._bar.add_task("Planning", total=None, status="")
+
+    def say(self, text: str) -> None:
+        self.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+    @contextmanager
+    def showing(self) -> Iterator[None]:
+        with self._bar:
+            yield
+
+    def stage(self, name: str, done: int = 0, total: int | None = None, status: str = "") -> None:
+        self._bar.update(self._task, description=name, completed=done, total=total, status=status)
+        if not self.console.is_terminal and total and time.monotonic() - self._printed_s >= LINE_EVERY_S:
+            self._printed_s = time.monotonic()
+            self.say(f"{name}: {done}/{total}  {status}")
+
+    def note(self, record: Record) -> None:
+        spent = self.seconds[record.entry]
+        spent[0] += record.ended_s - record.started_s
+        spent[1] += record.kind != "pretraining"
+        self.last_s = time.monotonic()
+        self.first_s = self.first_s or self.last_s - (record.ended_s - record.started_s)
+
+    def update(self, schedule: Schedule) -> None:
+        status = (
+            f"about {duration(left_s)} left" if (left_s := self._left_s(schedule)) else "starting workers"
+        )
+        if schedule.failed:
+            status += f", {len(schedule.failed)} failed"
+        self.stage("Trials and refits", schedule.total - schedule.remaining.total(), schedule.total, status)
+
+    def _left_s(self, schedule: Schedule) -> float | None:
+        """Each model's remaining jobs at its own pace, over the workers' joint pace so far."""
+        busy_s, jobs = (sum(spent[i] for spent in self.seconds.values()) for i in (0, 1))
+        if not jobs or not busy_s or self.first_s is None:
+            return None
+        pace = {entry: spent[0] / spent[1] for entry, spent in self.seconds.items() if spent[1]}
+        work_s = sum(count * pace.get(entry, busy_s / jobs) for entry, count in schedule.remaining.items())
+        return max(1, work_s * min(1, (self.last_s - self.first_s) / busy_s))

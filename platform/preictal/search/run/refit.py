@@ -1,0 +1,205 @@
+"""A study's last job: train what was selected on the whole training side, fix the alarm rule, then test."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from preictal.errors import WorkError
+from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.cohort import Fold
+from preictal.evaluation.independence import dependence
+from preictal.evaluation.leaks import fold_spans
+from preictal.search.run.alarm_study import study_alarms
+from preictal.search.run.figures import draw_trace
+from preictal.search.run.fitting import Fitting, finite_probabilities
+from preictal.search.run.jobs import Member
+from preictal.search.run.sampling import seed_from
+from preictal.storage.arrays import pack
+from preictal.storage.records import RULES, UNSEARCHED, Record
+from preictal.storage.traces import read_trace, scored, trace_to_parquet
+from preictal_models.base import Fitted, Model
+from preictal_models.ensemble import joint, together
+from preictal_models.errors import Diverged
+from preictal_models.windows import UNLABELLED
+
+EXPLAINED_PER_CLASS = 48
+
+
+@dataclass(frozen=True)
+class Trained:
+    member: Member
+    fitting: Fitting
+    fitted: Fitted
+    learned: bool
+
+
+@dataclass(frozen=True)
+class Final:
+    """What predicts, and what it is made of."""
+
+    model: Model
+    fitted: Fitted
+    parts: list[Trained]
+    paper: Model | None  # the fit at the paper's settings, unless it diverged
+
+
+def train_members(fitting: Fitting, members: Sequence[Member]) -> Final:
+    """A member that diverges or learns nothing is left out, as long as another does better."""
+    trained, fault = [], None
+    for member in members:
+        own = fitting.of_member(member)
+        try:
+            fitted = own.fit(own.fold.train, None)
+            trained.append(Trained(member, own, fitted, not own.learned_nothing(own.fold.train)))
+        except Diverged as error:
+            fault = error
+        fitting.resumed_at_epoch = own.resumed_at_epoch or fitting.resumed_at_epoch
+    selected = [one for one in trained if one.member.selected]
+    if not (parts := [one for one in selected if one.learned] or selected):
+        raise fault or WorkError("The refit was given nothing to train.")
+    paper = next((one.fitting.model for one in trained if one.member is members[0]), None)
+    model = together([part.fitting.model for part in parts])
+    return Final(model, joint([part.fitted for part in parts]), parts, paper)
+
+
+def refit(fitting: Fitting) -> list[Record]:
+    job, fold = fitting.job, fitting.fold
+    started_s = time.perf_counter()
+    final = train_members(fitting, job.members)
+    metrics = {
+        "epochs": final.fitted.epochs,
+        "training_s": time.perf_counter() - started_s,
+        "parameters": final.model.parameter_count(),
+    }
+    if final.fitted.learned_preictal_min is not None:
+        metrics["learned_preictal_min"] = final.fitted.learned_preictal_min
+    trials = [part.member.trial for part in final.parts if part.member.trial]
+    best = max(trials, key=lambda trial: trial.metrics["validation_score"], default=None)
+    lead = next(part for part in final.parts if part.member.trial is best)
+    validation = _mean_validation(fitting, trials)
+    rule, tried = _alarm_rule(fitting, validation, final.fitted.learned_preictal_min)
+    common = {
+        "weights.safetensors": pack(final.model.state()),
+        "alarm-search.json": json.dumps(tried).encode(),
+    }
+    # A refit runs again for a test that it has not met, and must not replace what the others were made with.
+    content = hashlib.sha256(b"".join(common.values())).hexdigest()[:12]
+    files = fitting.store(f"{job.key}/{content}", common | validation)
+    notes = final.model.notes()
+    if best:
+        metrics |= {name: value for name, value in best.metrics.items() if name.startswith("validation_")}
+    elif fitting.entry.trials > 1:
+        notes.append(
+            f"{fold.patient} fold {fold.index} has too few windows of one class to spare any "
+            "for validation, so it used the paper's settings."
+        )
+    details: dict[str, Any] = {
+        "job": job.key,
+        "chosen_trial": best and best.number,
+        "channels": fold.channels,
+        "pretrained": lead.member.pretrained,
+        "sources": job.pretraining_cases,
+        "members": [_described(part.member) for part in final.parts],
+        "learned_nothing": not lead.learned,
+    }
+    # Everything is chosen by now. Only from here on is test signal read.
+    records = [_test(fitting, final, fitting.cohort.fold(*test), rule, notes) for test in job.tests]
+    return [
+        replace(
+            record,
+            params=lead.member.params | asdict(rule),
+            curve=lead.fitting.curve,
+            metrics=metrics | record.metrics,
+            files=files | record.files,
+            details=details | record.details,
+        )
+        for record in records
+    ]
+
+
+def _described(member: Member) -> dict[str, Any]:
+    """Enough to train it again."""
+    about = {
+        "params": member.params,
+        "seed": member.seed,
+        "sources": member.pretraining_cases,
+        "pretrained": member.pretrained,
+    }
+    return about | {"trial": member.trial and member.trial.number, "rules": _rules_of(member.trial)}
+
+
+def _rules_of(trial: Record | None) -> int:
+    return trial.details.get("rules", 1) if trial else RULES
+
+
+def _mean_validation(fitting: Fitting, trials: Sequence[Record]) -> dict[str, bytes]:
+    """The validation probabilities of the ensemble, from those that its members' trials stored."""
+    files = {}
+    for index, (patient, cut) in enumerate(fitting.fold.validation.items() if trials else ()):
+        name, each = f"validation-{index}.parquet", []
+        for key in (trial.details["validation"][name] for trial in trials):
+            if (content := fitting.context.depot.get(key)) is None:
+                raise WorkError(f"The validation probabilities {key} are missing from the workspace.")
+            each.append(read_trace(content).probabilities)
+        mean = np.mean(each, axis=0)
+        files[name] = trace_to_parquet(fitting.cohort.table(patient), cut.held, mean, cut.seizures)
+    return files
+
+
+def _alarm_rule(
+    fitting: Fitting, validation: dict[str, bytes], learned_min: float | None
+) -> tuple[AlarmRule, list[dict[str, float]]]:
+    entry, plan = fitting.entry, fitting.context.plan
+    rule = AlarmRule.of(entry.protocol, learned_min)
+    rule = replace(rule, **{name: grid[0] for name, grid in entry.alarm_search.items() if len(grid) == 1})
+    if entry.protocol.leaks or not validation:
+        return rule, []
+    traces, seed = (
+        list(map(read_trace, validation.values())),
+        seed_from(plan.seed_of(entry), fitting.job.study),
+    )
+    return study_alarms(traces, rule, entry.protocol.task, entry.alarm_search, plan.sampler, seed)
+
+
+def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: list[str]) -> Record:
+    job, table = fitting.job, fitting.cohort.table(fold.patient)
+    windows = fitting.source.windows({fold.patient: fold.test})
+    started_s = time.perf_counter()
+    probabilities = finite_probabilities(final.model, windows)
+    milliseconds = 1000 * (time.perf_counter() - started_s) / len(windows)
+    dependent = dependence(final.model.predict, windows, probabilities)
+    stored = trace_to_parquet(table, fold.test, probabilities, fold.seizures)
+    used = fold if fitting.entry.trials > 1 else replace(fold, inner={}, validation={})
+    spans = {
+        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, used).items()
+    }
+    files = {
+        "probabilities.parquet": stored,
+        "spans.json": json.dumps(spans).encode(),
+        "probabilities.png": draw_trace(read_trace(stored), rule, table.protocol),
+    }
+    sample = windows[windows.labels != UNLABELLED].thinned(EXPLAINED_PER_CLASS)
+    if len(sample) and (explained := final.model.explain(sample)):
+        files["explanation.safetensors"] = pack(explained | {"labels": sample.labels})
+    metrics, details = scored(stored, rule, table.protocol)
+    if flat := int(fitting.source.flat(windows.rows).sum()):
+        notes = [
+            *notes,
+            f"Some test windows of {fold.patient} hold flat or missing signal, and are scored all the same.",
+        ]
+    details |= {"notes": notes, "flat_windows": flat, "dependence": dependent}
+    if fitting.entry.trials > 1 and final.paper:  # for the report alone
+        own = probabilities if final.paper is final.model else finite_probabilities(final.paper, windows)
+        files[UNSEARCHED] = trace_to_parquet(table, fold.test, own, fold.seizures)
+        details["unsearched"] = scored(files[UNSEARCHED], rule, table.protocol)[1]["tally"]["class_aucs"]
+    record = job.record((fold.patient, fold.index), details=details)
+    return replace(
+        record,
+        metrics=metrics | {"infer_ms_per_window": milliseconds},
+        files=fitting.store(f"{job.key}/{record.key}", files),
+    )

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from preictal.results.leaderboard.board import board_of
+from preictal.results.leaderboard.cohort import cohort_interval
+from preictal.results.leaderboard.skill import judge_skill
+from preictal.results.statistics import interval, t_test
+from tests import null_cohorts
+from tests.results.made import made
+
+AUCS = [0.9, 0.85, 0.8, 0.95, 0.75, 0.88]
+
+
+def row(aucs, clock_part=None, people="abcdef", unranked=None):
+    patients = [
+        {"patient": i, "person": person, "auc": auc, "clock_part_auc": clock_part and clock_part[i]}
+        for i, (auc, person) in enumerate(zip(aucs, people, strict=False))
+    ]
+    return {"patients": patients, "unranked": unranked}
+
+
+def baseline(model, aucs):
+    return {"model": model, "auc": np.mean(aucs), "patients": row(aucs)["patients"]}
+
+
+def judged(one, *blind):
+    return judge_skill([(one, blind)])[0]
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 20, 301])
+def test_students_test_and_interval_agree_with_scipy(count):
+    values = np.random.default_rng(count).normal(0.3, 1, count)
+    assert t_test(values) == pytest.approx(
+        stats.ttest_1samp(values, 0, alternative="greater").pvalue, abs=1e-9
+    )
+    assert interval([None, *values]) == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+
+
+def test_skill_is_a_gain_over_the_best_blind_baseline():
+    near = np.array(AUCS) - [0.1, 0.2, 0.1, 0.15, 0.1, 0.07]
+    found = judged(row(AUCS), baseline("clock", [0.5] * 6), baseline("neighbours", near))
+    assert (found["shown"], found["over"], found["gain"]) == (True, "neighbours", pytest.approx(0.12))
+    assert found["p_value"] == pytest.approx(stats.ttest_rel(AUCS, near, alternative="greater").pvalue)
+
+
+def test_each_floor_alone_can_deny_skill():
+    for found, floor in [
+        (judged(row(AUCS), baseline("neighbours", AUCS[::-1])), "neighbours"),
+        (judged(row([0.5, 0.45, 0.55] * 2), baseline("clock", [0.2] * 6)), "chance"),
+        (
+            judged(row(AUCS, [auc - 0.005 for auc in AUCS]), baseline("clock", [0.5] * 6)),
+            "its own clock part",
+        ),
+    ]:
+        assert (found["shown"], found["short_of"]) == (False, floor)
+
+
+def test_more_rows_need_more_evidence():
+    weak = row([0.6, 0.5, 0.7, 0.55, 0.48, 0.62])
+    assert judged(weak)["shown"]
+    assert not any(found["shown"] for found in judge_skill([(weak, [])] * 10))
+
+
+def test_two_cases_of_one_person_count_once():
+    assert judged(row(AUCS[:5]))["shown"]
+    assert (found := judged(row(AUCS[:5], people="abcda")))["shown"] is None
+    assert found["gain"] == pytest.approx(np.mean([0.825, 0.85, 0.8, 0.95]) - 0.5)
+    assert cohort_interval(row([0.7, 0.9], people="aa")["patients"], "auc") is None
+
+
+def test_a_verdict_names_no_leader_without_skill():
+    eight = {f"p{n}": 2 for n in range(8)}
+    luck = [made(name, eight, [auc, 0.4] * 4) for name, auc in (("lucky", 0.7), ("other", 0.6))]
+    verdict = board_of(luck)["groups"][0]["verdict"]
+    assert verdict.startswith("No model shows skill. The highest AUC is 0.550")
+    assert "lucky" not in verdict
+    verdict = board_of([*luck, made("steady", eight, [0.53, 0.54] * 4)])["groups"][0]["verdict"]
+    assert verdict.startswith("steady leads")
+    assert "without skill shown: lucky" in verdict
+
+
+@pytest.mark.parametrize("draw", [lambda rng: rng.normal(0.7, 0.1, 4), lambda rng: rng.beta(8, 1, 4)])
+def test_the_interval_of_four_people_covers(draw):
+    rng = np.random.default_rng(0)
+    cohorts = [draw(rng) for _ in range(1000)]
+    low, high = np.array([cohort_interval(row(aucs)["patients"], "auc") for aucs in cohorts]).T
+    assert np.mean((low <= np.mean(cohorts)) & (np.mean(cohorts) <= high)) >= 0.93
+    assert np.median(high - low) < 0.4
+    assert cohort_interval(row([0.46, 0.9, 0.93, 0.97, 0.99])["patients"], "auc")[0] > 0.55
+
+
+def test_patients_who_agree_on_few_events_leave_room():
+    perfect = [
+        {"person": n, "seizures": 3, "scored_hours": 10, "seizure_sensitivity": 1, "false_alarms_per_hour": 0}
+        for n in range(4)
+    ]
+    wilson = stats.binomtest(12, 12).proportion_ci(method="wilson")
+    assert cohort_interval(perfect, "seizure_sensitivity") == pytest.approx(wilson, abs=1e-4)
+    assert cohort_interval(perfect, "false_alarms_per_hour") == pytest.approx(
+        [0, -np.log(0.025) / 40], rel=1e-3
+    )
+    noisy = [patient | {"false_alarms_per_hour": 2 + patient["person"] / 10} for patient in perfect]
+    assert cohort_interval(noisy, "false_alarms_per_hour")[0] > 1.9
+
+
+def test_a_signal_that_only_follows_the_hour_beats_the_fitted_clock_and_shows_no_skill():
+    kinds = {"daily": null_cohorts.daily, "planted": null_cohorts.planted(2.5)}
+    patients = null_cohorts.pool("chronological", "daily", kinds, 1, size=20)
+    gains = [p["daily"][0]["auc"] - p["blind"]["clock"] for p in patients if p["blind"]["clock"] is not None]
+    assert t_test(gains) < 0.05
+    assert [null_cohorts.shows_skill(patients, kind, [0]) for kind in kinds] == [False, True]
