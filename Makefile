@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PARALLEL ?= --numprocesses 2 --dist loadfile
 
 .PHONY: install demo test test-slow lint bench
 
@@ -17,10 +18,10 @@ demo: $(INSTALLED)
 	@echo "(Run 'source $(BIN)/activate' first, to have the preictal command.)"
 
 test: $(INSTALLED)
-	$(BIN)/pytest -m 'not slow and not topology'
+	$(BIN)/pytest -m 'not slow and not topology' $(PARALLEL)
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow $(PARALLEL)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,12 +1,16 @@
 import os
 import shutil
-from pathlib import Path
+from collections import Counter
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import preictal
 from preictal.privacy import LOOPBACK_RAY, silence_telemetry
+from tests.places import SHARED
+
+LEFT_OUT = {}
 
 silence_telemetry()
 os.environ.update(LOOPBACK_RAY, AWS_EC2_METADATA_DISABLED="true")
@@ -25,13 +29,58 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(config, items):
+    """A clone with no reference folder leaves out the tests that read it."""
+    if not (SHARED / "data").is_dir():
+        left_out = [item for item in items if "shared" in item.fixturenames]
+        items[:] = [item for item in items if item not in left_out]
+        files = Counter(item.nodeid.partition("::")[0] for item in left_out)
+        getattr(config, "workeroutput", LEFT_OUT)["files"] = dict(files)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    LEFT_OUT.update(getattr(node, "workeroutput", {}))
+
+
+def pytest_terminal_summary(terminalreporter):
+    if files := LEFT_OUT.get("files"):
+        terminalreporter.section(f"{sum(files.values())} tests were left out, as ../shared is absent")
+        for name, count in files.items():
+            terminalreporter.line(f"{count:4} in {name}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped_in_ci((yield))
+
+
+def _failed_if_skipped_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"CI allows no skipped test: {report.longrepr}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The reference folder beside the checkout: real excerpts, annotations and schemas, read in place."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "data").is_dir():
-        pytest.skip("the reference folder ../shared is absent")
-    return folder
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory, empty_store):
+    """One real workspace with every kind of row. Parallel workers share it. Do not alter it."""
+    from tests.results.study import make_study
+
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own) / "study"
+    with FileLock(folder.with_suffix(".lock")):
+        return folder / "runs" if (folder / "few.csv").exists() else make_study(folder, empty_store)
 
 
 @pytest.fixture(scope="session")

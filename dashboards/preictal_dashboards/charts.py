@@ -5,7 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from preictal.results.metrics import METRICS
+from preictal.evaluation.metrics import METRICS
+from preictal.typed import Blind
 
 Spec = dict[str, Any]
 
@@ -69,7 +70,7 @@ def reference(channel: str, value: float) -> Spec:
     return layer([{"at": value}], "rule", DASHED, **{channel: {"field": "at", "type": "quantitative"}})
 
 
-def floor(channel: str, blind: Sequence[Mapping[str, Any]]) -> list[Spec]:
+def floor(channel: str, blind: Sequence[Blind]) -> list[Spec]:
     """A named line at each blind baseline's AUC."""
     points = [{"at": one["auc"], "name": one["model"]} for one in blind if one["auc"] is not None]
     at, edge = (

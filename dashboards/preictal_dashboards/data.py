@@ -16,6 +16,7 @@ from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store
+from preictal.typed import Blind, Leaderboard, Row
 from preictal_dashboards import text
 
 T = TypeVar("T")
@@ -29,7 +30,7 @@ MOST_KEPT = 32
 class Result:
     """A leaderboard row, and what it was made from."""
 
-    row: dict[str, Any]
+    row: Row
     sweep: StoredSweep
     entry: Entry
 
@@ -50,7 +51,7 @@ class Result:
 class Snapshot:
     store: Store
     sweeps: list[StoredSweep]
-    board: dict[str, Any]
+    board: Leaderboard
     changed_ns: int | None = None  # of local ledgers, before they were read
     reading_s: float = 0.0
     _made_s: float = field(default_factory=time.monotonic)
@@ -69,7 +70,7 @@ class Snapshot:
             found = self._kept[key] = compute()
         return found
 
-    def blind(self, result: Result) -> list[dict[str, Any]]:
+    def blind(self, result: Result) -> list[Blind]:
         return next(group["blind"] for group in self.board["groups"] if group["id"] == result.row["group"])
 
     def trials(self, sweep: StoredSweep) -> dict[str, list[Trial]]:
@@ -131,7 +132,7 @@ def choose_patient(result: Result, place: Any = st) -> str:
     return choose("Patient", {fold.patient: fold.patient for fold in result.folds()}, place)
 
 
-def badges(row: dict[str, Any]) -> text.Badges:
+def badges(row: Row) -> text.Badges:
     return [(mark, "warn") for mark in dict.fromkeys([*group_marks(row), *row_marks(row)])]
 
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any, TypedDict
+from typing import Any
 
+from preictal.typed import Accounted, FileRow
 from preictal.wording import counted
 from preictal_datasets.account import Account, some
 from preictal_datasets.errors import DataError
@@ -21,15 +22,6 @@ HOW_TO_CHOOSE_CHANNELS = (
     "To overrule which signals are used, put a channels.csv in {root} with the headings channel,use "
     "and yes or no for each."
 )
-
-
-class FileRow(TypedDict):
-    file: str
-    start_s: float  # from the patient's first recording
-    duration_s: float  # recorded, so without the gaps
-    gaps_s: list[list[float]]  # each gap's start and end, from the patient's first recording
-    started_at: str | None
-    start_known: bool  # else the file is laid directly after the one before it
 
 
 def _files(patient: Patient) -> list[FileRow]:
@@ -53,12 +45,19 @@ def _files(patient: Patient) -> list[FileRow]:
     return list(rows.values())
 
 
-def account_of(patient: Patient, account: Account) -> dict[str, Any]:
+def account_of(patient: Patient, account: Account) -> Accounted:
     origin_s = patient.recordings[0].start_s if patient.recordings else 0.0
     return {
         "files": _files(patient),
         "seizure_list": [
-            asdict(told) | {"patient_onset_s": seizure.onset_s - origin_s, "recorded": seizure.recorded}
+            {
+                "file": told.file,
+                "onset_s": told.onset_s,
+                "end_s": told.end_s,
+                "source": told.source,
+                "patient_onset_s": seizure.onset_s - origin_s,
+                "recorded": seizure.recorded,
+            }
             for seizure, told in zip(patient.seizures, account.seizures, strict=True)
         ],
         "unused_marks": [asdict(mark) for mark in account.unused_marks],

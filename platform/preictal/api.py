@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from preictal.errors import as_input_errors
 
+if TYPE_CHECKING:
+    from preictal.typed import Audit, Catalogue, DryRun, Inspection, Leaderboard, Score, SweepResult
+
 Location = str | Path
+SweepArgument = Location | Mapping[str, Any] | None
 ProtocolArgument = str | Path | Mapping[str, Any]
 ModelsArgument = str | Sequence[str | Mapping[str, Any]]
 
@@ -31,7 +35,7 @@ def inspect(
     patients: str | Sequence[str] | None = None,
     signal: bool = False,
     blind: bool = False,
-) -> dict[str, Any]:
+) -> "Inspection":
     """What `preictal inspect --json` prints. It quotes annotations, which can hold a patient's name.
 
     `signal` reads the samples and checks them. `blind` adds what predictors that read no EEG score.
@@ -45,7 +49,7 @@ def inspect(
 
 
 @as_input_errors()
-def models(only: ModelsArgument | None = None, *, time: bool = False) -> dict[str, Any]:
+def models(only: ModelsArgument | None = None, *, time: bool = False) -> "Catalogue":
     """What `preictal models --json` prints."""
     from preictal.search.cost.catalogue import describe_models
     from preictal.search.plan.sweepfile import model_choices
@@ -53,9 +57,17 @@ def models(only: ModelsArgument | None = None, *, time: bool = False) -> dict[st
     return describe_models(model_choices(only) if only else None, time)
 
 
+@overload
+def sweep(
+    file: SweepArgument = None, *, dry_run: Literal[False] = False, **options: Any
+) -> "SweepResult": ...
+@overload
+def sweep(file: SweepArgument = None, *, dry_run: Literal[True], **options: Any) -> "DryRun": ...
+@overload
+def sweep(file: SweepArgument = None, *, dry_run: bool, **options: Any) -> "SweepResult | DryRun": ...
 @as_input_errors()
 def sweep(
-    file: Location | Mapping[str, Any] | None = None,
+    file: SweepArgument = None,
     *,
     workspace: Location | None = None,
     address: str | None = None,
@@ -65,7 +77,7 @@ def sweep(
     workers: int | None = None,
     ray_dashboard: int | None = None,
     **fields: Any,
-) -> dict[str, Any]:
+) -> "SweepResult | DryRun":
     """Run or resume a sweep. `fields` are those of a sweep file, and override `file`'s.
 
     Returns `sweep` (its name), `ran`, `skipped` and `failures`; with `dry_run`, the plan and its cost.
@@ -89,7 +101,7 @@ def sweep(
 
 
 @as_input_errors()
-def leaderboard(workspace: Location | None = None, *, sweep: str | None = None) -> dict[str, Any]:
+def leaderboard(workspace: Location | None = None, *, sweep: str | None = None) -> "Leaderboard":
     """What `preictal leaderboard --json` prints."""
     from preictal.results.leaderboard.board import leaderboard as read
     from preictal.results.stored.reading import store_of
@@ -108,7 +120,7 @@ def score(
     add_as: str | None = None,
     pretrained_on: str | Sequence[str] | None = None,
     workspace: Location | None = None,
-) -> dict[str, Any]:
+) -> "Score":
     """Score a table of `file,start_s,probability`. `add_as` puts it on the leaderboard under that name.
 
     `pretrained_on` names the corpora that the model has seen.
@@ -122,7 +134,7 @@ def score(
 
 @as_input_errors()
 def audit(
-    file: Location | Mapping[str, Any] | None = None,
+    file: SweepArgument = None,
     *,
     workspace: Location | None = None,
     address: str | None = None,
@@ -131,7 +143,7 @@ def audit(
     workers: int | None = None,
     ray_dashboard: int | None = None,
     **fields: Any,
-) -> dict[str, Any]:
+) -> "Audit":
     """Run one model under ever stricter splits and a null control. Takes what `sweep` takes."""
     from preictal.search.auditing import run_audit
     from preictal.search.plan.sweepfile import load_sweep

@@ -1,26 +1,16 @@
 """What a data set holds and what a protocol makes of it, from headers and annotations."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from preictal.accounting import account_notes, account_of, advice, signal_report
 from preictal.errors import unknown
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import cohort_blind
-from preictal.storage.records import dataset_facts
+from preictal.typed import InspectedPatient, Inspection, Sizes
 from preictal.wording import counted
 from preictal_datasets.account import Account, Survey
-
-SUMMED = (
-    "recordings",
-    "hours",
-    "seizures",
-    "lead_seizures",
-    "testable_seizures",
-    "interictal_hours",
-    "folds",
-)
 
 
 def inspect_survey(
@@ -30,7 +20,7 @@ def inspect_survey(
     *,
     signal: bool = False,
     blind: bool = False,
-) -> dict[str, Any]:
+) -> Inspection:
     dataset, cohort = found.dataset, Cohort(found.dataset, protocol)
     for name in only or ():
         if name not in cohort.patients:
@@ -42,23 +32,25 @@ def inspect_survey(
         for patient in patients:
             patient["signal"], notes = checked[patient["patient"]]
             patient["notes"] += notes
-    totals = {name: sum(patient[name] for patient in patients) for name in SUMMED}
-    totals |= {"patients": len(patients), "people": len({patient["person"] for patient in patients})}
-    facts = dataset_facts(dataset)
-    return {
-        "dataset": facts.pop("name"),
-        **facts,
+    sums = {name: sum(cast(Any, patient)[name] for patient in patients) for name in Sizes.__annotations__}
+    people = {patient["person"] for patient in patients}
+    report: Inspection = {
+        "dataset": dataset.name,
+        "corpus": dataset.corpus,
+        "format": dataset.format,
+        "root": dataset.root,
+        "simulated": dataset.simulated,
         "notes": list(dataset.notes),
         "advice": advice(dataset, [found.accounts[name] for name in names]),
         "protocol": protocol.name,
         "protocol_fields": protocol.model_dump(mode="json"),
-        "totals": totals,
+        "totals": {**cast(Sizes, sums), "patients": len(patients), "people": len(people)},
         "patients": patients,
-        **({"blind": cohort_blind(cohort, names)} if blind else {}),
     }
+    return report | {"blind": cohort_blind(cohort, names)} if blind else report
 
 
-def _patient(cohort: Cohort, name: str, account: Account) -> dict[str, Any]:
+def _patient(cohort: Cohort, name: str, account: Account) -> InspectedPatient:
     patient, table = cohort.patients[name], cohort.table(name)
     untested = (
         f"{counted(cohort.untested(name), 'seizure')} cannot be tested, for lack of a class to train on"

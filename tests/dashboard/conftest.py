@@ -1,7 +1,6 @@
 import pytest
 
 from tests.dashboard.browsing import QUIET, Viewer, chromium, serving
-from tests.results.study import study as build_study
 
 
 @pytest.fixture(scope="module")
@@ -11,11 +10,6 @@ def browser():
         pytest.skip("there is no chromium on PATH")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium(), args=QUIET)
-
-
-@pytest.fixture(scope="session")
-def study(tmp_path_factory, empty_store):
-    return build_study(tmp_path_factory.getbasetemp(), empty_store)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import csv
 import json
 import shutil
-from functools import cache
 
 import preictal
 from preictal.storage.ledger import LEASE, Ledger
@@ -23,9 +22,7 @@ PROTOCOL = {
 }
 
 
-@cache
-def study(session_folder, empty_store):
-    folder = session_folder / "study"
+def make_study(folder, empty_store):
     data, workspace = _odd_cohort(folder), folder / "runs"
     workspace.mkdir(parents=True)
     shutil.copy(empty_store, workspace)

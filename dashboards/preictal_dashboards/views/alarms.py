@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from statistics import median_low
-from typing import Any
+from typing import Any, cast
 
 import streamlit as st
 
 from preictal.evaluation.chance import caveats
+from preictal.evaluation.metrics import METRICS, figure_text, p_text, share_text
 from preictal.evaluation.protocol import Protocol
 from preictal.results.analysis.rescoring import (
     FoldTrace,
@@ -16,12 +17,10 @@ from preictal.results.analysis.rescoring import (
     seizure_spans,
     with_settings,
 )
-from preictal.results.metrics import METRICS, p_text, share_text
 from preictal.results.stored.derived import Derived
+from preictal.typed import TestedPatient
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.views.curves import draw_warning_curve, draw_windows
-
-Row = dict[str, Any]
 
 EVENTS = {
     "warning": charts.ORANGE,
@@ -45,7 +44,8 @@ def draw() -> None:
         ("traces", result.key, name), lambda: fold_traces(snapshot.store, result.folds(name))
     )
     derived = snapshot.once(("derived", result.sweep.plan.id), lambda: Derived(snapshot.store, result.sweep))
-    stored = derived.figures(result.entry, result.folds(name)) | {"patient": name}  # of this seed alone
+    own = derived.figures(result.entry, result.folds(name))  # of this seed alone
+    stored = cast(TestedPatient, own | {"patient": name})
     blind = snapshot.once(("blind", result.key, name), lambda: derived.blind_traces(result.entry, name))
     folds = [replace(fold, trace=derived.as_counted(result.entry, name, fold.trace)) for fold in folds]
     text.heading(f"{result.row['model']} on {name}", badges=data.badges(result.row))
@@ -58,7 +58,7 @@ def draw() -> None:
 
 
 @st.fragment
-def _explore(key: str, folds: list[FoldTrace], protocol: Protocol, stored: Row) -> None:
+def _explore(key: str, folds: list[FoldTrace], protocol: Protocol, stored: TestedPatient) -> None:
     """A fragment, so that a slider redraws only this and reads nothing."""
     state, moved = st.session_state, f"moved {key}"
     usual = {
@@ -95,23 +95,21 @@ def _explore(key: str, folds: list[FoldTrace], protocol: Protocol, stored: Row) 
             "As on the leaderboard: each fold has the settings that it chose without seeing test data.",
             "plain",
         )
-    figures = rescore(folds, protocol) if state[moved] else stored
+    figures = cast(TestedPatient, {**stored, **rescore(folds, protocol)}) if state[moved] else stored
     _tiles(figures, stored if state[moved] else None, protocol)
     drawn = alarm_history(folds, protocol, spans.get(shown))
     _history(drawn)
     _prediction_times(drawn["prediction_times_min"], protocol)
-    text.bullets(caveats([figures | {"patient": stored["patient"]}]))
+    text.bullets(caveats([figures]))
 
 
-def _tiles(figures: Row, stored: Row | None, protocol: Protocol) -> None:
-    def words(own: Row) -> dict[str, str]:
+def _tiles(figures: TestedPatient, stored: TestedPatient | None, protocol: Protocol) -> None:
+    def words(own: TestedPatient) -> dict[str, str]:
         shown = {
             "Seizures caught": share_text(own["predicted"], own["seizures"]),
             "False alarms": str(own["false_alarms"]),
         }
-        shown |= {
-            METRICS[n].title: METRICS[n].text(own[n]) for n in ("false_alarms_per_hour", "time_in_warning")
-        }
+        shown |= {METRICS[n].title: figure_text(own, n) for n in ("false_alarms_per_hour", "time_in_warning")}
         tests = {"Snyder p": p_text(own["p_value"]), "Surrogate p": p_text(own["surrogate_p_value"])}
         return shown | ({} if protocol.task == "detect" else tests)
 
@@ -121,7 +119,7 @@ def _tiles(figures: Row, stored: Row | None, protocol: Protocol) -> None:
     )
 
 
-def _history(drawn: Row) -> None:
+def _history(drawn: charts.Spec) -> None:
     x = charts.number(
         "hour",
         drawn["axis"],

@@ -1,16 +1,13 @@
 """How much of a score survives ever stricter splits."""
 
-from typing import Any
-
 import streamlit as st
 
+from preictal.evaluation.metrics import METRICS, figure_text, share_text
 from preictal.results.analysis.audit import CHANCE, CONTROL, audit_reports
 from preictal.results.leaderboard.floor import floor_of
-from preictal.results.metrics import METRICS, share_text
+from preictal.typed import AuditStep
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
-
-Row = dict[str, Any]
 
 MEANINGS = {
     "shuffled-windows": "neighbouring windows on both sides",
@@ -46,7 +43,7 @@ def draw() -> None:
             Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
             Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
             Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0]) if step["patients"] else "",
-            *(METRICS[name].text(step[name]) for name in names),
+            *(figure_text(step, name) for name in names),
             str(len(step["patients"])),
             share_text(step["folds_done"], step["folds_expected"]),
         ]
@@ -58,12 +55,14 @@ def draw() -> None:
             text.table(["Step", "Patient", "Reason"], excluded, words=(0, 1, 2))
 
 
-def _ladder(steps: list[Row]) -> None:
-    means, patients, floors = [], [], []
+def _ladder(steps: list[AuditStep]) -> None:
+    means: list[charts.Spec] = []
+    patients: list[charts.Spec] = []
+    floors: list[charts.Spec] = []
     for step in steps:
         kind = "leaks" if step["leaks"] else "control" if step["split"] == CONTROL else "honest"
-        about = {"step": step["split"], "kind": kind}
-        patients += [about | patient for patient in step["patients"]]
+        about: charts.Spec = {"step": step["split"], "kind": kind}
+        patients += [{**about, **patient} for patient in step["patients"]]
         floors += [about | {"blind": one["model"], "auc": one["auc"]} for one in step["blind"]]
         if step["auc"] is not None:
             low, high = step["interval"] or (step["auc"], step["auc"])

@@ -1,20 +1,17 @@
 """Models against each other: paired tests, ablations and cost."""
 
-from typing import Any
-
 import streamlit as st
 
 from preictal.evaluation.chance import LEVEL
-from preictal.results.analysis.ablations import ablations
-from preictal.results.leaderboard.pairs import FEWEST_PAIRS, paired_tests
+from preictal.evaluation.metrics import ABSENT, METRICS, Metric, figure, p_text
+from preictal.results.analysis.ablations import Ablation, ablations
+from preictal.results.leaderboard.pairs import FEWEST_PAIRS, PairedTest, paired_tests
 from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped, subjects
-from preictal.results.metrics import ABSENT, METRICS, Metric, p_text
 from preictal.results.published.papers import PAPERS, cited
+from preictal.typed import Row
 from preictal.wording import duration
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
-
-Row = dict[str, Any]
 
 
 def draw() -> None:
@@ -29,7 +26,9 @@ def draw() -> None:
     titles = {key: " · ".join([group_title(g), *group_marks(g)]) for key, (g, _) in groups.items()}
     group, rows = groups[data.choose("Test", titles, left)]
     defined = {
-        name: metric.title for name, metric in METRICS.items() if any(r[name] is not None for r in rows)
+        name: metric.title
+        for name, metric in METRICS.items()
+        if any(figure(r, name) is not None for r in rows)
     }
     name = data.choose("Figure", defined or {"auc": "AUC"}, right)
     text.banner(group["verdict"], "plain")
@@ -44,7 +43,7 @@ def draw() -> None:
     _costs([row for row in rows if row["parameters"] is not None])
 
 
-def _pairs(tests: list[Row], metric: Metric) -> None:
+def _pairs(tests: list[PairedTest], metric: Metric) -> None:
     lines: list[text.Line] = []
     points = []
     for test in tests:
@@ -91,7 +90,7 @@ def _pairs(tests: list[Row], metric: Metric) -> None:
     )
 
 
-def _ablations(found: list[Row], metric: Metric) -> None:
+def _ablations(found: list[Ablation], metric: Metric) -> None:
     text.heading("Ablations", f"{metric.title} of each variant, and its change from the whole model.")
     if run := [one for one in found if one["value"] is not None]:
         _variants(run, metric)
@@ -104,7 +103,7 @@ def _ablations(found: list[Row], metric: Metric) -> None:
             _variants(left, metric)
 
 
-def _variants(found: list[Row], metric: Metric) -> None:
+def _variants(found: list[Ablation], metric: Metric) -> None:
     lines = []
     for one in found:
         theirs = one["published"]
@@ -130,12 +129,12 @@ def _costs(rows: list[Row]) -> None:
     text.heading(
         "Size and time", "Means over folds, timed during the sweep on whatever else its machines were doing."
     )
-    lines = []
+    lines: list[text.Line] = []
     for row in rows:
         theirs = PAPERS[row["name"]].parameters if row["name"] in PAPERS else None
         size = Cell(
             f"{row['parameters']:,.0f}", f"published {theirs:,}, at the paper's channels" if theirs else ""
         )
-        times = [f"{row['infer_ms_per_window']:.3g}", duration(row["training_s"])]
+        times = [f"{row['infer_ms_per_window']:.3g}", duration(row["training_s"] or 0)]
         lines.append([row["label"], METRICS["auc"].text(row["auc"]), size, *times])
     text.table(["Model", "AUC", "Parameters", "Scoring, ms per window", "Final fit"], lines)

@@ -1,22 +1,21 @@
 """The part of the Alarms page that needs no threshold: one patient's curves and confusion matrix."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import streamlit as st
 
 from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.metrics import METRICS, figure_text
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import Trace
 from preictal.evaluation.thresholdless import warning_curve
 from preictal.results.analysis import curves
 from preictal.results.analysis.rescoring import FoldTrace
-from preictal.results.metrics import METRICS
+from preictal.typed import TestedPatient
 from preictal_dashboards import charts, text
 from preictal_dashboards.text import Cell
 
-Row = dict[str, Any]
-Blind = Mapping[str, Sequence[Trace]]
+BlindTraces = Mapping[str, Sequence[Trace]]
 
 DIAGONAL = [{"x": 0, "y": 0}, {"x": 1, "y": 1}]
 SHADES = {"model": charts.BLUE, "clock": charts.RED, "neighbours": charts.PURPLE}
@@ -26,7 +25,9 @@ def share(field: str, title: str) -> charts.Spec:
     return charts.number(field, title, {"tickCount": 5}, domain=[0, 1])
 
 
-def draw_warning_curve(folds: list[FoldTrace], blind: Blind, protocol: Protocol, stored: Row) -> None:
+def draw_warning_curve(
+    folds: list[FoldTrace], blind: BlindTraces, protocol: Protocol, stored: TestedPatient
+) -> None:
     runs = {"model": [(fold.trace, fold.rule) for fold in folds]}
     runs |= {name: [(trace, AlarmRule.of(protocol)) for trace in traces] for name, traces in blind.items()}
     points = [
@@ -54,12 +55,12 @@ def draw_warning_curve(folds: list[FoldTrace], blind: Blind, protocol: Protocol,
         "brier_skill": "above 0 beats the base rate",
     }
     with right:
-        text.tiles(
-            (METRICS[name].title, METRICS[name].text(stored[name]), why) for name, why in remarks.items()
-        )
+        text.tiles((METRICS[name].title, figure_text(stored, name), why) for name, why in remarks.items())
 
 
-def draw_windows(folds: list[FoldTrace], blind: Blind, protocol: Protocol, stored: Row) -> None:
+def draw_windows(
+    folds: list[FoldTrace], blind: BlindTraces, protocol: Protocol, stored: TestedPatient
+) -> None:
     text.heading(
         "Window by window",
         "From unsmoothed probabilities of labelled test windows. The sliders change none of this.",

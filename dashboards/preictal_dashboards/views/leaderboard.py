@@ -1,10 +1,10 @@
 """Which model is best, how sure that is, and whether it matches its paper."""
 
 import json
-from typing import Any
 
 import streamlit as st
 
+from preictal.evaluation.metrics import ABSENT, METRICS, figure, figure_text
 from preictal.results.leaderboard.floor import READS
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE
 from preictal.results.leaderboard.tables import (
@@ -21,15 +21,13 @@ from preictal.results.leaderboard.tables import (
     to_csv,
     to_latex,
 )
-from preictal.results.metrics import ABSENT, METRICS
 from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import DATASETS, cited
 from preictal.results.stored.links import LOCAL_UI, mlflow_ui, run_link
+from preictal.typed import Group, PaperFigure, Row
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
 from preictal_dashboards.views import papers
-
-Row = dict[str, Any]
 
 
 def draw() -> None:
@@ -63,7 +61,7 @@ def _tone(rows: list[Row]) -> text.Tone:
     return "good" if True in shown else "warn" if False in shown else "plain"
 
 
-def _table(group: Row, rows: list[Row]) -> None:
+def _table(group: Group, rows: list[Row]) -> None:
     beside = [nearest(row["published"]) for row in rows]
     names = table_metrics(group, beside)
     lines: list[text.Line] = []
@@ -74,7 +72,7 @@ def _table(group: Row, rows: list[Row]) -> None:
             row["label"], seeds_text(row), badges=[(mark, "warn") for mark in row_marks(row)], strong=True
         )
         figures = [
-            Cell(METRICS[n].text(row[n]), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
+            Cell(figure_text(row, n), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
             for n in names
         ]
         skill = [_skill_cell(row)] * tested
@@ -86,9 +84,7 @@ def _table(group: Row, rows: list[Row]) -> None:
             lines.append([*_published_line(items, names), *[""] * tested])
     for blind in group["blind"]:
         asides.append(len(lines))
-        figures = [
-            Cell(METRICS[n].text(blind.get(n)), METRICS[n].span(blind["intervals"].get(n))) for n in names
-        ]
+        figures = [Cell(figure_text(blind, n), METRICS[n].span(blind["intervals"].get(n))) for n in names]
         lines.append(
             ["", Cell(blind["model"], "reads no EEG", [("floor", "bad")]), *figures, *[""] * tested, ""]
         )
@@ -123,7 +119,7 @@ def _skill_cell(row: Row) -> Cell:
     return Cell(below=gain, badges=[(skill_text(row), tone)])
 
 
-def _published_line(items: list[Row], names: list[str]) -> text.Line:
+def _published_line(items: list[PaperFigure], names: list[str]) -> text.Line:
     first, cells = items[0], {}
     for item in items:
         metric = METRICS[item["metric"]]
@@ -137,7 +133,7 @@ def _published_line(items: list[Row], names: list[str]) -> text.Line:
     return ["", Cell("published", where, badges), *(cells.get(name, "") for name in names), ""]
 
 
-def _charts(group: Row, rows: list[Row]) -> None:
+def _charts(group: Group, rows: list[Row]) -> None:
     labels = [row["label"] for row in rows]
     colour = charts.colour("model", charts.series(labels), legend=False)
     height = max(270, charts.lanes_height(len(rows), 26))
@@ -184,19 +180,21 @@ def _charts(group: Row, rows: list[Row]) -> None:
             _trade_off(rows, group, height)
 
 
-def _trade_off(rows: list[Row], group: Row, height: int) -> None:
+def _trade_off(rows: list[Row], group: Group, height: int) -> None:
     across, up = "false_alarms_per_hour", "seizure_sensitivity"
     if group["task"] == "detect":
         across, up = "event_false_alarms_per_day", "event_sensitivity"
     ours = [_point(row, across) | _point(row, up) | {"source": "ours"} for row in rows]
-    theirs = []
+    theirs: list[charts.Spec] = []
     for row in rows:
         items = nearest(row["published"])
         values = {item["metric"]: item["value"] for item in items}
         if across in values and up in values:
             mark = "published, not comparable" if all_differences(items) else "published"
             theirs.append({"model": row["label"], "source": mark, across: values[across], up: values[up]})
-    floor = [{name: one[name] for name in ("model", across, up)} for one in group["blind"]]
+    floor: list[charts.Spec] = [
+        {"model": one["model"], across: figure(one, across), up: figure(one, up)} for one in group["blind"]
+    ]
     highest = max(
         [0.1, *(point.get(f"{across}_high", point[across]) or 0 for point in ours + theirs + floor)]
     )
@@ -244,9 +242,9 @@ def _trade_off(rows: list[Row], group: Row, height: int) -> None:
     )
 
 
-def _point(row: Row, metric: str) -> Row:
-    low, high = row["intervals"][metric] or (row[metric], row[metric])
-    return {"model": row["label"], metric: row[metric], f"{metric}_low": low, f"{metric}_high": high}
+def _point(row: Row, metric: str) -> charts.Spec:
+    low, high = row["intervals"][metric] or (figure(row, metric),) * 2
+    return {"model": row["label"], metric: figure(row, metric), f"{metric}_low": low, f"{metric}_high": high}
 
 
 def _details(rows: list[Row]) -> None:

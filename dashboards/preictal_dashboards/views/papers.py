@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from preictal.results.metrics import ABSENT, METRICS
+from preictal.evaluation.metrics import ABSENT, METRICS
 from preictal.results.published.papers import (
     DATASETS,
     PAPERS,
@@ -17,7 +17,7 @@ from preictal.results.published.papers import (
 from preictal_dashboards import data, text
 from preictal_dashboards.text import Cell
 
-Row = dict[str, Any]
+TableLine = dict[str, Any]
 
 SETTINGS = {
     "patients": "Patients",
@@ -73,15 +73,17 @@ def draw_headlines() -> None:
 _SETTING = ("Data set", "Task", "Split")
 
 
-def _setting(row: Row) -> list[str]:
+def _setting(row: TableLine) -> list[str]:
     return [DATASETS[row["dataset"]], row["task"], _split(row)]
 
 
-def _split(row: Row) -> str:
+def _split(row: TableLine) -> str:
     return (row["validation"] or "not stated").replace("-split-unstated", ", not stated")
 
 
-def _table(headings: list[str], lines: Sequence[Sequence[Any]], rows: list[Row], words: int = 5) -> None:
+def _table(
+    headings: list[str], lines: Sequence[Sequence[Any]], rows: list[TableLine], words: int = 5
+) -> None:
     names = [name for name in METRICS if any(row.get(name) is not None for row in rows)]
     text.table(
         [*headings, *(METRICS[name].title for name in names)],

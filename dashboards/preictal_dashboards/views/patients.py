@@ -1,22 +1,19 @@
 """One result, patient by patient."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import streamlit as st
 
+from preictal.evaluation.metrics import METRICS, figure_text, leading_metrics, p_text, share_text
 from preictal.results.analysis.timeline import patient_timeline
 from preictal.results.leaderboard.floor import best_blind
 from preictal.results.leaderboard.tables import all_differences
 from preictal.results.leaderboard.verdict import floor_words, skill_sentence
-from preictal.results.metrics import METRICS, leading_metrics, p_text, share_text
-from preictal.results.published.comparability import nearest, some
+from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import SMALLEST_P, cited
 from preictal.results.stored.sweeps import timelines
+from preictal.typed import Blind, PaperFigure, Row
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell
-
-Row = dict[str, Any]
+from preictal_datasets.account import some
 
 SIDES = {"training": charts.BLUE, "validation": "#9cc4f5", "test": charts.PURPLE}
 
@@ -48,7 +45,7 @@ def draw() -> None:
     _timeline(snapshot, result)
 
 
-def _table(row: Row, beside: dict[str, list[Row]], blind: Mapping[str, Any] | None) -> None:
+def _table(row: Row, beside: dict[str, list[PaperFigure]], blind: Blind | None) -> None:
     wanted = {
         *leading_metrics(row["task"], row["leaks"]),
         *(i["metric"] for own in beside.values() for i in own),
@@ -62,7 +59,7 @@ def _table(row: Row, beside: dict[str, list[Row]], blind: Mapping[str, Any] | No
             Cell(patient["patient"], badges=[text.comparable(not all_differences(items))] if items else []),
             share_text(patient["folds_done"], patient["folds_expected"]),
             share_text(patient["predicted"], patient["seizures"]),
-            *(Cell(METRICS[name].text(patient[name]), theirs.get(name, "")) for name in names),
+            *(Cell(figure_text(patient, name), theirs.get(name, "")) for name in names),
         ]
         if blind:
             line.insert(4, METRICS["auc"].text(floors.get(patient["patient"])))
@@ -86,18 +83,23 @@ def _table(row: Row, beside: dict[str, list[Row]], blind: Mapping[str, Any] | No
         )
 
 
-def _printed(item: Row) -> str:
+def _printed(item: PaperFigure) -> str:
     if item["metric"] in METRICS:
         return METRICS[item["metric"]].text(item["value"])
     return "≤" * (item["value"] == SMALLEST_P) + p_text(item["value"])
 
 
-def _against_paper(beside: dict[str, list[Row]]) -> None:
-    items = [item | {"patient": patient} for patient, own in beside.items() for item in own]
+def _against_paper(beside: dict[str, list[PaperFigure]]) -> None:
+    items = [item for own in beside.values() for item in own]
     text.heading("Ours against published", cited(items[0]["paper"], items[0]["table"]))
     names = {item["metric"]: METRICS[item["metric"]].title for item in items if item["metric"] in METRICS}
     metric = data.choose("Published figure", names, st.columns(3)[0])
-    pairs = [{k: item[k] for k in ("patient", "ours", "value")} for item in items if item["metric"] == metric]
+    pairs = [
+        {"patient": patient, "ours": item["ours"], "value": item["value"]}
+        for patient, own in beside.items()
+        for item in own
+        if item["metric"] == metric
+    ]
     points = [
         {"patient": pair["patient"], "source": name, "value": pair[key]}
         for pair in pairs
@@ -118,7 +120,7 @@ def _against_paper(beside: dict[str, list[Row]]) -> None:
         for difference in all_differences(own):
             whose.setdefault(difference, []).append(patient)
     everyone = sum(map(bool, beside.values()))
-    text.bullets(d + f" ({some(patients)})" * (len(patients) < everyone) for d, patients in whose.items())
+    text.bullets(d + f" ({some(patients, 6)})" * (len(patients) < everyone) for d, patients in whose.items())
 
 
 def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
@@ -170,7 +172,7 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
         "Validation time is cut from training time for the search, and rejoins it for the final fit.": "validation"
         in kinds,
         "Shuffled windows interleave training and test more finely than can be drawn.": result.entry.protocol.leaks,
-        f"Trained on {some(drawn['trained_on'])}.": drawn["trained_on"],
+        f"Trained on {some(drawn['trained_on'], 6)}.": drawn["trained_on"],
         "The time between some files is unknown; they are drawn end to end.": drawn["clocks"] > 1,
     }
     text.note(" ".join(remark for remark, holds in remarks.items() if holds))

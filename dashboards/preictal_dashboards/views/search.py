@@ -8,9 +8,9 @@ import streamlit as st
 
 from preictal.results.analysis import trials as search
 from preictal.results.analysis.trials import Trial
-from preictal.results.leaderboard.search_report import SearchReport
 from preictal.results.published.symbols import with_symbol
 from preictal.storage.records import Entry, Plan
+from preictal.typed import SearchReport
 from preictal.wording import counted, duration
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.text import Cell

@@ -1,15 +1,19 @@
 """Prints one patient's files, seizures and unused marks."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from preictal.cli.output import show, show_table
+
+if TYPE_CHECKING:
+    from preictal.typed import InspectedPatient
 
 
 def _seconds(value: float) -> str:
     return f"{value:,.3f}".rstrip("0").rstrip(".")
 
 
-def show_patient(patient: dict[str, Any]) -> None:
+def show_patient(patient: "InspectedPatient") -> None:
     if patient["channels"]:
         show(f"\nChannels: {', '.join(patient['channels'])}")
     files = [
@@ -27,6 +31,7 @@ def show_patient(patient: dict[str, Any]) -> None:
         for number, row in enumerate(patient["seizure_list"], 1)
     ]
     marks = [[row["text"], row["count"], row["reason"], row["first"]] for row in patient["unused_marks"]]
+    rows: Sequence[Sequence[object]]
     for headings, rows, left in (
         (["file", "start s", "recorded s", "gaps", "started at"], files, (0, 4)),
         (["seizure", "file", "onset s", "end s", "read from"], seizures, (1, 4)),

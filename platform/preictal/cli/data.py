@@ -1,7 +1,7 @@
 """Commands that get data and look at it."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -11,6 +11,9 @@ from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, Wor
 from preictal.cli.output import command, say, show, show_json, show_table
 from preictal.cli.results import show_blind
 from preictal.wording import counted, size
+
+if TYPE_CHECKING:
+    from preictal.typed import InspectedPatient, Inspection, Sizes
 
 
 def fetch(
@@ -98,7 +101,7 @@ def inspect(
         show_blind(report)
 
 
-def _show_report(report: dict[str, Any]) -> None:
+def _show_report(report: "Inspection") -> None:
     patients, totals = report["patients"], report["totals"]
     kind = "SIMULATED data" if report["simulated"] else f"{report['format']} format"
     people = f" ({totals['people']} people)" if totals["people"] != totals["patients"] else ""
@@ -142,12 +145,12 @@ def _show_report(report: dict[str, Any]) -> None:
             show("\n" + "\n".join(lines))
 
 
-def _counts(p: dict[str, Any]) -> list[object]:
-    hours, interictal = (f"{p[name]:.{1 if p[name] >= 1 else 2}f}" for name in ("hours", "interictal_hours"))
+def _counts(p: "Sizes") -> list[object]:
+    hours, interictal = (f"{h:.{1 if h >= 1 else 2}f}" for h in (p["hours"], p["interictal_hours"]))
     return [p["recordings"], hours, p["seizures"], p["lead_seizures"], p["testable_seizures"], interictal]
 
 
-def _shares_person(patient: dict[str, Any], patients: list[dict[str, Any]]) -> bool:
+def _shares_person(patient: "InspectedPatient", patients: list["InspectedPatient"]) -> bool:
     return (
         patient["person"] != patient["patient"]
         and sum(p["person"] == patient["person"] for p in patients) > 1

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -20,6 +20,9 @@ from preictal.cli.output import (
     with_interval,
 )
 from preictal.wording import counted, duration
+
+if TYPE_CHECKING:
+    from preictal.typed import Blind, Score, ScoredPatient
 
 
 def score(
@@ -147,7 +150,7 @@ def _event_line(event: dict[str, Any]) -> str:
     return line + (f"  ({event['time']})" if event["time"] else "")
 
 
-def _scored_row(p: dict[str, Any]) -> list[object]:
+def _scored_row(p: "ScoredPatient") -> list[object]:
     counts = f"{p['predicted']}/{p['seizures']}"
     rates = [
         number(p["false_alarms_per_hour"]),
@@ -158,8 +161,8 @@ def _scored_row(p: dict[str, Any]) -> list[object]:
     return [p["patient"], number(p["auc"]), counts, *rates, *tests, number(p["uncovered_hours"], 2)]
 
 
-def _show_alarms(report: dict[str, Any]) -> None:
-    def means(name: str, own: dict[str, Any]) -> list[object]:
+def _show_alarms(report: "Score") -> None:
+    def means(name: str, own: "Score | Blind") -> list[object]:
         rates = [percent(own["seizure_sensitivity"]), number(own["false_alarms_per_hour"])]
         return [
             name,
@@ -175,18 +178,21 @@ def _show_alarms(report: dict[str, Any]) -> None:
     show_table(["patient", "AUC", "predicted", "false/h", "in warning", *tests, "uncovered h"], lines)
 
 
-def _show_events(report: dict[str, Any]) -> None:
-    from preictal.results.metrics import METRICS, leading_metrics
+def _show_events(report: "Score") -> None:
+    from preictal.evaluation.metrics import METRICS, figure_text, leading_metrics
 
     names = leading_metrics("detect", False)
-    mean: dict[str, Any] = report | {"patient": "mean"}
+    named: list[tuple[str, Score | ScoredPatient]] = [
+        *((p["patient"], p) for p in report["patients"]),
+        ("mean", report),
+    ]
     lines = [
         [
-            own["patient"],
-            *(METRICS[name].text(own[name]) for name in names),
+            title,
+            *(figure_text(own, name) for name in names),
             number(own["uncovered_hours"], 2),
         ]
-        for own in [*report["patients"], mean]
+        for title, own in named
     ]
     lines.append(["95 % interval", *(METRICS[name].span(report["intervals"][name]) for name in names)])
     show_table(["patient", *(METRICS[name].title for name in names), "uncovered h"], lines)

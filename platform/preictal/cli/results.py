@@ -3,7 +3,7 @@
 import shutil
 import textwrap
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -11,6 +11,9 @@ from preictal import api
 from preictal.cli.options import JsonOption, WorkspaceOption
 from preictal.cli.output import number, percent, show, show_json, show_table, with_interval
 from preictal.errors import InputError
+
+if TYPE_CHECKING:
+    from preictal.typed import Audit, Blind, Group, Inspection, Leaderboard, Row
 
 WIDEST = 100
 
@@ -34,7 +37,7 @@ def leaderboard(
         (show_json if as_json else show_leaderboard)(board)
 
 
-def show_leaderboard(board: dict[str, Any]) -> None:
+def show_leaderboard(board: "Leaderboard") -> None:
     from preictal.results.leaderboard.tables import group_marks, group_notes, group_title, grouped
 
     if not board["rows"]:
@@ -53,9 +56,9 @@ def show_leaderboard(board: dict[str, Any]) -> None:
         _show_published(rows)
 
 
-def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
+def _show_ours(group: "Group", rows: list["Row"]) -> None:
+    from preictal.evaluation.metrics import ABSENT, figure_text, leading_metrics
     from preictal.results.leaderboard.tables import row_marks, seeds_text
-    from preictal.results.metrics import ABSENT, METRICS, leading_metrics
 
     names = leading_metrics(group["task"], group["leaks"])[1:]
     judged = any(row["skill"]["shown"] is not None for row in rows) and not group["leaks"]
@@ -65,7 +68,7 @@ def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
                 [f"{row['rank'] or ABSENT} {row['label']}", *(f"({mark})" for mark in row_marks(row))]
             ),
             f"{with_interval(row['auc'], row['intervals']['auc'])}\n{seeds_text(row)}".strip(),
-            *(METRICS[name].text(row[name]) for name in names),
+            *(figure_text(row, name) for name in names),
             *[{True: "yes", False: "no", None: ABSENT}[row["skill"]["shown"]]] * judged,
         ]
         for row in rows
@@ -74,10 +77,10 @@ def _show_ours(group: dict[str, Any], rows: list[dict[str, Any]]) -> None:
     show_table(["model", "AUC\n(95 % interval)", *map(_heading, names), *["skill\nshown"] * judged], lines)
 
 
-def show_blind(report: dict[str, Any]) -> None:
+def show_blind(report: "Inspection") -> None:
     """The floor of `inspect --blind`."""
+    from preictal.evaluation.metrics import leading_metrics
     from preictal.results.leaderboard.floor import READS
-    from preictal.results.metrics import leading_metrics
 
     protocol, blind = report["protocol_fields"], report["blind"]
     show()
@@ -96,7 +99,7 @@ def show_blind(report: dict[str, Any]) -> None:
         _wrap(f"{following} of the {blind[0]['seizures']} tested seizures follow another within 4 h.", "- ")
 
 
-def show_audit(report: dict[str, Any]) -> None:
+def show_audit(report: "Audit") -> None:
     from preictal.results.leaderboard.floor import floor_of
 
     show(f"\n{report['model']} on {report['dataset']}{' (SIMULATED)' if report['simulated'] else ''}\n")
@@ -117,16 +120,16 @@ def show_audit(report: dict[str, Any]) -> None:
     show(f"\n{report['verdict']}")
 
 
-def _blind_line(blind: dict[str, Any], names: Sequence[str], indent: str = "") -> list[str]:
-    from preictal.results.metrics import METRICS
+def _blind_line(blind: "Blind", names: Sequence[str], indent: str = "") -> list[str]:
+    from preictal.evaluation.metrics import figure_text
 
     auc = with_interval(blind["auc"], blind["intervals"]["auc"])
-    return [f"{indent}{blind['model']} (blind)", auc, *(METRICS[name].text(blind[name]) for name in names)]
+    return [f"{indent}{blind['model']} (blind)", auc, *(figure_text(blind, name) for name in names)]
 
 
-def _show_published(rows: list[dict[str, Any]]) -> None:
+def _show_published(rows: list["Row"]) -> None:
+    from preictal.evaluation.metrics import METRICS
     from preictal.results.leaderboard.tables import all_differences
-    from preictal.results.metrics import METRICS
     from preictal.results.published.comparability import nearest
     from preictal.results.published.papers import cited
 
@@ -155,7 +158,7 @@ def _show_published(rows: list[dict[str, Any]]) -> None:
 
 
 def _show_papers() -> None:
-    from preictal.results.metrics import METRICS
+    from preictal.evaluation.metrics import figure_text
     from preictal.results.published.papers import headline_rows
 
     names = (
@@ -169,9 +172,7 @@ def _show_papers() -> None:
     show()
     _wrap("Published on CHB-MIT, each under its own protocol, so not a ranking:")
     show()
-    lines = [
-        [row["model"], row["table"], *(METRICS[n].text(row.get(n)) for n in names)] for row in headline_rows()
-    ]
+    lines = [[row["model"], row["table"], *(figure_text(row, n) for n in names)] for row in headline_rows()]
     show_table(["paper", "table", *map(_heading, names)], lines, left=(0, 1))
 
 

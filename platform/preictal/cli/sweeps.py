@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -21,6 +21,9 @@ from preictal.cli.output import (
 )
 from preictal.cli.results import show_audit, show_leaderboard
 from preictal.wording import counted, duration, size
+
+if TYPE_CHECKING:
+    from preictal.typed import DryRun, SweepResult
 
 FileArgument = Annotated[Path | None, Argument(help="A sweep file; options override it.")]
 DataOption = Annotated[str | None, Option("--data", metavar="DIR", help="A data set's folder or URI.")]
@@ -81,7 +84,7 @@ def sweep(
 ) -> None:
     """Run or resume a sweep."""
     with _resumable():
-        result = api.sweep(**_arguments(locals()))
+        result: Any = api.sweep(**_arguments(locals()))
     if dry_run:
         (show_json if as_json else _show_plan)(result)
     else:
@@ -144,7 +147,6 @@ def models(
     if as_json:
         show_json(report)
         return
-    speeds = ("train_ms_per_window", "infer_ms_per_window") if time else ()
     headings = [
         "model",
         "source",
@@ -160,7 +162,7 @@ def models(
             _space(m["search"]),
             m["path"],
             f"{m['parameters']:,}",
-            *(number(m[s], 2) for s in speeds),
+            *(number(ms, 2) for ms in ((m["train_ms_per_window"], m["infer_ms_per_window"]) if time else ())),
         ]
         for m in report["models"]
     ]
@@ -199,10 +201,10 @@ def _resumable() -> Iterator[None]:
         sys.exit(130)
 
 
-def _conclude(result: dict[str, Any], workspace: str | None, as_json: bool) -> None:
+def _conclude(result: "SweepResult", workspace: str | None, as_json: bool) -> None:
     board = api.leaderboard(workspace, sweep=result["sweep"])
     if as_json:
-        show_json(result | board)
+        show_json({**result, **board})
     else:
         show()
         show_leaderboard(board)
@@ -231,7 +233,7 @@ def _space(search: dict[str, Any]) -> str:
     return "\n".join(f"{name}: {axis(values)}" for name, values in search.items())
 
 
-def _show_plan(plan: dict[str, Any]) -> None:
+def _show_plan(plan: "DryRun") -> None:
     show(f"Sweep {plan['sweep']} on {plan['dataset']}. Every fold passes the leak check.\n")
     headings = ["model", "protocol", "patients", "folds", "trials", "train ms/window", "worker time"]
     rows = [

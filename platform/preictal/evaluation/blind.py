@@ -9,10 +9,10 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.clock import day_waves, hours_since_seizure
 from preictal.evaluation.cohort import Cohort, Fold
 from preictal.evaluation.labels import Table
+from preictal.evaluation.metrics import computed
 from preictal.evaluation.patients import following
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import Trace, patient_figures, tally
-from preictal.evaluation.thresholdless import warning_auc
 from preictal_models.windows import UNLABELLED, Array
 
 NEIGHBOURHOOD_S = 3600
@@ -90,7 +90,7 @@ def blind_figures(cohort: Cohort, patient: str) -> dict[str, dict[str, Any]]:
     protocol, rule = cohort.protocol, AlarmRule.of(cohort.protocol)
     return {
         name: patient_figures([tally(trace, rule, protocol) for trace in traces], protocol, traces)
-        | {"warning_auc": warning_auc([(trace, rule) for trace in traces], protocol)}
+        | computed([(trace, rule) for trace in traces], protocol)
         | {"seizures_within_4h": None if protocol.leaks else following(traces)}
         for name, traces in blind_traces(cohort, patient).items()
     }

@@ -11,7 +11,6 @@ from preictal.evaluation.spans import merged, shared_s, touching
 from preictal_datasets.timeline import Recording
 from preictal_models.windows import Array
 
-EVENT_FIGURES = ("event_sensitivity", "event_precision", "event_f1", "event_false_alarms_per_day")
 RATE_HZ = 10  # at which `timescoring` works
 
 
@@ -41,13 +40,12 @@ def event_figures(table: Table, folds: Sequence[tuple[Trace, AlarmRule]]) -> dic
             )
             found, false, true = found + score.tp, false + score.fp, true + score.refTrue
             seconds += max(recording.duration_s - untested_s, 0)
-    figures = (
-        ratio(found, true),
-        ratio(found, found + false),
-        ratio(2 * found, found + false + true),
-        ratio(false, seconds / 86_400),
-    )
-    return dict(zip(EVENT_FIGURES, figures, strict=True))
+    return {
+        "event_sensitivity": ratio(found, true),
+        "event_precision": ratio(found, found + false),
+        "event_f1": ratio(2 * found, found + false + true),
+        "event_false_alarms_per_day": ratio(false, seconds / 86_400),
+    }
 
 
 def _triggers(trace: Trace, rule: AlarmRule) -> Array:

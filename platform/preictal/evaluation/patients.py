@@ -8,13 +8,14 @@ import numpy as np
 from preictal.evaluation.alarms import AlarmRule, apart
 from preictal.evaluation.clock import clock_part
 from preictal.evaluation.cohort import Cohort, Fold
-from preictal.evaluation.events import EVENT_FIGURES, event_figures
+from preictal.evaluation.events import event_figures
+from preictal.evaluation.metrics import METRICS, computed
 from preictal.evaluation.scoring import Trace, patient_figures, tally
-from preictal.evaluation.thresholdless import brier_skill, warning_auc
+from preictal.evaluation.thresholdless import brier_skill
 from preictal_models.windows import UNLABELLED, Array
 
 FOLLOWING_HOURS = 4  # the gap that forecasting studies ask of a lead seizure
-TRACE_FIGURES = ("clock_part_auc", "warning_auc", "brier_skill", "seizures_within_4h", *EVENT_FIGURES)
+UNKNOWN = dict.fromkeys((*METRICS, "clock_part_auc", "seizures_within_4h"))  # until they are worked out
 
 
 def all_figures(
@@ -25,7 +26,7 @@ def all_figures(
     protocol = cohort.protocol.changed(split="chronological") if external else cohort.protocol
     traces = [trace for trace, _ in pairs]
     figures = patient_figures([tally(trace, rule, protocol) for trace, rule in pairs], protocol, traces)
-    figures |= dict.fromkeys(TRACE_FIGURES)
+    figures = UNKNOWN | figures | computed(pairs, protocol)
     if not external and max(folds) < cohort.fold_count(patient):
         figures["brier_skill"] = brier_skill(
             traces, [_base_rate(cohort, cohort.fold(patient, i)) for i in folds]
@@ -36,7 +37,6 @@ def all_figures(
         return figures | event_figures(table, pairs)
     return figures | {
         "clock_part_auc": clock_part(table.patient, traces, protocol),
-        "warning_auc": warning_auc(pairs, protocol),
         "seizures_within_4h": following(traces),
     }
 

@@ -5,7 +5,6 @@ import os
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from rich.console import Console
 
@@ -32,6 +31,7 @@ from preictal.storage.records import Entry, Record, timelines_to_json
 from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import Outlet, Publisher, publishing
 from preictal.tracking.relay import relay
+from preictal.typed import SweepResult
 from preictal_datasets.discover import open_dataset
 
 CRAMPED = 100  # cache entries that one job had to make again
@@ -67,7 +67,7 @@ class Launch:
                 )
 
 
-def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> dict[str, Any]:
+def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
     launch.check()
     display, workspace = Display(Console(stderr=True, quiet=launch.quiet)), launch.workspace
     dataset = open_dataset(sweep.data)
@@ -102,7 +102,7 @@ class _Driver:
         if (gpus := sweep.resources.gpus) is not None:
             self.context = replace(self.context, gpu=gpus > 0)
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> SweepResult:
         if self.schedule.skipped:
             self.display.say(
                 f"{self.schedule.skipped} of {self.schedule.total} trials and refits are done already."
@@ -115,9 +115,13 @@ class _Driver:
         else:
             self._on_ray()
         self.display.stage("Writing to MLflow")
-        counts = {"ran": self.ran, "skipped": self.schedule.skipped}
         failures = failure_summary(self.work, self.schedule.failed)
-        return {"sweep": self.work.plan.name, **counts, "failures": failures}
+        return {
+            "sweep": self.work.plan.name,
+            "ran": self.ran,
+            "skipped": self.schedule.skipped,
+            "failures": failures,
+        }
 
     def _on_ray(self) -> None:
         self.display.stage("Starting Ray")

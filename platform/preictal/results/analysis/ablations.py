@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from preictal.evaluation.metrics import figure
 from preictal.results.leaderboard.pairs import paired_tests
-from preictal.results.published.comparability import nearest
+from preictal.results.published.comparability import experiment_of, nearest
 from preictal.results.published.papers import figures
+from preictal.typed import Row
 
-Row = dict[str, Any]
+Ablation = dict[str, Any]
 
 
-def ablations(rows: Sequence[Row], metric: str) -> list[Row]:
+def ablations(rows: Sequence[Row], metric: str) -> list[Ablation]:
     """Each variant of a group's finished models, as its change from the whole model.
 
     A paper's variants are listed too when they were not run. A model with settings of its own is left out.
@@ -30,10 +32,9 @@ def ablations(rows: Sequence[Row], metric: str) -> list[Row]:
     return found
 
 
-def _published(name: str, whole: Row, metric: str) -> dict[str, Row]:
+def _published(name: str, whole: Row, metric: str) -> dict[str, Ablation]:
     """The variants of the nearest experiment that has any, each with its change from the whole model."""
     for item in whole["published"]:
-        experiment = (item["paper"], item["dataset"], item["task"], item["validation"])
         if item["metric"] == metric and item["task"] == whole["task"]:
             variants = {
                 f.model: {
@@ -44,7 +45,7 @@ def _published(name: str, whole: Row, metric: str) -> dict[str, Row]:
                 }
                 | {"differences": item["differences"]}
                 for f in figures()
-                if (f.experiment, f.metric) == (experiment, metric)
+                if (f.experiment, f.metric) == (experiment_of(item), metric)
                 and f.model.startswith(f"{name}/")
                 and f.value is not None
             }
@@ -53,8 +54,10 @@ def _published(name: str, whole: Row, metric: str) -> dict[str, Row]:
     return {}
 
 
-def _change(variant: str, row: Row | None, whole: Row, theirs: Mapping[str, Row], metric: str) -> Row:
-    test = next(iter(paired_tests([row, whole], metric)), {}) if row else {}
+def _change(
+    variant: str, row: Row | None, whole: Row, theirs: Mapping[str, Ablation], metric: str
+) -> Ablation:
+    test = next(iter(paired_tests([row, whole], metric)), None) if row else None
     published = theirs.get(variant)
     if published:
         own = [d for item in nearest(row["published"]) for d in item["differences"]] if row else []
@@ -62,8 +65,8 @@ def _change(variant: str, row: Row | None, whole: Row, theirs: Mapping[str, Row]
         published = published | {"differences": differences, "comparable": not differences}
     return {
         "variant": variant,
-        "value": row and row[metric],
-        "change": test.get("difference"),
-        "interval": test.get("interval"),
+        "value": figure(row or {}, metric),
+        "change": test and test["difference"],
+        "interval": test and test["interval"],
         "published": published,
     }

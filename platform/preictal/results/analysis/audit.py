@@ -1,55 +1,59 @@
 """An audit's ladder, and one sentence on how much of the score survives it."""
 
-from typing import Any
-
 from preictal.results.leaderboard.board import board_of, row_entries
 from preictal.results.leaderboard.floor import CHANCE, floor_of
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.leaderboard.verdict import floor_words, skill_sentence
 from preictal.results.stored.sweeps import StoredSweep
 from preictal.tracking.store import Store
+from preictal.typed import AuditStep, Ladder
 
 SPLITS = ("shuffled-windows", "leave-one-seizure-out", "chronological", "leave-one-patient-out")
 CONTROL = "null-control"
 CLEAR = 0.1  # of AUC: smaller differences are within what a few patients' folds scatter by
-COPIED = (
-    "auc",
-    "fold_auc",
-    "skill",
-    "unranked",
-    "seizure_sensitivity",
-    "false_alarms_per_hour",
-    "leaks",
-    "folds_done",
-    "folds_expected",
-    "excluded",
-)
 
 
-def audit_reports(sweep: StoredSweep, store: Store) -> list[dict[str, Any]]:
+def audit_reports(sweep: StoredSweep, store: Store) -> list[Ladder]:
     """One for each model that was audited under this sweep's name."""
     plan, board = sweep.plan, board_of([sweep], store)
     blind = {group["id"]: group["blind"] for group in board["groups"]}
-    ladders: dict[str, list[dict[str, Any]]] = {}
+    ladders: dict[str, list[AuditStep]] = {}
     for entry, row in zip(row_entries(plan), board["rows"], strict=True):
-        step = {
+        step: AuditStep = {
             "split": CONTROL if entry.control else entry.protocol.split,
+            "model": entry.model,
             "interval": row["intervals"]["auc"],
             "blind": blind[row["group"]],
+            "auc": row["auc"],
+            "fold_auc": row["fold_auc"],
+            "skill": row["skill"],
+            "unranked": row["unranked"],
+            "seizure_sensitivity": row["seizure_sensitivity"],
+            "false_alarms_per_hour": row["false_alarms_per_hour"],
+            "leaks": row["leaks"],
+            "folds_done": row["folds_done"],
+            "folds_expected": row["folds_expected"],
+            "excluded": row["excluded"],
+            "patients": [{"patient": p["patient"], "auc": p["auc"]} for p in row["patients"]],
         }
-        step |= {name: row[name] for name in COPIED}
-        step["patients"] = [{"patient": p["patient"], "auc": p["auc"]} for p in row["patients"]]
         # A step that nobody could take keeps the listed name, where the others may bear an ablation's.
         listed = entry.given.get("label", entry.name)
-        ladders.setdefault(listed, []).append(step | {"model": entry.model})
-    about = {"sweep": plan.name, "dataset": plan.dataset["name"], "simulated": plan.dataset["simulated"]}
+        ladders.setdefault(listed, []).append(step)
     return [
-        about | {"listed": listed, "model": steps[0]["model"], "steps": steps, "verdict": verdict(steps)}
+        {
+            "sweep": plan.name,
+            "dataset": plan.dataset["name"],
+            "simulated": plan.dataset["simulated"],
+            "listed": listed,
+            "model": steps[0]["model"],
+            "steps": steps,
+            "verdict": verdict(steps),
+        }
         for listed, steps in ladders.items()
     ]
 
 
-def verdict(steps: list[dict[str, Any]]) -> str:
+def verdict(steps: list[AuditStep]) -> str:
     by_split = {step["split"]: step for step in steps}
     if any(step["folds_done"] < step["folds_expected"] for step in steps):
         return "The audit is not finished, so it says nothing yet."
@@ -82,7 +86,7 @@ def verdict(steps: list[dict[str, Any]]) -> str:
     return f"{survives} {skill_sentence(honest['skill'], honest['blind'])}"
 
 
-def _beside_the_control(survives: str, honest: dict[str, Any], control: dict[str, Any] | None) -> str:
+def _beside_the_control(survives: str, honest: AuditStep, control: AuditStep | None) -> str:
     if not (paired := _on_the_same_patients(honest, control) if control else []):
         return f"{survives}, but the recordings leave too little room to score a null control."
     real, sham = paired
@@ -91,7 +95,7 @@ def _beside_the_control(survives: str, honest: dict[str, Any], control: dict[str
     return f"{survives}, and sham onsets score only {sham:.2f}."
 
 
-def _on_the_same_patients(*steps: dict[str, Any]) -> list[float]:
+def _on_the_same_patients(*steps: AuditStep) -> list[float]:
     """Each step's mean AUC over the patients that all of them score; empty where there are none."""
     aucs = [{p["patient"]: p["auc"] for p in step["patients"] if p["auc"] is not None} for step in steps]
     shared = [patient for patient in aucs[0] if all(patient in own for own in aucs)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from preictal.accounting import mark_warnings
 from preictal.errors import InputError, unknown
@@ -20,6 +20,7 @@ from preictal.results.leaderboard.skill import judge_skill
 from preictal.results.leaderboard.verdict import skill_sentence
 from preictal.storage.records import Entry, dataset_facts
 from preictal.storage.workspace import Workspace
+from preictal.typed import Score, ScoredPatient
 from preictal.wording import counted
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.timeline import Patient, Seizure
@@ -33,7 +34,7 @@ def score_table(
     add_as: str | None,
     workspace: str | Path | None,
     pretrained_on: Sequence[str] = (),
-) -> dict[str, Any]:
+) -> Score:
     corpora = declared(pretrained_on, "pretrained_on")
     if len(protocol.classes) > 2:
         raise InputError(
@@ -57,7 +58,7 @@ def score_table(
     exposed = [f"The model was pretrained on {corpus}, which it is tested on, so it takes no rank."] * bool(
         corpus
     )
-    report = {
+    report: Score = {
         "dataset": dataset.name,
         "simulated": dataset.simulated,
         "protocol": protocol.name,
@@ -83,11 +84,11 @@ def score_table(
     return report
 
 
-def _patient(cohort: Cohort, name: str, given: Given) -> dict[str, Any]:
+def _patient(cohort: Cohort, name: str, given: Given) -> ScoredPatient:
     table, rule = cohort.table(name), AlarmRule.of(cohort.protocol)
     trace = Trace.of(given.table, given.rows, given.probabilities, given.tested)
     apart = [table.patient.seizures[index] for index in table.leads if index not in table.testable]
-    return {
+    found = {
         "patient": name,
         "person": table.patient.person,
         **all_figures(cohort, name, {0: (trace, rule)}, external=True),
@@ -96,6 +97,7 @@ def _patient(cohort: Cohort, name: str, given: Given) -> dict[str, Any]:
         "uncovered_hours": given.uncovered_hours,
         "unrecorded_seizures": [{"file": s.file, "onset_s": _in_file(table.patient, s)} for s in apart],
     }
+    return cast(ScoredPatient, found)
 
 
 def _in_file(patient: Patient, seizure: Seizure) -> float | None:
@@ -105,7 +107,7 @@ def _in_file(patient: Patient, seizure: Seizure) -> float | None:
     return next((seizure.onset_s - r.start_s + r.offset_s for r in starts), None)
 
 
-def _notes(rows: list[dict[str, Any]], absent: list[str]) -> list[str]:
+def _notes(rows: list[ScoredPatient], absent: list[str]) -> list[str]:
     notes = [
         f"{row['patient']}: the table leaves {row['uncovered_hours']:.2f} h of {row['scorable_hours']:.2f} h of scored "
         "time uncovered. No false alarm can be counted there, and seizures there count as missed."

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
+from typing import cast
 
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.exposure import seen
+from preictal.evaluation.metrics import figure
 from preictal.evaluation.patients import FOLLOWING_HOURS
 from preictal.evaluation.scoring import mean
 from preictal.results.leaderboard.cohort import cohort_figures
@@ -21,23 +22,21 @@ from preictal.results.published.comparability import (
     published_name,
 )
 from preictal.results.statistics import holm
-from preictal.results.stored.derived import Derived
+from preictal.results.stored.derived import Derived, Figures
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry, Plan
 from preictal.tracking.store import Store
+from preictal.typed import Blind, Leaderboard, PaperFigure, PatientResult, Row, Skill
 from preictal.wording import counted
 
-Row = dict[str, Any]
-
 CLIP_HOURS = 0.25  # of scored time for each seizure
-COSTS = ("parameters", "infer_ms_per_window", "training_s")
 
 
-def leaderboard(store: Store, sweep: str | None = None) -> dict[str, Any]:
+def leaderboard(store: Store, sweep: str | None = None) -> Leaderboard:
     return board_of(read_sweeps(store, sweep), store)
 
 
-def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> dict[str, Any]:
+def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> Leaderboard:
     """Rows stay in the order of the sweeps and their entries; each group lists its own, best first."""
     rows, floors = [], []
     for sweep in sweeps:
@@ -53,7 +52,7 @@ def row_entries(plan: Plan) -> list[Entry]:
     return [entry for entry in plan.entries if plan.seeds_of(entry)[0] is entry]
 
 
-def _blind(derived: Derived, entries: list[Entry]) -> list[Row]:
+def _blind(derived: Derived, entries: list[Entry]) -> list[Blind]:
     by_patient = {}
     for name in dict.fromkeys(name for entry in entries for name in entry.folds):
         runs = [derived.blind(entry, name) for entry in entries if name in entry.folds]
@@ -63,19 +62,25 @@ def _blind(derived: Derived, entries: list[Entry]) -> list[Row]:
     return blind_rows(by_patient, {name: derived.person(name) for name in by_patient})
 
 
-def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Row]) -> Row:
+def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Blind]) -> Row:
     plan, entries = sweep.plan, sweep.plan.seeds_of(entry)
     folds = [fold for one in entries for fold in sweep.folds.get(one.key, [])]
     by_seed = [_patients(sweep, derived, one) for one in entries]
-    patients: list[Row] = [
+    joined: list[Figures] = [
         over_seeds([own[name] for own in by_seed if name in own])
         | {"folds_expected": sum(one.folds.get(name, 0) for one in entries)}
         for name in sorted({name for own in by_seed for name in own})
     ]
-    lost = [patient["patient"] for patient in patients if patient.pop("lost", False)]
+    lost = [patient["patient"] for patient in joined if patient.pop("lost", False)]
+    patients = cast(list[PatientResult], joined)
     for patient in patients:
         patient["published"] = published_for_patient(plan, entry, patient)
-    row = {
+    tested = _mark_above_chance(patients)
+
+    def cost(name: str) -> float | None:
+        return mean([fold.metrics.get(name) for fold in folds])
+
+    row: Row = {
         "sweep": plan.name,
         "model": entry.model,
         "name": published_name(entry),
@@ -100,27 +105,36 @@ def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Row]) -
         "seizures": None if entry.protocol.leaks else total(patients, "seizures"),
         "seizures_within_4h": total(patients, "seizures_within_4h") if patients else None,
         **cohort_figures(patients),
-        **_mark_above_chance(patients),
-        **{name: mean([fold.metrics.get(name) for fold in folds]) for name in COSTS},
+        "patients_above_chance": sum(bool(p["above_chance"]) for p in tested) if tested else None,
+        "patients_chance_tested": len(tested),
+        "patients_powerless": sum(p >= LEVEL for p in _corrected(tested, "least_p_value"))
+        if tested
+        else None,
+        "parameters": cost("parameters"),
+        "infer_ms_per_window": cost("infer_ms_per_window"),
+        "training_s": cost("training_s"),
         "group": group_id(plan, entry),
         "rank": None,
-        "skill": None,
+        "skill": cast(Skill, None),  # both are set once the whole group is known
         "search": search_report(derived, sweep, entries),
         "failures": [cause for one in entries for cause in sweep.failures.get(one.key, [])],
         "patients": patients,
+        "unranked": None,
+        "notes": [],
+        "published": [],
+        "excluded": entry.excluded,
+        "command": reproduce_command(plan, entry),
+        "mlflow": {"experiment_id": sweep.run.experiment, "run_id": sweep.run.id},
     }
     faults = _faults(plan, entry, folds, lost)
     return row | {
         "unranked": next(iter(faults), None) or unranked(row),
         "notes": [*faults.values(), *_notes(row, entry), *_fold_notes(entry, folds), *caveats(patients)],
-        "published": [item | _floor(item, entry, blind) for item in published_beside(plan, entry, row)],
-        "excluded": entry.excluded,
-        "command": reproduce_command(plan, entry),
-        "mlflow": {"experiment_id": sweep.run.experiment, "run_id": sweep.run.id},
+        "published": [_with_floor(item, entry, blind) for item in published_beside(plan, entry, row)],
     }
 
 
-def _patients(sweep: StoredSweep, derived: Derived, entry: Entry) -> dict[str, Row]:
+def _patients(sweep: StoredSweep, derived: Derived, entry: Entry) -> dict[str, Figures]:
     found = {}
     for name, own in groupby(sweep.folds.get(entry.key, []), key=lambda fold: fold.patient):
         folds = list(own)
@@ -137,24 +151,26 @@ def _patients(sweep: StoredSweep, derived: Derived, entry: Entry) -> dict[str, R
     return found
 
 
-def _floor(item: Row, entry: Entry, blind: list[Row]) -> Row:
+def _with_floor(item: PaperFigure, entry: Entry, blind: list[Blind]) -> PaperFigure:
     """What the best blind baseline has in a published figure's metric, under our protocol."""
     best = best_blind(blind) if item["task"] == entry.protocol.task else None
-    return {"floor": best and best.get(item["metric"]), "floor_model": best and best["model"]}
+    return item | {
+        "floor": figure(best or {}, item["metric"]),
+        "floor_model": best["model"] if best else None,
+    }
 
 
-def _mark_above_chance(patients: list[Row]) -> dict[str, int | None]:
-    """A patient is above chance where both tests say so after Holm's correction over the row's patients."""
+def _mark_above_chance(patients: list[PatientResult]) -> list[PatientResult]:
+    """A patient is above chance where both tests say so after Holm's correction. Returns those who were tested."""
     tested = [patient for patient in patients if patient["p_value"] is not None]
-    corrected = [holm([patient[name] for patient in tested]) for name in ("p_value", "surrogate_p_value")]
+    corrected = [_corrected(tested, name) for name in ("p_value", "surrogate_p_value")]
     for patient, *p_values in zip(tested, *corrected, strict=True):
         patient["above_chance"] = max(p_values) < LEVEL
-    powerless = sum(p_value >= LEVEL for p_value in holm([patient["least_p_value"] for patient in tested]))
-    return {
-        "patients_above_chance": sum(patient["above_chance"] for patient in tested) if tested else None,
-        "patients_chance_tested": len(tested),
-        "patients_powerless": powerless if tested else None,
-    }
+    return tested
+
+
+def _corrected(tested: list[PatientResult], name: str) -> list[float]:
+    return holm([figure(patient, name) or 0 for patient in tested])
 
 
 def _faults(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[str]) -> dict[str, str]:
@@ -199,7 +215,7 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
         )
     if row["seizures_within_4h"]:
         yield (
-            f"{row['seizures_within_4h']} of the {counted(row['seizures'], 'tested seizure')} follow another "
+            f"{row['seizures_within_4h']} of the {counted(row['seizures'] or 0, 'tested seizure')} follow another "
             f"within {FOLLOWING_HOURS} h."
         )
 

@@ -1,11 +1,12 @@
 """From patients' figures to a cohort's: their means, and how sure those are."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
+from preictal.evaluation.metrics import METRICS
 from preictal.evaluation.scoring import mean
-from preictal.results.metrics import METRICS
 from preictal.results.statistics import UNBOUNDED, by_person, interval, wilson
+from preictal.typed import Means
 
 Patients = Sequence[Mapping[str, Any]]
 
@@ -16,10 +17,10 @@ UNSEEN_PEOPLE = 2  # at chance: a handful of people who all score well may hold 
 NONE_SEEN = 3.69  # the upper end of Poisson's 95 % interval for a count of 0
 
 
-def cohort_figures(patients: Patients, names: Sequence[str] = tuple(METRICS)) -> dict[str, Any]:
+def cohort_figures(patients: Patients, names: Sequence[str] = tuple(METRICS)) -> Means:
     """Each figure's mean over patients, and under `intervals` its 95 % interval over people."""
     means = {name: mean([patient[name] for patient in patients]) for name in names}
-    return means | {"intervals": {name: cohort_interval(patients, name) for name in names}}
+    return cast(Means, means | {"intervals": {name: cohort_interval(patients, name) for name in names}})
 
 
 def cohort_interval(patients: Patients, name: str) -> list[float] | None:

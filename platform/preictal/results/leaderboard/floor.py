@@ -1,25 +1,25 @@
 """The floor under a result: the blind baselines' figures for a cohort."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from preictal.evaluation.blind import BASELINES, blind_figures
 from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.metrics import BLIND_METRICS
 from preictal.results.leaderboard.cohort import cohort_figures
-from preictal.results.metrics import FIRST_METRICS
-
-Row = dict[str, Any]
+from preictal.typed import Blind
 
 CHANCE = 0.5
-FIGURES = (*FIRST_METRICS, "fold_auc", "warning_auc", "sensitivity_over_chance")
-OF_A_PATIENT = (*FIGURES, "seizures", "predicted", "false_alarms", "scored_hours", "seizures_within_4h")
+OF_A_PATIENT = (*BLIND_METRICS, "seizures", "predicted", "false_alarms", "scored_hours", "seizures_within_4h")
 READS = {
     "clock": "the time of day and the time since the last seizure",
     "neighbours": "the training labels nearest in time",
 }
 
 
-def blind_rows(by_patient: Mapping[str, Mapping[str, Row]], people: Mapping[str, str]) -> list[Row]:
+def blind_rows(
+    by_patient: Mapping[str, Mapping[str, Mapping[str, Any]]], people: Mapping[str, str]
+) -> list[Blind]:
     """From each patient's figures under each baseline's name."""
     rows = []
     for model in BASELINES:
@@ -30,24 +30,33 @@ def blind_rows(by_patient: Mapping[str, Mapping[str, Row]], people: Mapping[str,
         ]
         if patients:
             counts = {key: total(patients, key) for key in ("seizures", "seizures_within_4h")}
-            rows.append({"model": model, **cohort_figures(patients, FIGURES), **counts, "patients": patients})
-    return rows
+            rows.append(
+                {
+                    "model": model,
+                    **cohort_figures(patients, list(BLIND_METRICS)),
+                    **counts,
+                    "patients": patients,
+                }
+            )
+    return cast(list[Blind], rows)
 
 
-def cohort_blind(cohort: Cohort, patients: Sequence[str]) -> list[Row]:
+def cohort_blind(cohort: Cohort, patients: Sequence[str]) -> list[Blind]:
     """From the timeline alone, before any training."""
     people = {name: cohort.patients[name].person for name in patients}
     return blind_rows({name: blind_figures(cohort, name) for name in patients}, people)
 
 
-def best_blind(blind: Sequence[Mapping[str, Any]]) -> Mapping[str, Any] | None:
-    return max((one for one in blind if one["auc"] is not None), key=lambda one: one["auc"], default=None)
+def best_blind(blind: Sequence[Blind]) -> Blind | None:
+    return max(
+        (one for one in blind if one["auc"] is not None), key=lambda one: one["auc"] or 0, default=None
+    )
 
 
-def floor_of(blind: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
+def floor_of(blind: Sequence[Blind]) -> tuple[str, float]:
     """The AUC that reading no EEG reaches, and what reaches it."""
     best = best_blind(blind)
-    return (best["model"], best["auc"]) if best and best["auc"] > CHANCE else ("chance", CHANCE)
+    return (best["model"], auc) if best and (auc := best["auc"] or 0) > CHANCE else ("chance", CHANCE)
 
 
 def total(patients: Sequence[Mapping[str, Any]], key: str) -> int | None:

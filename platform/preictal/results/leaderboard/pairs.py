@@ -1,22 +1,35 @@
 """Models against each other, person by person."""
 
 from itertools import combinations
-from typing import Any
+from typing import TypedDict
 
+from preictal.evaluation.metrics import figure
 from preictal.results.statistics import DECIMALS, by_person, holm, interval, signed_rank
-
-Row = dict[str, Any]
+from preictal.typed import Interval, Row
 
 FEWEST_PAIRS = 6  # with fewer people, no two-sided signed-rank test can reach 5 %
 
 
-def paired_tests(rows: list[Row], metric: str) -> list[Row]:
+class PairedTest(TypedDict):
+    first: str
+    second: str
+    patients: int
+    higher: int
+    lower: int
+    difference: float
+    interval: Interval
+    effect_size: float
+    p_value: float
+    corrected_p_value: float
+
+
+def paired_tests(rows: list[Row], metric: str) -> list[PairedTest]:
     """Every two rows of one group, over the people that both have a figure for. Holm covers all pairs."""
-    tests = []
+    tests: list[PairedTest] = []
     for first, second in combinations(rows, 2):
-        theirs = {p["patient"]: p[metric] for p in second["patients"] if p[metric] is not None}
-        both = [p for p in first["patients"] if p[metric] is not None and p["patient"] in theirs]
-        if gaps := by_person(both, (p[metric] - theirs[p["patient"]] for p in both)):
+        ours, theirs = _figures(first, metric), _figures(second, metric)
+        both = [p for p in first["patients"] if p["patient"] in ours.keys() & theirs.keys()]
+        if gaps := by_person(both, (ours[p["patient"]] - theirs[p["patient"]] for p in both)):
             p_value, effect = signed_rank(gaps)
             tests.append(
                 {
@@ -29,7 +42,12 @@ def paired_tests(rows: list[Row], metric: str) -> list[Row]:
                     "interval": interval(gaps),
                     "effect_size": effect,
                     "p_value": p_value,
+                    "corrected_p_value": p_value,
                 }
             )
     corrected = holm([test["p_value"] for test in tests])
     return [test | {"corrected_p_value": p} for test, p in zip(tests, corrected, strict=True)]
+
+
+def _figures(row: Row, metric: str) -> dict[str, float]:
+    return {p["patient"]: value for p in row["patients"] if (value := figure(p, metric)) is not None}

@@ -1,17 +1,14 @@
 """Which rows may be ranked together, their ranks, and which of them show skill."""
 
 from collections import Counter
-from typing import Any
+from typing import cast
 
-from preictal.results.leaderboard.skill import judge_skill
+from preictal.results.leaderboard.skill import Judged, judge_skill
 from preictal.results.leaderboard.verdict import verdict
 from preictal.results.statistics import DECIMALS
 from preictal.storage.depot import digest
 from preictal.storage.records import Entry, Plan
-
-Row = dict[str, Any]
-
-_SHARED = ("dataset", "simulated", "protocol", "task", "split", "leaks", "null_control", "external")
+from preictal.typed import Blind, Group, Row, Setup
 
 
 def group_id(plan: Plan, entry: Entry) -> str:
@@ -33,22 +30,27 @@ def unranked(row: Row) -> str | None:
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def rank(rows: list[Row], floors: list[list[Row]]) -> list[Row]:
+def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
     """Set each row's `rank` and `skill`, given its blind baselines. Returns the groups: real, honest, large first."""
     members: dict[str, list[int]] = {}
     for index, row in enumerate(rows):
         members.setdefault(row["group"], []).append(index)
-    groups = []
+    groups: list[Group] = []
     for group, indices in members.items():
         indices.sort(key=lambda i: (bool(rows[i]["unranked"]), -(rows[i]["auc"] or 0)))
         own = [rows[i] for i in indices]
         ranked, models = [row for row in own if not row["unranked"]], Counter(row["model"] for row in own)
         for row in ranked:
-            row["rank"] = 1 + sum(round(other["auc"] - row["auc"], DECIMALS) > 0 for other in ranked)
-        for row, skill in zip(own, judge_skill([(rows[i], floors[i]) for i in indices]), strict=True):
+            row["rank"] = 1 + sum(
+                round((other["auc"] or 0) - (row["auc"] or 0), DECIMALS) > 0 for other in ranked
+            )
+        judged = [
+            (Judged(unranked=rows[i]["unranked"], patients=rows[i]["patients"]), floors[i]) for i in indices
+        ]
+        for row, skill in zip(own, judge_skill(judged), strict=True):
             row["skill"] = skill
             row["label"] = row["model"] + (f" ({row['sweep']})" if models[row["model"]] > 1 else "")
-        about = {name: own[0][name] for name in (*_SHARED, "patients_expected")}
+        about = cast(Setup, {name: dict(own[0])[name] for name in Setup.__annotations__})
         about["folds_expected"] = own[0]["folds_expected"] // len(own[0]["seeds"])
         blind = floors[indices[0]]
         groups.append({"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(own, blind)})

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from statistics import median_low
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from preictal.results.statistics import by_person, interval
 from preictal.results.stored.derived import Derived
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import RULES, Entry
+from preictal.typed import Gain, SearchReport, Setting
 from preictal.wording import counted
 
 NEAR = 1 / 6  # of a range, on either side: so a third of the folds agree by luck
@@ -24,30 +25,6 @@ ALARM_AXES: dict[str, Any] = {
     "threshold": {"low": 0, "high": 1, "log": False},
 }
 MOST_NAMED = 6
-
-
-class Setting(TypedDict):
-    name: str
-    symbol: str | None  # the papers' letter
-    paper: Any
-    chosen: Any  # in each fold's best trial: the commonest choice, or the median of a range
-    steadiness: float  # the share of folds that chose it, or a value near it
-    values: list[Any]  # fold by fold
-
-
-class Gain(TypedDict):
-    auc: float | None
-    paper_auc: float | None  # of the paper's settings on the same folds, with the same seed
-    gain: float | None
-    interval: list[float] | None  # 95 %, of the gain
-    interval_over: str  # people; folds where there is only one person
-
-
-class SearchReport(Gain):
-    folds: int
-    members: float  # the mean number of configurations that a fold averages
-    paper_kept: float  # the share of folds in which the paper's settings are among them
-    settings: list[Setting]
 
 
 def search_report(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]) -> SearchReport | None:

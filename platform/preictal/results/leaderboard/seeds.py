@@ -3,21 +3,17 @@
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from statistics import stdev
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
 from preictal.evaluation.scoring import mean
+from preictal.typed import SeedSpread
 
 Figures = dict[str, Any]
 
 SUMMED = ("folds_done", "folds_expected")
 LARGEST = ("p_value", "surrogate_p_value", "least_p_value", "lost")
-
-
-class SeedSpread(TypedDict):
-    auc: list[float | None]  # each seed's mean over patients, in the order of the row's `seeds`
-    sd: float | None
 
 
 def over_seeds(runs: Sequence[Figures]) -> Figures:

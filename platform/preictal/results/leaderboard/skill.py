@@ -3,14 +3,13 @@
 The unit is the person. Per-patient p-values are never combined, as they are not valid under drift or clusters.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict
+from collections.abc import Sequence
+from typing import TypedDict
 
 from preictal.evaluation.chance import LEVEL
 from preictal.results.leaderboard.floor import CHANCE, best_blind
 from preictal.results.statistics import by_person, holm, interval, t_test
-
-Row = Mapping[str, Any]
+from preictal.typed import Blind, Skill, TestedPatient
 
 FEWEST_PEOPLE = 5  # four all land above a floor by luck once in 16 times, which is more than the level
 # A fit on the clock is never exact, and a t-test would find even a trace of misfit that every patient shares.
@@ -19,17 +18,12 @@ OWN_CLOCK = "its own clock part"
 NEVER = ("leaks", "depends on other windows", "has seen this data")
 
 
-class Skill(TypedDict):
-    shown: bool | None  # None where it cannot be told
-    over: str  # the best blind baseline, or "chance" where there is none
-    gain: float | None  # in AUC over that, as the mean over people
-    interval: list[float] | None
-    p_value: float | None  # the largest over all that it had to beat, corrected for the group's rows
-    people: int
-    short_of: str | None  # what it did not clearly beat
+class Judged(TypedDict):
+    unranked: str | None
+    patients: Sequence[TestedPatient]
 
 
-def judge_skill(rows: Sequence[tuple[Row, Sequence[Row]]]) -> list[Skill]:
+def judge_skill(rows: Sequence[tuple[Judged, Sequence[Blind]]]) -> list[Skill]:
     """For a group's rows, each with its blind baselines. It must beat them all, so only rows are corrected for."""
     skills = [_skill(row, blind) for row, blind in rows]
     tested = [(skill, p) for skill in skills if (p := skill["p_value"]) is not None]
@@ -40,16 +34,16 @@ def judge_skill(rows: Sequence[tuple[Row, Sequence[Row]]]) -> list[Skill]:
     return skills
 
 
-def _skill(row: Row, blind: Sequence[Row]) -> Skill:
+def _skill(row: Judged, blind: Sequence[Blind]) -> Skill:
     patients = [patient for patient in row["patients"] if patient["auc"] is not None]
     floors: dict[str, list[float]] = {"chance": [CHANCE] * len(patients)}
     for baseline in blind:
         theirs = {p["patient"]: p["auc"] for p in baseline["patients"] if p["auc"] is not None}
         floors[baseline["model"]] = [theirs.get(patient["patient"], CHANCE) for patient in patients]
     if all(patient["clock_part_auc"] is not None for patient in patients):
-        floors[OWN_CLOCK] = [p["clock_part_auc"] + CLOCK_MARGIN for p in patients]
+        floors[OWN_CLOCK] = [(p["clock_part_auc"] or 0) + CLOCK_MARGIN for p in patients]
     gains = {
-        name: by_person(patients, (p["auc"] - f for p, f in zip(patients, floor, strict=True)))
+        name: by_person(patients, ((p["auc"] or 0) - f for p, f in zip(patients, floor, strict=True)))
         for name, floor in floors.items()
     }
     over = best["model"] if (best := best_blind(blind)) else "chance"

@@ -7,14 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from preictal.evaluation.chance import caveats
+from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, figure_text, leading_metrics
 from preictal.results.leaderboard.floor import best_blind
 from preictal.results.leaderboard.skill import NEVER
-from preictal.results.metrics import ABSENT, FIRST_METRICS, LATER_METRICS, METRICS, leading_metrics
 from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import cited
+from preictal.typed import Group, Leaderboard, PaperFigure, Row, Setup
 from preictal.wording import counted
-
-Row = dict[str, Any]
 
 CSV_HEAD = (
     *("group", "rank", "unranked", "sweep", "model", "dataset", "protocol", "task", "split", "simulated"),
@@ -39,22 +38,22 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
-def grouped(board: Row) -> Iterator[tuple[Row, list[Row]]]:
+def grouped(board: Leaderboard) -> Iterator[tuple[Group, list[Row]]]:
     for group in board["groups"]:
         yield group, [board["rows"][index] for index in group["rows"]]
 
 
-def group_marks(group: Row) -> list[str]:
+def group_marks(group: Setup) -> list[str]:
     marks = {
-        "simulated": "simulated data",
-        "leaks": "leaking split",
-        "null_control": "null control",
-        "external": "external",
+        "simulated data": group["simulated"],
+        "leaking split": group["leaks"],
+        "null control": group["null_control"],
+        "external": group["external"],
     }
-    return [mark for key, mark in marks.items() if group[key]]
+    return [mark for mark, holds in marks.items() if holds]
 
 
-def group_title(group: Row) -> str:
+def group_title(group: Group) -> str:
     size = counted(group["patients_expected"], "patient")
     folds = "no split" if group["external"] else counted(group["folds_expected"], "fold")
     return f"{group['dataset']}, {group['protocol']}: {size}, {folds}"
@@ -67,7 +66,7 @@ def row_marks(row: Row) -> list[str]:
         "external": row["external"],
         f"{row['uncovered_hours']:.2f} h uncovered": row["uncovered_hours"],
         "own settings": row["own_settings"],
-        row["unranked"]: row["unranked"] in (*NEVER[1:], "lost files"),
+        str(row["unranked"]): row["unranked"] in (*NEVER[1:], "lost files"),
     }
     return [mark for mark, holds in marks.items() if holds]
 
@@ -84,7 +83,7 @@ def skill_text(row: Row) -> str:
     return "shown" if row["skill"]["shown"] else "not shown"
 
 
-def table_metrics(group: Row, beside: Iterable[list[Row]]) -> list[str]:
+def table_metrics(group: Group, beside: Iterable[list[PaperFigure]]) -> list[str]:
     """The task's leading figures and those that are published beside them, as far as a page has room."""
     published = {item["metric"] for items in beside for item in items} - {"f1", "kappa"}
     leading = leading_metrics(group["task"], group["leaks"])
@@ -92,7 +91,7 @@ def table_metrics(group: Row, beside: Iterable[list[Row]]) -> list[str]:
     return [name for name in METRICS if name in leading or (name in published and group["task"] != "detect")]
 
 
-def all_differences(items: Iterable[Row]) -> list[str]:
+def all_differences(items: Iterable[PaperFigure]) -> list[str]:
     return list(dict.fromkeys(difference for item in items for difference in item["differences"]))
 
 
@@ -100,10 +99,11 @@ def subjects(differences: Iterable[str]) -> str:
     return ", ".join(dict.fromkeys(difference.partition(":")[0] for difference in differences))
 
 
-def to_csv(board: Row) -> str:
+def to_csv(board: Leaderboard) -> str:
     """One line per row, with the figures of the nearest published experiment."""
     first, later = (
-        [n + end for n in own for end in ("", "_low", "_high")] for own in (FIRST_METRICS, LATER_METRICS)
+        [n + end for n in own for end in ("", "_low", "_high")]
+        for own in (FIRST_METRICS, list(METRICS)[len(FIRST_METRICS) :])
     )
     head = [
         *CSV_HEAD,
@@ -130,7 +130,7 @@ def csv_text(head: Sequence[str], lines: Iterable[Sequence[Any]]) -> str:
     return text.getvalue()
 
 
-def to_latex(board: Row) -> str:
+def to_latex(board: Leaderboard) -> str:
     """One table per group, since unlike protocols are never ranked together."""
     tables = [_latex_table(group, rows) for group, rows in grouped(board)]
     return "\n".join(["% Needs \\usepackage{booktabs}.", *tables]) + "\n"
@@ -153,8 +153,11 @@ def group_notes(rows: list[Row]) -> list[str]:
     ]
 
 
-def _csv_line(group: Row, row: Row) -> Row:
-    line = row | {"notes": " ".join(row["notes"]), "seeds": " ".join(map(str, row["seeds"]))}
+def _csv_line(group: Group, row: Row) -> dict[str, Any]:
+    line: dict[str, Any] = dict(row) | {
+        "notes": " ".join(row["notes"]),
+        "seeds": " ".join(map(str, row["seeds"])),
+    }
     line |= {f"skill_{name}": value for name, value in row["skill"].items()}
     line["skill_low"], line["skill_high"] = row["skill"]["interval"] or (None, None)
     line |= {f"blind_{name}": value for name, value in (best_blind(group["blind"]) or {}).items()}
@@ -169,7 +172,7 @@ def _csv_line(group: Row, row: Row) -> Row:
     return line
 
 
-def _latex_table(group: Row, rows: list[Row]) -> str:
+def _latex_table(group: Group, rows: list[Row]) -> str:
     beside = [nearest(row["published"]) for row in rows]
     names = table_metrics(group, beside)
     caption = [f"{group_title(group)}.", *(f"{mark.capitalize()}." for mark in group_marks(group))]
@@ -178,13 +181,13 @@ def _latex_table(group: Row, rows: list[Row]) -> str:
     lines = []
     for row, items in zip(rows, beside, strict=True):
         label = row["label"] + "".join(f" ({mark})" for mark in [*row_marks(row), seeds_text(row)] if mark)
-        figures = [METRICS[name].text(row[name]) for name in names]
+        figures = [figure_text(row, name) for name in names]
         lines.append(_latex_line([str(row["rank"] or ABSENT), label, *figures, skill_text(row)]))
         if any(spans := [METRICS[name].span(row["intervals"][name]) for name in names]):
             lines.append(_latex_line(["", "", *spans, ""], r"\tiny "))
         if items:
             values, found = {item["metric"]: item["value"] for item in items}, all_differences(items)
-            theirs = [METRICS[name].text(values.get(name)) for name in names]
+            theirs = [figure_text(values, name) for name in names]
             lines.append(
                 _latex_line(
                     ["", "published" + (", not comparable" if found else ""), *theirs, ""], r"\itshape "
@@ -195,7 +198,7 @@ def _latex_table(group: Row, rows: list[Row]) -> str:
                 f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
             )
     for blind in group["blind"]:
-        figures = [METRICS[name].text(blind.get(name)) for name in names]
+        figures = [figure_text(blind, name) for name in names]
         lines.append(_latex_line(["", f"{blind['model']} (blind)", *figures, ""], r"\itshape "))
     titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
     head = [r"\shortstack{" + r"\\".join(map(latex_text, title.split(" ", 1))) + "}" for title in titles]

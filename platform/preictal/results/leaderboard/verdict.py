@@ -1,32 +1,30 @@
 """A group's verdict in words: the score, the floor, and whether the gap is real."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from preictal.evaluation.chance import LEVEL
+from preictal.evaluation.metrics import METRICS, p_text
 from preictal.results.leaderboard.floor import floor_of
 from preictal.results.leaderboard.pairs import FEWEST_PAIRS, paired_tests
-from preictal.results.leaderboard.skill import FEWEST_PEOPLE, OWN_CLOCK, Skill
-from preictal.results.metrics import METRICS, p_text
-
-Row = dict[str, Any]
+from preictal.results.leaderboard.skill import FEWEST_PEOPLE, OWN_CLOCK
+from preictal.typed import Blind, Row, Skill
 
 
-def verdict(rows: list[Row], blind: list[Row]) -> str:
+def verdict(rows: list[Row], blind: list[Blind]) -> str:
     """For a group's rows, given best first. Only a row that shows skill is ever named as the leader."""
     ranked = [row for row in rows if row["rank"]]
     if not ranked:
         return _why_none(rows[0])
     if not (skilled := [row for row in ranked if row["skill"]["shown"]]):
         return _no_leader(ranked, blind) + _unequal_effort(ranked)
-    best, rivals = skilled[0], [row for row in ranked if row["rank"] >= skilled[0]["rank"]]
+    best, rivals = skilled[0], [row for row in ranked if (row["rank"] or 0) >= (skilled[0]["rank"] or 0)]
     higher = " and ".join(row["label"] for row in ranked if row not in rivals)
     passed_over = f" A higher AUC, without skill shown: {higher}." if higher else ""
     lead = _lead(best, [row for row in rivals if row is not best], ranked)
     return f"{lead} {skill_sentence(best['skill'], blind)}{passed_over}{_unequal_effort(ranked)}"
 
 
-def skill_sentence(skill: Skill, blind: Sequence[Mapping[str, Any]]) -> str:
+def skill_sentence(skill: Skill, blind: Sequence[Blind]) -> str:
     """Of one row, which the sentence before has named."""
     if skill["shown"]:
         gain, theirs = METRICS["auc"].change(skill["gain"]), {one["model"]: one["auc"] for one in blind}
@@ -40,12 +38,12 @@ def skill_sentence(skill: Skill, blind: Sequence[Mapping[str, Any]]) -> str:
     return f"No skill is shown: over {skill['people']} people it {_falls_short(skill)}."
 
 
-def floor_words(blind: Sequence[Mapping[str, Any]]) -> str:
+def floor_words(blind: Sequence[Blind]) -> str:
     name, auc = floor_of(blind)
     return f"{auc:.3f} ({name}, which reads no EEG)" if name != "chance" else "0.5 (chance)"
 
 
-def _no_leader(ranked: list[Row], blind: list[Row]) -> str:
+def _no_leader(ranked: list[Row], blind: list[Blind]) -> str:
     skill = ranked[0]["skill"]
     highest = "The highest AUC" if len(ranked) > 1 else "The AUC"
     scores = f"{highest} is {ranked[0]['auc']:.3f}, and the floor is {floor_words(blind)}."
@@ -75,7 +73,7 @@ def _lead(best: Row, rivals: list[Row], ranked: list[Row]) -> str:
         return f"{best['label']} has AUC {best['auc']:.3f}."
     if tied := [row["label"] for row in rivals if row["rank"] == best["rank"] and row["skill"]["shown"]]:
         return f"{' and '.join([best['label'], *tied])} tie at AUC {best['auc']:.3f}."
-    gap = best["auc"] - rivals[0]["auc"]
+    gap = (best["auc"] or 0) - (rivals[0]["auc"] or 0)
     margin = f"{gap:.3f}" if gap >= 0.0005 else "less than 0.001"
     start = f"{best['label']} leads with AUC {best['auc']:.3f}, {margin} ahead of {rivals[0]['label']}"
     if (people := best["skill"]["people"]) < FEWEST_PAIRS:

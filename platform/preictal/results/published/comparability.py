@@ -1,17 +1,16 @@
 """Which published figures belong beside one of ours, and every way in which the two differ."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
+from preictal.evaluation import metrics
 from preictal.evaluation.protocol import PRESETS, Protocol
 from preictal.results.published.papers import DATASETS, PAPERS, Figure, cohort, figures
 from preictal.storage.records import Entry, Plan
+from preictal.typed import PaperFigure, PatientResult, Row
 from preictal.wording import counted
-
-Row = dict[str, Any]
+from preictal_datasets.account import some
 
 USUAL_MAX_EPOCHS = 50
-MOST_NAMED = 6
 UNMATCHED_SPLITS = {
     "pooled-5-fold": "the paper pools all patients into five folds",
     "pooled-shuffled-5-fold": "the paper pools all patients' windows and splits them at random",
@@ -27,7 +26,7 @@ def published_name(entry: Entry) -> str:
     return entry.name + (entry.model.removeprefix(asked) if entry.model.startswith(f"{asked}/") else "")
 
 
-def published_beside(plan: Plan, entry: Entry, row: Row) -> list[Row]:
+def published_beside(plan: Plan, entry: Entry, row: Row) -> list[PaperFigure]:
     """Every mean that a paper reports of this model, those of the nearest experiment first."""
     return [
         _item(figure, figure.value, row, entry, differences(figure, plan, entry, row))
@@ -36,7 +35,7 @@ def published_beside(plan: Plan, entry: Entry, row: Row) -> list[Row]:
     ]
 
 
-def published_for_patient(plan: Plan, entry: Entry, patient: Row) -> list[Row]:
+def published_for_patient(plan: Plan, entry: Entry, patient: PatientResult) -> list[PaperFigure]:
     """The same for one patient. A name such as chb01 means the paper's patient only in the real corpus."""
     name, items = patient["patient"], []
     for figure in _nearest_first(plan, entry):
@@ -46,10 +45,13 @@ def published_for_patient(plan: Plan, entry: Entry, patient: Row) -> list[Row]:
     return items
 
 
-def nearest(items: list[Row]) -> list[Row]:
+def nearest(items: list[PaperFigure]) -> list[PaperFigure]:
     """Those of the first item's experiment."""
-    keys = ("paper", "dataset", "task", "validation")
-    return [item for item in items if all(item[key] == items[0][key] for key in keys)]
+    return [item for item in items if experiment_of(item) == experiment_of(items[0])]
+
+
+def experiment_of(item: PaperFigure) -> tuple[str, ...]:
+    return item["paper"], item["dataset"], item["task"], item["validation"]
 
 
 def differences(figure: Figure, plan: Plan, entry: Entry, row: Row) -> list[str]:
@@ -62,12 +64,6 @@ def own_settings(entry: Entry) -> str | None:
     parts = [f"{name}={value}" for name, value in entry.given.get("params", {}).items()]
     parts += [f"own search of {name}" for name in entry.given.get("search", {})]
     return ", ".join(parts) or None
-
-
-def some(names: Iterable[str]) -> str:
-    listed = sorted(names)
-    more = f" and {len(listed) - MOST_NAMED} more" if len(listed) > MOST_NAMED else ""
-    return ", ".join(listed[:MOST_NAMED]) + more
 
 
 def _nearest_first(plan: Plan, entry: Entry) -> list[Figure]:
@@ -86,13 +82,15 @@ def _nearest_first(plan: Plan, entry: Entry) -> list[Figure]:
     return sorted((figure for figure in figures() if figure.model == name), key=distance)
 
 
-def _item(figure: Figure, value: float, ours: Row, entry: Entry, found: list[str]) -> Row:
-    own = ours[figure.metric] if figure.task == entry.protocol.task else None
+def _item(figure: Figure, value: float, ours: metrics.Scores, entry: Entry, found: list[str]) -> PaperFigure:
+    own = metrics.figure(ours, figure.metric) if figure.task == entry.protocol.task else None
     return {
-        **{
-            name: getattr(figure, name)
-            for name in ("paper", "table", "dataset", "task", "validation", "metric")
-        },
+        "paper": figure.paper,
+        "table": figure.table,
+        "dataset": figure.dataset,
+        "task": figure.task,
+        "validation": figure.validation,
+        "metric": figure.metric,
         "value": value,
         "ours": own,
         "difference": None if own is None else own - value,
@@ -164,7 +162,9 @@ def _of_cohort(figure: Figure, plan: Plan, entry: Entry, row: Row) -> Iterator[s
         yield "patients: the paper does not name them"
     elif not same_data or ours != theirs:
         named = [
-            f"; {verb} {some(p)}" for verb, p in (("lacks", theirs - ours), ("adds", ours - theirs)) if p
+            f"; {verb} {some(sorted(p), 6)}"
+            for verb, p in (("lacks", theirs - ours), ("adds", ours - theirs))
+            if p
         ]
         yield f"patients: {len(ours)} here, {len(theirs)} in the paper{''.join(named) if same_data else ''}"
     if figure.dataset != "chbmit" or row["seizures"] is None:
@@ -175,11 +175,11 @@ def _of_cohort(figure: Figure, plan: Plan, entry: Entry, row: Row) -> Iterator[s
     counts = {p["patient"]: p["seizures"] for p in row["patients"] if same_data}
     unequal = [p for p, count in counts.items() if paper.seizures_by_patient.get(p, count) != count]
     if unequal or row["seizures"] != paper.seizures:
-        where = f"; the counts differ for {some(unequal)}" if unequal else ""
+        where = f"; the counts differ for {some(sorted(unequal), 6)}" if unequal else ""
         yield f"seizures: {row['seizures']} tested here, {paper.seizures} in the paper{where}"
 
 
-def _of_patient(figure: Figure, patient: Row) -> Iterator[str]:
+def _of_patient(figure: Figure, patient: PatientResult) -> Iterator[str]:
     theirs = PAPERS[figure.paper].seizures_by_patient.get(patient["patient"])
     if theirs is None:
         yield "seizures: the paper's count for this patient is not known"
@@ -187,7 +187,7 @@ def _of_patient(figure: Figure, patient: Row) -> Iterator[str]:
         yield f"seizures: {patient['seizures']} tested here, {theirs} in the paper"
 
 
-def _of_progress(row: Row) -> Iterator[str]:
+def _of_progress(row: Row | PatientResult) -> Iterator[str]:
     if row["folds_done"] < row["folds_expected"]:
         yield f"unfinished folds: {row['folds_done']} of {row['folds_expected']} are done"
     if row["uncovered_hours"]:

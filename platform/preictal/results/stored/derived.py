@@ -11,7 +11,8 @@ from typing import Any
 from preictal.errors import InputError
 from preictal.evaluation.blind import blind_figures, blind_traces
 from preictal.evaluation.cohort import Cohort
-from preictal.evaluation.patients import TRACE_FIGURES, all_figures
+from preictal.evaluation.metrics import METRICS
+from preictal.evaluation.patients import UNKNOWN, all_figures
 from preictal.evaluation.scoring import Trace, mean, patient_figures
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, fold_trace
 from preictal.storage.depot import digest, write_whole
@@ -49,7 +50,7 @@ class Derived:
                 )
             except (InputError, OSError, ValueError) as error:
                 store.skip(f"The rescoring of {entry.model} on {name}", str(error).rstrip("."))
-        return patient_figures(tallies, entry.protocol) | dict.fromkeys(TRACE_FIGURES) | {"lost": bool(store)}
+        return UNKNOWN | patient_figures(tallies, entry.protocol) | {"lost": bool(store)}
 
     def unsearched_auc(self, entry: Entry, folds: Sequence[FoldResult]) -> float | None:
         """One patient's AUC at the paper's settings, which a search's refits store beside their own."""
@@ -106,7 +107,9 @@ class Derived:
         assert self.store is not None
         workspace = self.store.workspace
         path = (
-            (workspace.cache if workspace.folder.exists() else node_cache()) / FOLDER / f"{digest(*key)}.json"
+            (workspace.cache if workspace.folder.exists() else node_cache())
+            / FOLDER
+            / f"{digest(list(METRICS), *key)}.json"
         )
         with suppress(OSError, ValueError):
             return dict(json.loads(path.read_bytes()))

@@ -1,10 +1,10 @@
 """Where a row's run is in MLflow's UI."""
 
 import os
-from typing import Any
 from urllib.parse import urlsplit
 
 from preictal.tracking.store import Store
+from preictal.typed import Row
 
 TRAINING_VIEW = "?workflowType=machine_learning"  # MLflow otherwise shows its pages for language models
 LOCAL_UI = "http://127.0.0.1:5000"  # where `preictal mlflow` serves by default
@@ -19,7 +19,7 @@ def mlflow_ui() -> str:
     return LOCAL_UI
 
 
-def run_link(row: dict[str, Any]) -> str:
+def run_link(row: Row) -> str:
     ids = row["mlflow"]
     if not ids["run_id"]:  # MLflow does not have it yet
         return mlflow_ui()

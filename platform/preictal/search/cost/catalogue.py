@@ -1,12 +1,12 @@
 """The models on offer: sources, search spaces, sizes and, on request, speed on this device."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from preictal.search.plan.entries import read_plugin, space_to_json
 from preictal.search.plan.sweepfile import ModelChoice
 from preictal.search.run.devices import device_for
 from preictal.search.run.fitting import limit_threads
+from preictal.typed import Catalogue, ModelFacts, Speed
 from preictal_datasets.eeg.channels import DOUBLE_BANANA
 from preictal_models.base import Model, Problem, Run
 from preictal_models.registry import find, names
@@ -15,13 +15,13 @@ from preictal_models.training.timing import time_model
 REFERENCE = Problem(DOUBLE_BANANA, 256.0, 1280)
 
 
-def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> dict[str, Any]:
-    models = []
+def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> Catalogue:
+    models: list[ModelFacts] = []
     for choice in only or [ModelChoice(name=name) for name in names()]:
         model_class, fixed = find(choice.name, read_plugin(choice.file) if choice.file else None)
         model = model_class(REFERENCE, fixed | choice.params)
         route = model.route(device_for(model.uses_gpu, None))
-        about = {
+        about: ModelFacts = {
             "name": choice.name,
             "source": model.citation,
             "parameters": model.parameter_count(),
@@ -31,11 +31,11 @@ def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> dict[str
             "path": route.path,
             "path_reason": route.reason,
         }
-        models.append(about | (timings(model) if timed else {}))
+        models.append({**about, **timings(model)} if timed else about)
     return {"models": models}
 
 
-def timings(model: Model, threads: int = 1) -> dict[str, Any]:
+def timings(model: Model, threads: int = 1) -> Speed:
     """As a trial would run: on a GPU where there is one, else on its own share of threads."""
     limit_threads(threads, type(model).__name__)
     device = device_for(model.uses_gpu, None)

@@ -18,6 +18,7 @@ from preictal.search.plan.selection import MOST_MEMBERS
 from preictal.search.plan.sweepfile import Sweep
 from preictal.search.workers.machine import usable_cpus
 from preictal.storage.records import Entry
+from preictal.typed import DryRun, PlannedModel
 from preictal_datasets.discover import open_dataset
 from preictal_models.base import Model, Run, TrainingData
 from preictal_models.training.convergence import USUAL_EPOCH_STEPS
@@ -30,7 +31,7 @@ SAMPLE = 8
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
 
 
-def dry_run_of(sweep: Sweep) -> dict[str, Any]:
+def dry_run_of(sweep: Sweep) -> DryRun:
     work = plan_sweep(sweep, open_dataset(sweep.data), workspace=None)
     studies = defaultdict(list)
     for study in work.studies:
@@ -38,31 +39,31 @@ def dry_run_of(sweep: Sweep) -> dict[str, Any]:
     caches: dict[Any, float] = {}
     entries = [_entry(sweep, work, entry, studies[entry.key], caches) for entry in work.plan.entries]
     workers = max(1, int(usable_cpus() / sweep.resources.cpus))
-    usual_s, longest_s = (_wall_s(entries, workers, case) for case in ("", "_at_most"))
     return {
         "sweep": work.plan.name,
         "dataset": work.dataset.name,
         "models": entries,
         "workers": workers,
         "warnings": mark_warnings(work.dataset, list(work.plan.fingerprints)),
-        "time_s": usual_s,
-        "time_s_at_most": longest_s,
+        "time_s": _wall_s([(e["worker_s"], e["longest_study_s"]) for e in entries], workers),
+        "time_s_at_most": _wall_s(
+            [(e["worker_s_at_most"], e["longest_study_s_at_most"]) for e in entries], workers
+        ),
         "memory_bytes_per_worker": max(entry["memory_bytes"] for entry in entries),
         "cache_bytes": round(sum(caches.values())),
         "results_bytes": sum(entry["results_bytes"] for entry in entries),
     }
 
 
-def _wall_s(entries: list[dict[str, Any]], workers: int, case: str) -> float:
-    """Workers share the work, but one study's jobs wait for each other."""
-    shared_s = sum(entry[f"worker_s{case}"] for entry in entries) / workers
-    return float(START_S + max(shared_s, *(entry[f"longest_study_s{case}"] for entry in entries)))
+def _wall_s(times_s: list[tuple[float, float]], workers: int) -> float:
+    """From each model's whole work and its longest study: workers share the first, but a study's jobs queue."""
+    return START_S + max(sum(work for work, _ in times_s) / workers, *(study for _, study in times_s))
 
 
 def _entry(
     sweep: Sweep, work: Work, entry: Entry, studies: list[Study], caches: dict[Any, float]
-) -> dict[str, Any]:
-    about: dict[str, Any] = {
+) -> PlannedModel:
+    about: PlannedModel = {
         "model": entry.model,
         "protocol": entry.protocol.name,
         "patients": list(entry.folds),
@@ -70,10 +71,15 @@ def _entry(
         "folds": sum(entry.folds.values()),
         "trials": sum(study.trials for study in studies),
         "search": entry.search,
+        "worker_s": 0,
+        "worker_s_at_most": 0,
+        "longest_study_s": 0,
+        "longest_study_s_at_most": 0,
+        "memory_bytes": 0,
+        "results_bytes": 0,
     }
     if not studies:
-        costs = ("worker_s", "worker_s_at_most", "longest_study_s", "longest_study_s_at_most")
-        return about | dict.fromkeys((*costs, "memory_bytes", "results_bytes"), 0)
+        return about
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
     speed = timings(model, sweep.resources.threads)
@@ -90,20 +96,16 @@ def _entry(
         if (key := (name, settings, *features, entry.protocol.name)) not in caches:
             caches[key] = sum(features.values()) * windows
             filling_s[name] += cost.feature_s * windows
-    times = {}
-    for case, own in (("", cost), ("_at_most", replace(cost, whole=True))):
-        times[f"worker_s{case}"] = sum(filling_s.values()) + own.total_s(entry, studies)
-        times[f"longest_study_s{case}"] = max(filling_s[s.tests[0][0]] + own.span_s(s) for s in studies)
+
+    def times_s(own: Cost) -> tuple[float, float]:
+        longest_s = max(filling_s[study.tests[0][0]] + own.span_s(study) for study in studies)
+        return sum(filling_s.values()) + own.total_s(entry, studies), longest_s
+
+    about["worker_s"], about["longest_study_s"] = times_s(cost)
+    about["worker_s_at_most"], about["longest_study_s_at_most"] = times_s(replace(cost, whole=True))
     weights_bytes = 2 * 4 * model.parameter_count() * about["folds"] * min(entry.trials, MOST_MEMBERS)
-    return (
-        about
-        | speed
-        | times
-        | {
-            "memory_bytes": memory_bytes,
-            "results_bytes": weights_bytes + RECORD_BYTES * (about["trials"] + 10 * about["folds"]),
-        }
-    )
+    about["results_bytes"] = weights_bytes + RECORD_BYTES * (about["trials"] + 10 * about["folds"])
+    return {**about, **speed, "memory_bytes": memory_bytes}
 
 
 def footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from preictal.search.plan.selection import MOST_MEMBERS
 from preictal.search.plan.sweepfile import Sweep
 from preictal.search.run.fitting import RECALLED_PER_CLASS, TRIAL_EPOCH_WINDOWS
 from preictal.storage.records import Entry
+from preictal.typed import Speed
 from preictal_datasets.signal.preprocessing import Preprocessing, Stream
 from preictal_datasets.timeline import Patient
 from preictal_models.base import Model
@@ -57,8 +57,8 @@ class Cost:
     whole: bool = False  # every fit runs all its epochs
 
     @classmethod
-    def of(cls, model: Model, speed: dict[str, Any], sweep: Sweep) -> "Cost":
-        train_s, infer_s = (speed[name] / 1000 for name in ("train_ms_per_window", "infer_ms_per_window"))
+    def of(cls, model: Model, speed: Speed, sweep: Sweep) -> "Cost":
+        train_s, infer_s = speed["train_ms_per_window"] / 1000, speed["infer_ms_per_window"] / 1000
         feature_s = time_features(model) / 1000
         return cls(model, sweep, train_s, feature_s, max(0.0, infer_s - feature_s))
 

@@ -1,0 +1,380 @@
+"""What the public functions return. Each is a plain dict at run time, and what the command prints as JSON."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+from preictal.evaluation.metrics import BlindScores, Scores
+
+Interval = list[float] | None  # 95 %; None with fewer than two people
+Count = float | None  # a mean where there are several seeds; None where the split raises no alarms
+
+
+class Skill(TypedDict):
+    shown: bool | None  # None where it cannot be told
+    over: str  # the best blind baseline, or "chance" where there is none
+    gain: float | None  # in AUC over that, as the mean over people
+    interval: Interval
+    p_value: float | None  # the largest over all that it had to beat, corrected for the group's rows
+    people: int
+    short_of: str | None  # what it did not clearly beat
+
+
+class SeedSpread(TypedDict):
+    auc: list[float | None]  # each seed's mean over patients, in the order of the row's `seeds`
+    sd: float | None
+
+
+class Setting(TypedDict):
+    name: str
+    symbol: str | None  # the papers' letter
+    paper: Any
+    chosen: Any  # in each fold's best trial: the commonest choice, or the median of a range
+    steadiness: float  # the share of folds that chose it, or a value near it
+    values: list[Any]  # fold by fold
+
+
+class Gain(TypedDict):
+    auc: float | None
+    paper_auc: float | None  # of the paper's settings on the same folds, with the same seed
+    gain: float | None
+    interval: list[float] | None  # 95 %, of the gain
+    interval_over: str  # people; folds where there is only one person
+
+
+class SearchReport(Gain):
+    folds: int
+    members: float  # the mean number of configurations that a fold averages
+    paper_kept: float  # the share of folds in which the paper's settings are among them
+    settings: list[Setting]
+
+
+class PaperFigure(TypedDict):
+    """A paper's figure beside ours."""
+
+    paper: str
+    table: str
+    dataset: str
+    task: str
+    validation: str
+    metric: str
+    value: float
+    ours: float | None
+    difference: float | None
+    comparable: bool
+    differences: list[str]
+    notes: list[str]
+    floor: NotRequired[float | None]  # beside a row's figure, not a patient's
+    floor_model: NotRequired[str | None]
+
+
+class Case(TypedDict):
+    patient: str
+    person: str
+
+
+class Counts(Case):
+    seizures: Count
+    predicted: Count
+    false_alarms: Count
+    scored_hours: float | None
+    seizures_within_4h: Count
+
+
+class BlindPatient(Counts, BlindScores):
+    pass
+
+
+class Blind(BlindScores):
+    """A predictor that reads no EEG."""
+
+    model: str
+    intervals: dict[str, Interval]
+    seizures: int | None
+    seizures_within_4h: int | None
+    patients: list[BlindPatient]
+
+
+class TestedPatient(Counts, Scores):
+    clustered_seizures: Count
+    chance_sensitivity: float | None
+    p_value: float | None
+    surrogate_p_value: float | None
+    least_p_value: float | None
+    clock_part_auc: float | None
+    prediction_times_min: list[float] | None
+    class_aucs: list[float | None]
+    confusion: list[list[int]]  # true class by predicted class
+    uncovered_hours: float
+
+
+class PatientResult(TestedPatient):
+    folds_done: int
+    folds_expected: int
+    above_chance: bool | None
+    published: list[PaperFigure]
+
+
+class Means(Scores):
+    """Over patients, with intervals over people."""
+
+    intervals: dict[str, Interval]
+
+
+class Setup(TypedDict):
+    """What the rows of one group have in common."""
+
+    dataset: str
+    simulated: bool
+    protocol: str
+    task: str
+    split: str
+    leaks: bool
+    null_control: bool
+    external: bool
+    patients_expected: int
+    folds_expected: int
+
+
+class MlflowRun(TypedDict):
+    experiment_id: str
+    run_id: str
+
+
+class Row(Setup, Means):
+    """One model under one protocol, in one sweep."""
+
+    sweep: str
+    model: str
+    name: str  # as the papers' tables have it
+    label: str  # unique within its group
+    own_settings: str | None
+    pretrained_on: list[str]
+    trials: int
+    seeds: list[int]
+    seed_spread: SeedSpread | None
+    folds_done: int
+    uncovered_hours: float
+    seizures: int | None
+    seizures_within_4h: int | None
+    patients_above_chance: int | None
+    patients_chance_tested: int
+    patients_powerless: int | None
+    parameters: float | None
+    infer_ms_per_window: float | None
+    training_s: float | None
+    group: str
+    rank: int | None
+    unranked: str | None  # why it has no rank
+    skill: Skill
+    search: SearchReport | None
+    failures: list[str]
+    notes: list[str]
+    published: list[PaperFigure]
+    excluded: dict[str, str]
+    command: str
+    mlflow: MlflowRun
+    patients: list[PatientResult]
+
+
+class Group(Setup):
+    """Rows that met the same data and protocol, and so can be ranked together."""
+
+    id: str
+    rows: list[int]  # indices into the leaderboard's rows, best first
+    blind: list[Blind]
+    verdict: str
+
+
+class Leaderboard(TypedDict):
+    rows: list[Row]
+    groups: list[Group]
+    damaged: list[str]
+
+
+class SweepResult(TypedDict):
+    sweep: str
+    ran: int
+    skipped: int
+    failures: list[str]
+
+
+class PatientAuc(TypedDict):
+    patient: str
+    auc: float | None
+
+
+class AuditStep(TypedDict):
+    split: str
+    model: str
+    auc: float | None
+    fold_auc: float | None
+    interval: Interval
+    seizure_sensitivity: float | None
+    false_alarms_per_hour: float | None
+    blind: list[Blind]
+    skill: Skill
+    unranked: str | None
+    leaks: bool
+    folds_done: int
+    folds_expected: int
+    excluded: dict[str, str]
+    patients: list[PatientAuc]
+
+
+class Ladder(TypedDict):
+    sweep: str
+    dataset: str
+    simulated: bool
+    listed: str  # the model as the sweep named it
+    model: str
+    steps: list[AuditStep]
+    verdict: str
+
+
+class Audit(Ladder):
+    ran: int
+    skipped: int
+    failures: list[str]
+
+
+class UnrecordedSeizure(TypedDict):
+    file: str
+    onset_s: float | None
+
+
+class ScoredPatient(TestedPatient):
+    scorable_hours: float
+    unrecorded_seizures: list[UnrecordedSeizure]
+
+
+class Score(Means):
+    """Of predictions that were made elsewhere."""
+
+    dataset: str
+    simulated: bool
+    protocol: str
+    task: str
+    uncovered_hours: float
+    pretrained_on: list[str]
+    blind: list[Blind]
+    skill: Skill
+    verdict: str
+    patients: list[ScoredPatient]
+    absent_patients: list[str]
+    notes: list[str]
+    sweep: NotRequired[str]  # with `add_as`
+
+
+class FileRow(TypedDict):
+    file: str
+    start_s: float  # from the patient's first recording
+    duration_s: float  # recorded, so without the gaps
+    gaps_s: list[list[float]]  # each gap's start and end, from the patient's first recording
+    started_at: str | None
+    start_known: bool  # else the file is laid directly after the one before it
+
+
+class SeizureRow(TypedDict):
+    file: str
+    onset_s: float  # from the file's start
+    end_s: float
+    source: str  # where it was read from
+    patient_onset_s: float  # from the patient's first recording
+    recorded: bool
+
+
+class Sizes(TypedDict):
+    recordings: int
+    hours: float
+    seizures: int
+    lead_seizures: int
+    testable_seizures: int
+    interictal_hours: float
+    folds: int
+
+
+class Totals(Sizes):
+    patients: int
+    people: int
+
+
+class Accounted(TypedDict):
+    """docs/data.md lists the keys of the last three."""
+
+    files: list[FileRow]
+    seizure_list: list[SeizureRow]
+    unused_marks: list[dict[str, Any]]
+    dropped_channels: list[dict[str, str]]
+    left_out_files: list[dict[str, str]]
+
+
+class InspectedPatient(Case, Sizes, Accounted):
+    excluded: str | None
+    channels: list[str]
+    rates_hz: list[float]
+    notes: list[str]
+    signal: NotRequired[list[dict[str, Any]]]
+
+
+class Inspection(TypedDict):
+    dataset: str
+    corpus: str | None
+    format: str
+    root: str
+    simulated: bool
+    notes: list[str]
+    advice: list[str]
+    protocol: str
+    protocol_fields: dict[str, Any]
+    totals: Totals
+    patients: list[InspectedPatient]
+    blind: NotRequired[list[Blind]]
+
+
+class Speed(TypedDict, total=False):
+    train_ms_per_window: float
+    infer_ms_per_window: float
+    device: str
+
+
+class ModelFacts(Speed):
+    name: str
+    source: str  # a citation
+    parameters: int
+    params: dict[str, Any]
+    search: dict[str, Any]
+    variants: list[str]
+    path: Literal["kernels", "rearranged", "plain", "gpu", "fallback"]
+    path_reason: str
+
+
+class Catalogue(TypedDict):
+    models: list[ModelFacts]
+
+
+class PlannedModel(Speed):
+    model: str
+    protocol: str
+    patients: list[str]
+    excluded: dict[str, str]
+    folds: int
+    trials: int
+    search: dict[str, Any]
+    worker_s: float
+    worker_s_at_most: float
+    longest_study_s: float
+    longest_study_s_at_most: float
+    memory_bytes: int
+    results_bytes: int
+
+
+class DryRun(TypedDict):
+    sweep: str
+    dataset: str
+    models: list[PlannedModel]
+    workers: int
+    warnings: list[str]
+    time_s: float
+    time_s_at_most: float
+    memory_bytes_per_worker: int
+    cache_bytes: int
+    results_bytes: int
