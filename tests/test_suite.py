@@ -21,6 +21,7 @@ def test_skipping(): pytest.skip("no such tool")
 @pytest.mark.parametrize(
     ("ci", "workers", "ending"), [("", "2", "1 passed, 1 skipped"), ("1", "0", "1 failed, 1 passed")]
 )
+@pytest.mark.slow
 def test_a_skip_fails_in_ci_alone_and_what_needs_the_reference_folder_is_named(tmp_path, ci, workers, ending):
     (tests := tmp_path / "clone" / "tests").mkdir(parents=True)
     for name in ("conftest.py", "places.py"):

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from preictal_datasets.account import Survey, some
 from preictal_datasets.errors import DataError
-from preictal_datasets.formats import bids, chbmit, own, siena, tusz
+from preictal_datasets.formats import bids
 from preictal_datasets.formats.listing import Listing, signal_files
 from preictal_datasets.formats.seizure_table import SEIZURE_TABLES
 from preictal_datasets.formats.unread import unread_files, unreadable_recordings
@@ -16,7 +17,14 @@ from preictal_datasets.tables.rows import read_seizure_rows
 from preictal_datasets.timeline import Dataset
 
 # Where one folder fits several, the first wins: a seizures.csv overrides a corpus's own annotations.
-_FORMATS = {"own": own, "bids": bids, "chbmit": chbmit, "siena": siena, "tusz": tusz}
+FORMATS = (
+    "own",
+    "bids",
+    "chbmit",
+    "siena",
+    "tusz",
+)
+_FORMATS = {name: import_module(f"preictal_datasets.formats.{name}") for name in FORMATS}
 _EXPECTED = (
     "Expected CHB-MIT, Siena, TUSZ, BIDS, or a folder with one sub-folder of EDF or BDF files "
     "per patient and a seizures.csv (file,onset_s,end_s)"

@@ -107,6 +107,8 @@ class TestedPatient(Counts, Scores):
 
 
 class PatientResult(TestedPatient):
+    """One patient's figures within a row."""
+
     folds_done: int
     folds_expected: int
     above_chance: bool | None
@@ -185,12 +187,16 @@ class Group(Setup):
 
 
 class Leaderboard(TypedDict):
+    """Every result of a workspace, and how they rank."""
+
     rows: list[Row]
     groups: list[Group]
     damaged: list[str]
 
 
 class SweepResult(TypedDict):
+    """What a sweep did."""
+
     sweep: str
     ran: int
     skipped: int
@@ -231,6 +237,8 @@ class Ladder(TypedDict):
 
 
 class Audit(Ladder):
+    """One model under ever stricter splits."""
+
     ran: int
     skipped: int
     failures: list[str]
@@ -316,6 +324,8 @@ class InspectedPatient(Case, Sizes, Accounted):
 
 
 class Inspection(TypedDict):
+    """What a data set holds, and what a protocol makes of it."""
+
     dataset: str
     corpus: str | None
     format: str
@@ -348,6 +358,8 @@ class ModelFacts(Speed):
 
 
 class Catalogue(TypedDict):
+    """The models on offer."""
+
     models: list[ModelFacts]
 
 
@@ -368,6 +380,8 @@ class PlannedModel(Speed):
 
 
 class DryRun(TypedDict):
+    """A sweep's plan, and what it would cost."""
+
     sweep: str
     dataset: str
     models: list[PlannedModel]

@@ -28,6 +28,8 @@ from tests.commands import (
 
 EVERY_EPOCH = {"PREICTAL_CHECKPOINT_S": "0"}
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def driver(sweep_file, workspace, tmp_path):
@@ -87,7 +89,6 @@ def test_ctrl_c_and_sigkill_lose_nothing(driver, sweep_file, workspace, notes, u
     assert_mlflow_matches_ledger(workspace)
 
 
-@pytest.mark.slow
 def test_a_killed_workers_trial_resumes_from_its_checkpoint(driver, workspace, notes, undisturbed):
     (notes / "hold").touch()
     with driver() as sweep:
@@ -99,7 +100,6 @@ def test_a_killed_workers_trial_resumes_from_its_checkpoint(driver, workspace, n
     assert not list(workspace.glob("sweeps/*/checkpoints/[!.]*"))
 
 
-@pytest.mark.slow
 def test_a_worker_that_waits_for_the_other_trial_of_its_study_is_kept(cohort, workspace, notes):
     rules = QUICK_FLAG.replace("prospective", "cross-patient")
     options = ["--data", cohort, "--protocol", rules, "--patients", "sim01", "--workspace", workspace]
@@ -118,7 +118,6 @@ def test_a_worker_that_waits_for_the_other_trial_of_its_study_is_kept(cohort, wo
     assert sum(still_working) >= 2
 
 
-@pytest.mark.slow
 def test_training_outlasts_the_process_that_writes_to_mlflow(driver, workspace, notes, undisturbed, tmp_path):
     (notes / "hold").touch()
     with driver() as sweep:
@@ -134,7 +133,6 @@ def test_training_outlasts_the_process_that_writes_to_mlflow(driver, workspace, 
     assert_mlflow_matches_ledger(workspace)
 
 
-@pytest.mark.slow
 def test_sigterm_closes_the_runs_even_if_the_writer_gets_it_too(driver, workspace, notes, tmp_path):
     (notes / "hold").touch()
     with driver() as sweep:
@@ -147,7 +145,6 @@ def test_sigterm_closes_the_runs_even_if_the_writer_gets_it_too(driver, workspac
     assert_mlflow_matches_ledger(workspace)
 
 
-@pytest.mark.slow
 def test_a_trial_that_always_kills_its_worker_fails_alone(cohort, workspace):
     models = json.dumps([probe(fault="die"), "bandpower"])
     rules = QUICK_FLAG.replace("prospective", "cross-patient")
@@ -161,7 +158,6 @@ def test_a_trial_that_always_kills_its_worker_fails_alone(cohort, workspace):
     assert_mlflow_matches_ledger(workspace)
 
 
-@pytest.mark.slow
 def test_under_a_scheduler_a_sick_worker_is_replaced_and_loses_no_job(cohort, workspace, notes, tmp_path):
     """With what a batch job meets: a long TMPDIR, one processor of several, and GPUs that are not for it."""
     scratch, home, port, log = tmp_path / ("job" * 40), tmp_path / "home", free_port(), tmp_path / "log"
@@ -186,7 +182,6 @@ def test_under_a_scheduler_a_sick_worker_is_replaced_and_loses_no_job(cohort, wo
     assert_mlflow_matches_ledger(workspace)
 
 
-@pytest.mark.slow
 def test_a_model_that_fails_everywhere_stops_soon_with_its_cause(cohort, workspace, notes):
     options = [
         "--data",
@@ -207,7 +202,6 @@ def test_a_model_that_fails_everywhere_stops_soon_with_its_cause(cohort, workspa
     assert len((notes / "failures").read_text().split()) <= 32
 
 
-@pytest.mark.slow
 def test_two_sweeps_share_a_new_workspace(cohort, tmp_path):
     workspace = tmp_path / "new"
     command = [BIN / "preictal", "sweep", "--data", cohort, "--protocol", QUICK_FLAG, "--models", "bandpower"]
@@ -222,7 +216,6 @@ def test_two_sweeps_share_a_new_workspace(cohort, tmp_path):
     assert rows[0]["auc"] == rows[1]["auc"]
 
 
-@pytest.mark.slow
 def test_results_reach_an_mlflow_server_that_was_down(driver, workspace, notes, tmp_path, monkeypatch):
     port = free_port()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
@@ -240,7 +233,6 @@ def test_results_reach_an_mlflow_server_that_was_down(driver, workspace, notes, 
             assert_mlflow_matches_ledger(workspace)
 
 
-@pytest.mark.slow
 def test_results_wait_for_a_server_that_stays_down(sweep_file, workspace, undisturbed):
     down = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{free_port()}", "PREICTAL_MLFLOW_PATIENCE_S": "1"}
     done = run("sweep", sweep_file, "--workspace", workspace, "--in-process", env=down, expect=1)
@@ -250,7 +242,6 @@ def test_results_wait_for_a_server_that_stays_down(sweep_file, workspace, undist
     assert_mlflow_matches_ledger(workspace)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("size", ["4m", "57m"])
 def test_a_full_disk_is_named_and_the_sweep_resumes_once_there_is_room(
     sweep_file, tmp_path, undisturbed, size

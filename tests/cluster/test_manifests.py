@@ -205,6 +205,7 @@ def test_network_policies_allow_just_the_calls_that_are_made(objects):
     }
 
 
+@pytest.mark.slow
 def test_every_command_and_flag_exists():
     objects = render(K8S)
     script = find(objects, "ConfigMap", "sweep")["data"]["run-sweep.sh"]

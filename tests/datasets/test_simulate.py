@@ -57,6 +57,7 @@ def test_a_planted_change_shows_in_band_power_and_in_phase_locking(tmp_path):
     assert roc_auc_score(label, locking) > 0.97
 
 
+@pytest.mark.slow
 def test_with_no_change_only_a_shuffled_split_scores(tmp_path):
     forward, shuffled = band_power_aucs(open_dataset(simulate(tmp_path, effect=0)))
     assert 0.38 < forward < 0.62

@@ -50,7 +50,7 @@ def test_values_outside_the_search_space_and_whole_numbers_for_fractions_are_all
 
 
 def test_listing_models_and_loading_bandpower_leave_torch_unimported():
-    code = "from preictal_models import registry as r, timing; import sys; r.names(); r.find('bandpower')"
+    code = "import sys, preictal_models.training.timing, preictal_models.registry as r; r.names(); r.find('bandpower')"
     result = subprocess.run(
         [sys.executable, "-c", f"{code}; print('torch' in sys.modules)"], capture_output=True
     )

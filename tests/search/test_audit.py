@@ -11,6 +11,7 @@ def ladder(report):
     return {step["split"]: step["auc"] for step in report["steps"]}
 
 
+@pytest.mark.slow
 def test_without_a_preictal_change_only_the_leak_scores(tmp_path, workspace):
     data = preictal.simulate(tmp_path / "null", effect=0, rate_hz=64)
     report = preictal.audit(
@@ -22,6 +23,7 @@ def test_without_a_preictal_change_only_the_leak_scores(tmp_path, workspace):
     assert "none of the score is shown to survive" in report["verdict"]
 
 
+@pytest.mark.slow
 def test_a_planted_change_survives_and_the_control_does_not(cohort, workspace):
     fields = {
         "data": cohort,

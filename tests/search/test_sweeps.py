@@ -76,6 +76,7 @@ def test_the_same_command_again_does_nothing(sweep, workspace):
     assert_mlflow_matches_ledger(workspace)
 
 
+@pytest.mark.slow
 def test_extending_a_sweep_ends_where_asking_for_it_all_at_once_does(sweep, workspace, tmp_path, empty_store):
     sweep(trials=2, max_epochs=3)
     first = {key: r for key, r in records(workspace).items() if r.kind == "trial"}
@@ -127,6 +128,7 @@ def test_any_other_change_under_one_name_is_refused(sweep, workspace, cohort, tm
     assert records(workspace) == before
 
 
+@pytest.mark.slow
 def test_a_trial_that_raises_or_diverges_is_recorded_and_the_rest_go_on(cohort, workspace):
     models = ["bandpower", probe("raises", fault="raise"), probe("diverges", fault="nan")]
     options = [
@@ -191,6 +193,7 @@ def test_scores_come_from_the_stored_probabilities(sweep, workspace, monkeypatch
         preictal.leaderboard(workspace)
 
 
+@pytest.mark.slow
 def test_a_lost_mlflow_store_is_built_again_from_the_ledger(sweep, workspace):
     sweep()
     (before,) = preictal.leaderboard(workspace)["rows"]
@@ -203,6 +206,7 @@ def test_a_lost_mlflow_store_is_built_again_from_the_ledger(sweep, workspace):
     assert_mlflow_matches_ledger(shutil.copytree(workspace, workspace.with_name("copy")))
 
 
+@pytest.mark.slow
 def test_pretraining_runs_once_per_person_on_the_others(sweep, workspace):
     sweep(models="clep-sts-net", protocol=QUICK | {"step_s": 300, "window_s": 2}, max_epochs=1)
     (pretraining,) = (r for r in records(workspace).values() if r.kind == "pretraining")
@@ -211,6 +215,7 @@ def test_pretraining_runs_once_per_person_on_the_others(sweep, workspace):
     assert [r.details["pretrained"] for r in refits] == [pretraining.files["pretrained.safetensors"]] * 2
 
 
+@pytest.mark.slow
 def test_with_nobody_to_pretrain_on_the_result_is_named_as_the_ablation(tmp_path, workspace, capsys):
     data = preictal.simulate(tmp_path / "one", patients=1, seizures=3, channels=2, rate_hz=64)
     rules = QUICK | {"step_s": 300, "window_s": 2}
@@ -223,6 +228,7 @@ def test_with_nobody_to_pretrain_on_the_result_is_named_as_the_ablation(tmp_path
     assert kinds(workspace) == {"refit": 1}
 
 
+@pytest.mark.slow
 def test_a_learned_interval_is_logged_and_sets_the_warning_under_its_preset(tmp_path, workspace):
     data = preictal.simulate(tmp_path / "one", patients=1, seizures=2, channels=2, rate_hz=64)
     rules = {"base": "sts-hgcn-al", "step_s": 60, "window_s": 2, "min_interictal_hours": 1}
@@ -253,6 +259,7 @@ def test_two_cases_of_one_person_share_a_study_and_never_train_each_other(cohort
     }
 
 
+@pytest.mark.slow
 def test_a_refit_that_runs_again_for_a_new_case_leaves_the_first_its_own_weights(
     sweep, cohort, workspace, tmp_path, monkeypatch
 ):
@@ -277,6 +284,7 @@ def test_five_classes_get_a_confusion_matrix_and_an_auc_each(sweep, workspace):
     assert patient["class_aucs"][4] > 0.9
 
 
+@pytest.mark.slow
 def test_bandpower_detects_seizures_in_real_eeg(shared, workspace):
     data = shared / "data" / "chbmit-excerpts"
     preictal.sweep(data=data, protocol="detection", models="bandpower", workspace=workspace, in_process=True)

@@ -86,7 +86,7 @@ def raw(data):
         yield recording, np.concatenate(list(chunks), axis=1)
 
 
-@pytest.mark.parametrize("model", ["bandpower", *FIVE])
+@pytest.mark.parametrize("model", ["bandpower", *(pytest.param(m, marks=pytest.mark.slow) for m in FIVE)])
 def test_streaming_in_random_chunks_equals_the_offline_path_across_gaps(export, data, model):
     path, rng, readings = export(model), np.random.default_rng(0), []
     ends_s, probabilities = offline(path, data)

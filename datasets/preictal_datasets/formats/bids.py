@@ -208,7 +208,9 @@ def _cases(listing: Listing, corpus: str | None, notes: list[str]) -> list[Case]
     ]
     rows = rows_by_file(listing, known, notes)
     starts = listing.starts(notes, also=[*known, *rows])
-    entries = {case: listing.entries(runs[case], starts) for case in sorted(runs, key=storage.natural_key)}
+    entries = {
+        case: listing.signal_files(runs[case], starts) for case in sorted(runs, key=storage.natural_key)
+    }
     said: dict[str, list[str]] = {case: [] for case in entries}
     wrong: dict[str, list[str]] = {case: [] for case in entries}
     events: dict[SignalFile, list[Event]] = {}

@@ -99,7 +99,7 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
         problems.append(str(error))
     home = folder(names[0])
     paths = {key: f"{home}/{base(key)}".lstrip("/") for key in listed} | present
-    entries = dict(zip(paths, listing.entries(list(paths.values()), starts), strict=True))
+    entries = dict(zip(paths, listing.signal_files(list(paths.values()), starts), strict=True))
     for key, entry in entries.items():
         entry.marks = list(listed[key].marks) if key in listed else []
         entry.header = entry.header and _as_counted(entry.header)

@@ -51,7 +51,7 @@ class Listing:
         names = {*self.signals, *also}
         return read_starts(table, FileNames(names), notes) if table else {}
 
-    def entries(self, names: list[str], starts: dict[str, datetime]) -> list[SignalFile]:
+    def signal_files(self, names: list[str], starts: dict[str, datetime]) -> list[SignalFile]:
         entries = read_signal_files(self.root, names)
         for entry in entries:
             if entry.name in starts:

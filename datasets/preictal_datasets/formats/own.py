@@ -85,7 +85,7 @@ def read(listing: Listing) -> Survey:
         )
     rows = rows_by_file(listing, listing.signals, notes)
     starts = listing.starts(notes, also=rows)
-    entries = {case: listing.entries(names, starts) for case, names in groups.items()}
+    entries = {case: listing.signal_files(names, starts) for case, names in groups.items()}
     listed = apply_rows(rows, entries, case_of, absent, notes)
 
     cases = []

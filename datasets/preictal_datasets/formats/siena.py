@@ -101,7 +101,7 @@ def _mark(entry: SignalFile, seizure: ListedSeizure) -> Mark:
 
 
 def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Case:
-    entries = listing.entries([name for name in names if _SIGNAL.fullmatch(base(name))], starts)
+    entries = listing.signal_files([name for name in names if _SIGNAL.fullmatch(base(name))], starts)
     by_name = {base(entry.name).lower(): entry for entry in entries}
     source = next((name for name in names if _LIST.fullmatch(base(name))), None)
     notes: list[str] = []

@@ -87,7 +87,7 @@ def _order(name: str) -> tuple[str, int, int]:
 
 def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, datetime]) -> Case:
     by_lower = {name.lower(): name for name in names}
-    entries = listing.entries(
+    entries = listing.signal_files(
         sorted((name for name in names if name.lower().endswith(".edf")), key=_order), starts
     )
     seen: dict[str, str] = {}

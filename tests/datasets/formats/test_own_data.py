@@ -253,7 +253,8 @@ def test_the_real_excerpts_hold_the_stated_seizures(shared):
 def test_reading_headers_imports_nothing_heavy(tmp_path):
     two_files(tmp_path)
     code = (
-        "import sys; from preictal_datasets import cache, discover; discover.open_dataset(sys.argv[1]);"
+        "import sys, preictal_datasets.signal.cache; from preictal_datasets import discover;"
+        "discover.open_dataset(sys.argv[1]);"
         "print({'mne', 'scipy', 'edfio', 'pandas', 'openpyxl', 'torch', 'fsspec'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True) == "set()\n"

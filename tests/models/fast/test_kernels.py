@@ -179,6 +179,7 @@ def test_without_a_compiler_a_model_says_why_it_is_slower(compiler, cause, monke
 
 
 @pytest.mark.usefixtures("_compiled", "_built_afresh")
+@pytest.mark.slow
 def test_a_sweep_quotes_a_syntax_error_in_a_kernel(tmp_path, workspace, monkeypatch, capsys):
     (broken := tmp_path / "broken.c").write_text("int moments( {")
     monkeypatch.setattr(kernels, "SOURCES", [str(broken)])

@@ -14,7 +14,7 @@ from preictal.search.cost.catalogue import REFERENCE
 from preictal_models.registry import find
 from preictal_models.windows import Windows
 
-STORED = Path(__file__).with_name("earlier-weights.json")
+STORED = Path(__file__).parents[1] / "earlier-weights.json"
 POSITIVE = ("running_var", "scale", "prior", "edge_weights", "norm.weight", "narrow.weight")
 
 

@@ -60,6 +60,7 @@ def searched(cohort, tmp_path_factory, empty_store):
     return folder, *preictal.leaderboard(folder)["rows"]
 
 
+@pytest.mark.slow
 def test_a_fit_that_learned_nothing_says_so_in_its_row(searched):
     _, bad, good, _ = searched
     assert any(note.startswith("Learned nothing in 2 of 2 folds (sim01 folds 0, 1)") for note in bad["notes"])

@@ -66,8 +66,8 @@ def scramble(data, spans, rng):
         (3, "bandpower", "leave-one-patient-out"),
         (4, "stgat", "leave-one-seizure-out"),  # resampled
         (5, "hgcn-tc-pf", "leave-one-seizure-out"),  # filtered, with cached features
-        (6, "sts-hgcn-al", "chronological"),  # ICA and relabelling
-        (7, "clep-sts-net", "chronological"),  # pretraining
+        pytest.param(6, "sts-hgcn-al", "chronological", marks=pytest.mark.slow),  # ICA and relabelling
+        pytest.param(7, "clep-sts-net", "chronological", marks=pytest.mark.slow),  # pretraining
     ],
 )
 def test_test_signal_reaches_only_the_test_probabilities(tmp_path, seed, model, split):

@@ -97,7 +97,7 @@ def test_the_doctor_finds_a_device_that_computes_wrongly(monkeypatch):
     from preictal_models.fast.accelerate import COMPILED
 
     def spoil(layer, arguments, output):
-        return -output if isinstance(layer, COMPILED) else None
+        return -output if isinstance(layer, COMPILED) and torch.is_tensor(output) else None
 
     with torch.nn.modules.module.register_module_forward_hook(spoil):
         status, detail = rehearsal.rehearse("cpu")
