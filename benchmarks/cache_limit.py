@@ -99,7 +99,7 @@ def _pretraining_ms(cache: Path, data: Path, share: float) -> float:
     whole_bytes = sum(patient.hours for patient in people) * 3600 * RATE_HZ * CHANNELS * 4
     os.environ["PREICTAL_CACHE_GB"] = str(share * whole_bytes / 1e9)
     cohort, reading = Cohort(work.dataset, entry.protocol), ModelInput.of(entry, people[0].channels, people)
-    source = CachedSource(cohort, reading, cache, work.contents, share=False)
+    source = CachedSource(cohort, reading, cache, work.contents)
     if cache.exists():
         make_room(cache, 0)
     else:

@@ -31,7 +31,7 @@ def test_a_model_a_format_and_a_metric_each_take_one_file_and_one_line(tmp_path,
     for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", PAGE, re.DOTALL):
         (tmp_path / name).write_text(code)
     insert(tmp_path / "models/preictal_models/registry.py", '"linear": "baselines.linear:Linear",', '"gru": ')
-    insert(tmp_path / "datasets/preictal_datasets/discover.py", '"spans",', '"tusz",')
+    insert(tmp_path / "datasets/preictal_datasets/discover.py", '"spans",', '"tusz")')
     metrics = tmp_path / "platform/preictal/evaluation/metrics.py"
     insert(metrics, "from preictal.evaluation.sharpness import sharpness\n", "ABSENT = ")
     insert(metrics, '    sharpness: Annotated[Value, Metric("Sharpness", compute=sharpness)]\n', "def _table")

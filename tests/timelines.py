@@ -3,6 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
+from preictal.evaluation.alarm_search import alarm_score, best_rule, candidate_rules
 from preictal.evaluation.protocol import load_protocol
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
@@ -52,3 +53,9 @@ def untidy_patients(draw, name="p", person=None):
         now += length + float(rng.choice([0, 0, 3, 7.5, 900, 20_000]))
     clocks = np.cumsum(rng.random(len(spans)) < draw(st.sampled_from([0, 0, 0.3]))).tolist()
     return patient(spans, seizures, name, person, clocks)
+
+
+def choose_rule(traces, default, task):
+    """The best of the candidates from which a sweep's study starts, and every one's score."""
+    rules = candidate_rules(traces, default, task, None, None)
+    return best_rule({rule: alarm_score(traces, rule, task) for rule in rules}, default)

@@ -17,13 +17,7 @@ from preictal_datasets.tables.rows import read_seizure_rows
 from preictal_datasets.timeline import Dataset
 
 # Where one folder fits several, the first wins: a seizures.csv overrides a corpus's own annotations.
-FORMATS = (
-    "own",
-    "bids",
-    "chbmit",
-    "siena",
-    "tusz",
-)
+FORMATS = ("own", "bids", "chbmit", "siena", "tusz")
 _FORMATS = {name: import_module(f"preictal_datasets.formats.{name}") for name in FORMATS}
 _EXPECTED = (
     "Expected CHB-MIT, Siena, TUSZ, BIDS, or a folder with one sub-folder of EDF or BDF files "

@@ -92,12 +92,8 @@ def sweep(
         return dry_run_of(asked)
     from preictal.search.sweeping import Launch, run_sweep
 
-    return run_sweep(
-        asked,
-        Launch(
-            Workspace.at(workspace), address, in_process, quiet, workers=workers, ray_dashboard=ray_dashboard
-        ),
-    )
+    launch = Launch(Workspace.at(workspace), address, in_process, quiet, workers, ray_dashboard)
+    return run_sweep(asked, launch)
 
 
 @as_input_errors()
@@ -150,12 +146,8 @@ def audit(
     from preictal.search.sweeping import Launch
     from preictal.storage.workspace import Workspace
 
-    return run_audit(
-        load_sweep(file, **fields),
-        Launch(
-            Workspace.at(workspace), address, in_process, quiet, workers=workers, ray_dashboard=ray_dashboard
-        ),
-    )
+    launch = Launch(Workspace.at(workspace), address, in_process, quiet, workers, ray_dashboard)
+    return run_audit(load_sweep(file, **fields), launch)
 
 
 @as_input_errors()

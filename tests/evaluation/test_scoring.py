@@ -4,13 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from preictal.evaluation.alarm_search import choose_rule
 from preictal.evaluation.alarms import AlarmRule, smooth
 from preictal.evaluation.chance import binomial_p, caveats, chance_sensitivity, surrogate_odds, tail_p
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.scoring import Trace, patient_figures, tally, window_figures
 from preictal.warning.live import LiveAlarms
-from tests.timelines import HOUR, patient, protocol, untidy_patients
+from tests.timelines import HOUR, choose_rule, patient, protocol, untidy_patients
 
 
 def trace_of(case, rules, probability):

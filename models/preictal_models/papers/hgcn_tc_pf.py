@@ -18,7 +18,7 @@ from preictal_models.layers import tree
 from preictal_models.layers.montage_conv import MontageConv
 from preictal_models.schemes import grad_cam
 from preictal_models.space import Choice, Range, Space
-from preictal_models.training.neural import NeuralModel, within_memory
+from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Array, Windows
 
 MODULES = 2
@@ -237,20 +237,11 @@ class HgcnTcPf(NeuralModel):
                 rhythms = ((scaled * to_scaled).sum(dim=1) @ by_rhythm).relu().sum(dim=1)
                 return embedding.mean(dim=1), grad_cam.channel_map(nodes, to_nodes), rhythms
 
-        found = within_memory(lambda size: list(map(explained, windows.batches(size))), grad_cam.BATCH)
-        embeddings, channels, by_window = (
-            torch.cat(p).detach().cpu().numpy() for p in zip(*found, strict=True)
-        )
         first = [m for m in network.graph_modules[0].modules() if isinstance(m, MontageConv)][:2]
+        if self.params["module"] == "m-hgcn":
+            first.reverse()  # longitudinal first
         graphs = torch.stack([layer.propagation() for layer in first]).detach().cpu().numpy()
-        return {
-            "graph": graphs[::-1].copy()
-            if self.params["module"] == "m-hgcn"
-            else graphs,  # longitudinal first
-            "embedding": embeddings,
-            "channel_attribution": grad_cam.shares(channels),
-            "rhythm_attribution": grad_cam.shares(by_window),
-        }
+        return grad_cam.gathered(explained, windows) | {"graph": graphs}
 
     def notes(self) -> list[str]:
         notes = list(self.graph_notes)

@@ -1,13 +1,15 @@
 """Which channels and rhythms a network's decision rests on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from preictal_models.windows import Array
+from preictal_models.base import Arrays
+from preictal_models.training.neural import within_memory
+from preictal_models.windows import Array, Windows
 
 RHYTHM_EDGES_HZ = (0.0, 4.0, 8.0, 13.0, 30.0, np.inf)  # delta to gamma
 BATCH = 32
@@ -41,3 +43,16 @@ def shares(weights: Array) -> Array:
     totals = weights.sum(axis=1, keepdims=True)
     mean = (weights / np.maximum(totals, 1e-30)).mean(axis=0, dtype=np.float64) + 1e-12
     return mean / mean.sum()
+
+
+def gathered(explained: Callable[[Windows], tuple[Tensor, Tensor, Tensor]], windows: Windows) -> Arrays:
+    """`explained` gives a batch's embeddings, and each window's weights on the channels and on the rhythms."""
+    found = within_memory(lambda size: list(map(explained, windows.batches(size))), BATCH)
+    embedding, channels, rhythms = (
+        torch.cat(part).detach().cpu().numpy() for part in zip(*found, strict=True)
+    )
+    return {
+        "embedding": embedding,
+        "channel_attribution": shares(channels),
+        "rhythm_attribution": shares(rhythms),
+    }

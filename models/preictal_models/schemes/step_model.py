@@ -14,7 +14,7 @@ from preictal_models.layers.scaler import Scaler
 from preictal_models.layers.step_input import INPUT_LAYERS, STEPS, SharedInput
 from preictal_models.schemes import grad_cam
 from preictal_models.space import Choice, Range, Space
-from preictal_models.training.neural import NeuralModel, within_memory
+from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Array, Windows
 
 
@@ -101,21 +101,9 @@ class StepModel(NeuralModel):
             # By Parseval's theorem, how the evidence moves when one rhythm of one channel grows.
             gains = (torch.fft.rfft(to_x).conj() * torch.fft.rfft(x)).real @ by_rhythm
             with torch.no_grad():  # or every batch's activations would stay in memory
-                return (
-                    embedding.detach(),
-                    grad_cam.channel_map(steps, to_steps),
-                    gains.detach().abs().sum(dim=1),
-                )
+                return embedding.detach(), grad_cam.channel_map(steps, to_steps), gains.abs().sum(dim=1)
 
-        found = within_memory(lambda size: list(map(explained, windows.batches(size))), grad_cam.BATCH)
-        embeddings, channels, rhythms = (
-            torch.cat(p).detach().cpu().numpy() for p in zip(*found, strict=True)
-        )
-        return {
-            "embedding": embeddings,
-            "channel_attribution": grad_cam.shares(channels),
-            "rhythm_attribution": grad_cam.shares(rhythms),
-        }
+        return grad_cam.gathered(explained, windows)
 
 
 class GraphStepModel(StepModel):

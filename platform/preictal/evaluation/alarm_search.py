@@ -69,15 +69,3 @@ def best_rule(
         for r, s in scores.items()
     ]
     return min((rule for rule, score in scores.items() if score >= enough), key=distance), grid
-
-
-def choose_rule(
-    traces: Sequence[Trace],
-    default: AlarmRule,
-    task: str,
-    filter_lengths_s: Sequence[float] | None = None,
-    thresholds: Sequence[float] | None = None,
-) -> tuple[AlarmRule, list[dict[str, float]]]:
-    """The best of the candidates alone. A sweep's study starts from them, and lets a sampler go on."""
-    rules = candidate_rules(traces, default, task, filter_lengths_s, thresholds)
-    return best_rule({rule: alarm_score(traces, rule, task) for rule in rules}, default)

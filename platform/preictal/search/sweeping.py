@@ -45,7 +45,6 @@ class Launch:
     address: str | None = None
     in_process: bool = False
     quiet: bool = False
-    share: bool = True  # see Context
     workers: int | None = None  # of the embedded cluster, like the port
     ray_dashboard: int | None = None
 
@@ -98,7 +97,7 @@ class _Driver:
         self.schedule = Schedule(work.plan, work.studies, ledger.records(), self._keep)
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
         place = (ledger.depot, launch.workspace.cache, sweep.resources.threads)
-        self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s, launch.share)
+        self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s)
         if (gpus := sweep.resources.gpus) is not None:
             self.context = replace(self.context, gpu=gpus > 0)
 

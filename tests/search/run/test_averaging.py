@@ -8,7 +8,6 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import preictal
-from preictal.evaluation.alarm_search import choose_rule
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import load_protocol
 from preictal.evaluation.scoring import Trace
@@ -25,6 +24,7 @@ from preictal_models.training.objective import learned_nothing
 from preictal_models.windows import Windows
 from tests.commands import QUICK, records, stored_file
 from tests.models.planted import build, planted
+from tests.timelines import choose_rule
 
 SLUGGISH = """
 import torch

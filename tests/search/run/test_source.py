@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from preictal.search.plan.model_input import ModelInput
 from preictal.search.plan.planning import plan_sweep
 from preictal.search.plan.sweepfile import load_sweep
-from preictal.search.run import source as inputs
+from preictal.search.run import source as sources
 from preictal.search.run.fitting import Fitting
 from preictal.search.run.jobs import Context, Job
 from preictal.search.run.trial import run_job
@@ -34,15 +35,25 @@ def job_of(context, patient, fold=0):
     return Job("trial", "trial", "study", entry.key, ((patient, fold),), entry.params)
 
 
+class Unheld:
+    """Reads every row from the signal cache, and computes its features anew."""
+
+    def __init__(self, source):
+        self.read = source._read
+
+    def features(self, feature, rows):
+        return feature.compute(self.read(rows))
+
+
 def source_of(context, patient, fold=0):
     cohort = context.cohort(context.plan.entries[0])
     return Fitting(job_of(context, patient, fold), context, cohort.fold(patient, fold)).source
 
 
-@pytest.mark.parametrize("room", [0, inputs.HELD_BYTES])
+@pytest.mark.parametrize("room", [0, sources.HELD_BYTES])
 def test_held_windows_are_those_on_disk_whatever_a_model_did_to_its_copy(context, room, monkeypatch):
-    monkeypatch.setattr(inputs, "HELD_BYTES", room)
-    held, fresh = source_of(context, "sim01"), source_of(replace(context, share=False), "sim01")
+    monkeypatch.setattr(sources, "HELD_BYTES", room)
+    held, fresh = source_of(context, "sim01"), Unheld(source_of(replace(context, _latest=[]), "sim01"))
     rng = np.random.default_rng(0)
     for _ in range(8):
         rows = rng.choice(np.arange(0, len(held.start), 7), 20)
@@ -63,7 +74,7 @@ def test_a_source_is_kept_for_the_same_patient_only(context):
 def test_the_same_patients_in_another_order_get_another_source(context):
     cohort = context.cohort(entry := context.plan.entries[0])
     people = [cohort.patients[name] for name in ("sim01", "sim02")]
-    one, other = (inputs.ModelInput.of(entry, people[0].channels, order) for order in (people, people[::-1]))
+    one, other = (ModelInput.of(entry, people[0].channels, order) for order in (people, people[::-1]))
     assert context.source(cohort, one).first_row != context.source(cohort, other).first_row
 
 
@@ -71,7 +82,9 @@ def test_a_cache_removed_under_a_worker_is_filled_again(context):
     source_of(context, "sim01").read(np.arange(1))
     for path in context.cache.glob("signals-v1/*.f32"):
         path.unlink()
+    rebuilt = sources.CachedSource.rebuilt
     assert run_job(job_of(context, "sim01"), context)[0].status == "done"
+    assert sources.CachedSource.rebuilt == rebuilt + 1
 
 
 def test_workers_that_evict_each_others_entries_read_the_same_windows(context, monkeypatch):
@@ -79,20 +92,19 @@ def test_workers_that_evict_each_others_entries_read_the_same_windows(context, m
         source, rows = source_of(own, patient), np.arange(0, 600, 37)
         return [(source.read(rows + i), source.features(SPREAD, rows + i)) for i in range(3)]
 
-    monkeypatch.setattr(inputs, "HELD_BYTES", 0)
+    monkeypatch.setattr(sources, "HELD_BYTES", 0)
     patients = ["sim01", "sim02", "sim01"]
     expected = [read(patient, context) for patient in patients]
-    limit, rebuilt = used_bytes(context.cache) // 4, inputs.CachedSource.rebuilt
+    limit = used_bytes(context.cache) // 4
     monkeypatch.setenv("PREICTAL_CACHE_GB", str(limit / 1e9))
     small = [replace(context, cache_folder=context.cache / "small", _latest=[]) for _ in patients]
     with ThreadPoolExecutor(len(patients)) as workers:
         np.testing.assert_equal(list(workers.map(read, patients, small)), expected)
-    assert inputs.CachedSource.rebuilt > rebuilt
     assert 0 < used_bytes(small[0].cache) <= limit
 
 
 def test_a_full_cache_is_read_around_until_a_recording_is_worth_taking_in(context, monkeypatch):
-    monkeypatch.setattr(inputs, "HELD_BYTES", 0)
+    monkeypatch.setattr(sources, "HELD_BYTES", 0)
     rows = np.random.default_rng(0).permutation(len(source_of(context, "sim02").start))
     expected = source_of(context, "sim02").read(rows)
     small = replace(context, cache_folder=context.cache / "small", _latest=[])

@@ -105,8 +105,6 @@ class Fitting:
         return self.pruned
 
     def _shared(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        if not self.context.share:
-            return compute()
         # A trial and a refit train on different data, so they must not share what was fitted to it.
         place = f"shared/{digest(self.job.study, self.job.kind, key)}"
         arrays = unpack(self.context.depot.get(place))

@@ -58,7 +58,6 @@ class Context:
     cache_folder: Path | None  # None where workers may be on other machines
     threads: int = 1
     checkpoint_every_s: float = 60.0
-    share: bool = True  # off only to measure what sharing features and fitted preprocessing saves
     gpu: bool | None = None  # whether jobs have a GPU of their own; None takes one if there is any
     _cohorts: dict[tuple[str, int, bool], Cohort] = field(default_factory=dict)
     _latest: list[CachedSource] = field(default_factory=list)
@@ -80,9 +79,9 @@ class Context:
 
     def source(self, cohort: Cohort, model_input: ModelInput) -> CachedSource:
         """The last job's, with its files open, if this one reads the same. Jobs come patient by patient."""
-        if not self.share or not any(source.serves(cohort, model_input) for source in self._latest):
+        if not any(source.serves(cohort, model_input) for source in self._latest):
             self.forget_source()
-            self._latest.append(CachedSource(cohort, model_input, self.cache, self.contents, self.share))
+            self._latest.append(CachedSource(cohort, model_input, self.cache, self.contents))
         return self._latest[0]
 
     def forget_source(self) -> None:

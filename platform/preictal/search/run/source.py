@@ -50,15 +50,9 @@ class CachedSource:
     rebuilt = 0  # entries that were evicted while a source of this process still needed them
 
     def __init__(
-        self,
-        cohort: Cohort,
-        model_input: ModelInput,
-        cache: Path,
-        contents: Mapping[str, str],
-        share: bool = True,
+        self, cohort: Cohort, model_input: ModelInput, cache: Path, contents: Mapping[str, str]
     ) -> None:
-        self.cohort, self.model_input = cohort, model_input
-        self.cache, self.contents, self.share = cache, contents, share
+        self.cohort, self.model_input, self.cache, self.contents = cohort, model_input, cache, contents
         self.signals = SignalCache(cache)
         tables = [cohort.table(patient) for patient in model_input.preprocessing]
         self.recordings = [(t.patient.id, recording) for t in tables for recording in t.patient.recordings]
@@ -96,10 +90,10 @@ class CachedSource:
         problem = self.model_input.problem
         if not len(rows):
             return np.empty((0, len(problem.channels), problem.samples), np.float32)
-        return self._held_signal(rows) if self.share else self._read(rows)
+        return self._held_signal(rows)
 
     def features(self, feature: Feature, rows: Array) -> Array:
-        if not self.share or not len(rows):
+        if not len(rows):
             return feature.compute(self.read(rows))
         if feature.key not in self._known:
             self._known[feature.key] = feature
