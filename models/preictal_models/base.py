@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, ClassVar, Literal, Protocol
 
 from preictal_models.errors import ModelError
@@ -62,7 +61,7 @@ class TrainingData:
     validation: Windows | None = None  # labelled; absent in the final fit
     pool: Windows | None = None  # unlabelled time between interictal and preictal, from `train`'s source
     preictal_min: float = 15.0  # how long before an onset the labelled preictal span begins
-    pretrained: Arrays | None = None  # what `Model.pretrain` returned
+    pretrained: Arrays | None = None  # what `Model.pretrain_on` returned
 
 
 class Checkpoints(Protocol):
@@ -126,13 +125,9 @@ class Model(ABC):
         """The parameters that pretraining depends on, or None when the model does not pretrain."""
         return None
 
-    def pretrain(self, others: Windows, run: Run) -> Arrays:
+    def pretrain_on(self, people: Sequence[Windows], run: Run) -> Arrays:
         """Learn from other people's labelled windows. The result comes back as `TrainingData.pretrained`."""
         return {}
-
-    def pretrain_on(self, people: Sequence[Windows], run: Run) -> Arrays:
-        """As `pretrain`, for a model that must tell the people apart. All share one source."""
-        return self.pretrain(reduce(Windows.joined, people), run)
 
     @abstractmethod
     def fit(self, data: TrainingData, run: Run) -> Fitted: ...

@@ -124,9 +124,6 @@ class ClepStsNet(WaveletModel):
         full = {**cls.defaults, **params}
         return {k: v for k, v in full.items() if k not in FINE_TUNING_ONLY} if full["pretraining"] else None
 
-    def pretrain(self, others: Windows, run: Run) -> Arrays:
-        return self.pretrain_on([others], run)
-
     def pretrain_on(self, people: Sequence[Windows], run: Run) -> Arrays:
         return Pretraining(type(self)(self.problem, self.params, self.seed)).learn(people, run)
 

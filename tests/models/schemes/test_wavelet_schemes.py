@@ -229,7 +229,7 @@ def test_the_hybrid_loss_weighs_contrast_against_cross_entropy():
 def test_fine_tuning_starts_from_pretraining_which_learns_its_temperature():
     model, own = ClepStsNet(PROBLEM, {"learning_rate": 0.0}), noise(PROBLEM, 4)
     untrained = model.state()["head.0.weight"]
-    pretrained = model.pretrain(noise(PROBLEM, 8), Run(2))
+    pretrained = model.pretrain_on([noise(PROBLEM, 8)], Run(2))
     assert abs(pretrained["log_temperature"] - math.log(0.5)) > 1e-4
     assert np.abs(pretrained["encoder.head.0.weight"] - untrained).max() > 1e-4
     model.fit(TrainingData(own, pretrained=pretrained), Run(1))
@@ -245,7 +245,7 @@ def test_an_epoch_of_pretraining_is_bounded(monkeypatch):
     monkeypatch.setattr(
         contrastive, "contrastive_losses", lambda x, *rest: seen.append(len(x)) or loss(x, *rest)
     )
-    ClepStsNet(PROBLEM).pretrain(noise(PROBLEM, 100), Run(2))
+    ClepStsNet(PROBLEM).pretrain_on([noise(PROBLEM, 100)], Run(2))
     assert len(seen) == 2
     assert max(seen) <= 6
 
