@@ -17,7 +17,7 @@ from preictal_datasets.discover import open_dataset
 from tests import null_cohorts as null
 from tests.null_cohorts import SPLITS, patients_of, pool, shows_skill
 
-COHORTS, POOL, MODELS, SIZES = 1000, 1000, 10, (6, 20)
+COHORTS, POOL, MODELS, SIZES = 1000, 500, 10, (6, 20)
 KINDS = {  # by how the seizures fall
     "scattered": {
         "drift, 10 min": null.drifting(1 / 6),
@@ -31,6 +31,8 @@ KINDS = {  # by how the seizures fall
         "clustered seizures, 6 h drift": null.drifting(6),
         "clustered seizures, raised after each": null.after_seizures,
     },
+    "short": {"short, 6 h drift": null.drifting(6), "short, rising after each seizure": null.rising},
+    "short, daily": {"short, daily rhythm": null.daily},
 }
 STRENGTHS = (0.5, 1, 1.5, 2.5, 100)
 
@@ -57,11 +59,11 @@ def level() -> Iterator[str]:
 def power() -> Iterator[str]:
     kinds, sizes = {str(strength): null.planted(strength) for strength in STRENGTHS}, (5, 6, 10, 20)
     yield f"% of cohorts that show skill, with one model and {sizes} patients"
-    for split in SPLITS[:2]:
-        found = pool(split, "scattered", kinds, 1, POOL // 2)
+    for split, times in ((SPLITS[0], "scattered"), (SPLITS[0], "short"), (SPLITS[1], "scattered")):
+        found = pool(split, times, kinds, 1, POOL)
         for kind in kinds:
             cells = [f"{100 * share(found, kind, size, 1):.0f}" for size in sizes]
-            yield f"| {split} | AUC {null.mean([p[kind][0]['auc'] for p in found]):.2f} | {' | '.join(cells)} |"
+            yield f"| {split}, {times} | AUC {null.mean([p[kind][0]['auc'] for p in found]):.2f} | {' | '.join(cells)} |"
 
 
 def power_on(folder: str, draws: int = 200) -> Iterator[str]:

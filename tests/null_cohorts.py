@@ -17,9 +17,9 @@ from preictal.results.leaderboard.skill import judge_skill
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 from preictal_models.training.objective import mean_auc
 
-HOURS, SEIZURES, STEP_S = 72, 6, 300
+LONG, SHORT, STEP_S = (72, 6), (18, 4), 300  # hours and seizures
 FEATURES = 6
-TIMES = ("scattered", "daily", "clustered")  # how the seizures fall
+TIMES = ("scattered", "daily", "clustered", "short", "short, daily")  # how the seizures fall
 TOGETHER = 5  # patients who train for each other when one is left out
 SPLITS = ("chronological", "leave-one-seizure-out", "leave-one-patient-out")
 Features = Callable[[np.random.Generator, Table], np.ndarray]
@@ -32,15 +32,16 @@ def peak_h(patient: Patient) -> float:
 
 def null_patient(rng: np.random.Generator, name: str, times: str) -> Patient:
     start = datetime(2030, 1, 1) + timedelta(hours=int(rng.integers(24)))
-    hours = np.arange(1, HOURS - 0.5, 1 / 60)
-    odds = np.exp(2 * np.cos(2 * np.pi * (hours + start.hour - 4) / 24) * (times == "daily"))
+    length_h, count = SHORT if "short" in times else LONG
+    hours = np.arange(1, length_h - 0.5, 1 / 60)
+    odds = np.exp(2 * np.cos(2 * np.pi * (hours + start.hour - 4) / 24) * ("daily" in times))
     while True:
-        onsets_h = rng.choice(hours, SEIZURES, p=odds / odds.sum())
+        onsets_h = rng.choice(hours, count, p=odds / odds.sum())
         if times == "clustered":  # two runs of three, 65 to 120 min apart: all still lead seizures
             onsets_h = (onsets_h[:2, None] + np.cumsum(rng.uniform(1.1, 2, (2, 3)), axis=1) - 1.1).ravel()
-        if np.diff(onsets_h := np.sort(onsets_h)).min() > 0.1 and onsets_h[-1] < HOURS - 0.1:
+        if np.diff(onsets_h := np.sort(onsets_h)).min() > 0.1 and onsets_h[-1] < length_h - 0.1:
             seizures = tuple(Seizure(3600 * h, 3600 * h + 60, name) for h in onsets_h.tolist())
-            recording = Recording(name, 0, HOURS * 3600, 256, started_at=start)
+            recording = Recording(name, 0, length_h * 3600, 256, started_at=start)
             return Patient(name, name, (recording,), seizures, ("C3", "C4"))
 
 
@@ -130,7 +131,8 @@ def pool(split: str, times: str, kinds: dict, models: int, size: int) -> list[di
         people = tuple(
             null_patient(rng, f"p{len(found) + i}-{rng.integers(10**9)}", times) for i in range(TOGETHER)
         )
-        found += patients_of(Cohort(Dataset("null", "own", "", people), protocol), rng, kinds, models)
+        drawn = patients_of(Cohort(Dataset("null", "own", "", people), protocol), rng, kinds, models)
+        found += [patient for patient in drawn if patient["blind"]["clock"] is not None]  # they have an AUC
     return found
 
 

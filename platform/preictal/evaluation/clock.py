@@ -43,30 +43,37 @@ class ClockFit:
     """A least-squares fit of a model's ranks on the clock, for the test windows of these traces.
 
     The fitted `clock` baseline has few seizures to learn from, so a signal that merely follows the hour, or
-    rises after each cut, can beat it. This fit sees the test side's probabilities, but no label.
+    rises after each cut, can beat it. This fit sees the test side's probabilities, but no class.
+
+    Unlabelled windows are fitted too. A clock runs on through them, where a preictal change does not. Without
+    them two tested seizures leave four islands of time, and the fit explains even a perfect predictor away.
     """
 
     def __init__(self, patient: Patient, traces: Sequence[Trace], protocol: Protocol) -> None:
-        self.protocol, self.labelled = protocol, [trace.label != UNLABELLED for trace in traces]
+        self.protocol = protocol
+        self.scored = [protocol.pools_folds or bool(np.any(t.label != UNLABELLED)) for t in traces]
         readings = self._parts([_readings(patient, trace) for trace in traces])
         self.labels = self._parts([trace.label for trace in traces])
-        self.regressors = [_regressors(part) for part in readings]
-        self.solver = np.linalg.pinv(np.vstack(self.regressors), 1e-6) if readings else None
+        self.regressors = [_regressors(*part) for part in zip(readings, self.labels, strict=True)]
+        labelled = any(np.any(labels != UNLABELLED) for labels in self.labels)
+        self.solver = np.linalg.pinv(np.vstack(self.regressors), 1e-6) if labelled else None
 
     def auc(self, traces: Sequence[Trace]) -> float | None:
         """The clock part. AUC is linear in ranks, so the model's AUC less this is what the rest of them add."""
         if self.solver is None:
             return None
-        weights = self.solver @ np.vstack([_ranks(p) for p in self._parts([t.probabilities for t in traces])])
+        parts = zip(self._parts([trace.probabilities for trace in traces]), self.labels, strict=True)
+        weights = self.solver @ np.vstack([_ranks(p, p[labels != UNLABELLED]) for p, labels in parts])
         classes = range(len(self.protocol.classes)) if len(self.protocol.classes) > 2 else [1]
-        parts = zip(self.labels, self.regressors, strict=True)
-        return mean([mean([_auc(labels == c, x @ weights[:, c]) for c in classes]) for labels, x in parts])
+        areas = []
+        for labels, regressors in zip(self.labels, self.regressors, strict=True):
+            fitted, known = (regressors @ weights)[labels != UNLABELLED], labels[labels != UNLABELLED]
+            areas.append(mean([_auc(known == c, fitted[:, c]) for c in classes]))
+        return mean(areas)
 
     def _parts(self, by_fold: Sequence[Array]) -> list[Array]:
-        """The labelled rows of each stretch that has an AUC of its own."""
-        parts = [
-            rows[labelled] for rows, labelled in zip(by_fold, self.labelled, strict=True) if labelled.any()
-        ]
+        """The rows of each stretch that has an AUC of its own."""
+        parts = [rows for rows, scored in zip(by_fold, self.scored, strict=True) if scored]
         return [np.concatenate(parts)] if parts and self.protocol.pools_folds else parts
 
 
@@ -80,20 +87,20 @@ def _readings(patient: Patient, trace: Trace) -> Array:
     return np.column_stack([*elapsed, day_waves(patient, end_s), day_waves(patient, end_s, 2)])
 
 
-def _regressors(readings: Array) -> Array:
+def _regressors(readings: Array, labels: Array) -> Array:
     """Elapsed times go in as ranks, so that anything which only rises or falls with one is fitted exactly."""
-    elapsed = _ranks(readings[:, :3])
+    elapsed = _ranks(readings[:, :3], readings[labels != UNLABELLED, :3])
     columns = np.column_stack([elapsed, elapsed[:, 0] ** 2, readings[:, 3:]])
     return columns - columns.mean(axis=0)
 
 
-def _ranks(columns: Array) -> Array:
-    """Each column's mid-ranks, from -0.5 to 0.5."""
+def _ranks(columns: Array, among: Array) -> Array:
+    """Each value's mid-rank in the same column of `among`, from -0.5 to 0.5."""
     doubled = [
         np.searchsorted(ordered, column, "left") + np.searchsorted(ordered, column, "right")
-        for column, ordered in zip(columns.T, np.sort(columns, axis=0).T, strict=True)
+        for column, ordered in zip(columns.T, np.sort(among, axis=0).T, strict=True)
     ]
-    return np.column_stack(doubled) / (2 * len(columns)) - 0.5
+    return np.column_stack(doubled) / (2 * max(len(among), 1)) - 0.5
 
 
 def _auc(positive: Array, ranks: Array) -> float | None:

@@ -110,3 +110,9 @@ def test_a_signal_that_only_follows_the_hour_beats_the_fitted_clock_and_shows_no
     gains = [p["daily"][0]["auc"] - p["blind"]["clock"] for p in patients if p["blind"]["clock"] is not None]
     assert t_test(gains) < 0.05
     assert [null_cohorts.shows_skill(patients, kind, [0]) for kind in kinds] == [False, True]
+
+
+def test_two_tested_seizures_each_are_enough_for_a_perfect_predictor_and_not_for_a_clock():
+    kinds = {"perfect": null_cohorts.planted(100), "daily": null_cohorts.daily, "rising": null_cohorts.rising}
+    patients = null_cohorts.pool("chronological", "short, daily", kinds, 1, size=10)
+    assert [null_cohorts.shows_skill(patients, kind, [0]) for kind in kinds] == [True, False, False]

@@ -24,7 +24,7 @@ from preictal_datasets.timeline import Dataset
 
 Figures = dict[str, Any]
 
-FOLDER = "scores-v1"  # count it up when a cached figure changes
+FOLDER = "scores-v2"  # count it up when a cached figure changes
 
 
 class Derived:
