@@ -1,17 +1,28 @@
 """The dashboard's entry. It reads the store that PREICTAL_WORKSPACE or MLFLOW_TRACKING_URI names."""
 
-from pathlib import Path
-
 import streamlit as st
 
 from preictal.errors import InputError, WorkError
+from preictal.reporting import markup
 from preictal_dashboards import text
-from preictal_dashboards.views import alarms, audit, compare, inside, leaderboard, papers, patients, search
+from preictal_dashboards.views import (
+    alarms,
+    audit,
+    compare,
+    eeg,
+    inside,
+    leaderboard,
+    papers,
+    patients,
+    search,
+)
 
+FRAME = "[data-testid=stMainBlockContainer] { padding: 4.6rem min(2.5rem, 4vw) 3rem; max-width: 1400px; }"
 PAGES = {
     "Leaderboard": leaderboard,
     "Patients": patients,
     "Alarms": alarms,
+    "EEG": eeg,
     "Search": search,
     "Compare": compare,
     "Inside a model": inside,
@@ -20,7 +31,7 @@ PAGES = {
 }
 
 st.set_page_config(page_title="Preictal", layout="wide")
-st.html(f"<style>{Path(__file__).with_name('style.css').read_text()}</style>")
+st.html(f"<style>{markup.STYLE}{FRAME}</style>")
 pages = [
     st.Page(view.draw, title=title, url_path=view.__name__.rpartition(".")[2], default=view is leaderboard)
     for title, view in PAGES.items()

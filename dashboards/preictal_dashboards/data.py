@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
+from preictal.reporting.markup import Badges
 from preictal.results.analysis.trials import Trial, read_trials
 from preictal.results.leaderboard.board import board_of, row_entries
 from preictal.results.leaderboard.tables import group_marks, row_marks
@@ -114,25 +115,26 @@ def choose(label: str, options: Mapping[T, str], place: Any = st) -> T:
     return st.session_state[kept]
 
 
-def choose_result(data: Snapshot, place: Any = st, finished: bool = True) -> Result | None:
+def offered_results(data: Snapshot, finished: bool = True) -> dict[str, Result]:
     """Best first. With `finished`, only those that have a finished fold, and each seed apart."""
     results = data.results
     ordered = [results[index] for group in data.board["groups"] for index in group["rows"]]
     if finished:
         ordered = [one for result in ordered for one in result.seeds.values() if one.folds()]
-    offered = {result.key: result for result in ordered}
-    if not offered:
+    return {result.key: result for result in ordered}
+
+
+def choose_result(data: Snapshot, place: Any = st, finished: bool = True) -> Result | None:
+    if not (offered := offered_results(data, finished)):
         return None
-    return offered[
-        choose("Result", {key: _named(result, finished) for key, result in offered.items()}, place)
-    ]
+    return offered[choose("Result", {key: named(result, finished) for key, result in offered.items()}, place)]
 
 
 def choose_patient(result: Result, place: Any = st) -> str:
     return choose("Patient", {fold.patient: fold.patient for fold in result.folds()}, place)
 
 
-def badges(row: Row) -> text.Badges:
+def badges(row: Row) -> Badges:
     return [(mark, "warn") for mark in dict.fromkeys([*group_marks(row), *row_marks(row)])]
 
 
@@ -141,7 +143,7 @@ def nothing_yet(what: str = "No fold has finished yet.") -> None:
     st.code("preictal demo", language="bash")
 
 
-def _named(result: Result, seed: bool) -> str:
+def named(result: Result, seed: bool) -> str:
     row = result.row
     model = row["model"] + f" · seed {result.sweep.plan.seed_of(result.entry)}" * (
         seed and len(row["seeds"]) > 1

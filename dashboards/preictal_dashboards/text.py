@@ -1,100 +1,28 @@
-"""Words and tables. Streamlit reads Markdown in its own elements, so all text goes through here, escaped."""
+"""Words and tables on a page. Streamlit reads Markdown in its own elements, so all text is drawn through here."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from html import escape
-from typing import Literal
+from collections.abc import Callable
+from typing import ParamSpec
 
 import streamlit as st
 
-Tone = Literal["good", "info", "warn", "bad", "plain"]
-Badges = Sequence[tuple[str, Tone]]
+from preictal.reporting import markup
 
-LONGEST_UNBROKEN = 40
-
-
-@dataclass(frozen=True)
-class Cell:
-    text: str = ""
-    below: str = ""
-    badges: Badges = ()
-    strong: bool = False
-    done: float | None = None  # draws a progress bar
-    link: str | None = None
+P = ParamSpec("P")
 
 
-Line = list[Cell | str]
+def show(html: str) -> None:
+    if html:
+        st.html(html)
 
 
-def title(words: str) -> None:
-    st.html(f'<h1 class="p-title">{escape(words)}</h1>')
+def _drawn(build: Callable[P, str]) -> Callable[P, None]:
+    return lambda *arguments, **options: show(build(*arguments, **options))
 
 
-def heading(words: str, explanation: str = "", badges: Badges = ()) -> None:
-    below = f'<p class="p-note">{escape(explanation)}</p>' if explanation else ""
-    st.html(f'<h2 class="p-heading">{escape(words)}{_badges(badges, True)}</h2>{below}')
-
-
-def note(words: str) -> None:
-    st.html(f'<p class="p-note">{escape(words)}</p>')
-
-
-def banner(words: str, tone: Tone = "info") -> None:
-    st.html(f'<div class="p-banner {tone}" role="status">{escape(words)}</div>')
-
-
-def bullets(lines: Iterable[str]) -> None:
-    if items := "".join(f"<li>{escape(line)}</li>" for line in lines):
-        st.html(f'<ul class="p-list">{items}</ul>')
-
-
-def tiles(figures: Iterable[tuple[str, str, str]]) -> None:
-    """Each is a name, a value and a remark."""
-    boxes = "".join(
-        f"<div>{escape(n)}<b>{escape(v)}</b><small>{escape(r)}</small></div>" for n, v, r in figures
-    )
-    st.html(f'<div class="p-tiles">{boxes}</div>')
-
-
-def table(
-    headings: Sequence[str],
-    rows: Iterable[Sequence[Cell | str]],
-    words: Collection[int] = (0,),
-    asides: Collection[int] = (),
-) -> None:
-    """Columns in `words` hold words and the rest numbers. Rows in `asides` are shaded."""
-
-    def line(tag: str, cells: Sequence[Cell | str]) -> str:
-        return "".join(
-            f'<{tag} class="{"words" * (i in words)}{" long" * _wraps(cell)}">{_cell(cell)}</{tag}>'
-            for i, cell in enumerate(cells)
-        )
-
-    body = "".join(
-        f'<tr class="{"aside" * (i in asides)}">{line("td", row)}</tr>' for i, row in enumerate(rows)
-    )
-    head = f"<thead><tr>{line('th', headings)}</tr></thead>"
-    st.html(f'<div class="p-scroll"><table class="p-table">{head}<tbody>{body}</tbody></table></div>')
-
-
-def comparable(alike: bool) -> tuple[str, Tone]:
-    return ("comparable", "good") if alike else ("not comparable", "warn")
-
-
-def _wraps(cell: Cell | str) -> bool:
-    return len(cell if isinstance(cell, str) else max(cell.text, cell.below, key=len)) > LONGEST_UNBROKEN
-
-
-def _cell(cell: Cell | str) -> str:
-    if isinstance(cell, str):
-        return escape(cell)
-    words = f'<span class="strong">{escape(cell.text)}</span>' if cell.strong else escape(cell.text)
-    if cell.link:
-        words = f'<a href="{escape(cell.link)}" target="_blank" rel="noopener noreferrer">{words}</a>'
-    bar = "" if cell.done is None else f'<span class="p-bar" style="--done: {cell.done:.1%}"></span>'
-    below = f"<small>{escape(cell.below)}</small>" if cell.below else ""
-    return bar + words + _badges(cell.badges, bool(cell.text)) + below
-
-
-def _badges(badges: Badges, after: bool) -> str:
-    return "".join(f'<span class="p-badge {tone}{" after" * after}">{escape(w)}</span>' for w, tone in badges)
+title = _drawn(markup.title)
+heading = _drawn(markup.heading)
+note = _drawn(markup.note)
+banner = _drawn(markup.banner)
+bullets = _drawn(markup.bullets)
+tiles = _drawn(markup.tiles)
+table = _drawn(markup.table)

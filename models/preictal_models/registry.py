@@ -2,9 +2,10 @@
 
 import gc
 import math
+import re
 from functools import cache
 from importlib import import_module
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from types import ModuleType
 from typing import Any
 
@@ -13,6 +14,7 @@ from preictal_models.errors import ModelError
 from preictal_models.space import Choice, Range, Space
 
 ENTRY_POINT_GROUP = "preictal.models"
+IMPORTED = re.compile(r"(?!.*__main__)\w+(\.\w+)*:\w+(\.\w+)*")  # package.module:Class
 
 BUILT_IN = {
     "bandpower": "baselines.bandpower:Bandpower",
@@ -47,7 +49,7 @@ def names() -> list[str]:
 
 
 def find(name: str, plugin_source: str | None = None) -> tuple[type[Model], dict[str, Any]]:
-    """The class that `model` or `model/variant` names, and the parameters that the variant fixes.
+    """The class that `model`, `model/variant` or `package.module:Class` names, and what the variant fixes.
 
     With `plugin_source`, the text of a user's Python file, `name` is `NAME` or `NAME:Attribute`.
     """
@@ -70,11 +72,16 @@ def _load(name: str) -> type[Model]:
     if name in BUILT_IN:
         module, _, attribute = BUILT_IN[name].partition(":")
         return getattr(_imported(f"preictal_models.{module}"), attribute)
-    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
-        from preictal_models.plugins.loading import from_entry_point
+    from preictal_models.plugins.loading import from_entry_point
 
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return from_entry_point(entry)
-    raise ModelError(f"There is no model {name!r}. Choose from: {', '.join(names())}.")
+    if IMPORTED.fullmatch(name):
+        return from_entry_point(EntryPoint(name, name, ENTRY_POINT_GROUP))
+    raise ModelError(
+        f"There is no model {name!r}. Choose from: {', '.join(names())}. "
+        "Or name a Python file, or an installed class as package.module:Class."
+    )
 
 
 @cache

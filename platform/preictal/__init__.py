@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; every sub-package is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from preictal.api import audit, export, fetch, inspect, leaderboard, models, score, simulate, sweep
+from preictal.api import audit, export, fetch, inspect, leaderboard, models, report, score, simulate, sweep
 from preictal.errors import InputError, LeakError, WorkError
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ __all__ = [
     "inspect",
     "leaderboard",
     "models",
+    "report",
     "score",
     "simulate",
     "sweep",

@@ -107,6 +107,24 @@ def leaderboard(workspace: Location | None = None, *, sweep: str | None = None) 
 
 
 @as_input_errors()
+def report(
+    file: Location,
+    *,
+    sweep: str | None = None,
+    plots: Location | None = None,
+    workspace: Location | None = None,
+) -> str:
+    """Write one self-contained HTML page for a sweep, by default the latest. Returns the sweep's name.
+
+    `plots` is a folder in which to save each plot as SVG and PDF too.
+    """
+    from preictal.reporting.report import write_report
+    from preictal.storage.workspace import Workspace
+
+    return write_report(Path(file), Workspace.at(workspace), sweep, Path(plots) if plots else None)
+
+
+@as_input_errors()
 def score(
     predictions: Location,
     data: Location,

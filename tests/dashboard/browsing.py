@@ -22,7 +22,7 @@ QUIET = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-PAGES = ["Leaderboard", "Patients", "Alarms", "Search", "Compare", "Inside a model", "Audit", "Papers"]
+PAGES = ["Leaderboard", "Patients", "Alarms", "EEG", "Search", "Compare", "Inside a model", "Audit", "Papers"]
 PATIENCE_MS = 60_000
 IDLE = """() => document.querySelector('[data-testid=stApp]')?.dataset.testScriptState === 'notRunning'
     && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')

@@ -20,6 +20,7 @@ from preictal.results.analysis.rescoring import (
 from preictal.results.stored.derived import Derived
 from preictal.typed import TestedPatient
 from preictal_dashboards import charts, data, text
+from preictal_dashboards.views import eeg
 from preictal_dashboards.views.curves import draw_warning_curve, draw_windows
 
 EVENTS = {
@@ -52,14 +53,15 @@ def draw() -> None:
     if protocol.leaks:
         text.banner("Shuffled windows form no stretch of time, so they raise no alarms.", "plain")
     else:
-        _explore(f"{result.key}/{name}", folds, protocol, stored)
+        _explore(result, folds, stored)
     draw_warning_curve(folds, blind, protocol, stored)
     draw_windows(folds, blind, protocol, stored)
 
 
 @st.fragment
-def _explore(key: str, folds: list[FoldTrace], protocol: Protocol, stored: TestedPatient) -> None:
+def _explore(result: data.Result, folds: list[FoldTrace], stored: TestedPatient) -> None:
     """A fragment, so that a slider redraws only this and reads nothing."""
+    key, protocol = f"{result.key}/{stored['patient']}", result.entry.protocol
     state, moved = st.session_state, f"moved {key}"
     usual = {
         n: float(median_low(getattr(f.rule, n) for f in folds)) for n in ("filter_length_s", "threshold")
@@ -98,6 +100,7 @@ def _explore(key: str, folds: list[FoldTrace], protocol: Protocol, stored: Teste
     figures = cast(TestedPatient, {**stored, **rescore(folds, protocol)}) if state[moved] else stored
     _tiles(figures, stored if state[moved] else None, protocol)
     drawn = alarm_history(folds, protocol, spans.get(shown))
+    eeg.add_links([*drawn["onsets"], *drawn["alarms"]], result, stored["patient"])
     _history(drawn)
     _prediction_times(drawn["prediction_times_min"], protocol)
     text.bullets(caveats([figures]))
@@ -173,10 +176,11 @@ def _history(drawn: charts.Spec) -> None:
         charts.layer(
             drawn["onsets"],
             "rule",
-            {"size": 2.5},
+            {"size": 4},
             x=x,
             color=colour,
             tooltip=charts.tips("seizure", "kind", hour=".2f"),
+            href=eeg.HREF,
         ),
         charts.layer(
             drawn["alarms"],
@@ -186,11 +190,13 @@ def _history(drawn: charts.Spec) -> None:
             y={"datum": 1.06, "type": "quantitative"},
             color=colour,
             tooltip=charts.tips("kind", hour=".2f"),
+            href=eeg.HREF,
         ),
         height=380,
     )
     text.note(
-        "The dashed line is the threshold, triangles are alarms and upright lines are onsets. Gaps are not scored."
+        "The dashed line is the threshold, triangles are alarms and upright lines are onsets. Gaps are not scored. "
+        "Click an alarm or an onset to see the EEG there."
     )
 
 

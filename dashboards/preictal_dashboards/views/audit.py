@@ -2,20 +2,11 @@
 
 import streamlit as st
 
-from preictal.evaluation.metrics import METRICS, figure_text, share_text
+from preictal.reporting.tables import audit_table
 from preictal.results.analysis.audit import CHANCE, CONTROL, audit_reports
-from preictal.results.leaderboard.floor import floor_of
 from preictal.typed import AuditStep
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.text import Cell
 
-MEANINGS = {
-    "shuffled-windows": "neighbouring windows on both sides",
-    "leave-one-seizure-out": "may train on the future",
-    "chronological": "trains only on the past",
-    "leave-one-patient-out": "has never seen the patient",
-    CONTROL: "sham onsets: should be at chance",
-}
 KINDS = {"leaks": charts.ORANGE, "honest": charts.BLUE, "control": charts.GREY}
 
 
@@ -37,19 +28,7 @@ def draw() -> None:
     )
     text.banner(report["verdict"])
     _ladder(report["steps"])
-    names = ("seizure_sensitivity", "false_alarms_per_hour")
-    lines: list[text.Line] = [
-        [
-            Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
-            Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
-            Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0]) if step["patients"] else "",
-            *(figure_text(step, name) for name in names),
-            str(len(step["patients"])),
-            share_text(step["folds_done"], step["folds_expected"]),
-        ]
-        for step in report["steps"]
-    ]
-    text.table(["Step", "AUC", "Floor", *(METRICS[name].title for name in names), "Patients", "Folds"], lines)
+    text.show(audit_table(report["steps"]))
     if excluded := [[s["split"], *pair] for s in report["steps"] for pair in s["excluded"].items()]:
         with st.expander("Patients that a step leaves out"):
             text.table(["Step", "Patient", "Reason"], excluded, words=(0, 1, 2))

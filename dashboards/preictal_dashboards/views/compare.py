@@ -4,6 +4,7 @@ import streamlit as st
 
 from preictal.evaluation.chance import LEVEL
 from preictal.evaluation.metrics import ABSENT, METRICS, Metric, figure, p_text
+from preictal.reporting.markup import Cell, Line, comparable
 from preictal.results.analysis.ablations import Ablation, ablations
 from preictal.results.leaderboard.pairs import FEWEST_PAIRS, PairedTest, paired_tests
 from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped, subjects
@@ -11,7 +12,6 @@ from preictal.results.published.papers import PAPERS, cited
 from preictal.typed import Row
 from preictal.wording import duration
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.text import Cell
 
 
 def draw() -> None:
@@ -44,7 +44,7 @@ def draw() -> None:
 
 
 def _pairs(tests: list[PairedTest], metric: Metric) -> None:
-    lines: list[text.Line] = []
+    lines: list[Line] = []
     points = []
     for test in tests:
         clear = test["corrected_p_value"] < LEVEL
@@ -114,7 +114,7 @@ def _variants(found: list[Ablation], metric: Metric) -> None:
         ]
         if theirs:
             where = Cell(
-                below=cited(theirs["paper"], theirs["table"]), badges=[text.comparable(theirs["comparable"])]
+                below=cited(theirs["paper"], theirs["table"]), badges=[comparable(theirs["comparable"])]
             )
             line += [metric.text(theirs["value"]), metric.change(theirs["change"]), where]
         lines.append(line if theirs else [*line, ABSENT, ABSENT, ""])
@@ -129,7 +129,7 @@ def _costs(rows: list[Row]) -> None:
     text.heading(
         "Size and time", "Means over folds, timed during the sweep on whatever else its machines were doing."
     )
-    lines: list[text.Line] = []
+    lines: list[Line] = []
     for row in rows:
         theirs = PAPERS[row["name"]].parameters if row["name"] in PAPERS else None
         size = Cell(

@@ -9,11 +9,11 @@ from preictal.evaluation.metrics import METRICS, figure_text
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import Trace
 from preictal.evaluation.thresholdless import warning_curve
+from preictal.reporting.markup import Cell, Line
 from preictal.results.analysis import curves
 from preictal.results.analysis.rescoring import FoldTrace
 from preictal.typed import TestedPatient
 from preictal_dashboards import charts, text
-from preictal_dashboards.text import Cell
 
 BlindTraces = Mapping[str, Sequence[Trace]]
 
@@ -111,7 +111,7 @@ def draw_windows(
             charts.layer(points, "line", {"clip": True}, x=share("threshold", "Threshold"), y=y, color=colour)
         )
     text.heading("Confusion matrix", "Each window goes to its likeliest class.")
-    lines: list[text.Line] = [
+    lines: list[Line] = [
         [
             name,
             *(

@@ -4,29 +4,22 @@ import json
 
 import streamlit as st
 
-from preictal.evaluation.metrics import ABSENT, METRICS, figure, figure_text
-from preictal.results.leaderboard.floor import READS
-from preictal.results.leaderboard.skill import FEWEST_PEOPLE
+from preictal.evaluation.metrics import figure, trade_off_metrics
+from preictal.reporting.markup import comparable
+from preictal.reporting.tables import leaderboard_table, verdict_tone
 from preictal.results.leaderboard.tables import (
     all_differences,
     group_marks,
-    group_notes,
     group_title,
     grouped,
-    row_marks,
-    seeds_text,
-    skill_text,
-    subjects,
-    table_metrics,
     to_csv,
     to_latex,
 )
 from preictal.results.published.comparability import nearest
-from preictal.results.published.papers import DATASETS, cited
-from preictal.results.stored.links import LOCAL_UI, mlflow_ui, run_link
-from preictal.typed import Group, PaperFigure, Row
+from preictal.results.published.papers import cited
+from preictal.results.stored.links import LOCAL_UI, mlflow_ui
+from preictal.typed import Group, Row
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.text import Cell
 from preictal_dashboards.views import papers
 
 
@@ -47,90 +40,13 @@ def draw() -> None:
         papers.draw_headlines()
     for index, (group, rows) in enumerate(grouped(board)):
         text.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
-        text.banner(group["verdict"], _tone(rows))
+        text.banner(group["verdict"], verdict_tone(rows))
         if group["folds_expected"]:
-            _table(group, rows)
+            text.show(leaderboard_table(group, rows, links=True))
             scored = [row for row in rows if row["auc"] is not None]
             if len(scored) > 1 or (scored and index == 0):
                 _charts(group, scored)
             _details(rows)
-
-
-def _tone(rows: list[Row]) -> text.Tone:
-    shown = {row["skill"]["shown"] for row in rows if row["rank"]}
-    return "good" if True in shown else "warn" if False in shown else "plain"
-
-
-def _table(group: Group, rows: list[Row]) -> None:
-    beside = [nearest(row["published"]) for row in rows]
-    names = table_metrics(group, beside)
-    lines: list[text.Line] = []
-    asides, tested = [], any(row["rank"] for row in rows)
-    for row, items in zip(rows, beside, strict=True):
-        best = row["rank"] == 1
-        model = Cell(
-            row["label"], seeds_text(row), badges=[(mark, "warn") for mark in row_marks(row)], strong=True
-        )
-        figures = [
-            Cell(figure_text(row, n), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
-            for n in names
-        ]
-        skill = [_skill_cell(row)] * tested
-        lines.append(
-            [str(row["rank"] or ABSENT), model, *figures, *skill, Cell("MLflow", link=run_link(row))]
-        )
-        if items:
-            asides.append(len(lines))
-            lines.append([*_published_line(items, names), *[""] * tested])
-    for blind in group["blind"]:
-        asides.append(len(lines))
-        figures = [Cell(figure_text(blind, n), METRICS[n].span(blind["intervals"].get(n))) for n in names]
-        lines.append(
-            ["", Cell(blind["model"], "reads no EEG", [("floor", "bad")]), *figures, *[""] * tested, ""]
-        )
-    headings = [
-        "Rank",
-        "Model",
-        *(METRICS[name].title for name in names),
-        *["Skill"] * tested,
-        "Run",
-    ]
-    text.table(headings, lines, words=(0, 1), asides=asides)
-    remarks = {
-        "Ranked by AUC.": rows[0]["rank"],
-        "Means over patients, with 95 % intervals.": group["patients_expected"] > 1,
-        f"Skill is beating chance and the floor across {FEWEST_PEOPLE} or more people.": tested,
-        "Events are scored as SzCORE scores them.": group["task"] == "detect" and not group["leaks"],
-    } | {f"{blind['model']} knows only {READS[blind['model']]}.": True for blind in group["blind"]}
-    text.note(" ".join(remark for remark, holds in remarks.items() if holds))
-    notes = group_notes(rows)
-    for row, items in zip(rows, beside, strict=True):
-        if found := all_differences(items):
-            notes.append(f"{row['label']} differs from the published experiment in: {subjects(found)}.")
-    text.bullets(notes)
-
-
-def _skill_cell(row: Row) -> Cell:
-    skill = row["skill"]
-    if not row["rank"]:
-        return Cell(ABSENT)
-    gain = f"{METRICS['auc'].change(skill['gain'])} over {skill['over']}"
-    tone: text.Tone = "good" if skill["shown"] else "plain" if skill["shown"] is None else "warn"
-    return Cell(below=gain, badges=[(skill_text(row), tone)])
-
-
-def _published_line(items: list[PaperFigure], names: list[str]) -> text.Line:
-    first, cells = items[0], {}
-    for item in items:
-        metric = METRICS[item["metric"]]
-        gap = "" if item["difference"] is None else f"ours {metric.change(item['difference'])}"
-        cells[item["metric"]] = Cell(metric.text(item["value"]), gap)
-    where = f"{cited(first['paper'], first['table'], journal=False)}, {DATASETS[first['dataset']]}"
-    alike = [METRICS[item["metric"]].title.lower() for item in items if item["comparable"]]
-    badges = [text.comparable(bool(alike))]
-    if 0 < len(alike) < len(items):
-        badges = [(f"comparable only in {', '.join(alike)}", "warn")]
-    return ["", Cell("published", where, badges), *(cells.get(name, "") for name in names), ""]
 
 
 def _charts(group: Group, rows: list[Row]) -> None:
@@ -181,9 +97,7 @@ def _charts(group: Group, rows: list[Row]) -> None:
 
 
 def _trade_off(rows: list[Row], group: Group, height: int) -> None:
-    across, up = "false_alarms_per_hour", "seizure_sensitivity"
-    if group["task"] == "detect":
-        across, up = "event_false_alarms_per_day", "event_sensitivity"
+    across, up = trade_off_metrics(group["task"])
     ours = [_point(row, across) | _point(row, up) | {"source": "ours"} for row in rows]
     theirs: list[charts.Spec] = []
     for row in rows:
@@ -253,7 +167,7 @@ def _details(rows: list[Row]) -> None:
             for row, items in beside:
                 found = all_differences(items)
                 text.heading(
-                    row["label"], cited(items[0]["paper"], items[0]["table"]), [text.comparable(not found)]
+                    row["label"], cited(items[0]["paper"], items[0]["table"]), [comparable(not found)]
                 )
                 text.bullets([*found, *items[0]["notes"]])
     with st.expander("Commands that reproduce these rows"):

@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from preictal.evaluation.metrics import ABSENT, METRICS
+from preictal.reporting.markup import Cell
 from preictal.results.published.papers import (
     DATASETS,
     PAPERS,
@@ -15,7 +16,6 @@ from preictal.results.published.papers import (
     published_rows,
 )
 from preictal_dashboards import data, text
-from preictal_dashboards.text import Cell
 
 TableLine = dict[str, Any]
 

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from preictal.evaluation.metrics import METRICS, figure_text, leading_metrics, p_text, share_text
+from preictal.reporting.markup import Cell, Line, comparable
 from preictal.results.analysis.timeline import patient_timeline
 from preictal.results.leaderboard.floor import best_blind
 from preictal.results.leaderboard.tables import all_differences
@@ -12,7 +13,7 @@ from preictal.results.published.papers import SMALLEST_P, cited
 from preictal.results.stored.sweeps import timelines
 from preictal.typed import Blind, PaperFigure, Row
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.text import Cell
+from preictal_dashboards.views import eeg
 from preictal_datasets.account import some
 
 SIDES = {"training": charts.BLUE, "validation": "#9cc4f5", "test": charts.PURPLE}
@@ -55,8 +56,8 @@ def _table(row: Row, beside: dict[str, list[PaperFigure]], blind: Blind | None) 
     for patient in row["patients"]:
         items = beside[patient["patient"]]
         theirs = {item["metric"]: f"published {_printed(item)}" for item in items}
-        line: text.Line = [
-            Cell(patient["patient"], badges=[text.comparable(not all_differences(items))] if items else []),
+        line: Line = [
+            Cell(patient["patient"], badges=[comparable(not all_differences(items))] if items else []),
             share_text(patient["folds_done"], patient["folds_expected"]),
             share_text(patient["predicted"], patient["seizures"]),
             *(Cell(figure_text(patient, name), theirs.get(name, "")) for name in names),
@@ -140,6 +141,9 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
         result.sweep.plan.seed_of(result.entry),
         result.folds(name),
     )
+    if result.folds(name):
+        eeg.add_links([*drawn["slices"], *drawn["seizures"]], result, name)
+    linked = [piece for piece in drawn["slices"] if "link" in piece]
     bars, kinds = drawn["bars"], {bar["kind"] for bar in drawn["bars"]}
     colours = {"recorded": charts.GREY} | charts.CLASSES | SIDES
     x = charts.number("start_h", drawn["axis"], {"grid": False, "tickCount": 12}, nice=False, zero=True)
@@ -158,17 +162,29 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
             tooltip=charts.tips("kind", start_h=".2f", end_h=".2f"),
         ),
         charts.layer(
+            linked,
+            "bar",
+            {"height": 17, "opacity": 0.01},
+            x=x,
+            x2={"field": "end_h"},
+            y=y,
+            href=eeg.HREF,
+            tooltip=charts.tips(start_h=".2f"),
+        ),
+        charts.layer(
             drawn["seizures"],
             "rule",
             {"color": charts.RED, "size": 1.5},
             x=x | {"field": "hour"},
             strokeDash=dash,
+            href=eeg.HREF,
             tooltip=charts.tips("seizure", "file", hour=".2f"),
         ),
         height=charts.lanes_height(len(y["scale"]["domain"]) + 1, 26),
     )
     remarks = {
         f"Red lines are {'sham ' * result.entry.control}onsets; dashed ones are not lead seizures.": True,
+        "Click an onset, or the recorded bar, to see the EEG there.": linked,
         "Validation time is cut from training time for the search, and rejoins it for the final fit.": "validation"
         in kinds,
         "Shuffled windows interleave training and test more finely than can be drawn.": result.entry.protocol.leaks,

@@ -6,16 +6,16 @@ from typing import Any
 
 import streamlit as st
 
+from preictal.reporting.markup import Cell, Line, Tone
+from preictal.reporting.tables import search_tables
 from preictal.results.analysis import trials as search
 from preictal.results.analysis.trials import Trial
 from preictal.results.published.symbols import with_symbol
 from preictal.storage.records import Entry, Plan
-from preictal.typed import SearchReport
 from preictal.wording import counted, duration
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.text import Cell
 
-STATES: dict[str, tuple[str, text.Tone]] = {
+STATES: dict[str, tuple[str, Tone]] = {
     "RUNNING": ("running", "info"),
     "FINISHED": ("finished", "good"),
     "FAILED": ("some work failed", "bad"),
@@ -40,7 +40,7 @@ def draw() -> None:
     st.fragment(_progress, run_every=data.FRESH_S if sweep.run.status == "RUNNING" else None)(sweep.plan.id)
     row = next(r.row for r in snapshot.results if r.sweep is sweep and r.entry.row == entry.row)
     if row["search"]:
-        _report(entry, row["search"], len(row["seeds"]))
+        text.show(search_tables(entry, row["search"], len(row["seeds"])))
     trials = snapshot.trials(sweep).get(entry.key, [])
     _history(entry, trials)
     _parameters(entry, trials)
@@ -55,51 +55,6 @@ def _arm(plan: Plan, entry: Entry) -> str:
     return entry.protocol.name + " · null control" * entry.control + seed
 
 
-def _report(entry: Entry, report: SearchReport, seeds: int) -> None:
-    over = counted(report["folds"], "fold") + f" of {seeds} seeds" * (seeds > 1)
-    text.heading(
-        f"What the search did for {entry.model}",
-        f"Over {over}. The test scores are for you to read: they never feed a choice.",
-    )
-    size = (
-        "Configurations averaged",
-        f"{report['members']:.1f}",
-        f"the paper's in {report['paper_kept']:.0%} of folds",
-    )
-    if report["gain"] is None:
-        text.tiles([size])
-    else:
-        spread = "too few folds for an interval"
-        if bounds := report["interval"]:
-            spread = f"{bounds[0]:+.3f} to {bounds[1]:+.3f} (95 %, over {report['interval_over']})"
-        text.tiles(
-            [
-                ("Test AUC, searched", f"{report['auc']:.3f}", counted(entry.trials, "trial")),
-                ("At the paper's settings", f"{report['paper_auc']:.3f}", "on the same folds"),
-                ("Gain", f"{report['gain']:+.3f}", spread),
-                size,
-            ]
-        )
-    lines: list[text.Line] = [
-        [
-            with_symbol(entry, setting["name"]),
-            _value(setting["paper"]),
-            _value(setting["chosen"]),
-            Cell(f"{setting['steadiness']:.0%}", done=setting["steadiness"]),
-        ]
-        for setting in report["settings"]
-    ]
-    text.table(["Setting", "Paper or protocol", "Chosen", "Folds that agree"], lines, words=(0, 3))
-    text.note(
-        "Chosen is the commonest value of the folds' best trials, or their median for a range. A fold agrees with a "
-        "median when it lies within a sixth of the range of it, as a third would by luck."
-    )
-
-
-def _value(value: Any) -> str:
-    return f"{value:.3g}" if isinstance(value, float) else str(value)
-
-
 def _progress(sweep_id: str) -> None:
     snapshot = data.snapshot()
     for sweep in (sweep for sweep in snapshot.sweeps if sweep.plan.id == sweep_id):
@@ -112,7 +67,7 @@ def _progress(sweep_id: str) -> None:
         if sweep.plan.dataset["simulated"]:
             badges.append(("simulated data", "warn"))
         text.heading(sweep.plan.name, age * running, badges)
-        lines: list[text.Line] = [
+        lines: list[Line] = [
             [
                 entry.model,
                 _arm(sweep.plan, entry),

@@ -47,7 +47,7 @@ class PluginEstimator(Model):
             self.estimator.set_params(**changed)
             unseeded = [k for k, v in self.params.items() if k.endswith("random_state") and v is None]
             self.estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
-        if hasattr(self.plugin.module, "features"):
+        if callable(getattr(self.plugin.module, "features", None)):
             self.feature = Feature(f"plugin-{self.plugin.digest}-{problem.rate_hz:g}", self._own_features)
         else:
             self.feature = band_power_feature(problem.rate_hz)

@@ -14,6 +14,8 @@ from preictal_models.base import Model
 from preictal_models.errors import ModelError
 from preictal_models.plugins.plugin import Plugin
 
+KINDS = "subclass of nn.Module or scikit-learn estimator"
+
 
 @cache
 def from_source(name: str, source: str) -> type[Model]:
@@ -36,14 +38,20 @@ def from_source(name: str, source: str) -> type[Model]:
 
 @cache
 def from_entry_point(entry: EntryPoint) -> type[Model]:
+    by_path = entry.name == entry.value
     try:
-        entry.load()
-    except Exception as error:
-        raise ModelError(f"Model {entry.name} ({entry.value}): {type(error).__name__}: {error}") from error
+        thing = entry.load()
+    except (Exception, SystemExit) as error:
+        hint = ". It must be installed, or on PYTHONPATH, on every worker." * isinstance(error, ImportError)
+        where = entry.name if by_path else f"{entry.name} ({entry.value})"
+        raise ModelError(f"Model {where}: {type(error).__name__}: {error}{hint}") from error
     module = sys.modules[entry.module]
-    text = Path(module.__file__).read_bytes() if module.__file__ else b""
+    text = Path(file).read_bytes() if (file := getattr(module, "__file__", None)) else b""
     version = entry.dist.version if entry.dist else ""
-    return _wrap(Plugin(entry.name, module, _digest(text + version.encode())), entry.attr or "")
+    plugin = Plugin(entry.name, module, _digest(text + version.encode()), by_path)
+    if by_path and not _is_network(thing) and not _is_estimator(thing):
+        raise ModelError(f"Model {entry.name} is no {KINDS}.")
+    return _wrap(plugin, entry.attr or "", thing if entry.attr else None)
 
 
 def _digest(text: bytes) -> str:
@@ -59,7 +67,7 @@ def _is_estimator(thing: Any) -> bool:
     return not inspect.ismodule(thing) and all(hasattr(thing, a) for a in ("fit", "get_params"))
 
 
-def _wrap(plugin: Plugin, attribute: str) -> type[Model]:
+def _wrap(plugin: Plugin, attribute: str, thing: Any = None) -> type[Model]:
     members = vars(plugin.module)
     own = [
         name
@@ -67,7 +75,8 @@ def _wrap(plugin: Plugin, attribute: str) -> type[Model]:
         if (_is_network(thing) or _is_estimator(thing))
         and (not inspect.isclass(thing) or thing.__module__ == plugin.module.__name__)
     ]
-    thing = members.get(attribute or (own[0] if len(own) == 1 else "model"))
+    if thing is None:
+        thing = members.get(attribute or (own[0] if len(own) == 1 else "model"))
     if _is_network(thing):
         from preictal_models.plugins.network import network_model
 
@@ -76,10 +85,9 @@ def _wrap(plugin: Plugin, attribute: str) -> type[Model]:
         from preictal_models.plugins.estimator import estimator_model
 
         return estimator_model(plugin, thing)
-    kinds = "subclass of nn.Module or scikit-learn estimator"
     if not own:
-        raise ModelError(f"Model {plugin.name}: the file defines no {kinds}.")
-    fault = f"{attribute!r} is no {kinds}" if attribute else "the file defines several models"
+        raise ModelError(f"Model {plugin.name}: the file defines no {KINDS}.")
+    fault = f"{attribute!r} is no {KINDS}" if attribute else "the file defines several models"
     raise ModelError(
         f"Model {plugin.name}: {fault}. Choose from: {', '.join(f'{plugin.name}:{name}' for name in own)}."
     )

@@ -17,6 +17,7 @@ class Plugin:
     name: str
     module: ModuleType
     digest: str  # of its text, so that editing it invalidates cached features
+    by_path: bool = False  # named as package.module:Class, so it need not have been written for Preictal
 
     @property
     def rate_hz(self) -> float | None:
@@ -35,7 +36,7 @@ class Plugin:
         except (Exception, SystemExit) as error:
             if type(error).__name__ == "OutOfMemoryError":  # the trainer recovers from this one
                 raise
-            file = self.module.__file__
+            file = getattr(self.module, "__file__", None)
             lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
             if isinstance(error, SyntaxError) and error.filename == file:
                 lines, text = [error.lineno], error.msg

@@ -27,6 +27,7 @@ for command in (
     sweeps.models,
     sweeps.sweep,
     results.leaderboard,
+    results.report,
     serve.dashboard,
     serve.mlflow,
     predictions.score,

@@ -3,13 +3,14 @@
 import shutil
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from preictal import api
 from preictal.cli.options import JsonOption, WorkspaceOption
-from preictal.cli.output import number, percent, show, show_json, show_table, with_interval
+from preictal.cli.output import number, percent, say, show, show_json, show_table, with_interval
 from preictal.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,6 +36,21 @@ def leaderboard(
         show((to_csv if as_csv else to_latex)(board).removesuffix("\n"))
     else:
         (show_json if as_json else show_leaderboard)(board)
+
+
+def report(
+    file: Annotated[Path, Argument(metavar="FILE.html", help="The page to write.")],
+    sweep: Annotated[
+        str | None, Option(metavar="NAME", help="[default: the latest that is no audit]")
+    ] = None,
+    plots: Annotated[
+        Path | None, Option(metavar="DIR", help="Also save each plot there, as SVG and PDF.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write one self-contained page for a sweep, to hand to a co-author or a reviewer."""
+    name = api.report(file, sweep=sweep, plots=plots, workspace=workspace)
+    say(f"Wrote {file}, on the sweep {name}.")
 
 
 def show_leaderboard(board: "Leaderboard") -> None:

@@ -18,17 +18,26 @@ HostOption = Annotated[str, Option(help="Any other address shows patient data to
 
 
 def dashboard(
-    port: PortOption = 8501, host: HostOption = "127.0.0.1", workspace: WorkspaceOption = None
+    port: PortOption = 8501,
+    host: HostOption = "127.0.0.1",
+    data: Annotated[
+        str | None, Option(metavar="DIR", help="A data set for the EEG page, with or without a sweep.")
+    ] = None,
+    workspace: WorkspaceOption = None,
 ) -> None:
     """Serve the dashboard."""
-    from preictal.storage.workspace import Workspace
+    from preictal.storage.workspace import Workspace, is_uri
 
-    place = Workspace.at(workspace).location
+    if data and not is_uri(data) and not os.path.isdir(data):
+        raise InputError(f"--data names a data set's folder, and there is none at {data}.")
+    settings = {"PREICTAL_WORKSPACE": Workspace.at(workspace).location} | (
+        {"PREICTAL_DATA": data} if data else {}
+    )
     flags = [f"--server.address={host}", f"--server.port={port}"]
     if host in LOOPBACK:  # or a web page could read the results through a name that it points at loopback
         flags += [f"--server.allowedHosts={name}" for name in LOOPBACK]
     command = [sys.executable, "-P", "-m", "preictal_dashboards", *flags]
-    _become(command, {"PREICTAL_WORKSPACE": place}, host, port)
+    _become(command, settings, host, port)
 
 
 def mlflow(

@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 FileArgument = Annotated[Path | None, Argument(help="A sweep file; options override it.")]
 DataOption = Annotated[str | None, Option("--data", metavar="DIR", help="A data set's folder or URI.")]
 ModelsOption = Annotated[
-    list[str] | None, Option("--models", metavar="A,B", help="Names from `preictal models`, or Python files.")
+    list[str] | None,
+    Option(
+        "--models", metavar="A,B", help="Names from `preictal models`, Python files, or package.module:Class."
+    ),
 ]
 AnyProtocolOption = Annotated[
     str | None, Option("--protocol", help=f"{PROTOCOL_HELP} [default: prospective]")

@@ -106,6 +106,13 @@ def leading_metrics(task: str, leaks: bool) -> tuple[str, ...]:
     return "auc", "seizure_sensitivity", "false_alarms_per_hour", last
 
 
+def trade_off_metrics(task: str) -> tuple[str, str]:
+    """The false alarms, and the sensitivity that they buy."""
+    if task == "detect":
+        return "event_false_alarms_per_day", "event_sensitivity"
+    return "false_alarms_per_hour", "seizure_sensitivity"
+
+
 def p_text(p_value: float | None) -> str:
     return ABSENT if p_value is None else "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 

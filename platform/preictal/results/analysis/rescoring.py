@@ -59,16 +59,18 @@ def alarm_history(
         hours = axis.hours(end_s)
         shown = (first <= hours) & (hours <= last)
         drawn["probability"] += _binned(fold, hours[shown], verdict.warnings.smoothed[shown], bin_h, step_h)
-        starts_s = _on_axis(lit[:, 0], verdict, end_s)
+        starts_s = on_axis(lit[:, 0], verdict, end_s)
         drawn["warnings"] += [
             {"start_h": max(start, first), "end_h": min(end, last)}
             for start, end in axis.hours(np.c_[starts_s, starts_s + lit[:, 1] - lit[:, 0]]).tolist()
             if start <= last and end >= first
         ]
-        alarms = axis.hours(_on_axis(verdict.warnings.alarms_s, verdict, end_s))
+        alarms_s = on_axis(verdict.warnings.alarms_s, verdict, end_s)
         drawn["alarms"] += [
-            {"hour": hour, "kind": "false alarm" if false else "true alarm"}
-            for hour, false in zip(alarms.tolist(), verdict.false.tolist(), strict=True)
+            {"hour": hour, "at_s": at_s, "kind": "false alarm" if false else "true alarm"}
+            for at_s, hour, false in zip(
+                alarms_s.tolist(), axis.hours(alarms_s).tolist(), verdict.false, strict=True
+            )
             if first <= hour <= last
         ]
         leads_min |= zip(fold.trace.tested, (verdict.prediction_times_s / 60).tolist(), strict=True)
@@ -76,9 +78,12 @@ def alarm_history(
     outcomes = {
         number: "seizure missed" if time is None else "seizure caught" for number, time in times.items()
     }
+    onsets_s = folds[0].trace.seizures[:, 0]
     drawn["onsets"] = [
-        {"hour": hour, "seizure": number, "kind": outcomes.get(number, "seizure not tested")}
-        for number, hour in enumerate(axis.hours(folds[0].trace.seizures[:, 0]).tolist(), 1)
+        {"hour": hour, "at_s": at_s, "seizure": number, "kind": outcomes.get(number, "seizure not tested")}
+        for number, (at_s, hour) in enumerate(
+            zip(onsets_s.tolist(), axis.hours(onsets_s).tolist(), strict=True), 1
+        )
         if first <= hour <= last
     ]
     return drawn | {"span_h": [first, last], "axis": axis.title, "prediction_times_min": times}
@@ -94,7 +99,7 @@ def seizure_spans(folds: Sequence[FoldTrace], protocol: Protocol) -> dict[int, t
     }
 
 
-def _on_axis(trigger_s: Array, verdict: Verdict, end_s: Array) -> Array:
+def on_axis(trigger_s: Array, verdict: Verdict, end_s: Array) -> Array:
     """A verdict keeps clocks apart. Every trigger is some window's end, whose place on the axis is known."""
     return end_s[np.searchsorted(verdict.end_s, trigger_s)]
 

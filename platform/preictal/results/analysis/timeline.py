@@ -1,7 +1,9 @@
 """A patient's recordings, labels and folds as bars on one time axis, made without the data itself."""
 
 import json
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from preictal_datasets.timeline import Patient
 from preictal_models.windows import Array
 
 FINEST = 1 / 2000  # of the whole axis: a narrower gap cannot be seen, and shuffled windows have thousands
+SLICES = 300  # of recorded time, about, each of which leads to its signal
 SIDES = {"train": "training", "validation": "validation", "test": "test"}
 
 
@@ -51,14 +54,25 @@ def patient_timeline(
         {
             "seizure": index + 1,
             "hour": float(axis.hours(seizure.onset_s)),
+            "at_s": seizure.onset_s,
             "file": seizure.file,
             "lead": index in table.leads,
         }
         for index, seizure in enumerate(table.patient.seizures)
     ]
+    longest_s, slices = np.diff(recorded).sum() / SLICES, []
+    for start_s, end_s in recorded:
+        edges_s = np.linspace(start_s, end_s, math.ceil((end_s - start_s) / longest_s) + 1)
+        slices += [
+            {"lane": "recorded", "start_h": start_h, "end_h": end_h, "at_s": float(sum(own_s) / 2)}
+            for own_s, (start_h, end_h) in zip(
+                pairwise(edges_s), pairwise(axis.hours(edges_s).tolist()), strict=True
+            )
+        ]
     clocks = len({recording.clock for recording in patient.recordings})
     return {
         "bars": bars,
+        "slices": slices,
         "seizures": seizures,
         "trained_on": sorted(others),
         "clocks": clocks,

@@ -1,0 +1,1 @@
+"""Results as HTML: the tables that the dashboard shows, and the report."""

@@ -1,0 +1,156 @@
+"""A sweep's methods in sentences, from its stored plan: what TRIPOD+AI asks for, as far as Preictal knows it."""
+
+from collections.abc import Mapping
+
+from preictal.evaluation.protocol import Protocol
+from preictal.results.leaderboard.floor import READS
+from preictal.results.leaderboard.skill import FEWEST_PEOPLE
+from preictal.results.published.papers import PAPERS
+from preictal.storage.records import Entry, Plan
+from preictal.typed import Group, Row
+from preictal.wording import counted
+from preictal_datasets.timeline import Patient
+
+CORPORA = {
+    "chbmit": "Guttag 2010, CHB-MIT Scalp EEG Database 1.0.0, doi:10.13026/C2K01R.",
+    "siena": "Detti 2020, Siena Scalp EEG Database 1.0.0, doi:10.13026/5d4a-j060.",
+    "tusz": "The TUH EEG Seizure Corpus, Temple University.",
+}
+SPLITS = {
+    "chronological": "Each patient had models of their own, trained on the past and tested on the time up to the "
+    "end of the next seizure, beginning after the second testable one.",
+    "leave-one-seizure-out": "Each patient had models of their own. Each seizure was left out in turn with one "
+    "contiguous block of other time, so training included time after the test.",
+    "leave-one-patient-out": "Each person was tested with a model that was trained on other people only.",
+    "official": "The corpus's own training, development and evaluation sets were used.",
+    "shuffled-windows": "Windows were dealt to five folds at random. This split leaks, and its scores measure that.",
+}
+UNKNOWN = (
+    "TRIPOD+AI also asks for what Preictal cannot know: the setting and dates, who was eligible, demographics and "
+    "treatment, who marked the seizures and how, the reason for the sample's size, fairness across groups, ethics, "
+    "funding, registration and patients' involvement. Add these yourself."
+)
+
+
+def methods(
+    plan: Plan, entries: list[Entry], group: Group, rows: list[Row], patients: Mapping[str, Patient]
+) -> str:
+    """For one group: its rows, and the entry of each."""
+    protocol = entries[0].protocol
+    sentences = [
+        _data(plan, entries[0], patients),
+        _labels(protocol),
+        "The onsets were moved to random places, as a null control." * group["null_control"],
+        *(
+            ["The predictions were made elsewhere, and scored without a split."]
+            if group["external"]
+            else _training(plan, entries, rows)
+        ),
+        _scores(protocol, group),
+        f"Software: {', '.join(f'{name} {number}' for name, number in plan.versions.items())}."
+        * bool(plan.versions),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def references(plan: Plan) -> list[str]:
+    papers = [PAPERS[name] for entry in plan.entries if (name := entry.name.partition("/")[0]) in PAPERS]
+    tasks = {entry.protocol.task for entry in plan.entries}
+    cited = [
+        CORPORA.get(plan.dataset["corpus"]),
+        *(f"{paper.citation}, doi:{paper.doi}." for paper in papers),
+    ]
+    cited += ["Dan et al. 2024, SzCORE, Epilepsia: the event scores."] * ("detect" in tasks)
+    cited += ["Snyder et al. 2008, J. Neural Eng.: the chance predictor."] * (tasks != {"detect"})
+    cited += ["Akiba et al. 2019, Optuna, KDD: the search."] * any(entry.trials > 1 for entry in plan.entries)
+    return list(dict.fromkeys(filter(None, cited)))
+
+
+def _data(plan: Plan, entry: Entry, patients: Mapping[str, Patient]) -> str:
+    kind = "simulated data set" if plan.dataset["simulated"] else "data set"
+    text = f"We tested {counted(len(entry.folds), 'patient')} of the {kind} {plan.dataset['name']}"
+    if tested := [patients[name] for name in entry.folds if name in patients]:
+        people, seizures = len({p.person for p in tested}), sum(len(p.seizures) for p in tested)
+        fewest, most = (pick(len(p.channels) for p in tested) for pick in (min, max))
+        text += f" ({people} people)" * (people < len(tested))
+        channels = f"{fewest} to {most}" if fewest < most else most
+        text += f", with {sum(p.hours for p in tested):.1f} h of EEG on {channels} channels"
+        text += f" and {counted(seizures, 'marked seizure')}"
+    if entry.excluded:
+        text += f". We excluded {counted(len(entry.excluded), 'patient')} whom the protocol could not test"
+    return f"{text}."
+
+
+def _labels(p: Protocol) -> str:
+    text = f"Windows of {p.window_s:g} s began every {p.step_s:g} s."
+    if p.task == "detect":
+        return f"{text} They were ictal inside a seizure and non-ictal outside; those across an edge were dropped."
+    after_min = max(p.interictal_gap_min, p.interictal_after_min, p.postictal_min)
+    ending = f"that ended {p.horizon_min:g} min before" if p.horizon_min else "before"
+    return (
+        f"{text} They were preictal in the {p.preictal_min:g} min {ending} a lead seizure (the first, or one at least "
+        f"{p.lead_gap_min:g} min after another), and interictal at least {p.interictal_gap_min:g} min before and "
+        f"{after_min:g} min after any seizure."
+        + f" The classes were {', '.join(p.classes)}."
+        * (len(p.classes) > 2)
+    )
+
+
+def _training(plan: Plan, entries: list[Entry], rows: list[Row]) -> list[str]:
+    protocol, trials, seeds = entries[0].protocol, entries[0].trials, rows[0]["seeds"]
+    named = [row["model"] + (f" ({row['own_settings']})" if row["own_settings"] else "") for row in rows]
+    tuning = "No setting was searched."
+    if trials > 1:
+        tuning = (
+            f"In each fold Optuna's {plan.sampler} sampler ran {trials} trials{', with pruning,' * plan.prune} "
+            "on validation data that was cut from the training side. Up to four of the best configurations were "
+            "trained again on the whole training side, and their probabilities averaged."
+            + " The smoothing length and the threshold were chosen on the same validation data."
+            * (not protocol.leaks)
+        )
+    earlier = any("0.2.0" in note for row in rows for note in row["notes"])
+    ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
+    return [
+        SPLITS[protocol.split],
+        "Every fold was checked for shared time and signal before training." * (not protocol.leaks),
+        f"The {'models were' if len(named) > 1 else 'model was'} {', '.join(named)}.",
+        f"Preprocessing was causal, except that {ahead} scaled each recording as a whole."
+        if ahead
+        else "Preprocessing was causal.",
+        "Classes were balanced in training only.",
+        f"A network trained until its training loss converged, for at most {counted(plan.max_epochs, 'epoch')}."
+        * (not earlier),
+        f"Some folds follow Preictal 0.2.0's rules, which kept the best epoch and the best of {trials} trials."
+        if earlier
+        else tuning,
+        f"The {'seeds were' if len(seeds) > 1 else 'seed was'} {', '.join(map(str, seeds))}.",
+    ]
+
+
+def _scores(p: Protocol, group: Group) -> str:
+    over = (
+        "over all of a patient's test windows"
+        if p.pools_folds or group["external"]
+        else "as the mean over a patient's folds"
+    )
+    text = f"The main figure is the area under the ROC curve (AUC) of labelled windows, taken {over}."
+    if p.task == "detect" and not p.leaks:
+        text += " Events were scored as SzCORE scores them."
+    elif not p.leaks:
+        lasted = (
+            f"the learned preictal interval, or else {p.warning_min:g} min"
+            if p.learned_warning
+            else f"{p.warning_min:g} min"
+        )
+        text += (
+            f" A smoothed probability above the threshold lit a warning for {lasted}, and a seizure counted as "
+            f"predicted if that was lit throughout the {p.min_lead_s:g} s before its onset"
+            + " (scaled by the learned interval)" * p.learned_warning
+            + ". An alarm was false if no seizure began within the warning's length."
+        )
+    floors = "".join(f", and a predictor that knew only {READS[blind['model']]}" for blind in group["blind"])
+    return (
+        f"{text} Figures are means over patients, with 95 % intervals over people. Skill meant beating chance{floors} "
+        f"in one-sided paired t-tests over at least {FEWEST_PEOPLE} people, "
+        "at 5 % after Holm's correction over the models."
+    )

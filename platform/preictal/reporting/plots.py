@@ -1,0 +1,164 @@
+"""The report's plots, drawn for print."""
+
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from preictal.evaluation.metrics import METRICS, figure, trade_off_metrics
+from preictal.results.leaderboard.floor import CHANCE, best_blind
+from preictal.typed import Blind, Group, Ladder, Row
+
+# Told apart under the common colour blindnesses. Red is kept for the floor.
+SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#6a51a3")
+MARKERS, RED, GREY, WIDTH_IN = "osD^vP<>Xh", "#d23b3b", "#777777", 7.5
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a user's $ stays a dollar sign
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "preictal",
+}
+LONGEST_NAME = 34
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    files: dict[str, bytes]  # by extension
+
+
+def group_plots(group: Group, rows: list[Row]) -> list[Plot]:
+    if not (rows := [row for row in rows if row["auc"] is not None]):
+        return []
+    with rc_context(STYLE):
+        plots = [_means(group, rows)]
+        plots += [_by_patient(group, rows)] if len(rows[0]["patients"]) > 1 else []
+        return plots + ([] if group["leaks"] else [_trade_off(group, rows)])
+
+
+def ladder_plot(ladder: Ladder) -> Plot:
+    steps = [step for step in ladder["steps"] if step["auc"] is not None]
+    with rc_context(STYLE):
+        axes = _lanes([step["split"] for step in steps])
+        for lane, step in enumerate(steps):
+            aucs = [patient["auc"] for patient in step["patients"]]
+            _lane(axes, lane, step["auc"], step["interval"], aucs, SERIES[step["leaks"]])
+            if best := best_blind(step["blind"]):
+                axes.plot([best["auc"] or CHANCE] * 2, [lane - 0.3, lane + 0.3], color=RED)
+        caption = "AUC under each split: the mean, its 95 % interval and each patient. Red is the best blind baseline."
+        return _saved(axes, "audit", caption)
+
+
+def _means(group: Group, rows: list[Row]) -> Plot:
+    axes = _lanes([row["label"] for row in rows])
+    for lane, row in enumerate(rows):
+        aucs = [patient["auc"] for patient in row["patients"]]
+        _lane(axes, lane, row["auc"], row["intervals"]["auc"], aucs, SERIES[lane % len(SERIES)])
+    for blind, dashes in zip(group["blind"], ("-", "-."), strict=False):
+        if blind["auc"] is not None:
+            axes.axvline(blind["auc"], color=RED, linestyle=dashes, label=f"{blind['model']} (reads no EEG)")
+    _legend(axes)
+    return _saved(
+        axes, "auc", "AUC: the mean, its 95 % interval and each patient. The dashed line is chance."
+    )
+
+
+def _by_patient(group: Group, rows: list[Row]) -> Plot:
+    names = list(dict.fromkeys(patient["patient"] for row in rows for patient in row["patients"]))
+    axes = _axes(3)
+
+    def aucs(result: Row | Blind) -> np.ndarray:
+        own = {patient["patient"]: patient["auc"] for patient in result["patients"]}
+        return np.array([own.get(name) for name in names], float)
+
+    for i, row in enumerate(rows):
+        places = np.arange(len(names)) + 0.6 * ((i + 0.5) / len(rows) - 0.5)
+        axes.plot(
+            places,
+            aucs(row),
+            MARKERS[i % len(MARKERS)],
+            color=SERIES[i % len(SERIES)],
+            markersize=4.5,
+            label=_short(row["label"]),
+        )
+    if best := best_blind(group["blind"]):
+        middles = np.arange(len(names))
+        axes.hlines(aucs(best), middles - 0.35, middles + 0.35, RED, label=f"{best['model']} (reads no EEG)")
+    axes.axhline(CHANCE, color=GREY, linestyle="--", linewidth=0.8)
+    axes.set_xticks(range(len(names)), map(_short, names), rotation=90 * (len(names) > 10))
+    axes.set(ylabel="AUC", ylim=(-0.03, 1.03))
+    _legend(axes)
+    return _saved(axes, "patients", "Each patient's AUC.")
+
+
+def _trade_off(group: Group, rows: list[Row]) -> Plot:
+    across, up = trade_off_metrics(group["task"])
+    axes = _axes(3.2)
+    for i, row in enumerate(rows):
+        x, y, colour = figure(row, across), figure(row, up), SERIES[i % len(SERIES)]
+        if x is not None and y is not None:
+            axes.plot(row["intervals"][across] or [x, x], [y, y], color=colour, alpha=0.5)
+            axes.plot([x, x], row["intervals"][up] or [y, y], color=colour, alpha=0.5)
+            axes.plot(x, y, MARKERS[i % len(MARKERS)], color=colour, label=_short(row["label"]), zorder=3)
+    for blind, marker in zip(group["blind"], "x+", strict=False):
+        point = np.array([figure(blind, across), figure(blind, up)], float)
+        axes.plot(*point, marker, color=RED, markersize=8, label=f"{blind['model']} (reads no EEG)")
+    axes.set(xlabel=METRICS[across].title, ylabel=METRICS[up].title, ylim=(-0.03, 1.03))
+    _legend(axes)
+    return _saved(
+        axes, "alarms", "Sensitivity against false alarms, with 95 % intervals. Up and to the left is better."
+    )
+
+
+def _axes(height_in: float) -> Axes:
+    return Figure(figsize=(WIDTH_IN, height_in), layout="constrained").add_subplot()
+
+
+def _lanes(names: list[str]) -> Axes:
+    axes = _axes(1.1 + 0.4 * len(names))
+    axes.set_yticks(range(len(names)), map(_short, names))
+    axes.set(xlabel="AUC", ylim=(len(names) - 0.4, -0.6))
+    axes.axvline(CHANCE, color=GREY, linestyle="--", linewidth=0.8)
+    return axes
+
+
+def _lane(
+    axes: Axes,
+    lane: int,
+    mean: float | None,
+    interval: list[float] | None,
+    aucs: list[float | None],
+    colour: str,
+) -> None:
+    axes.plot(np.array(aucs, float), [lane + 0.22] * len(aucs), ".", color=colour, alpha=0.5)
+    axes.plot(interval or [], [lane] * len(interval or []), color=colour, linewidth=2)
+    axes.plot(np.array([mean], float), [lane], "o", color=colour, markersize=7)
+
+
+def _legend(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.figure.legend(loc="outside upper center", ncols=3, frameon=False)
+
+
+def _short(name: str) -> str:
+    """A legend leaves out a name that starts with an underscore."""
+    name = " ".join(name.split())
+    return " " * name.startswith("_") + (
+        name if len(name) <= LONGEST_NAME else f"…{name[1 - LONGEST_NAME :]}"
+    )
+
+
+def _saved(axes: Axes, name: str, caption: str) -> Plot:
+    files, drawn = {}, axes.figure
+    assert isinstance(drawn, Figure)
+    for extension, unstamped in (("svg", {"Date": None, "Creator": None}), ("pdf", {"CreationDate": None})):
+        drawn.savefig(buffer := io.BytesIO(), format=extension, metadata=unstamped)
+        files[extension] = buffer.getvalue()
+    return Plot(name, caption, files)

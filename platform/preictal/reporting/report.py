@@ -1,0 +1,145 @@
+"""One self-contained page for a sweep. It has no script, and loads nothing."""
+
+from collections.abc import Iterator, Mapping
+from html import escape
+from pathlib import Path
+
+from preictal.errors import InputError
+from preictal.evaluation.metrics import METRICS, figure_text, share_text
+from preictal.reporting import markup
+from preictal.reporting.methods import UNKNOWN, methods, references
+from preictal.reporting.plots import Plot, group_plots, ladder_plot
+from preictal.reporting.tables import audit_table, leaderboard_table, search_tables, verdict_tone
+from preictal.results.analysis.audit import audit_reports
+from preictal.results.leaderboard.board import board_of, row_entries
+from preictal.results.leaderboard.floor import best_blind
+from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped
+from preictal.results.published.comparability import nearest
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import StoredSweep, read_sweeps, timelines
+from preictal.storage.depot import write_whole
+from preictal.storage.workspace import Workspace
+from preictal.tracking.store import Store
+from preictal.typed import Group, Row
+from preictal_datasets.timeline import Patient
+
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+KINDS = {"svg": "image/svg+xml", "pdf": "application/pdf"}
+
+
+def write_report(file: Path, workspace: Workspace, name: str | None, plots_folder: Path | None) -> str:
+    """Returns the sweep's name. With no `name` it is the latest, where possible one that trained and is no audit."""
+    if file.suffix.lower() not in (".html", ".htm") or file.is_dir():
+        raise InputError(f"A report is one HTML file, so its name must end in .html, unlike {file}.")
+    store = store_of(workspace, name)
+    if not (sweeps := read_sweeps(store, name)):
+        raise InputError(f"There is no sweep in {workspace.location} to report on. Try `preictal demo`.")
+    trained = [s for s in sweeps if not s.plan.audit and not all(e.external for e in s.plan.entries)]
+    page = _Page(store, sweep := (trained or sweeps)[-1])
+    html = page.html(read_sweeps(store) if name else sweeps)
+    write_whole(file, html.encode(errors="replace"))
+    for plot_name, content in page.files.items() if plots_folder else ():
+        write_whole(Path(plots_folder or "", plot_name), content)
+    return sweep.plan.name
+
+
+class _Page:
+    def __init__(self, store: Store, sweep: StoredSweep) -> None:
+        self.store, self.sweep, self.plan = store, sweep, sweep.plan
+        self.patients = timelines(store, sweep)
+        self.files: dict[str, bytes] = {}  # of the plots so far
+
+    def html(self, every: list[StoredSweep]) -> str:
+        style = markup.STYLE + Path(__file__).with_name("report.css").read_text()
+        body = "\n".join(self._parts(every))
+        return (
+            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+            f"<title>{escape(self.plan.name)}: Preictal report</title><style>{style}</style></head>\n"
+            f"<body>\n{body}\n</body></html>\n"
+        )
+
+    def _parts(self, every: list[StoredSweep]) -> Iterator[str]:
+        board, entries = board_of([self.sweep], self.store), row_entries(self.plan)
+        yield markup.title(f"Sweep {self.plan.name}")
+        yield markup.note("Made by Preictal, a research tool. Nobody's care or safety may depend on it.")
+        if self.plan.dataset["simulated"]:
+            yield markup.banner("The data is simulated, so these figures say nothing about real EEG.", "warn")
+        yield from (markup.banner(damaged, "warn") for damaged in board["damaged"])
+        for group, rows in grouped(board):
+            own = [entries[index] for index in group["rows"]]
+            yield markup.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
+            yield markup.banner(group["verdict"], verdict_tone(rows))
+            if group["folds_expected"]:
+                yield leaderboard_table(group, rows, links=False)
+                yield from map(self._figure, group_plots(group, rows))
+            yield from _patients(group, rows, self.patients)
+            yield from _differences(rows)
+            for entry, row in zip(own, rows, strict=True):
+                yield search_tables(entry, row["search"], len(row["seeds"])) if row["search"] else ""
+            yield markup.heading("Methods")
+            yield f"<p>{escape(methods(self.plan, own, group, rows, self.patients))}</p>"
+        yield markup.note(UNKNOWN)
+        yield from self._audits(every)
+        yield markup.heading(
+            "To make it again", "Run these where the data is. Add --workspace to start afresh."
+        )
+        commands = "\n".join(dict.fromkeys(row["command"] for row in board["rows"]))
+        yield f"<pre>{escape(commands)}</pre>"
+        yield markup.heading("References")
+        yield markup.bullets(references(self.plan))
+
+    def _audits(self, every: list[StoredSweep]) -> Iterator[str]:
+        """Those of this sweep's models, on the same data."""
+        models, known = {entry.model for entry in self.plan.entries}, self.plan.fingerprints.items()
+        for audit in (s for s in every if s.plan.audit and s.plan.fingerprints.items() & known):
+            for ladder in audit_reports(audit, self.store):
+                if ladder["model"] in models:
+                    yield markup.heading(f"Audit of {ladder['model']}", f"From the sweep {ladder['sweep']}.")
+                    yield markup.banner(ladder["verdict"]) + audit_table(ladder["steps"])
+                    yield self._figure(ladder_plot(ladder))
+
+    def _figure(self, plot: Plot) -> str:
+        number, links = len(self.files) // len(KINDS) + 1, []
+        for extension, content in plot.files.items():
+            self.files[name := f"figure-{number}-{plot.name}.{extension}"] = content
+            address = markup.data_uri(content, KINDS[extension])
+            links.append(f'<a download="{name}" href="{address}">Save as {extension.upper()}</a>')
+        caption = f"<figcaption>Figure {number}. {escape(plot.caption)} {' '.join(links)}</figcaption>"
+        return f"<figure>{markup.picture(plot.files['svg'], KINDS['svg'], plot.caption)}{caption}</figure>"
+
+
+def _patients(group: Group, rows: list[Row], patients: Mapping[str, Patient]) -> Iterator[str]:
+    best = best_blind(group["blind"])
+    floors = {p["patient"]: METRICS["auc"].text(p["auc"]) for p in best["patients"]} if best else {}
+    by_row = [{p["patient"]: p for p in row["patients"]} for row in rows]
+    lines = []
+    for name in dict.fromkeys(name for own in by_row for name in own):
+        known = patients.get(name)
+        line: markup.Line = [name, *([f"{known.hours:.1f}", str(len(known.seizures))] if known else ["", ""])]
+        for one in (own.get(name) for own in by_row):
+            caught = (
+                f"{share_text(one['predicted'], one['seizures'])} caught" if one and one["seizures"] else ""
+            )
+            line.append(markup.Cell(figure_text(one or {}, "auc"), caught))
+        lines.append(line + [floors.get(name, "")] * bool(best))
+    yield markup.heading(
+        "Patients", "Each model's AUC, and the tested seizures that it caught." * bool(lines)
+    )
+    if lines:
+        floor = [f"{best['model']} (floor)"] if best else []
+        yield markup.table(["Patient", "Hours", "Seizures", *(row["label"] for row in rows), *floor], lines)
+    excluded = {name: reason for row in rows for name, reason in row["excluded"].items()}
+    yield (
+        markup.table(["Excluded", "Reason"], excluded.items(), (0, 1))
+        if excluded
+        else markup.note("Nobody was excluded.")
+    )
+
+
+def _differences(rows: list[Row]) -> Iterator[str]:
+    found = [f"{row['label']}, {one}." for row in rows for one in all_differences(nearest(row["published"]))]
+    if found:
+        yield markup.heading("How this differs from the published experiments")
+        yield markup.bullets(found)

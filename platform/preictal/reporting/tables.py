@@ -1,0 +1,175 @@
+"""The tables that the dashboard and the report both show."""
+
+from typing import Any
+
+from preictal.evaluation.metrics import ABSENT, METRICS, figure_text, share_text
+from preictal.reporting import markup
+from preictal.reporting.markup import Cell, Line, Tone, comparable
+from preictal.results.analysis.audit import CONTROL
+from preictal.results.leaderboard.floor import READS, floor_of
+from preictal.results.leaderboard.skill import FEWEST_PEOPLE
+from preictal.results.leaderboard.tables import (
+    all_differences,
+    group_notes,
+    row_marks,
+    seeds_text,
+    skill_text,
+    subjects,
+    table_metrics,
+)
+from preictal.results.published.comparability import nearest
+from preictal.results.published.papers import DATASETS, cited
+from preictal.results.published.symbols import with_symbol
+from preictal.results.stored.links import run_link
+from preictal.storage.records import Entry
+from preictal.typed import AuditStep, Group, PaperFigure, Row, SearchReport
+from preictal.wording import counted
+
+MEANINGS = {
+    "shuffled-windows": "neighbouring windows on both sides",
+    "leave-one-seizure-out": "may train on the future",
+    "chronological": "trains only on the past",
+    "leave-one-patient-out": "has never seen the patient",
+    CONTROL: "sham onsets: should be at chance",
+}
+
+
+def verdict_tone(rows: list[Row]) -> Tone:
+    shown = {row["skill"]["shown"] for row in rows if row["rank"]}
+    return "good" if True in shown else "warn" if False in shown else "plain"
+
+
+def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
+    beside = [nearest(row["published"]) for row in rows]
+    names = table_metrics(group, beside)
+    lines: list[Line] = []
+    asides, tested = [], any(row["rank"] for row in rows)
+    for row, items in zip(rows, beside, strict=True):
+        best = row["rank"] == 1
+        model = Cell(
+            row["label"], seeds_text(row), badges=[(mark, "warn") for mark in row_marks(row)], strong=True
+        )
+        figures = [
+            Cell(figure_text(row, n), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
+            for n in names
+        ]
+        skill = [_skill_cell(row)] * tested
+        lines.append(
+            [str(row["rank"] or ABSENT), model, *figures, *skill, Cell("MLflow", link=run_link(row))]
+        )
+        if items:
+            asides.append(len(lines))
+            lines.append([*_published_line(items, names), *[""] * tested])
+    for blind in group["blind"]:
+        asides.append(len(lines))
+        figures = [Cell(figure_text(blind, n), METRICS[n].span(blind["intervals"].get(n))) for n in names]
+        lines.append(
+            ["", Cell(blind["model"], "reads no EEG", [("floor", "bad")]), *figures, *[""] * tested, ""]
+        )
+    headings = [
+        "Rank",
+        "Model",
+        *(METRICS[name].title for name in names),
+        *["Skill"] * tested,
+        "Run",
+    ]
+    width = len(headings) - (not links)
+    table = markup.table(headings[:width], (line[:width] for line in lines), words=(0, 1), asides=asides)
+    remarks = {
+        "Ranked by AUC.": rows[0]["rank"],
+        "Means over patients, with 95 % intervals.": group["patients_expected"] > 1,
+        f"Skill is beating chance and the floor across {FEWEST_PEOPLE} or more people.": tested,
+        "Events are scored as SzCORE scores them.": group["task"] == "detect" and not group["leaks"],
+    } | {f"{blind['model']} knows only {READS[blind['model']]}.": True for blind in group["blind"]}
+    said = markup.note(" ".join(remark for remark, holds in remarks.items() if holds))
+    notes = group_notes(rows)
+    for row, items in zip(rows, beside, strict=True):
+        if found := all_differences(items):
+            notes.append(f"{row['label']} differs from the published experiment in: {subjects(found)}.")
+    return table + said + markup.bullets(notes)
+
+
+def _skill_cell(row: Row) -> Cell:
+    skill = row["skill"]
+    if not row["rank"]:
+        return Cell(ABSENT)
+    gain = f"{METRICS['auc'].change(skill['gain'])} over {skill['over']}"
+    tone: Tone = "good" if skill["shown"] else "plain" if skill["shown"] is None else "warn"
+    return Cell(below=gain, badges=[(skill_text(row), tone)])
+
+
+def _published_line(items: list[PaperFigure], names: list[str]) -> Line:
+    first, cells = items[0], {}
+    for item in items:
+        metric = METRICS[item["metric"]]
+        gap = "" if item["difference"] is None else f"ours {metric.change(item['difference'])}"
+        cells[item["metric"]] = Cell(metric.text(item["value"]), gap)
+    where = f"{cited(first['paper'], first['table'], journal=False)}, {DATASETS[first['dataset']]}"
+    alike = [METRICS[item["metric"]].title.lower() for item in items if item["comparable"]]
+    badges = [comparable(bool(alike))]
+    if 0 < len(alike) < len(items):
+        badges = [(f"comparable only in {', '.join(alike)}", "warn")]
+    return ["", Cell("published", where, badges), *(cells.get(name, "") for name in names), ""]
+
+
+def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
+    over = counted(report["folds"], "fold") + f" of {seeds} seeds" * (seeds > 1)
+    html = markup.heading(
+        f"What the search did for {entry.model}",
+        f"Over {over}. The test scores are for you to read: they never feed a choice.",
+    )
+    size = (
+        "Configurations averaged",
+        f"{report['members']:.1f}",
+        f"the paper's in {report['paper_kept']:.0%} of folds",
+    )
+    if report["gain"] is None:
+        html += markup.tiles([size])
+    else:
+        spread = "too few folds for an interval"
+        if bounds := report["interval"]:
+            spread = f"{bounds[0]:+.3f} to {bounds[1]:+.3f} (95 %, over {report['interval_over']})"
+        html += markup.tiles(
+            [
+                ("Test AUC, searched", f"{report['auc']:.3f}", counted(entry.trials, "trial")),
+                ("At the paper's settings", f"{report['paper_auc']:.3f}", "on the same folds"),
+                ("Gain", f"{report['gain']:+.3f}", spread),
+                size,
+            ]
+        )
+    lines: list[Line] = [
+        [
+            with_symbol(entry, setting["name"]),
+            _value(setting["paper"]),
+            _value(setting["chosen"]),
+            Cell(f"{setting['steadiness']:.0%}", done=setting["steadiness"]),
+        ]
+        for setting in report["settings"]
+    ]
+    html += markup.table(["Setting", "Paper or protocol", "Chosen", "Folds that agree"], lines, words=(0, 3))
+    return html + markup.note(
+        "Chosen is the commonest value of the folds' best trials, or their median for a range. A fold agrees with a "
+        "median when it lies within a sixth of the range of it, as a third would by luck."
+    )
+
+
+def _value(value: Any) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def audit_table(steps: list[AuditStep]) -> str:
+    names = ("seizure_sensitivity", "false_alarms_per_hour")
+    lines: list[Line] = [
+        [
+            Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
+            Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
+            Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0]) if step["patients"] else "",
+            *(figure_text(step, name) for name in names),
+            str(len(step["patients"])),
+            share_text(step["folds_done"], step["folds_expected"]),
+        ]
+        for step in steps
+    ]
+    return markup.table(
+        ["Step", "AUC", "Floor", *(METRICS[name].title for name in names), "Patients", "Folds"], lines
+    )

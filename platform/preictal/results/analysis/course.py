@@ -1,0 +1,61 @@
+"""What happened when in one patient's time: labels, seizures and, with a result, its probabilities and alarms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from preictal.evaluation.labels import label_patient
+from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.scoring import judge
+from preictal.results.analysis.rescoring import FoldTrace, on_axis
+from preictal_datasets.timeline import Patient
+from preictal_models.windows import Array
+
+
+@dataclass(frozen=True)
+class Event:
+    at_s: float
+    kind: str  # seizure, true alarm or false alarm
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Times are on the patient's axis."""
+
+    patient: Patient
+    protocol: Protocol
+    labels: dict[str, Array]  # each class's (start, end) rows
+    windows: Array  # (end, probability, smoothed, threshold) rows of tested windows, in time order
+    warnings: Array  # (start, end) rows
+    events: list[Event]  # the seizures, then the alarms
+
+
+def course_of(patient: Patient, protocol: Protocol, folds: Sequence[FoldTrace] = ()) -> Course:
+    table = label_patient(patient, protocol)
+    labels = {name: table.spans(np.flatnonzero(table.label == c)) for c, name in enumerate(protocol.classes)}
+    windows, warnings = [np.empty((0, 4))], [np.empty((0, 2))]
+    alarms: list[tuple[float, bool]] = []  # when, and whether false
+    outcomes: dict[int, str] = {}
+    for fold in folds:
+        (rows, probability), verdict = fold.trace.alarm_input(), judge(fold.trace, fold.rule, protocol.task)
+        end_s, found = fold.trace.end_s[rows], verdict.warnings
+        windows.append(np.c_[end_s, probability, found.smoothed, np.full(len(rows), fold.rule.threshold)])
+        warnings.append(found.lit - found.lit[:, :1] + on_axis(found.lit[:, 0], verdict, end_s)[:, None])
+        alarms += zip(on_axis(found.alarms_s, verdict, end_s).tolist(), verdict.false.tolist(), strict=True)
+        missed = np.isnan(verdict.prediction_times_s)
+        outcomes |= {
+            i: ", missed" if m else ", caught" for i, m in zip(fold.trace.tested, missed, strict=True)
+        }
+    events = [
+        Event(seizure.onset_s, "seizure", f"Seizure {i + 1}{outcomes.get(i, ', not tested' * bool(folds))}")
+        for i, seizure in enumerate(patient.seizures)
+    ]
+    for kind in ("false alarm", "true alarm"):
+        times_s = sorted(at_s for at_s, false in alarms if false == (kind == "false alarm"))
+        events += [Event(at_s, kind, f"{kind.capitalize()} {n}") for n, at_s in enumerate(times_s, 1)]
+    tested = np.concatenate(windows)
+    return Course(
+        patient, protocol, labels, tested[np.argsort(tested[:, 0])], np.concatenate(warnings), events
+    )
