@@ -63,7 +63,8 @@ def power() -> Iterator[str]:
         found = pool(split, times, kinds, 1, POOL)
         for kind in kinds:
             cells = [f"{100 * share(found, kind, size, 1):.0f}" for size in sizes]
-            yield f"| {split}, {times} | AUC {null.mean([p[kind][0]['auc'] for p in found]):.2f} | {' | '.join(cells)} |"
+            auc = null.mean([patient[kind][0]["auc"] for patient in found])
+            yield f"| {split}, {times} | AUC {auc:.2f} | {' | '.join(cells)} |"
 
 
 def power_on(folder: str, draws: int = 200) -> Iterator[str]:

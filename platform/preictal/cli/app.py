@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from preictal.cli import data, operations, predictions, results, serve, sweeps
+from preictal.cli import data, demo, operations, predictions, results, serve, sweeps
 from preictal.cli.options import WorkspaceOption
 from preictal.cli.output import say
 from preictal.errors import InputError, WorkError, as_input_errors
@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 
 for command in (
-    sweeps.demo,
+    demo.demo,
     data.fetch,
     data.simulate,
     data.inspect,

@@ -133,7 +133,8 @@ def show_audit(report: "Audit") -> None:
     ]
     rates = map(_heading, ("seizure_sensitivity", "false_alarms_per_hour"))
     show_table(["step", "AUC\n(95 % interval)", "floor", *rates, "patients", "folds"], lines, left=(0, 2))
-    show(f"\n{report['verdict']}")
+    show()
+    _wrap(report["verdict"])
 
 
 def _blind_line(blind: "Blind", names: Sequence[str], indent: str = "") -> list[str]:

@@ -58,9 +58,6 @@ WorkersOption = Annotated[
 ]
 RayDashboardOption = Annotated[int | None, Option(metavar="PORT", help="Serve Ray's dashboard on loopback.")]
 
-DEMO_COHORT = {"patients": 2, "seizures": 4, "channels": 6}
-DEMO_SWEEP: dict[str, Any] = {"name": "demo", "models": "bandpower,stgat", "trials": 2, "max_epochs": 6}
-
 
 def sweep(
     file: FileArgument = None,
@@ -86,25 +83,12 @@ def sweep(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Run or resume a sweep."""
-    with _resumable():
+    with resumable():
         result: Any = api.sweep(**_arguments(locals()))
     if dry_run:
         (show_json if as_json else _show_plan)(result)
     else:
         _conclude(result, workspace, as_json)
-
-
-def demo(workspace: WorkspaceOption = None) -> None:
-    """Simulate a small cohort, sweep it and print the leaderboard."""
-    from preictal.storage.workspace import Workspace
-
-    place = Workspace.at(workspace)
-    place.create()
-    say("Simulating two patients with a planted preictal change.")
-    data = api.simulate(place.folder / "demo-data", **DEMO_COHORT)
-    with _resumable():
-        result = api.sweep(workspace=workspace, data=data, **DEMO_SWEEP)
-    _conclude(result, workspace, False)
 
 
 def audit(
@@ -130,10 +114,10 @@ def audit(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Run one model under ever stricter splits, and a null control."""
-    with _resumable():
+    with resumable():
         report = api.audit(**_arguments(locals()))
     (show_json if as_json else show_audit)(report)
-    _exit_on(report["failures"])
+    exit_on(report["failures"])
 
 
 def models(
@@ -195,7 +179,7 @@ def _arguments(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def _resumable() -> Iterator[None]:
+def resumable() -> Iterator[None]:
     try:
         with aside():
             yield
@@ -215,10 +199,10 @@ def _conclude(result: "SweepResult", workspace: str | None, as_json: bool) -> No
         say(
             f"\nOpen the dashboard: {command('dashboard', *where)}\nBrowse the runs:    {command('mlflow', *where)}"
         )
-    _exit_on(result["failures"])
+    exit_on(result["failures"])
 
 
-def _exit_on(failures: list[str]) -> None:
+def exit_on(failures: list[str]) -> None:
     if failures:
         say(
             "\nSome work failed; the same command tries it again.\n"

@@ -116,6 +116,8 @@ def _create(workspace: Workspace) -> None:
     try:
         SqlAlchemyStore(sqlite_uri(partial), (workspace.artifacts).as_uri()).engine.dispose()
         partial.replace(workspace.database)
+        # MLflow keeps connections by address, and this process may hold some to a deleted store at this one.
+        SqlAlchemyStore(sqlite_uri(workspace.database), workspace.artifacts.as_uri()).engine.dispose()
     finally:
         partial.unlink(missing_ok=True)
 

@@ -77,7 +77,7 @@ def verdict(steps: list[AuditStep]) -> str:
     low = honest["interval"][0] if honest["interval"] else real
     # Where the cohort is large enough its own test decides; a smaller one has only a rule of thumb.
     if shown is False or (shown is None and (real < floor_of(honest["blind"])[1] + CLEAR or low <= CHANCE)):
-        tail = ", so the shuffled score is the leak's" if leaking >= real + CLEAR else ""
+        tail = f", and shuffling adds {leaking - real:.2f}" if leaking >= real + CLEAR else ""
         survives = f"{start}, against {floor}: none of the score is shown to survive{tail}."
     else:
         share = min(1.0, (real - CHANCE) / max(leaking - CHANCE, real - CHANCE))

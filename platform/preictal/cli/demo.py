@@ -1,0 +1,59 @@
+"""A first look: a faint simulated cohort, a small search, and an audit."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from preictal import api
+from preictal.cli.options import WorkspaceOption
+from preictal.cli.output import command, say, show
+from preictal.cli.results import show_audit, show_leaderboard
+from preictal.cli.sweeps import exit_on, resumable
+
+# Enough people for a verdict, and a change so faint that models differ and some alarms are false.
+COHORT = {"patients": 6, "seizures": 4, "channels": 3, "effect": 0.13}
+PROTOCOL = {"step_s": 30}
+SWEEP: dict[str, Any] = {"models": "bandpower,stgat", "trials": 2, "max_epochs": 6}
+
+
+def demo(
+    seed: Annotated[int, Option(min=0, help="Another number gives another cohort.")] = 0,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Simulate a small cohort, search two models on it, and audit one."""
+    from preictal.storage.workspace import Workspace
+
+    place = Workspace.at(workspace)
+    place.create()
+    cohort = COHORT | {"seed": seed}
+    name = "demo" if _is_free(place.folder / "demo-data", cohort) else f"demo-{seed}"
+    say("1 of 3: simulating six patients, with a faint change in the EEG before each seizure.")
+    data = api.simulate(place.folder / f"{name}-data", **cohort)
+    common: dict[str, Any] = {"workspace": workspace, "data": data, "protocol": PROTOCOL}
+    with resumable():
+        say("2 of 3: training two models on each patient's past, and testing them on the future.")
+        swept = api.sweep(name=name, **SWEEP, **common)
+        say("3 of 3: auditing bandpower, to see what a careless split would claim for it.")
+        audit = api.audit(name=f"{name}-audit", models="bandpower", in_process=True, **common)
+    show()
+    show_leaderboard(api.leaderboard(workspace, sweep=name))
+    show_audit(audit)
+    where = ["--workspace", workspace] if workspace else []
+    say(
+        f"\nSee the plots and the EEG: {command('dashboard', *where)}"
+        f"\nWrite a report:            {command('report', 'demo.html', *where)}"
+        f"\nBrowse every trial:        {command('mlflow', *where)}"
+    )
+    exit_on([*swept["failures"], *audit["failures"]])
+
+
+def _is_free(folder: Path, cohort: dict[str, Any]) -> bool:
+    """Another seed's demo, or an earlier release's, keeps its data and its results."""
+    from preictal_datasets.simulate import SIMULATION_FILE
+
+    with suppress(OSError, ValueError, KeyError):
+        return cohort.items() <= json.loads((folder / SIMULATION_FILE).read_text())["settings"].items()
+    return not folder.exists()
