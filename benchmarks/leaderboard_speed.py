@@ -1,4 +1,4 @@
-"""`preictal leaderboard` on 5 models x 99 folds x 20 trials, and an alarm slider on a 150-hour patient.
+"""`preictal leaderboard` on 5 models x 99 folds x 20 trials, and a slider and the EEG on a 150-hour patient.
 
 The store's scores are made up. One small real sweep gives a record of each kind, which is copied.
 """
@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 
@@ -27,8 +28,10 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.records import refit_key, timelines_to_json
 from preictal.storage.traces import scored, trace_to_parquet
 from preictal.storage.workspace import Workspace
+from preictal_datasets.eeg.channels import DOUBLE_BANANA
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 from tests.dashboard.browsing import QUIET, Viewer, chromium, serving
+from tests.datasets.standin import write_sparse
 
 REPEATS = 7
 TRIALS = 20
@@ -45,11 +48,21 @@ ANSWER = """() => { window.answer = new Promise(done => {
         look();
     }, {once: true, capture: true});
 }) }"""
+TURNED = """() => { window.answer = new Promise(done => {
+    const page = () => document.querySelector('.p-figure'), before = page().alt;
+    addEventListener('click', click => {
+        const look = () => page()?.complete && page().alt !== before
+            ? done(performance.now() - click.timeStamp) : requestAnimationFrame(look);
+        look();
+    }, {once: true, capture: true});
+}) }"""
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         measure(build(Path(folder)))
+        if chromium():
+            _paging(Path(folder))
 
 
 def measure(workspace: Workspace) -> None:
@@ -111,6 +124,37 @@ def _in_browser(workspace: Workspace) -> None:
             answers_ms.append(viewer.page.evaluate("window.answer"))
             viewer.wait_for("Exploring")
         print(f"a slider, key press to new figures: {median(answers_ms) / 1000:.3f} s on the clock")
+
+
+def _paging(folder: Path) -> None:
+    """Files of an hour, on 18 channels at 256 Hz. Only the one that is looked at holds noise, the rest zeros."""
+    from playwright.sync_api import sync_playwright
+
+    files = [folder / "long" / "p" / f"{hour:03}.edf" for hour in range(LONG_HOURS)]
+    for hour, file in enumerate(files):
+        write_sparse(file, DOUBLE_BANANA, 256, 3600, datetime(2030, 1, 1) + timedelta(hours=hour))
+    samples = np.memmap(files[100], "<i2", "r+", 256 * (len(DOUBLE_BANANA) + 1))
+    samples[:] = np.random.default_rng(0).normal(0, 300, len(samples))
+    samples.flush()
+    (folder / "long" / "seizures.csv").write_text("file,onset_s,end_s\np/100.edf,600,660\n")
+    with (
+        serving(folder / "empty", PREICTAL_DATA=str(folder / "long")) as url,
+        sync_playwright() as playwright,
+    ):
+        viewer = Viewer(playwright.chromium.launch(executable_path=chromium(), args=QUIET), url)
+        viewer.open("EEG")
+        for length in ("20 s", "5 min"):
+            viewer.choose("Page", length)
+            viewer.page.wait_for_timeout(3000)
+            answers_ms = []
+            for _ in range(REPEATS):
+                viewer.page.evaluate(TURNED)
+                viewer.page.get_by_role("button", name="Forward").click()
+                answers_ms.append(viewer.page.evaluate("window.answer"))
+                viewer.wait_for("100.edf")
+            print(
+                f"an EEG page of {length}, click to picture: {median(answers_ms) / 1000:.3f} s on the clock"
+            )
 
 
 def build(folder: Path) -> Workspace:

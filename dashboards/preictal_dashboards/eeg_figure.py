@@ -82,6 +82,8 @@ def _band(
 def _labels(axes: Axes, course: Course, span_s: tuple[float, float], ink: str) -> None:
     for name, spans in course.labels.items():
         _band(axes, spans, span_s, name, charts.CLASSES[name], ink, 0.45)
+    if not any(_within(spans, span_s) for spans in course.labels.values()):
+        axes.text(0.003, 0.45, "none", color=ink, va="center", transform=axes.transAxes)
     axes.set_yticks([0.5], ["Label"])
 
 

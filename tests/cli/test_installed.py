@@ -21,7 +21,7 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo_and_the_dashboard(source, tmp_path):
+def test_an_installed_copy_runs_the_demo_the_report_and_the_dashboard(source, tmp_path):
     pip, venv = [sys.executable, "-m", "pip"], tmp_path / "venv"
     if source == "wheel":
         call(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, ROOT)
@@ -40,7 +40,9 @@ def test_an_installed_copy_runs_the_demo_and_the_dashboard(source, tmp_path):
 
     printed = call(venv / "bin/preictal", "demo", cwd=tmp_path)
     assert "SIMULATED" in printed.upper()
-    assert "stgat" in printed
+    assert all(words in printed for words in ("stgat", "clock (blind)", "shuffled-windows (leaks)", "skill"))
+    call(venv / "bin/preictal", "report", "demo.html", cwd=tmp_path)
+    assert "Audit of bandpower" in (tmp_path / "demo.html").read_text()
     port = free_port()
     with started([venv / "bin/preictal", "dashboard", "--port", port], tmp_path / "log", cwd=tmp_path):
         until(lambda: get(port, "/_stcore/health"), "the dashboard")

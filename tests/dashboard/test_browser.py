@@ -81,6 +81,36 @@ def test_a_slider_rescores_and_is_marked_until_it_is_reset(viewer):
     assert f"{LABEL} on o'neil" in viewer.open("Inside a model")  # the choice follows the viewer
 
 
+def test_a_click_on_an_onset_opens_the_eeg_there(viewer, study):
+    viewer.open("Alarms")
+    viewer.choose("Result", SWEEP)
+    viewer.choose("Patient", "o'neil")
+    viewer.wait_for(f"{LABEL} on o'neil")
+    onset = viewer.page.locator("svg.marks g.mark-rule [aria-label*='seizure: 3']").first.bounding_box()
+    viewer.page.mouse.click(onset["x"] + onset["width"] / 2, onset["y"] + onset["height"] / 2)
+    marks = (study.parent / "odd data" / "seizures.csv").read_text().splitlines()
+    file, onset_s, _ = [line for line in marks if line.startswith("o'neil")][2].split(",")
+    viewer.wait_for(f"{file} from {float(onset_s) - 10:,.1f} s")
+    assert viewer.page.locator(".p-figure").evaluate("image => image.naturalWidth") > 1000
+    viewer.page.keyboard.press("ArrowRight")
+    viewer.wait_for(f"{file} from {float(onset_s) + 10:,.1f} s")
+
+
+def test_the_report_loads_nothing_and_saves_its_plots(browser, study, tmp_path):
+    preictal.report(tmp_path / "r.html", sweep=SWEEP, workspace=study)
+    page, asked = browser.new_page(viewport={"width": 400, "height": 800}), []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto((tmp_path / "r.html").as_uri())
+    assert [url for url in asked if not url.startswith("data:")] == [page.url]
+    assert page.locator("h1").inner_text() == f"Sweep {SWEEP}"
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("document.documentElement.scrollWidth") == 400
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Save as PDF").first.click()
+    assert download.value.path().read_bytes().startswith(b"%PDF")
+    page.close()
+
+
 def test_search_shows_a_live_sweep_and_a_finished_ones_trials(viewer):
     text = viewer.open("Search")
     assert f"{LIVE}running" in text

@@ -18,7 +18,7 @@ from tests.commands import free_port
 from tests.results.made import made
 from tests.results.study import EXTERNAL
 
-VIEWS = ["leaderboard", "patients", "alarms", "search", "compare", "inside", "audit", "papers"]
+VIEWS = ["leaderboard", "patients", "alarms", "eeg", "search", "compare", "inside", "audit", "papers"]
 
 
 def opened(view):

@@ -121,3 +121,10 @@ def test_a_registered_model_loads_by_its_name_after_the_workspace_has_moved(sear
         mlflow.pyfunc.load_model(uri) for uri in ("models:/my model/2", str(tmp_path / "b"))
     )
     np.testing.assert_array_equal(registered.predict(windows), written.predict(windows))
+
+
+def test_a_workspace_that_was_deleted_can_be_made_again_by_the_same_process(tmp_path):
+    for _ in range(2):
+        (place := Workspace.at(tmp_path / "runs")).create()
+        open_client(place).create_experiment("once")
+        shutil.rmtree(place.folder)

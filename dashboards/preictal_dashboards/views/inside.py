@@ -23,7 +23,7 @@ def draw() -> None:
         return
     patient = data.choose_patient(result, columns[1])
     folds = {fold.fold: fold for fold in result.folds(patient)}
-    fold = folds[data.choose("Fold", {index: str(index) for index in folds}, columns[2])]
+    fold = folds[data.choose("Fold", {index: str(index) for index in reversed(folds)}, columns[2])]
     explanation, protocol = explanations.read_explanation(snapshot.store, fold), result.entry.protocol
     text.heading(f"{result.row['model']} on {patient}, fold {fold.fold}", badges=data.badges(result.row))
     text.bullets(fold.details["notes"])
@@ -74,6 +74,8 @@ def _scalp(explanation: Arrays, channels: Sequence[str]) -> None:
     text.heading("Graph on the scalp", " ".join(remark for remark, holds in remarks.items() if holds))
     index = data.choose("Graph", {i: f"Graph {i + 1}" for i in range(len(graphs))}) if len(graphs) > 1 else 0
     edges = explanations.strongest_edges(graphs[index], channels, places, 2 * len(channels)) if graphs else []
+    if graphs and not edges:
+        text.note("No two channels are joined in this graph.")
     shares = explanation["channel_attribution"].tolist() if "channel_attribution" in explanation else None
     nodes = [
         {"channel": name, "x": x, "y": y, "attribution": shares[i] if shares else 1 / len(channels)}

@@ -15,8 +15,14 @@ from preictal.cli.sweeps import exit_on, resumable
 
 # Enough people for a verdict, and a change so faint that models differ and some alarms are false.
 COHORT = {"patients": 6, "seizures": 4, "channels": 3, "effect": 0.13}
-PROTOCOL = {"step_s": 30}
-SWEEP: dict[str, Any] = {"models": "bandpower,stgat", "trials": 2, "max_epochs": 6}
+SWEEP: dict[str, Any] = {
+    "models": "bandpower,stgat",
+    "trials": 2,
+    "max_epochs": 6,
+    "protocol": {"step_s": 30},
+}
+# Under the sweep's own protocol, the audit's chronological step would join the sweep's leaderboard as a rival.
+AUDIT: dict[str, Any] = {"models": "bandpower", "protocol": {"step_s": 40}, "in_process": True}
 
 
 def demo(
@@ -32,12 +38,11 @@ def demo(
     name = "demo" if _is_free(place.folder / "demo-data", cohort) else f"demo-{seed}"
     say("1 of 3: simulating six patients, with a faint change in the EEG before each seizure.")
     data = api.simulate(place.folder / f"{name}-data", **cohort)
-    common: dict[str, Any] = {"workspace": workspace, "data": data, "protocol": PROTOCOL}
     with resumable():
         say("2 of 3: training two models on each patient's past, and testing them on the future.")
-        swept = api.sweep(name=name, **SWEEP, **common)
+        swept = api.sweep(name=name, data=data, workspace=workspace, **SWEEP)
         say("3 of 3: auditing bandpower, to see what a careless split would claim for it.")
-        audit = api.audit(name=f"{name}-audit", models="bandpower", in_process=True, **common)
+        audit = api.audit(name=f"{name}-audit", data=data, workspace=workspace, **AUDIT)
     show()
     show_leaderboard(api.leaderboard(workspace, sweep=name))
     show_audit(audit)

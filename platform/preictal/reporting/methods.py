@@ -16,6 +16,9 @@ CORPORA = {
     "siena": "Detti 2020, Siena Scalp EEG Database 1.0.0, doi:10.13026/5d4a-j060.",
     "tusz": "The TUH EEG Seizure Corpus, Temple University.",
 }
+SZCORE = "Dan et al. 2025, Epilepsia 66(S3), doi:10.1111/epi.18113: SzCORE's event scores."
+SNYDER = "Snyder et al. 2008, J. Neural Eng. 5(4), doi:10.1088/1741-2560/5/4/004: the chance predictor."
+OPTUNA = "Akiba et al. 2019, KDD, doi:10.1145/3292500.3330701: Optuna."
 SPLITS = {
     "chronological": "Each patient had models of their own, trained on the past and tested on the time up to the "
     "end of the next seizure, beginning after the second testable one.",
@@ -60,9 +63,8 @@ def references(plan: Plan) -> list[str]:
         CORPORA.get(plan.dataset["corpus"]),
         *(f"{paper.citation}, doi:{paper.doi}." for paper in papers),
     ]
-    cited += ["Dan et al. 2024, SzCORE, Epilepsia: the event scores."] * ("detect" in tasks)
-    cited += ["Snyder et al. 2008, J. Neural Eng.: the chance predictor."] * (tasks != {"detect"})
-    cited += ["Akiba et al. 2019, Optuna, KDD: the search."] * any(entry.trials > 1 for entry in plan.entries)
+    cited += [SZCORE] * ("detect" in tasks) + [SNYDER] * (tasks != {"detect"})
+    cited += [OPTUNA] * any(entry.trials > 1 for entry in plan.entries)
     return list(dict.fromkeys(filter(None, cited)))
 
 
@@ -118,7 +120,7 @@ def _training(plan: Plan, entries: list[Entry], rows: list[Row]) -> list[str]:
         if ahead
         else "Preprocessing was causal.",
         "Classes were balanced in training only.",
-        f"A network trained until its training loss converged, for at most {counted(plan.max_epochs, 'epoch')}."
+        f"A network trained until its training loss converged, or else for {counted(plan.max_epochs, 'epoch')}."
         * (not earlier),
         f"Some folds follow Preictal 0.2.0's rules, which kept the best epoch and the best of {trials} trials."
         if earlier
@@ -148,7 +150,8 @@ def _scores(p: Protocol, group: Group) -> str:
             + " (scaled by the learned interval)" * p.learned_warning
             + ". An alarm was false if no seizure began within the warning's length."
         )
-    floors = "".join(f", and a predictor that knew only {READS[blind['model']]}" for blind in group["blind"])
+    floors = "".join(f", a predictor that knew only {READS[blind['model']]}" for blind in group["blind"])
+    floors += ", and the part of the model's own score that a clock explains," * bool(floors)
     return (
         f"{text} Figures are means over patients, with 95 % intervals over people. Skill meant beating chance{floors} "
         f"in one-sided paired t-tests over at least {FEWEST_PEOPLE} people, "

@@ -133,7 +133,7 @@ def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
             [
                 ("Test AUC, searched", f"{report['auc']:.3f}", counted(entry.trials, "trial")),
                 ("At the paper's settings", f"{report['paper_auc']:.3f}", "on the same folds"),
-                ("Gain", f"{report['gain']:+.3f}", spread),
+                ("Gain", f"{report['gain']:+z.3f}", spread),
                 size,
             ]
         )

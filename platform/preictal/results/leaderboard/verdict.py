@@ -30,7 +30,9 @@ def skill_sentence(skill: Skill, blind: Sequence[Blind]) -> str:
         gain, theirs = METRICS["auc"].change(skill["gain"]), {one["model"]: one["auc"] for one in blind}
         over = f"the blind baseline {skill['over']} ({theirs[skill['over']]:.3f})" if theirs else "chance"
         ends = METRICS["auc"].span(skill["interval"], "+")
-        return f"Skill is shown: {gain} over {over}, interval {ends}, p {_equals(skill['p_value'])}."
+        return (
+            f"Skill is shown: {gain} over {over}, interval {ends}, one-sided p {_equals(skill['p_value'])}."
+        )
     if skill["people"] < FEWEST_PEOPLE:
         return f"The cohort is too small to tell whether there is skill: {_too_few(skill['people'])}."
     if skill["short_of"] is None:
