@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 PARALLEL ?= --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test test-slow lint bench
+.PHONY: install demo test test-slow lint bench reference
 
 install: $(INSTALLED)
 
@@ -31,3 +31,6 @@ lint: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ONLY)
+
+reference: $(INSTALLED)
+	$(BIN)/python -m tests.reference

@@ -306,7 +306,7 @@ class Totals(Sizes):
 
 
 class Accounted(TypedDict):
-    """docs/data.md lists the keys of the last three."""
+    """What was read, and what was not. The page on data lists the keys of the last three."""
 
     files: list[FileRow]
     seizure_list: list[SeizureRow]

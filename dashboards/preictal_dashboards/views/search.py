@@ -28,8 +28,8 @@ def draw() -> None:
     text.title("Search")
     snapshot = data.snapshot()
     # The latest first, but a finished audit, which seldom searches, after the others.
-    ordered = sorted(snapshot.sweeps[::-1], key=lambda s: s.plan.audit and s.run.status != "RUNNING")
-    sweeps = {s.plan.id: s for s in ordered if not all(e.external for e in s.plan.entries)}
+    ordered = sorted(snapshot.sweeps, key=lambda s: not s.plan.audit or s.run.status == "RUNNING")
+    sweeps = {s.plan.id: s for s in reversed(ordered) if not all(e.external for e in s.plan.entries)}
     if not sweeps:
         data.nothing_yet("No sweep has started yet.")
         return

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 
 def fetch(
-    corpus: Annotated[str, Argument(metavar="chbmit|siena")],
-    folder: Annotated[Path, Argument(metavar="DIR")],
+    corpus: Annotated[str, Argument(metavar="chbmit|siena", help="The corpus.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
     patients: PatientsOption = None,
     mirror: Annotated[str | None, Option(metavar="URL", help="A copy of the data set's folder.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="State the size, and stop.")] = False,
@@ -44,7 +44,7 @@ def fetch(
 
 
 def simulate(
-    folder: Annotated[Path, Argument(metavar="DIR")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
     effect: Annotated[
         float | None, Option(min=0, help="Strength of the preictal change; 0 plants none. [default: 1]")
     ] = None,
@@ -62,7 +62,9 @@ def simulate(
     regular: Annotated[
         bool, Option("--regular", help="Space seizures evenly, so that a clock predicts them.")
     ] = False,
-    seed: Annotated[int | None, Option(min=0, help="[default: 0]")] = None,
+    seed: Annotated[
+        int | None, Option(min=0, help="Another number gives another cohort. [default: 0]")
+    ] = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write a simulated cohort as EDF files."""

@@ -41,7 +41,7 @@ def leaderboard(
 def report(
     file: Annotated[Path, Argument(metavar="FILE.html", help="The page to write.")],
     sweep: Annotated[
-        str | None, Option(metavar="NAME", help="[default: the latest that is no audit]")
+        str | None, Option(metavar="NAME", help="Which sweep. [default: the latest that is no audit]")
     ] = None,
     plots: Annotated[
         Path | None, Option(metavar="DIR", help="Also save each plot there, as SVG and PDF.")

@@ -13,7 +13,7 @@ from preictal.errors import InputError
 
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
-PortOption = Annotated[int, Option(min=1, max=65535)]
+PortOption = Annotated[int, Option(min=1, max=65535, help="Where to listen.")]
 HostOption = Annotated[str, Option(help="Any other address shows patient data to whoever can reach it.")]
 
 

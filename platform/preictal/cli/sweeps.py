@@ -39,13 +39,15 @@ AnyProtocolOption = Annotated[
 TrialsOption = Annotated[
     int | None, Option(help="Per model, patient and fold. [default: 1, the paper's settings]")
 ]
-EpochsOption = Annotated[int | None, Option(help="[default: 50]")]
-NameOption = Annotated[str | None, Option(help="[default: made from the data and the protocol]")]
-SeedOption = Annotated[int | None, Option(help="[default: 0]")]
+EpochsOption = Annotated[int | None, Option(help="The most for one fit; most converge sooner. [default: 50]")]
+NameOption = Annotated[
+    str | None, Option(help="The sweep's name. [default: made from the data and the protocol]")
+]
+SeedOption = Annotated[int | None, Option(help="Of training and the search. [default: 0]")]
 SeedsOption = Annotated[
     str | None, Option(metavar="0,1,2", help="Repeat with each; a row gives their mean and spread.")
 ]
-ParallelOption = Annotated[int | None, Option(help="Of one study at a time. [default: 2]")]
+ParallelOption = Annotated[int | None, Option(help="Trials of one study at a time. [default: 2]")]
 PruneOption = Annotated[bool | None, Option(help="Stop hopeless trials early. [default: prune]")]
 SamplerOption = Annotated[str | None, Option(metavar="NAME", help="tpe, random, qmc or gp. [default: tpe]")]
 AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this Ray cluster.")]

@@ -35,9 +35,9 @@ def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> Catalogu
     return {"models": models}
 
 
-def timings(model: Model, threads: int = 1) -> Speed:
+def timings(model: Model, threads: int = 1, gpu: bool = True) -> Speed:
     """As a trial would run: on a GPU where there is one, else on its own share of threads."""
     limit_threads(threads, type(model).__name__)
-    device = device_for(model.uses_gpu, None)
+    device = device_for(model.uses_gpu and gpu, None)
     train_ms, infer_ms = time_model(model, Run(device=device))
     return {"train_ms_per_window": train_ms, "infer_ms_per_window": infer_ms, "device": device}

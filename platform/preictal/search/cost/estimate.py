@@ -39,25 +39,27 @@ def dry_run_of(sweep: Sweep) -> DryRun:
     caches: dict[Any, float] = {}
     entries = [_entry(sweep, work, entry, studies[entry.key], caches) for entry in work.plan.entries]
     workers = max(1, int(usable_cpus() / sweep.resources.cpus))
+    slots = max(1, int(torch.cuda.device_count() / (sweep.resources.gpus or 1)))
     return {
         "sweep": work.plan.name,
         "dataset": work.dataset.name,
         "models": entries,
         "workers": workers,
         "warnings": mark_warnings(work.dataset, list(work.plan.fingerprints)),
-        "time_s": _wall_s([(e["worker_s"], e["longest_study_s"]) for e in entries], workers),
-        "time_s_at_most": _wall_s(
-            [(e["worker_s_at_most"], e["longest_study_s_at_most"]) for e in entries], workers
-        ),
+        "time_s": wall_s(entries, workers, slots),
+        "time_s_at_most": wall_s(entries, workers, slots, at_most=True),
         "memory_bytes_per_worker": max(entry["memory_bytes"] for entry in entries),
         "cache_bytes": round(sum(caches.values())),
         "results_bytes": sum(entry["results_bytes"] for entry in entries),
     }
 
 
-def _wall_s(times_s: list[tuple[float, float]], workers: int) -> float:
-    """From each model's whole work and its longest study: workers share the first, but a study's jobs queue."""
-    return START_S + max(sum(work for work, _ in times_s) / workers, *(study for _, study in times_s))
+def wall_s(models: list[PlannedModel], workers: int, gpu_slots: int, at_most: bool = False) -> float:
+    """Workers share all the work, but networks on a GPU wait for a slot there, and a study's jobs queue."""
+    work_s = [m["worker_s_at_most"] if at_most else m["worker_s"] for m in models]
+    on_gpu_s = sum(own for own, m in zip(work_s, models, strict=True) if m.get("device", "cpu") != "cpu")
+    studies_s = (m["longest_study_s_at_most"] if at_most else m["longest_study_s"] for m in models)
+    return START_S + max(sum(work_s) / workers, on_gpu_s / gpu_slots, *studies_s)
 
 
 def _entry(
@@ -82,7 +84,7 @@ def _entry(
         return about
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
-    speed = timings(model, sweep.resources.threads)
+    speed = timings(model, sweep.resources.threads, gpu=sweep.resources.gpus != 0)
     memory_bytes, features = footprint(model, max(study.epoch_windows for study in studies))
     patients = {patient.id: patient for patient in work.dataset.patients}
     cohort, cost = Cohort(work.dataset, entry.protocol), Cost.of(model, speed, sweep)

@@ -1,0 +1,96 @@
+"""The two reference pages, written from the commands and the result types. `make reference` saves them."""
+
+import ast
+import re
+from pathlib import Path
+
+import typer.main
+
+import preictal
+from preictal import typed
+from preictal.cli.app import app
+from preictal.evaluation.metrics import BLIND_METRICS, METRICS
+from tests.places import ROOT
+
+COMMANDS = """# Commands
+
+`preictal COMMAND --help` prints the same. Every command exits with 0 when done, 1 when some work failed, 2 for bad
+input and 130 when interrupted. With `--json`, standard output is one JSON document, which [Results](results.md)
+describes. `make reference` writes this page.
+"""
+RESULTS = """# Results
+
+The [public functions](../python.md) return plain dicts, and the commands print the same with `--json`. These
+`TypedDict`s list their keys. Those from `Audit` to `SweepResult` can be imported from `preictal`.
+[The dashboard's page](../dashboard.md#formats) says more of a row. `make reference` writes this page.
+
+Shares run from 0 to 1, and what is undefined is `None`. An `Interval` is `[low, high]` at 95 %, or `None` with
+fewer than two people. A `Count` is a mean where there are several seeds.
+
+## Scores
+
+Each is `float | None`, and [Protocols](../protocols.md#scoring) defines it. `BlindScores` has the marked ones.
+"""
+
+
+def table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)
+
+
+def _option(option):
+    if option.param_type_name == "argument":
+        return [f"`{option.metavar or option.name.upper()}`", option.help or ""]
+    value = "" if option.is_flag else f" {option.metavar or option.name.upper().rpartition('_')[2]}"
+    default = f" [default: {option.default}]" * (option.default is not None and not option.is_flag)
+    names = ", ".join(f"`{name}{value}`" for name in [*option.opts, *option.secondary_opts])
+    meaning = re.sub(r"\[default: (.*)]", r"Default: \1.", (option.help or "") + default)
+    return [names, "Required. " * option.required + meaning]
+
+
+def commands():
+    found, parts = typer.main.get_command(app).commands, [COMMANDS]
+    parts += [
+        table(["command", "what it does"], [[f"[`{n}`](#{n})", c.help] for n, c in found.items()]) + "\n"
+    ]
+    for name, command in found.items():
+        parts += [f"## {name}\n"]
+        if name == "audit":
+            assert {o.name for o in found["sweep"].params} ^ {o.name for o in command.params} == {"dry_run"}
+            parts += ["It takes what [`sweep`](#sweep) takes, except `--dry-run`.\n"]
+        else:
+            parts += [table(["argument", "meaning"], map(_option, command.params)) + "\n"]
+    return "\n".join(parts)
+
+
+def results():
+    text = Path(typed.__file__).read_text()
+    scores = [
+        [f"`{name}`", metric.title, "yes" * (name in BLIND_METRICS)] for name, metric in METRICS.items()
+    ]
+    parts = [RESULTS, table(["key", "title", "blind too"], scores) + "\n"]
+    kinds = [node for node in ast.parse(text).body if isinstance(node, ast.ClassDef)]
+    for kind in sorted(kinds, key=lambda kind: (kind.name not in preictal.__all__, kind.name)):
+        bases = [f"[`{b.id}`](#{b.id.lower().replace('blindscores', 'scores')})" for b in kind.bases]
+        inherited = f"It has the keys of {', '.join(bases)}." * (kind.bases[0].id != "TypedDict")
+        keys = [
+            [
+                f"`{key.target.id}`",
+                f"`{ast.unparse(key.annotation)}`",
+                text.splitlines()[key.lineno - 1].partition("  # ")[2],
+            ]
+            for key in kind.body
+            if isinstance(key, ast.AnnAssign)
+        ]
+        said = [ast.get_docstring(kind), inherited, "Each key may be absent." * bool(kind.keywords)]
+        parts += [f"## {kind.name}\n"]
+        parts += [" ".join(filter(None, said)) + "\n"] * any(said)
+        parts += [table(["key", "type", "remark"], keys) + "\n"] * bool(keys)
+    return "\n".join(parts)
+
+
+PAGES = {ROOT / "docs/reference/commands.md": commands, ROOT / "docs/reference/results.md": results}
+
+if __name__ == "__main__":
+    for page, written in PAGES.items():
+        page.write_text(written())
