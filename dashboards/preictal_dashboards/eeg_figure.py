@@ -45,6 +45,9 @@ def eeg_page(
         top -= height + 0.12
     _labels(panels[0], course, span_s, ink)
     _traces(panels[1], stretches, channels, scale_uv, ink)
+    edges_s = [at_s for r in course.patient.recordings for at_s in (r.start_s, r.end_s)]
+    gaps = np.reshape([-np.inf, *edges_s, np.inf], (-1, 2))
+    _band(panels[1], gaps[gaps[:, 1] > gaps[:, 0]], span_s, "not recorded", charts.GREY, ink, 0.2)
     _marks(panels[1], course, span_s)
     if tested:
         _output(panels[2], course, span_s, ink)
@@ -99,8 +102,6 @@ def _traces(
             extremes = [pick.reduceat(values, firsts, axis=1) for pick in (np.minimum, np.maximum)]
             values, times_s = np.stack(extremes, axis=2).reshape(len(values), -1), times_s[firsts].repeat(2)
         axes.plot(times_s, values.T / scale_uv + np.arange(len(channels)), color=ink, linewidth=0.55)
-    if not stretches:
-        axes.text(0.5, 0.5, "Nothing was recorded here", color=ink, ha="center", transform=axes.transAxes)
     axes.set_yticks(range(len(channels)), channels, parse_math=False)
     axes.set_ylim(len(channels) - 0.2, -0.9)
     beside, foot = axes.get_yaxis_transform(), len(channels) - 0.5

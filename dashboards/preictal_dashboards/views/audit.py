@@ -46,7 +46,8 @@ def _ladder(steps: list[AuditStep]) -> None:
         if step["auc"] is not None:
             low, high = step["interval"] or (step["auc"], step["auc"])
             means.append(about | {"auc": step["auc"], "low": low, "high": high})
-    x = charts.category("step", [step["split"] for step in steps], labelAngle=0, labelFontSize=13)
+    broken = "width < 700 ? split(datum.label, '-') : datum.label"
+    x = charts.category("step", [s["split"] for s in steps], labelAngle=0, labelFontSize=13, labelExpr=broken)
     y, colour = (
         charts.figure("auc", "auc", padding=14, nice=False),
         charts.colour("kind", KINDS, legend=False),
