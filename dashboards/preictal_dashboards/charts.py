@@ -52,7 +52,7 @@ def category(field: str, order: Sequence[Any], title: str | None = None, **axis:
 
 def colour(field: str, colours: Mapping[str, str], legend: bool = True) -> Spec:
     scale = {"domain": list(colours), "range": list(colours.values())}
-    placed = {"orient": "top", "title": None, "labelLimit": 260, "symbolOpacity": 1}
+    placed: Spec = {"orient": "top", "title": None, "labelLimit": 260, "symbolOpacity": 1}
     placed["columns"] = {"expr": "width < 500 ? 2 : 0"}  # or a narrow screen cuts it off
     return {"field": field, "type": "nominal", "scale": scale, "legend": placed if legend else None}
 
