@@ -37,6 +37,7 @@ def import_mlflow(store: bool = False) -> None:
 
     for name in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)  # it logs the errors that it raises
 
 
 def sqlite_uri(database: Path) -> str:

@@ -181,9 +181,12 @@ def publishing(
         float(os.environ.get("PREICTAL_MLFLOW_PATIENCE_S", PATIENCE_S)) if workspace.server else 2 * RETRY_S
     )
     if publisher.fault:
+        cause = publisher.fault.partition("\n[SQL:")[0].rpartition("prematurely)\n")[2][
+            :400
+        ]  # less SQLAlchemy's asides
         raise WorkError(
             f"The results are safe in the workspace, but MLflow could not be written to "
-            f"({publisher.fault[:400]}). Run `preictal publish`, or the same command again, once it can."
+            f"({cause}). Run `preictal publish`, or the same command again, once it can."
         )
 
 

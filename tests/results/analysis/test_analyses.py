@@ -77,7 +77,10 @@ def test_a_lone_peak_and_its_alarms_are_drawn_where_they_happened():
     drawn = alarm_history([fold], CLEP)
     assert len(drawn["probability"]) < 1000
     assert [p["hour"] for p in drawn["probability"] if p["high"] == 0.95] == pytest.approx([10, 80], abs=0.15)
-    assert drawn["alarms"] == [{"hour": 10, "kind": "false alarm"}, {"hour": 80, "kind": "true alarm"}]
+    assert [(a["hour"], a["at_s"], a["kind"]) for a in drawn["alarms"]] == [
+        (10, 36_000, "false alarm"),
+        (80, 288_000, "true alarm"),
+    ]
     assert drawn["warnings"] == [{"start_h": 10, "end_h": 10.25}, {"start_h": 80, "end_h": 80.25}]
     assert [onset["kind"] for onset in drawn["onsets"]] == ["seizure missed", "seizure caught"]
     assert drawn["prediction_times_min"] == {1: None, 2: 10}
