@@ -123,6 +123,7 @@ def test_a_registered_model_loads_by_its_name_after_the_workspace_has_moved(sear
     np.testing.assert_array_equal(registered.predict(windows), written.predict(windows))
 
 
+@pytest.mark.slow
 def test_a_workspace_that_was_deleted_can_be_made_again_by_the_same_process(tmp_path):
     for _ in range(2):
         (place := Workspace.at(tmp_path / "runs")).create()

@@ -43,6 +43,7 @@ def test_a_wrong_path_says_what_is_wrong(name, cause):
         find(name)
 
 
+@pytest.mark.slow
 def test_an_installed_estimator_is_swept_searched_and_exported(cohort, workspace, tmp_path):
     name = "sklearn.linear_model:LogisticRegression"
     model = {"name": name, "search": {"C": [0.1, 1.0]}}
