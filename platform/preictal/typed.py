@@ -66,12 +66,12 @@ class PaperFigure(TypedDict):
     floor_model: NotRequired[str | None]
 
 
-class Case(TypedDict):
+class Identity(TypedDict):
     patient: str
     person: str
 
 
-class Counts(Case):
+class Counts(Identity):
     seizures: Count
     predicted: Count
     false_alarms: Count
@@ -281,7 +281,7 @@ class FileRow(TypedDict):
     start_known: bool  # else the file is laid directly after the one before it
 
 
-class SeizureRow(TypedDict):
+class ListedSeizure(TypedDict):
     file: str
     onset_s: float  # from the file's start
     end_s: float
@@ -309,13 +309,13 @@ class Accounted(TypedDict):
     """What was read, and what was not. The page on data lists the keys of the last three."""
 
     files: list[FileRow]
-    seizure_list: list[SeizureRow]
+    seizure_list: list[ListedSeizure]
     unused_marks: list[dict[str, Any]]
     dropped_channels: list[dict[str, str]]
     left_out_files: list[dict[str, str]]
 
 
-class InspectedPatient(Case, Sizes, Accounted):
+class InspectedPatient(Identity, Sizes, Accounted):
     excluded: str | None
     channels: list[str]
     rates_hz: list[float]

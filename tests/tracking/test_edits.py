@@ -16,6 +16,8 @@ from preictal.tracking.client import open_client, sqlite_uri
 from preictal.tracking.publisher import publish_all
 from tests.commands import QUICK, assert_mlflow_matches_ledger, mlflow_runs, records
 
+pytestmark = pytest.mark.slow
+
 
 def sweep(cohort, workspace, **fields):
     usual = {"name": "s", "protocol": QUICK, "models": "bandpower", "patients": "sim01", "trials": 2}

@@ -9,6 +9,7 @@ from preictal_models.schemes.contrastive import Pretraining
 from preictal_models.space import Choice
 from tests.models.planted import build, plain, planted
 
+pytestmark = pytest.mark.slow
 PAPERS = ("sts-hgcn-al", "stgat", "hgcn-tc-pf", "clep-sts-net", "mb-dmgc-cwtffnet")
 VARIANTS = [f"{name}/{variant}" for name in PAPERS for variant in registry.find(name)[0].variants]
 NETWORKS = [name for name in registry.BUILT_IN if registry.find(name)[0].uses_gpu]

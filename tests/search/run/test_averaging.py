@@ -30,6 +30,7 @@ SLUGGISH = """
 import torch
 from torch import nn
 
+pytestmark = pytest.mark.slow
 SEARCH = {"learning_rate": {"low": 1e-5, "high": 0.3, "log": True}}
 
 

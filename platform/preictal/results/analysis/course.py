@@ -14,7 +14,7 @@ from preictal_models.windows import Array
 
 
 @dataclass(frozen=True)
-class Event:
+class Moment:
     at_s: float
     kind: str  # seizure, true alarm or false alarm
     name: str
@@ -29,7 +29,7 @@ class Course:
     labels: dict[str, Array]  # each class's (start, end) rows
     windows: Array  # (end, probability, smoothed, threshold) rows of tested windows, in time order
     warnings: Array  # (start, end) rows
-    events: list[Event]  # the seizures, then the alarms
+    events: list[Moment]  # the seizures, then the alarms
 
 
 def course_of(patient: Patient, protocol: Protocol, folds: Sequence[FoldTrace] = ()) -> Course:
@@ -49,12 +49,12 @@ def course_of(patient: Patient, protocol: Protocol, folds: Sequence[FoldTrace] =
             i: ", missed" if m else ", caught" for i, m in zip(fold.trace.tested, missed, strict=True)
         }
     events = [
-        Event(seizure.onset_s, "seizure", f"Seizure {i + 1}{outcomes.get(i, ', not tested' * bool(folds))}")
+        Moment(seizure.onset_s, "seizure", f"Seizure {i + 1}{outcomes.get(i, ', not tested' * bool(folds))}")
         for i, seizure in enumerate(patient.seizures)
     ]
     for kind in ("false alarm", "true alarm"):
         times_s = sorted(at_s for at_s, false in alarms if false == (kind == "false alarm"))
-        events += [Event(at_s, kind, f"{kind.capitalize()} {n}") for n, at_s in enumerate(times_s, 1)]
+        events += [Moment(at_s, kind, f"{kind.capitalize()} {n}") for n, at_s in enumerate(times_s, 1)]
     tested = np.concatenate(windows)
     return Course(
         patient, protocol, labels, tested[np.argsort(tested[:, 0])], np.concatenate(warnings), events
