@@ -26,11 +26,11 @@ from tests.commands import QUICK, records, stored_file
 from tests.models.planted import build, planted
 from tests.timelines import choose_rule
 
+pytestmark = pytest.mark.slow
 SLUGGISH = """
 import torch
 from torch import nn
 
-pytestmark = pytest.mark.slow
 SEARCH = {"learning_rate": {"low": 1e-5, "high": 0.3, "log": True}}
 
 
