@@ -25,7 +25,7 @@ from preictal_models.training.timing import seconds, time_features
 
 USUAL_STEPS = 320  # until a training loss has converged; 200 on a plain signal, 800 on a faint one
 PRETRAINING_STEPS = 640  # many people take longer to learn than one
-FEWEST_EPOCHS = 3  # convergence shows only when a whole epoch brings nothing
+FEWEST_EPOCHS = 5  # as on a long recording: convergence shows only when a whole epoch brings nothing
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
 FILE_S_PER_SAMPLE = 1e-8  # to hash, decode and store it; a slow disk takes longer
 TIMED_S = 60
