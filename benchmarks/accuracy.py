@@ -1,6 +1,6 @@
 """The models with one trial and with a search: detection on the real excerpts, and a faint simulated cohort.
 
-`python -m benchmarks.accuracy` takes over an hour of one core, and resumes. `PREICTAL_WORKSPACE` says where.
+`python -m benchmarks.accuracy` takes about two hours of one core, and resumes. `PREICTAL_WORKSPACE` says where.
 With `--table` it trains nothing, and prints what that workspace holds.
 """
 
@@ -24,7 +24,27 @@ REPORTED = {
 }
 # (data, model, trials, seeds, patients). Slow models have fewer seeds and patients; None is everyone.
 Cell = tuple[str, str, int, int, list[str] | None]
-CELLS: list[Cell] = []
+CELLS: list[Cell] = [
+    ("siena", "bandpower", 1, 3, None),
+    ("siena", "bandpower", TRIALS, 3, REPORTED["siena"]),
+    ("siena", "stgat", 1, 3, None),
+    ("siena", "stgat", TRIALS, 1, REPORTED["siena"]),
+    ("siena", "hgcn-tc-pf", 1, 1, None),
+    ("siena", "hgcn-tc-pf", TRIALS, 1, REPORTED["siena"]),
+    ("siena", "mb-dmgc-cwtffnet", 1, 1, None),
+    ("siena", "sts-hgcn-al", 1, 1, ["PN09", "PN12"]),
+    ("chbmit", "bandpower", 1, 3, None),
+    ("chbmit", "bandpower", TRIALS, 3, REPORTED["chbmit"]),
+    ("chbmit", "stgat", 1, 1, None),
+    ("chbmit", "hgcn-tc-pf", 1, 1, None),
+    ("chbmit", "mb-dmgc-cwtffnet", 1, 1, None),
+    ("chbmit", "mb-dmgc-cwtffnet", TRIALS, 1, ["chb20", "chb24"]),
+    ("chbmit", "sts-hgcn-al", 1, 1, None),
+    ("chbmit", "clep-sts-net", 1, 1, ["chb20"]),
+    ("sim1", "bandpower", TRIALS, 3, None),
+    ("sim1", "stgat", TRIALS, 1, None),
+    ("sim1", "hgcn-tc-pf", TRIALS, 1, None),
+]
 
 
 def run(data: str, model: str, trials: int, seeds: int, patients: list[str] | None) -> None:
