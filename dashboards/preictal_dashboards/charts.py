@@ -24,6 +24,8 @@ CLASSES = {
 }
 INK = "currentColor"  # the theme's text colour
 DASHED = {"color": GREY, "strokeDash": [4, 4], "strokeWidth": 1}
+LEGEND: Spec = {"orient": "top", "title": None, "labelLimit": 260, "symbolOpacity": 1}
+LEGEND["columns"] = {"expr": "width < 500 ? 2 : 0"}  # or a narrow screen cuts it off
 
 
 def layer(points: Sequence[Mapping[str, Any]], mark: str, style: Spec | None = None, **encoding: Any) -> Spec:
@@ -52,9 +54,7 @@ def category(field: str, order: Sequence[Any], title: str | None = None, **axis:
 
 def colour(field: str, colours: Mapping[str, str], legend: bool = True) -> Spec:
     scale = {"domain": list(colours), "range": list(colours.values())}
-    placed: Spec = {"orient": "top", "title": None, "labelLimit": 260, "symbolOpacity": 1}
-    placed["columns"] = {"expr": "width < 500 ? 2 : 0"}  # or a narrow screen cuts it off
-    return {"field": field, "type": "nominal", "scale": scale, "legend": placed if legend else None}
+    return {"field": field, "type": "nominal", "scale": scale, "legend": LEGEND if legend else None}
 
 
 def series(names: Sequence[str]) -> dict[str, str]:

@@ -8,6 +8,7 @@ from preictal.typed import AuditStep
 from preictal_dashboards import charts, data, text
 
 KINDS = {"leaks": charts.ORANGE, "honest": charts.BLUE, "control": charts.GREY}
+SHAPES = ["triangle-up", "square", "diamond", "cross"]  # of the blind baselines
 
 
 def draw() -> None:
@@ -69,15 +70,13 @@ def _ladder(steps: list[AuditStep]) -> None:
         charts.layer(means, "circle", {"size": 220, "opacity": 1}, x=x, y=y, color=colour),
         charts.layer(means, "text", words, x=x, y=y, text={"field": "auc", "format": ".2f"}),
         charts.layer(
-            floors, "tick", {"color": charts.RED, "size": 70, "thickness": 2, "opacity": 1}, x=x, y=y
-        ),
-        charts.layer(
             floors,
-            "text",
-            {"color": charts.RED, "align": "right", "dx": -40},
+            "point",
+            {"color": charts.RED, "filled": True, "size": 70, "opacity": 1, "xOffset": -11},
             x=x,
             y=y,
-            text={"field": "blind"},
+            shape={"field": "blind", "type": "nominal", "scale": {"range": SHAPES}, "legend": charts.LEGEND},
+            tooltip=charts.tips("blind", auc=".3f"),
         ),
         charts.reference("y", CHANCE),
         height=360,
