@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import READS
+from preictal.results.leaderboard.search_report import most_members, under_earlier_rules
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE
 from preictal.results.published.papers import PAPERS
+from preictal.results.stored.sweeps import StoredSweep
 from preictal.storage.records import Entry, Plan
 from preictal.typed import Group, Row
 from preictal.wording import counted
@@ -36,10 +38,10 @@ UNKNOWN = (
 
 
 def methods(
-    plan: Plan, entries: list[Entry], group: Group, rows: list[Row], patients: Mapping[str, Patient]
+    sweep: StoredSweep, entries: list[Entry], group: Group, rows: list[Row], patients: Mapping[str, Patient]
 ) -> str:
     """For one group: its rows, and the entry of each."""
-    protocol = entries[0].protocol
+    plan, protocol = sweep.plan, entries[0].protocol
     sentences = [
         _data(plan, entries[0], patients),
         _labels(protocol),
@@ -47,7 +49,7 @@ def methods(
         *(
             ["The predictions were made elsewhere, and scored without a split."]
             if group["external"]
-            else _training(plan, entries, rows)
+            else _training(sweep, entries, rows)
         ),
         _scores(protocol, group),
         f"Software: {', '.join(f'{name} {number}' for name, number in plan.versions.items())}."
@@ -98,19 +100,28 @@ def _labels(p: Protocol) -> str:
     )
 
 
-def _training(plan: Plan, entries: list[Entry], rows: list[Row]) -> list[str]:
+def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list[str]:
+    plan = sweep.plan
+    folds = [
+        fold for entry in entries for own in plan.seeds_of(entry) for fold in sweep.folds.get(own.key, [])
+    ]
     protocol, trials, seeds = entries[0].protocol, entries[0].trials, rows[0]["seeds"]
     named = [row["model"] + (f" ({row['own_settings']})" if row["own_settings"] else "") for row in rows]
     tuning = "No setting was searched."
     if trials > 1:
+        kept = (
+            f"Up to {most} of the best configurations were trained again on the whole training side, and their "
+            "probabilities averaged."
+            if (most := most_members(folds)) > 1
+            else "One configuration was selected, and trained again on the whole training side."
+        )
         tuning = (
             f"In each fold Optuna's {plan.sampler} sampler ran {trials} trials{', with pruning,' * plan.prune} "
-            "on validation data that was cut from the training side. Up to four of the best configurations were "
-            "trained again on the whole training side, and their probabilities averaged."
+            f"on validation data that was cut from the training side. {kept}"
             + " The smoothing length and the threshold were chosen on the same validation data."
             * (not protocol.leaks)
         )
-    earlier = any("0.2.0" in note for row in rows for note in row["notes"])
+    earlier = under_earlier_rules(folds)
     ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
     return [
         SPLITS[protocol.split],

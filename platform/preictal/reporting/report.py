@@ -79,7 +79,7 @@ class _Page:
             for entry, row in zip(own, rows, strict=True):
                 yield search_tables(entry, row["search"], len(row["seeds"])) if row["search"] else ""
             yield markup.heading("Methods")
-            yield f"<p>{escape(methods(self.plan, own, group, rows, self.patients))}</p>"
+            yield f"<p>{escape(methods(self.sweep, own, group, rows, self.patients))}</p>"
         yield markup.note(UNKNOWN)
         yield from self._audits(every)
         yield markup.heading(

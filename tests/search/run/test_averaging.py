@@ -167,3 +167,10 @@ def test_a_sweep_begun_under_earlier_rules_keeps_its_folds_and_its_space(cohort,
     notes = " ".join(preictal.leaderboard(workspace)["rows"][0]["notes"])
     assert "by the rules of 0.2.0: sim01 fold 0." in notes
     assert "trials that 0.2.0 ran: sim01 fold 1." in notes
+
+
+def test_the_methods_tell_of_the_ensembles_that_were_made(searched, tmp_path):
+    folder, *_ = searched
+    most = max(len(r.details["members"]) for r in records(folder).values() if r.kind == "refit")
+    preictal.report(tmp_path / "r.html", sweep="ten", workspace=folder)
+    assert f"Up to {most} of the best configurations" in (tmp_path / "r.html").read_text()

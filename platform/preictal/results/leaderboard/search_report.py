@@ -48,18 +48,30 @@ def search_report(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]
     }
 
 
+def most_members(folds: Sequence[FoldResult]) -> int:
+    """The configurations that the largest of these folds' ensembles averages."""
+    return max((len(_trials(fold)) for fold in folds), default=1)
+
+
+def under_earlier_rules(folds: Sequence[FoldResult]) -> list[FoldResult]:
+    return [fold for fold in _trained(folds) if fold.details.get("rules") != RULES]
+
+
+def _trained(folds: Sequence[FoldResult]) -> list[FoldResult]:
+    return [fold for fold in folds if "chosen_trial" in fold.details]  # external predictions are not
+
+
 def training_notes(folds: Sequence[FoldResult]) -> Iterator[str]:
     """What a row must say of how its folds were trained."""
-    if (most := max((len(_trials(fold)) for fold in folds), default=1)) > 1:
+    if (most := most_members(folds)) > 1:
         yield f"An ensemble: a fold averages the probabilities of up to {most} of its search's configurations."
     if idle := [fold for fold in folds if fold.details.get("learned_nothing")]:
         yield (
             f"Learned nothing in {len(idle)} of {counted(len(folds), 'fold')} ({_named(idle)}): "
             "the model cannot tell its own training windows apart."
         )
-    trained = [fold for fold in folds if "chosen_trial" in fold.details]  # external predictions are not
-    earlier = [fold for fold in trained if fold.details.get("rules") != RULES]
-    if earlier and len(earlier) == len(trained):
+    earlier = under_earlier_rules(folds)
+    if earlier and len(earlier) == len(_trained(folds)):
         yield (
             "Trained and chosen by the rules of 0.2.0, which often stopped a network too soon. "
             "To train it by the present rules, run the sweep under another --name."
