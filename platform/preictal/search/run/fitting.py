@@ -28,7 +28,7 @@ from preictal_models.windows import UNLABELLED, Array, Windows
 
 CURVE = "job/curve"
 # A long recording's windows are much alike, so a trial's epochs, and with them its batches, are kept small.
-TRIAL_EPOCH_WINDOWS = 1024
+TRIAL_EPOCH_WINDOWS = 512
 RECALLED_PER_CLASS = 128  # training windows that show whether anything was learned
 
 
