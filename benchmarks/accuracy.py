@@ -1,6 +1,6 @@
 """The models with one trial and with a search: detection on the real excerpts, and a faint simulated cohort.
 
-`python -m benchmarks.accuracy` takes about two hours of one core, and resumes. `PREICTAL_WORKSPACE` says where.
+`python -m benchmarks.accuracy` takes about six hours of one core, and resumes. `PREICTAL_WORKSPACE` says where.
 With `--table` it trains nothing, and prints what that workspace holds.
 """
 
@@ -32,18 +32,21 @@ CELLS: list[Cell] = [
     ("siena", "hgcn-tc-pf", 1, 1, None),
     ("siena", "hgcn-tc-pf", TRIALS, 1, REPORTED["siena"]),
     ("siena", "mb-dmgc-cwtffnet", 1, 1, None),
-    ("siena", "sts-hgcn-al", 1, 1, ["PN09", "PN12"]),
+    ("siena", "sts-hgcn-al", 1, 1, None),
+    ("siena", "clep-sts-net", 1, 1, None),
     ("chbmit", "bandpower", 1, 3, None),
     ("chbmit", "bandpower", TRIALS, 3, REPORTED["chbmit"]),
     ("chbmit", "stgat", 1, 1, None),
+    ("chbmit", "stgat", TRIALS, 1, REPORTED["chbmit"]),
     ("chbmit", "hgcn-tc-pf", 1, 1, None),
+    ("chbmit", "hgcn-tc-pf", TRIALS, 1, REPORTED["chbmit"]),
     ("chbmit", "mb-dmgc-cwtffnet", 1, 1, None),
     ("chbmit", "mb-dmgc-cwtffnet", TRIALS, 1, ["chb20", "chb24"]),
     ("chbmit", "sts-hgcn-al", 1, 1, None),
-    ("chbmit", "clep-sts-net", 1, 1, ["chb20"]),
+    ("chbmit", "clep-sts-net", 1, 1, None),
     ("sim1", "bandpower", TRIALS, 3, None),
-    ("sim1", "stgat", TRIALS, 1, None),
-    ("sim1", "hgcn-tc-pf", TRIALS, 1, None),
+    ("sim1", "stgat", TRIALS, 3, None),
+    ("sim1", "hgcn-tc-pf", TRIALS, 3, None),
 ]
 
 

@@ -19,6 +19,7 @@ PATIENT = {
     "rate_hz": 256,
     "hours_between": 9.5,
     "regular": True,
+    "seed": 1,
 }
 MODELS = ["bandpower", "hgcn-tc-pf", "mb-dmgc-cwtffnet"]
 PROTOCOL = {"base": "prospective", "preictal_overlap": 0.9}  # so that an epoch is hundreds of steps
