@@ -1,6 +1,6 @@
 """The models with one trial and with a search: detection on the real excerpts, and a faint simulated cohort.
 
-`python -m benchmarks.accuracy` takes about six hours of one core, and resumes. `PREICTAL_WORKSPACE` says where.
+`python -m benchmarks.accuracy` takes about seven hours of one core, and resumes. `PREICTAL_WORKSPACE` says where.
 With `--table` it trains nothing, and prints what that workspace holds.
 """
 
@@ -37,7 +37,7 @@ CELLS: list[Cell] = [
     ("chbmit", "bandpower", 1, 3, None),
     ("chbmit", "bandpower", TRIALS, 3, REPORTED["chbmit"]),
     ("chbmit", "stgat", 1, 1, None),
-    ("chbmit", "stgat", TRIALS, 1, REPORTED["chbmit"]),
+    ("chbmit", "stgat", TRIALS, 3, REPORTED["chbmit"]),
     ("chbmit", "hgcn-tc-pf", 1, 1, None),
     ("chbmit", "hgcn-tc-pf", TRIALS, 1, REPORTED["chbmit"]),
     ("chbmit", "mb-dmgc-cwtffnet", 1, 1, None),
