@@ -82,6 +82,7 @@ class Run:
     shared: Callable[[str, Callable[[], Arrays]], Arrays] = lambda key, compute: compute()
     checkpoints: Checkpoints | None = None
     epoch_windows: int | None = None  # the most that an epoch draws, afresh each time
+    batch_size: int | None = None  # used as it is; without one, the model's shrinks to suit its training set
 
 
 @dataclass(frozen=True)

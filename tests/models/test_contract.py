@@ -15,7 +15,7 @@ from preictal_models.base import CLASSES, Run, TrainingData
 from preictal_models.errors import Diverged, ModelError
 from preictal_models.space import Choice
 from preictal_models.training.neural import NeuralModel
-from preictal_models.training.timing import time_model
+from preictal_models.training.timing import time_inference, time_training
 from preictal_models.windows import Windows
 from tests.models.planted import TRIO, build, planted, same_arrays
 from tests.places import ROOT
@@ -190,5 +190,5 @@ def test_every_model_and_ablation_that_the_papers_report_has_its_name(shared):
 def test_timing_trains_the_model_and_gives_two_positive_figures(name):
     model = build(name)
     before = model.state()
-    assert min(time_model(model, Run(), batch=4)) > 0
+    assert min(time_training(model, Run(), batch=4), time_inference(model, "cpu", batch=4)) > 0
     assert not same_arrays(before, model.state())

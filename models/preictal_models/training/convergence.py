@@ -16,19 +16,25 @@ LEAST_FALL = 0.02  # as a share of the first step's loss; a smaller one does not
 LEAST_STEPS = ((0.9, 1200), (0.25, 400), (0.0, 200))
 
 
+def shrunk_batch(batch_size: int, balanced: int) -> int:
+    """For a training set of which one class-balanced draw has `balanced` windows."""
+    return min(batch_size, max(SMALLEST_BATCH, balanced // USUAL_EPOCH_STEPS))
+
+
 @dataclass(frozen=True)
 class Epoch:
-    windows: int
+    batch: int
     steps: int
 
     @classmethod
-    def of(cls, balanced: int, batch_size: int, max_epochs: int, most_windows: int | None = None) -> "Epoch":
-        """For a training set of which one class-balanced draw has `balanced` windows."""
-        windows = min(balanced, most_windows or balanced)
-        batch = min(batch_size, max(SMALLEST_BATCH, windows // USUAL_EPOCH_STEPS))
-        if max_epochs >= BRIEF_EPOCHS:
-            windows = max(windows, LEAST_EPOCH_STEPS * batch)
-        return cls(windows, max(1, round(windows / batch)))
+    def of(cls, balanced: int, batch: int, max_epochs: int, most_windows: int | None = None) -> "Epoch":
+        """The whole batches that come nearest to one class-balanced draw."""
+        steps = round(min(balanced, most_windows or balanced) / batch)
+        return cls(batch, max(steps, LEAST_EPOCH_STEPS if max_epochs >= BRIEF_EPOCHS else 1))
+
+    @property
+    def windows(self) -> int:
+        return self.batch * self.steps
 
 
 @dataclass

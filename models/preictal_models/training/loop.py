@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from preictal_models.base import Arrays, Run
 from preictal_models.errors import Diverged
-from preictal_models.training.convergence import Descent, Epoch
+from preictal_models.training.convergence import Descent, Epoch, shrunk_batch
 from preictal_models.training.devices import Precision, batches_of
 from preictal_models.training.objective import validation_figures
 from preictal_models.windows import Array, Windows
@@ -59,7 +59,7 @@ class Trainer:
         self.precision = Precision.of(model.device.type, model.params)
         self.scaler = self.precision.scaler()
         self.pieces = 1  # a batch is cut into this many when memory runs out
-        self.passes = self.epoch = 0
+        self.passes = self.epoch = self.batch_size = 0
         self.descent = Descent()
         self.weights = [p.detach() for p in model.network.parameters() if p.requires_grad]
         self.average = [weight.clone() for weight in self.weights]
@@ -117,7 +117,8 @@ class Trainer:
         rng = np.random.default_rng([self.model.seed, self.passes])
         torch.manual_seed(int(rng.integers(2**31)))
         drawn, run = train.balanced(rng), self.run
-        size = Epoch.of(len(drawn), self.model.params["batch_size"], run.max_epochs, run.epoch_windows)
+        self.batch_size = run.batch_size or shrunk_batch(self.model.params["batch_size"], len(drawn))
+        size = Epoch.of(len(drawn), self.batch_size, run.max_epochs, run.epoch_windows)
         while len(drawn) < size.windows:
             drawn = drawn.joined(train.balanced(rng))
         self.model.network.train()
@@ -139,7 +140,7 @@ class Trainer:
 
     def _end_epoch(self, loss: float, train: Windows, watched: Windows | None) -> bool:
         self.epoch += 1
-        figures = {"training_loss": loss, "steps": self.descent.steps}
+        figures = {"training_loss": loss, "steps": self.descent.steps, "batch_size": self.batch_size}
         if watched:
             self.model.calibrate(train, WATCHED_CALIBRATION)
             figures |= validation_figures(watched.labels, self.model.predict(watched))

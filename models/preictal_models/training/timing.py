@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from preictal_models.base import Model, Run, TrainingData
+from preictal_models.base import Model, Problem, Run, TrainingData
 from preictal_models.windows import Array, Feature, Windows
 
 ENOUGH_S = 0.4
@@ -31,27 +31,30 @@ class MemorySource:
         return self.cache[feature.key][rows]
 
 
-def time_model(model: Model, run: Run, batch: int = 32) -> tuple[float, float]:
-    """Milliseconds per window to train and to infer, on random input after warm-up. This trains `model`.
+def time_training(model: Model, run: Run, batch: int = 32) -> float:
+    """Milliseconds per window, on random input after warm-up. This trains `model`.
 
-    Training is one update of a network, or the whole fit of any other model, with features already cached.
-    Inference starts from the signal, so it includes the features.
+    It is one update of a network, or the whole fit of any other model, with features already cached.
     """
-    problem = model.problem
-    signal = 30 * np.random.default_rng(0).standard_normal((batch, len(problem.channels), problem.samples))
-    fresh = Windows.from_array(signal, np.arange(batch) % len(problem.classes))
-    cached = replace(fresh, source=MemorySource(signal))
-    train_s = seconds(model.training_step(TrainingData(cached), run), run.device)
-    infer_s = seconds(lambda: model.predict(fresh), run.device)
-    return 1000 * train_s / batch, 1000 * infer_s / batch
+    windows = noise_windows(model.problem, batch)
+    cached = replace(windows, source=MemorySource(windows.read()))
+    return 1000 * seconds(model.training_step(TrainingData(cached), run), run.device) / batch
+
+
+def time_inference(model: Model, device: str, batch: int = 32) -> float:
+    """Milliseconds per window of a trained model. It starts from the signal, so it includes the features."""
+    windows = noise_windows(model.problem, batch)
+    return 1000 * seconds(lambda: model.predict(windows), device) / batch
+
+
+def noise_windows(problem: Problem, count: int) -> Windows:
+    signal = 30 * np.random.default_rng(0).standard_normal((count, len(problem.channels), problem.samples))
+    return Windows.from_array(signal, np.arange(count) % len(problem.classes))
 
 
 def time_features(model: Model, batch: int = 32) -> float:
     """Milliseconds per window of scoring that go to features, which a sweep computes only once."""
-    problem = model.problem
-    source = MemorySource(
-        30 * np.random.default_rng(0).standard_normal((batch, len(problem.channels), problem.samples))
-    )
+    source = MemorySource(noise_windows(model.problem, batch).read())
     model.predict(replace(Windows.from_array(source.signal), source=source))
     return 1000 * sum(seconds(partial(f.compute, source.signal)) for f in source.asked.values()) / batch
 

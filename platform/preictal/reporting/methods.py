@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import READS
-from preictal.results.leaderboard.search_report import most_members, under_earlier_rules
+from preictal.results.leaderboard.search_report import by_rules, faults_of, most_members
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE
 from preictal.results.published.papers import PAPERS
 from preictal.results.stored.sweeps import StoredSweep
@@ -121,7 +121,8 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
             + " The smoothing length and the threshold were chosen on the same validation data."
             * (not protocol.leaks)
         )
-    earlier = under_earlier_rules(folds)
+    rules = by_rules(folds)
+    earlier, faults = 1 in rules, faults_of(2, rules.get(2, []))
     ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
     return [
         SPLITS[protocol.split],
@@ -136,6 +137,7 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
         f"Some folds follow Preictal 0.2.0's rules, which kept the best epoch and the best of {trials} trials."
         if earlier
         else tuning,
+        f"Some folds follow Preictal 0.3.0's rules, which {faults}." * bool(faults),
         f"The {'seeds were' if len(seeds) > 1 else 'seed was'} {', '.join(map(str, seeds))}.",
     ]
 

@@ -15,7 +15,8 @@ from preictal.storage.depot import digest
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
 FORMAT = 2
-RULES = 2  # of training and the search, in a record's details. One without it follows those of 0.2.0.
+RULES = 3  # of training and the search, in a record's details. One without it follows rules 1.
+EARLIER_RULES = {1: "0.2.0", 2: "0.3.0"}  # and the release that had them
 UNSEARCHED = "unsearched.parquet"  # a searched refit's test probabilities at the paper's settings
 
 

@@ -240,14 +240,14 @@ def test_fine_tuning_starts_from_pretraining_which_learns_its_temperature():
 
 
 def test_an_epoch_of_pretraining_is_bounded(monkeypatch):
-    monkeypatch.setattr(contrastive, "WINDOWS_PER_EPOCH", 6)
+    monkeypatch.setattr(contrastive, "WINDOWS_PER_EPOCH", 16)
     seen, loss = [], contrastive.contrastive_losses
     monkeypatch.setattr(
         contrastive, "contrastive_losses", lambda x, *rest: seen.append(len(x)) or loss(x, *rest)
     )
     ClepStsNet(PROBLEM).pretrain_on([noise(PROBLEM, 100)], Run(2))
     assert len(seen) == 2
-    assert max(seen) <= 6
+    assert max(seen) <= 16
 
 
 def test_who_a_window_is_from_tells_nothing_of_its_label_in_pretraining(monkeypatch):
@@ -260,7 +260,7 @@ def test_who_a_window_is_from_tells_nothing_of_its_label_in_pretraining(monkeypa
     pooled, seen = Windows.from_array(signal, labels), []
     loss = contrastive.Pretraining.batch_loss
     monkeypatch.setattr(contrastive.Pretraining, "batch_loss", lambda *own: seen.append(own) or loss(*own))
-    ClepStsNet(PROBLEM).pretrain_on([pooled[person == index] for index in range(3)], Run(1))
+    ClepStsNet(PROBLEM).pretrain_on([pooled[person == index] for index in range(3)], Run(1, batch_size=10))
     drawn = reduce(Windows.joined, [batch for _, batch in seen])
     assert np.bincount(2 * person[drawn.rows] + drawn.labels).tolist() == [10, 10, 15, 15]
     model = seen[0][0]

@@ -6,7 +6,7 @@ from torch import nn
 
 from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.errors import Diverged
-from preictal_models.training.convergence import Descent, Epoch
+from preictal_models.training.convergence import Descent, Epoch, shrunk_batch
 from preictal_models.training.loop import Trainer
 from preictal_models.training.neural import NeuralModel
 from preictal_models.training.objective import auc, validation_figures
@@ -157,15 +157,15 @@ def test_a_loss_that_still_falls_has_not_converged_and_patience_is_in_steps():
 @pytest.mark.parametrize(
     ("balanced", "max_epochs", "most", "expected"),
     [
-        (2, 50, None, (128, 8)),
-        (2, 3, None, (2, 1)),
-        (2048, 50, None, (2048, 32)),
-        (51_200, 50, None, (51_200, 400)),
-        (51_200, 50, 1024, (1024, 32)),
+        (2, 50, None, (16, 8)),
+        (2, 3, None, (16, 1)),
+        (2048, 50, None, (64, 32)),
+        (51_200, 50, None, (128, 400)),
+        (51_200, 50, 1024, (128, 8)),
     ],
 )
 def test_the_size_of_an_epoch(balanced, max_epochs, most, expected):
-    assert Epoch.of(balanced, 128, max_epochs, most) == Epoch(*expected)
+    assert Epoch.of(balanced, shrunk_batch(128, balanced), max_epochs, most) == Epoch(*expected)
 
 
 def test_the_weights_that_are_kept_are_the_average_that_favours_late_steps():
@@ -193,7 +193,7 @@ def test_each_epoch_draws_the_classes_equally_and_afresh():
         return model.batch_loss(batch)
 
     Trainer(model, Run(3), loss).fit(windows, None)
-    assert [np.bincount(batch.labels).tolist() for batch in seen] == [[4, 4]] * 3
+    assert [np.bincount(batch.labels).tolist() for batch in seen] == [[8, 8]] * 3
     assert len({row for batch in seen for row in batch.rows}) > 8
 
 

@@ -174,3 +174,15 @@ def test_the_methods_tell_of_the_ensembles_that_were_made(searched, tmp_path):
     most = max(len(r.details["members"]) for r in records(folder).values() if r.kind == "refit")
     preictal.report(tmp_path / "r.html", sweep="ten", workspace=folder)
     assert f"Up to {most} of the best configurations" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize(("trials", "noted"), [(1, False), (2, True)])
+def test_a_row_names_the_rules_of_the_last_release_where_they_differ(cohort, workspace, trials, noted):
+    fields = {"name": "old", "data": cohort, "protocol": QUICK, "models": "bandpower", "patients": "sim01"}
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("trial", "refit"):
+            patch.setattr(f"preictal.search.run.{module}.RULES", 2)
+        preictal.sweep(trials=trials, workspace=workspace, in_process=True, **fields)
+    notes = " ".join(preictal.leaderboard(workspace)["rows"][0]["notes"])
+    assert ("the rules of 0.3.0, which chose the alarm settings on validation data alone." in notes) == noted
+    assert ("0.3.0" in notes) == noted

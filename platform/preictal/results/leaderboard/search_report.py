@@ -15,7 +15,7 @@ from preictal.results.published.symbols import symbol
 from preictal.results.statistics import by_person, interval
 from preictal.results.stored.derived import Derived
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
-from preictal.storage.records import RULES, Entry
+from preictal.storage.records import EARLIER_RULES, RULES, Entry
 from preictal.typed import Gain, SearchReport, Setting
 from preictal.wording import counted
 
@@ -53,8 +53,16 @@ def most_members(folds: Sequence[FoldResult]) -> int:
     return max((len(_trials(fold)) for fold in folds), default=1)
 
 
-def under_earlier_rules(folds: Sequence[FoldResult]) -> list[FoldResult]:
-    return [fold for fold in _trained(folds) if fold.details.get("rules") != RULES]
+def by_rules(folds: Sequence[FoldResult]) -> dict[int, list[FoldResult]]:
+    """The folds that were trained here, under the number of the rules that they followed, oldest first."""
+    found = defaultdict(list)
+    for fold in _trained(folds):
+        found[fold.details.get("rules", 1)].append(fold)
+    return dict(sorted(found.items()))
+
+
+def release_of(rules: int) -> str:
+    return EARLIER_RULES.get(rules, "a later release")
 
 
 def _trained(folds: Sequence[FoldResult]) -> list[FoldResult]:
@@ -70,19 +78,47 @@ def training_notes(folds: Sequence[FoldResult]) -> Iterator[str]:
             f"Learned nothing in {len(idle)} of {counted(len(folds), 'fold')} ({_named(idle)}): "
             "the model cannot tell its own training windows apart."
         )
-    earlier = under_earlier_rules(folds)
-    if earlier and len(earlier) == len(_trained(folds)):
-        yield (
-            "Trained and chosen by the rules of 0.2.0, which often stopped a network too soon. "
-            "To train it by the present rules, run the sweep under another --name."
+    yield from _rules_notes(by_rules(folds))
+
+
+def _rules_notes(groups: dict[int, list[FoldResult]]) -> Iterator[str]:
+    earlier = {rules: folds for rules, folds in groups.items() if rules != RULES}
+    if len(groups) > 1:
+        named = (
+            f"Trained and chosen by the rules of {release_of(rules)}: {_named(folds, None)}."
+            for rules, folds in earlier.items()
         )
-    elif earlier:
-        yield (
-            f"Resumed after an upgrade. Trained and chosen by the rules of 0.2.0: {_named(earlier, None)}. "
-            "The other folds follow the present rules."
-        )
-    if mixed := [f for f in folds if any(own["rules"] != RULES for own in f.details.get("members", ()))]:
-        yield f"Trained by the present rules, but selected from trials that 0.2.0 ran: {_named(mixed, None)}."
+        rest = " The other folds follow the present rules." * (RULES in groups)
+        yield f"Resumed after an upgrade. {' '.join(named)}{rest}"
+    for rules, folds in groups.items():
+        if len(groups) == 1 and (faults := faults_of(rules, folds)):
+            yield (
+                f"Trained and chosen by the rules of {release_of(rules)}, which {faults}. "
+                "To train it by the present rules, run the sweep under another --name."
+            )
+        by = "the present rules" if rules == RULES else f"the rules of {release_of(rules)}"
+        for older in range(1, rules):
+            if mixed := _selected_under(folds, older):
+                yield f"Trained by {by}, but selected from trials that {release_of(older)} ran: {_named(mixed, None)}."
+
+
+def faults_of(rules: int, folds: Sequence[FoldResult]) -> str:
+    """What earlier rules did to these folds that the present ones do not. Empty if it made no difference."""
+    if rules != 2:
+        return "often stopped a network too soon" * (rules == 1)
+    network = any("batch_size" in fold.params for fold in folds)
+    searched = any(fold.details.get("chosen_trial") is not None for fold in folds)
+    faults = {
+        "let an artefact cost a network more": network,
+        "shrank a batch size that was given or searched": network,
+        "chose the alarm settings on validation data alone": searched,
+    }
+    return ", and ".join(fault for fault, applies in faults.items() if applies)
+
+
+def _selected_under(folds: Sequence[FoldResult], rules: int) -> list[FoldResult]:
+    """The folds with a member whose trial followed these rules."""
+    return [f for f in folds if any(member["rules"] == rules for member in f.details.get("members", ()))]
 
 
 def _named(folds: Sequence[FoldResult], most: int | None = MOST_NAMED) -> str:

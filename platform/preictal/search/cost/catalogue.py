@@ -10,7 +10,7 @@ from preictal.typed import Catalogue, ModelFacts, Speed
 from preictal_datasets.eeg.channels import DOUBLE_BANANA
 from preictal_models.base import Model, Problem, Run
 from preictal_models.registry import find, names
-from preictal_models.training.timing import time_model
+from preictal_models.training.timing import time_inference, time_training
 
 REFERENCE = Problem(DOUBLE_BANANA, 256.0, 1280)
 
@@ -35,9 +35,9 @@ def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> Catalogu
     return {"models": models}
 
 
-def timings(model: Model, threads: int = 1, gpu: bool = True) -> Speed:
+def timings(model: Model, threads: int = 1, gpu: bool = True, batch: int = 32) -> Speed:
     """As a trial would run: on a GPU where there is one, else on its own share of threads."""
     limit_threads(threads, type(model).__name__)
     device = device_for(model.uses_gpu and gpu, None)
-    train_ms, infer_ms = time_model(model, Run(device=device))
+    train_ms, infer_ms = time_training(model, Run(device=device), batch), time_inference(model, device)
     return {"train_ms_per_window": train_ms, "infer_ms_per_window": infer_ms, "device": device}

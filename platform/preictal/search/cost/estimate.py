@@ -4,13 +4,12 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import torch
 
 from preictal.accounting import mark_warnings
 from preictal.evaluation.cohort import Cohort
 from preictal.search.cost.catalogue import timings
-from preictal.search.cost.seconds import Cost, preprocessing_s
+from preictal.search.cost.seconds import Cost, batch_range, preprocessing_s
 from preictal.search.plan.entries import model_class
 from preictal.search.plan.model_input import ModelInput
 from preictal.search.plan.planning import Study, Work, plan_sweep
@@ -18,16 +17,17 @@ from preictal.search.plan.selection import MOST_MEMBERS
 from preictal.search.plan.sweepfile import Sweep
 from preictal.search.workers.machine import usable_cpus
 from preictal.storage.records import Entry
-from preictal.typed import DryRun, PlannedModel
+from preictal.typed import DryRun, PlannedModel, Speed
 from preictal_datasets.discover import open_dataset
 from preictal_models.base import Model, Run, TrainingData
-from preictal_models.training.convergence import USUAL_EPOCH_STEPS
-from preictal_models.training.timing import MemorySource
-from preictal_models.windows import Windows
+from preictal_models.training.neural import NeuralModel
+from preictal_models.training.timing import MemorySource, noise_windows, time_training
 
 START_S = 15.0  # for imports, Ray and MLflow
 WORKER_BYTES = 600_000_000  # Python, Ray and PyTorch before any data
 SAMPLE = 8
+ESTIMATOR_WINDOWS = 32  # that a model which is no network is fitted on, to time it
+LARGEST_TIMED_BATCH = 512  # so that a batch too large for the memory gets an estimate that says so
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
 
 
@@ -84,10 +84,10 @@ def _entry(
         return about
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
-    speed = timings(model, sweep.resources.threads, gpu=sweep.resources.gpus != 0)
-    memory_bytes, features = footprint(model, max(study.epoch_windows for study in studies))
+    speed, cost = _timed(model, entry, sweep, studies)
+    memory_bytes, features = footprint(model, entry, studies)
     patients = {patient.id: patient for patient in work.dataset.patients}
-    cohort, cost = Cohort(work.dataset, entry.protocol), Cost.of(model, speed, sweep)
+    cohort = Cohort(work.dataset, entry.protocol)
     filling_s = dict.fromkeys([*entry.folds, *work.plan.learned_from[entry.key]], 0.0)
     for name in filling_s:
         patient, windows = patients[name], len(cohort.table(name).label)
@@ -101,7 +101,7 @@ def _entry(
 
     def times_s(own: Cost) -> tuple[float, float]:
         longest_s = max(filling_s[study.tests[0][0]] + own.span_s(study) for study in studies)
-        return sum(filling_s.values()) + own.total_s(entry, studies), longest_s
+        return sum(filling_s.values()) + own.total_s(studies), longest_s
 
     about["worker_s"], about["longest_study_s"] = times_s(cost)
     about["worker_s_at_most"], about["longest_study_s_at_most"] = times_s(replace(cost, whole=True))
@@ -110,11 +110,21 @@ def _entry(
     return {**about, **speed, "memory_bytes": memory_bytes}
 
 
-def footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
+def _timed(model: Model, entry: Entry, sweep: Sweep, studies: list[Study]) -> tuple[Speed, Cost]:
+    """A network is timed at the smallest and the largest batch that it will use. The speed is the latter's."""
+    used = batch_range(entry, studies) if isinstance(model, NeuralModel) else (ESTIMATOR_WINDOWS,) * 2
+    smallest, largest = (min(batch, LARGEST_TIMED_BATCH) for batch in used)
+    speed = timings(model, sweep.resources.threads, sweep.resources.gpus != 0, largest)
+    train_ms = {largest: speed["train_ms_per_window"]}
+    if smallest < largest:
+        train_ms[smallest] = time_training(model, Run(device=speed["device"]), smallest)
+    return speed, Cost.of(model, entry, sweep, train_ms, speed["infer_ms_per_window"])
+
+
+def footprint(model: Model, entry: Entry, studies: list[Study]) -> tuple[int, dict[str, int]]:
     """A worker's memory, from what a small batch keeps for its backward pass; and each feature's size."""
-    shape = (SAMPLE, len(model.problem.channels), model.problem.samples)
-    source = MemorySource(30 * np.random.default_rng(0).standard_normal(shape))
-    windows = Windows.from_array(source.signal, np.arange(SAMPLE) % len(model.problem.classes))
+    windows = noise_windows(model.problem, SAMPLE)
+    source = MemorySource(windows.read())
     step = model.training_step(TrainingData(replace(windows, source=source)), Run())
     kept: dict[int, int] = {}
 
@@ -125,7 +135,7 @@ def footprint(model: Model, epoch_windows: int) -> tuple[int, dict[str, int]]:
 
     with torch.autograd.graph.saved_tensors_hooks(note, lambda tensor: tensor):
         step()
-    batch = min(model.params.get("batch_size", SAMPLE), max(2 * SAMPLE, epoch_windows // USUAL_EPOCH_STEPS))
+    batch = batch_range(entry, studies)[1] if isinstance(model, NeuralModel) else SAMPLE
     # Gradients of the activations add about half; a weight comes with its gradient, Adam's state and a copy.
     memory = WORKER_BYTES + 1.5 * sum(kept.values()) * batch / SAMPLE + 20 * model.parameter_count()
     return round(memory), {key: values.nbytes // SAMPLE for key, values in source.cache.items()}

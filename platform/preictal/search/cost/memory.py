@@ -40,4 +40,4 @@ def _estimate(work: Work, entry: Entry) -> int:
         return USUAL_BYTES
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
-    return max(USUAL_BYTES, footprint(model, max(study.epoch_windows for study in studies))[0])
+    return max(USUAL_BYTES, footprint(model, entry, studies)[0])

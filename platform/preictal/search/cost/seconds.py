@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
+from statistics import fmean
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from preictal.search.plan.entries import model_class
 from preictal.search.plan.planning import Study
 from preictal.search.plan.selection import MOST_MEMBERS
 from preictal.search.plan.sweepfile import Sweep
-from preictal.search.run.fitting import RECALLED_PER_CLASS, TRIAL_EPOCH_WINDOWS
+from preictal.search.run.batching import trial_epoch_windows, used_batch
+from preictal.search.run.fitting import RECALLED_PER_CLASS
 from preictal.storage.records import Entry
-from preictal.typed import Speed
 from preictal_datasets.signal.preprocessing import Preprocessing, Stream
 from preictal_datasets.timeline import Patient
 from preictal_models.base import Model
@@ -29,6 +30,7 @@ FEWEST_EPOCHS = 5  # as on a long recording: convergence shows only when a whole
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
 FILE_S_PER_SAMPLE = 1e-8  # to hash, decode and store it; a slow disk takes longer
 TIMED_S = 60
+RANGE_POINTS = 5  # that stand for a searched range of batch sizes
 
 
 def preprocessing_s(patient: Patient, settings: Preprocessing) -> float:
@@ -45,26 +47,50 @@ def _preprocessing_share(settings: Preprocessing, rate_hz: float) -> float:
     return (seconds(lambda: stream.push(samples)) + FILE_S_PER_SAMPLE * samples.size) / TIMED_S
 
 
+def batches(entry: Entry, balanced: int, pretraining: bool = False) -> list[int]:
+    """The first trial's batch, then a fair sample of the others'. Only for a network."""
+    first, axis = entry.params["batch_size"], entry.search.get("batch_size") if entry.trials > 1 else None
+    if axis is None:
+        others = [first]
+    elif "choices" in axis:
+        others = axis["choices"]
+    else:
+        spaced = np.geomspace if axis["log"] else np.linspace
+        others = spaced(axis["low"], axis["high"], RANGE_POINTS).round().tolist()
+    return [used_batch(entry, size, balanced, pretraining) for size in (first, *others)]
+
+
+def batch_range(entry: Entry, studies: list[Study]) -> tuple[int, int]:
+    """The smallest and the largest batch that any of a network's jobs trains at."""
+    sizes = [size for study in studies for size in batches(entry, study.epoch_windows)]
+    each = max(study.epoch_windows for study in studies)
+    if people := max(len(study.pretraining_cases) for study in studies):
+        sizes += batches(entry, min(WINDOWS_PER_EPOCH, people * each), pretraining=True)
+    return min(sizes), max(sizes)
+
+
 @dataclass(frozen=True)
 class Cost:
     """Of one model. Pruning saves too little to count."""
 
     model: Model
+    entry: Entry
     sweep: Sweep
-    train_s: float  # this and the next two are per window
+    train_s: dict[int, float]  # at each batch that was timed; this and the next two are per window
     feature_s: float
     score_s: float  # once its features are cached
     whole: bool = False  # every fit runs all its epochs
 
     @classmethod
-    def of(cls, model: Model, speed: Speed, sweep: Sweep) -> "Cost":
-        train_s, infer_s = speed["train_ms_per_window"] / 1000, speed["infer_ms_per_window"] / 1000
-        feature_s = time_features(model) / 1000
-        return cls(model, sweep, train_s, feature_s, max(0.0, infer_s - feature_s))
+    def of(
+        cls, model: Model, entry: Entry, sweep: Sweep, train_ms: dict[int, float], infer_ms: float
+    ) -> "Cost":
+        train_s, feature_s = {batch: ms / 1000 for batch, ms in train_ms.items()}, time_features(model) / 1000
+        return cls(model, entry, sweep, train_s, feature_s, max(0.0, infer_ms / 1000 - feature_s))
 
-    def total_s(self, entry: Entry, studies: list[Study]) -> float:
+    def total_s(self, studies: list[Study]) -> float:
         fits_s = sum(study.trials * self._trial_s(study) + self._refit_s(study) for study in studies)
-        return fits_s + self._pretrainings_s(entry, studies)
+        return fits_s + self._pretrainings_s(self.entry, studies)
 
     def span_s(self, study: Study) -> float:
         """From a study's start to its end, however many workers there are."""
@@ -74,33 +100,47 @@ class Cost:
 
     def _trial_s(self, study: Study) -> float:
         watched = min(study.validation_windows, WATCHED_PER_CLASS * len(study.problem.classes))
-        fit_s = self._fit_s(study.epoch_windows, TRIAL_EPOCH_WINDOWS, watched + WATCHED_CALIBRATION)
+        fit_s = self._fit_s("trial", study.epoch_windows, study.trials, watched + WATCHED_CALIBRATION)
         return fit_s + study.validation_windows * self.score_s + OVERHEAD_S
 
     def _refit_s(self, study: Study) -> float:
         members = min(max(study.trials, 1), MOST_MEMBERS)
         scorings = members + (members > 1)  # the paper's settings once more, for the report
         return (
-            members * self._fit_s(study.epoch_windows)
+            members * self._fit_s("refit", study.epoch_windows, members)
             + scorings * study.test_windows * self.score_s
             + OVERHEAD_S
         )
 
-    def _fit_s(
-        self, balanced: int, most: int | None = None, watched: int = 0, steps: int = USUAL_STEPS
-    ) -> float:
+    def _fit_s(self, kind: str, balanced: int, fits: int, watched: int = 0) -> float:
+        """The mean of so many fits, of which the first is at the paper's settings."""
         recalled = min(balanced, RECALLED_PER_CLASS * len(self.model.problem.classes))
         if not isinstance(self.model, NeuralModel):
-            return balanced * self.train_s + recalled * self.score_s
-        allowed = self.sweep.max_epochs
-        epoch = Epoch.of(balanced, self.model.params["batch_size"], allowed, most)
-        epochs = allowed if self.whole else min(allowed, max(FEWEST_EPOCHS, math.ceil(steps / epoch.steps)))
-        scored = epochs * watched + recalled + min(balanced, CALIBRATION_WINDOWS)
-        return epochs * epoch.windows * self.train_s + scored * self.score_s
+            return balanced * max(self.train_s.values()) + recalled * self.score_s
+        allowed, steps = self.sweep.max_epochs, PRETRAINING_STEPS if kind == "pretraining" else USUAL_STEPS
+
+        def at_s(batch: int) -> float:
+            epoch = Epoch.of(
+                balanced, batch, allowed, trial_epoch_windows(batch) if kind == "trial" else None
+            )
+            epochs = (
+                allowed if self.whole else min(allowed, max(FEWEST_EPOCHS, math.ceil(steps / epoch.steps)))
+            )
+            scored = epochs * watched + recalled + min(balanced, CALIBRATION_WINDOWS)
+            return epochs * epoch.steps * self._step_s(batch) + scored * self.score_s
+
+        first_s, *others_s = map(at_s, batches(self.entry, balanced, kind == "pretraining"))
+        return (first_s + max(fits - 1, 0) * fmean(others_s)) / max(fits, 1)
+
+    def _step_s(self, batch: int) -> float:
+        """A step has a fixed cost, which on a GPU is most of it, and one for each window."""
+        timed = sorted(self.train_s)
+        between_s = float(np.interp(batch, timed, [size * self.train_s[size] for size in timed]))
+        return between_s * max(1, batch / timed[-1])
 
     def _pretraining_s(self, cases: tuple[str, ...], windows_each: int) -> float:
         windows = min(WINDOWS_PER_EPOCH, len(cases) * windows_each)
-        return self._fit_s(windows, steps=PRETRAINING_STEPS) if cases else 0.0
+        return self._fit_s("pretraining", windows, self.entry.trials) if cases else 0.0
 
     def _pretrainings_s(self, entry: Entry, studies: list[Study]) -> float:
         """The paper's for each person, and for each group every rival's that its studies can ask for."""

@@ -14,6 +14,7 @@ from preictal.errors import WorkError
 from preictal.evaluation.cohort import Fold, Side
 from preictal.search.plan.entries import model_class
 from preictal.search.plan.model_input import ModelInput
+from preictal.search.run.batching import is_batch_stated, trial_epoch_windows, used_batch
 from preictal.search.run.devices import device_for
 from preictal.search.run.jobs import Context, Job, Member
 from preictal.search.run.sampling import pruner
@@ -27,8 +28,6 @@ from preictal_models.training.objective import learned_nothing
 from preictal_models.windows import UNLABELLED, Array, Windows
 
 CURVE = "job/curve"
-# A long recording's windows are much alike, so a trial's epochs, and with them its batches, are kept small.
-TRIAL_EPOCH_WINDOWS = 512
 RECALLED_PER_CLASS = 128  # training windows that show whether anything was learned
 
 
@@ -71,8 +70,16 @@ class Fitting:
         return windows[windows.labels != UNLABELLED]
 
     def run(self) -> Run:
-        most = TRIAL_EPOCH_WINDOWS if self.job.kind == "trial" else None
-        return Run(self.context.plan.max_epochs, self.device, self._report, self._shared, self, most)
+        run = Run(self.context.plan.max_epochs, self.device, self._report, self._shared, self)
+        if not isinstance(asked := self.model.params.get("batch_size"), int):
+            return run
+        if self.job.kind == "pretraining":  # on other people, so this fold's size has no say
+            return replace(run, batch_size=asked if is_batch_stated(self.entry) else None)
+        labels = self.cohort.labels(self.fold.train)
+        counts = np.unique(labels[labels >= 0], return_counts=True)[1].tolist()
+        batch = used_batch(self.entry, asked, min(counts, default=0) * len(counts))
+        most = trial_epoch_windows(batch) if self.job.kind == "trial" else None
+        return replace(run, batch_size=batch, epoch_windows=most)
 
     def fit(self, train: Side, validation: Side | None) -> Fitted:
         protocol, windows = self.entry.protocol, self.source.windows(train)
