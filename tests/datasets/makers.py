@@ -1,7 +1,8 @@
 """One recording in each maker's format: by a public writer where there is one, else byte by byte."""
 
+import ctypes
 import struct
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 
 import mne
 import numpy as np
@@ -132,12 +133,12 @@ def nihon_kohden(stem, labels, uv, marks=(), start=START, segments=(), code_page
     return stem.with_suffix(".EEG")
 
 
-def neuroscan(stem, labels, uv, marks=(), start=START):
-    samples = uv.T.astype("<i2").tobytes()
+def neuroscan(stem, labels, uv, marks=(), start=START, bits=16, counted=None, trailer=b"", steps_per_uv=1):
+    samples = (uv.T * steps_per_uv).astype(f"<i{bits // 8}").tobytes() + trailer
     fields = {0: b"Version 3.0", 225: f"{start:%m/%d/%y}".encode(), 235: f"{start:%H:%M:%S}".encode()}
     fields |= {370: struct.pack("<H", len(labels)), 376: struct.pack("<H", RATE_HZ)}
     fields |= {
-        864: struct.pack("<i", uv.shape[1]),
+        864: struct.pack("<i", uv.shape[1] if counted is None else counted),
         886: struct.pack("<i", 900 + 75 * len(labels) + len(samples)),
     }
     electrodes = b"".join(
@@ -147,7 +148,7 @@ def neuroscan(stem, labels, uv, marks=(), start=START):
                 0: x.encode(),
                 19: struct.pack("<2f", n, n * n),
                 59: struct.pack("<f", 204.8),
-                71: struct.pack("<f", 1),
+                71: struct.pack("<f", 1 / steps_per_uv),
             },
         )
         for n, x in enumerate(labels)
@@ -158,13 +159,26 @@ def neuroscan(stem, labels, uv, marks=(), start=START):
     return stem.with_suffix(".cnt")
 
 
-def ant(stem, labels, uv, marks=(), start=START):
+def ant(stem, labels, uv, marks=(), start=START, segments=()):
     from antio.libeep import pyeep
 
+    def day(time):
+        return (time - datetime(1899, 12, 30)) / timedelta(days=1)
+
+    if segments:
+        stops = [*(at for at, _ in segments[1:]), uv.shape[1]]
+        lines = [
+            f"{day(time):.19e} 0.0e+000 {stop - at}" for (at, time), stop in zip(segments, stops, strict=True)
+        ]
+        stem.with_suffix(".seg").write_text("\r\n".join([f"NumberSegments= {len(lines) + 1:6}", *lines, ""]))
     channels = pyeep.create_channel_info()
     for label in labels:
         pyeep.add_channel(channels, label, "ref", "uV")
     handle = pyeep.write_cnt(str(stem.with_suffix(".cnt")), RATE_HZ, channels, 0)
+    libeep = ctypes.CDLL(pyeep.__file__)  # antio does not wrap what writes the start
+    about = libeep.libeep_create_recinfo()
+    libeep.libeep_set_start_date_and_fraction(about, ctypes.c_double(day(start)), ctypes.c_double(0))
+    libeep.libeep_add_recording_info(handle, about)
     pyeep.add_samples(handle, uv.T.ravel().tolist(), len(labels))
     pyeep.close(handle)
     return stem.with_suffix(".cnt")

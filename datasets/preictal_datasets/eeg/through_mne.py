@@ -21,7 +21,7 @@ from preictal_datasets.io import limits, storage
 from preictal_datasets.io.text import impostor
 
 _SKIP = "BAD_ACQ_SKIP"  # MNE's mark for a stretch that was not recorded
-_JOINS = ("New Segment", "boundary", "BAD boundary")
+_JOINS = ("New Segment", "boundary", "BAD boundary", "BAD_disconnection", "Amplifier reconnected")
 _CONTACTS = ("seeg", "ecog", "dbs")
 _CLOCK_JITTER_S = 1.5  # some formats stamp whole seconds
 _LOST_MARKS = {
@@ -37,6 +37,7 @@ class _Opened:
     rows: list[int]  # MNE's channel for each of the header's labels
     doubts: list[str]
     warned: str
+    notes: list[str]
 
 
 @contextmanager
@@ -59,19 +60,22 @@ def _open(location: str) -> _Opened:
     with storage.open_binary(location) as file:
         if cause := impostor(head := file.read(256)):
             raise DataError(f"{location}: {cause}")
+    notes: list[str] = []
     with _naming(location) as caught:
-        raw = vendors.open_raw(Path(location), head)
+        raw = vendors.open_raw(Path(location), head, notes)
     if raw.info["nchan"] > limits.MAX_SIGNALS or not 0 < raw.info["sfreq"] <= limits.MAX_RATE_HZ:
         raise DataError(
             f"{location}: is past the limit of {limits.MAX_SIGNALS} signals or {limits.MAX_RATE_HZ} Hz"
         )
+    with _naming(location):
+        vendors.check_all_is_read(Path(location), raw)
     kinds = raw.get_channel_types()
     if location.lower().endswith(".eeg"):  # MNE guesses from the letters of a name, and takes CZ for no EEG
         kinds = ["eeg"] * len(kinds)
     others = [row for row, kind in enumerate(kinds) if kind not in ("eeg", *_CONTACTS)]
     rows = [*(row for row in range(len(kinds)) if row not in others), *others]
     doubts = [f"of type {kinds[row]}, by its file" for row in others]
-    return _Opened(raw, rows, doubts, "\n".join(str(warning.message) for warning in caught))
+    return _Opened(raw, rows, doubts, "\n".join(str(warning.message) for warning in caught), notes)
 
 
 def _annotations(raw: Any) -> list[Annotation]:
@@ -88,7 +92,7 @@ def _pauses_s(location: str, raw: Any, notes: list[str]) -> dict[int, float]:
     rate_hz, timed = float(raw.info["sfreq"]), set()
     pauses_s: dict[int, float] = {}
     with _naming(location):
-        stamps = vendors.stamps(Path(location), rate_hz)
+        stamps = vendors.stamps(Path(location), raw, notes)
     for (first, began_s), (sample, at_s) in pairwise(stamps):
         pause_s = at_s - began_s - (sample - first) / rate_hz
         if -_CLOCK_JITTER_S < pause_s < limits.MAX_FILE_S and sample < raw.n_times:
@@ -142,6 +146,7 @@ def read_header(location: str) -> Header:
     raw, rate_hz, date = opened.raw, float(opened.raw.info["sfreq"]), opened.raw.info["meas_date"]
     notes = [note for warning, note in _LOST_MARKS.items() if re.search(warning, opened.warned)][:1]
     marks_lost = bool(notes)
+    notes += opened.notes
     if re.search("Limited .* annotation", opened.warned):
         notes.append("has marks that reach past its samples, and are cut short")
     if "Default channel names" in opened.warned:

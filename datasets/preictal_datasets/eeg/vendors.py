@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from preictal_datasets.eeg import neuroscan
 from preictal_datasets.eeg.wording import respelt
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import limits, storage
@@ -18,7 +19,12 @@ from preictal_datasets.io import limits, storage
 Stamps = list[tuple[int, float]]  # a sample, and the time in seconds at which it was taken
 
 _NIHON_KOHDEN = (b"EEG-", b"QI-", b"DAE-")
+_ANT = (b"RIFF", b"RF64")
+_UNFIT_SEGMENTS = (
+    "has a .seg file that does not fit it, so its pauses are unknown; restore that, or export it as EDF"
+)
 _DAY_S = 86400
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 
 
 def _need(module: str, kind: str) -> None:
@@ -106,9 +112,26 @@ def _open_persyst(path: Path) -> Any:
     return raw.set_meas_date(_persyst_start(patient))
 
 
+def _ant_segments(path: Path) -> list[tuple[float, int]]:
+    """The start and the samples of each segment but the first. A line gives a day, a fraction of a second, a count."""
+    table = next(filter(Path.is_file, (path.with_suffix(".seg"), path.with_suffix(".SEG"))), None)
+    if table is None:
+        return []
+    heading, *lines = [line.strip() for line in _lines(table) if line.strip()] or [""]
+    with suppress(ValueError, OverflowError):
+        segments = [
+            (round(float(day) * _DAY_S) + float(fraction_s), int(samples))
+            for day, fraction_s, samples in map(str.split, lines)
+        ]
+        if re.fullmatch(rf"NumberSegments=\s*{len(lines) + 1}", heading):
+            return segments
+    raise DataError(_UNFIT_SEGMENTS)
+
+
 def _open_ant(path: Path) -> Any:
     from mne.io import read_raw_ant
 
+    _ant_segments(path)  # antio ends the whole process on a damaged .seg file
     # antio 0.7 ends the whole process on a file without a date of birth, so the patient's details stay unread.
     parser: Any = import_module("antio.parser")
     read_subject_info, parser.read_subject_info = parser.read_subject_info, lambda *_, **__: ("", "", 0, None)
@@ -118,7 +141,7 @@ def _open_ant(path: Path) -> Any:
         parser.read_subject_info = read_subject_info
 
 
-def open_raw(path: Path, head: bytes) -> Any:
+def open_raw(path: Path, head: bytes, notes: list[str]) -> Any:
     """MNE's lazy view of a file. Its warnings are let through, as some tell of marks that it dropped."""
     from mne import io
 
@@ -133,11 +156,11 @@ def open_raw(path: Path, head: bytes) -> Any:
         return io.read_raw_nihon(path, encoding="latin-1", verbose="warning")  # no mark fails to decode
     if kind == ".data":
         return io.read_raw_nicolet(path, "eeg", verbose="warning")
-    if kind == ".cnt" and head.startswith((b"RIFF", b"RF64")):
+    if kind == ".cnt" and head.startswith(_ANT):
         _need("antio", "ANT Neuro's CNT")
         return _open_ant(path)
     if kind == ".cnt":
-        raw = io.read_raw_cnt(path, verbose="warning")
+        raw = io.read_raw_cnt(path, **neuroscan.reading_options(path, notes), verbose="warning")
         if date := raw.info["meas_date"]:  # MNE takes the file's clock for this machine's
             raw.set_meas_date(date.astimezone().replace(tzinfo=date.tzinfo))
         return raw
@@ -185,9 +208,39 @@ def _nihon_kohden_stamps(path: Path, rate_hz: float) -> Iterator[tuple[int, floa
             sample += int(int.from_bytes(read(block + 0x1C, 4), "little") * rate_hz // 10)
 
 
-def stamps(path: Path, rate_hz: float) -> Stamps:
+def _ant_stamps(path: Path, raw: Any, notes: list[str]) -> Stamps:
+    found, sample = [], int(raw.n_times)
+    for began_s, samples in reversed(_ant_segments(path)):
+        sample -= samples
+        found.append((sample, began_s))
+    if found and sample < 0:
+        raise DataError(_UNFIT_SEGMENTS)
+    if began := raw.info["meas_date"]:
+        found.append((0, (began - _SPREADSHEET_EPOCH).total_seconds()))
+    elif found:
+        notes.append("has no start time, so its first pause is of unknown length and is read as none")
+    return sorted(found)
+
+
+def check_all_is_read(path: Path, raw: Any) -> None:
+    """Of a layout that it does not know, MNE may return a small part without a warning."""
+    nihon_kohden = path.suffix.lower() == ".eeg"
+    # Other formats may hold samples as text, or much besides them.
+    sample_bytes, other_bytes = (4, 2**14) if nihon_kohden else (32, 2**24)
+    size, signals = sum(Path(name).stat().st_size for name in raw.filenames), raw.info["nchan"]
+    if size > sample_bytes * (signals + 1) * int(raw.n_times) + other_bytes:
+        layout = "an EEG-1200A's extended layout" if nihon_kohden else "a layout that MNE does not know"
+        raise DataError(
+            f"has {size:,} bytes, of which MNE reads only {raw.n_times / raw.info['sfreq']:g} s of "
+            f"{signals} signal{'s' * (signals > 1)}, as with {layout}; export it as EDF"
+        )
+
+
+def stamps(path: Path, raw: Any, notes: list[str]) -> Stamps:
     """The samples whose time of taking the file gives."""
-    kind = path.suffix.lower()
+    kind, rate_hz = path.suffix.lower(), float(raw.info["sfreq"])
+    if kind == ".cnt":
+        return _ant_stamps(path, raw, notes)
     if kind in (".vhdr", ".ahdr"):
         return sorted(_brainvision_stamps(path))
     if kind == ".lay":

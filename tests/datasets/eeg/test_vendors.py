@@ -49,7 +49,7 @@ def test_each_makers_format_gives_the_same_recording(tmp_path, stem, kind):
     (patient,) = dataset.patients
     assert (patient.files, patient.channels) == ((f"p/{path.name}",), ("FP1", "CZ", "T7"))
     assert timeline_of(patient) == ([(0, 30, 0)], [pytest.approx((5, 12), abs=0.011)])
-    assert kind == "ant" or kind.startswith("eeglab") or patient.recordings[0].started_at == START
+    assert kind.startswith("eeglab") or patient.recordings[0].started_at == START
     assert "left out" not in (notes_of(dataset) + notes_of(patient)).lower()
     np.testing.assert_allclose(signal_of(dataset), uv[:3], atol=0.1)
 
@@ -80,6 +80,68 @@ def test_a_pause_that_a_file_times_is_a_gap(tmp_path, stem, kind):
     assert timeline_of(dataset.patients[0]) == ([(0, 10, 0), (7210, 20, 0)], [(7215, 7222)])
     assert "joins" not in notes_of(dataset.patients[0])
     np.testing.assert_allclose(signal_of(dataset, 1), uv[:3, 1000:], atol=0.1)
+
+
+def test_ants_pauses_are_timed_by_its_seg_file(tmp_path, stem):
+    uv, resumed = noise(0, 4), [(700, START + timedelta(seconds=607)), (1800, START + timedelta(hours=2))]
+    makers.ant(stem, LABELS, uv, segments=resumed)
+    write_seizures(tmp_path, "p/a,20,25")
+    dataset = open_dataset(tmp_path)
+    assert timeline_of(dataset.patients[0]) == ([(0, 7, 0), (607, 11, 0), (7200, 12, 0)], [(7202, 7207)])
+    np.testing.assert_allclose(signal_of(dataset, 1), uv[:3, 700:1800], atol=0.1)
+    for damaged in ("", "NumberSegments= 3\n4.5e4 0 700", "NumberSegments= 2\n4.5e4 0 9000", "x=2\nnan 0 9"):
+        stem.with_suffix(".seg").write_text(damaged)
+        with pytest.raises(DataError, match=r"has a \.seg file that does not fit"):
+            open_dataset(tmp_path)
+
+
+@pytest.mark.parametrize("counted", [3000, 0, -732, 1, 1500, 2900, 6000 + 7])
+@pytest.mark.parametrize(
+    ("bits", "steps_per_uv", "channels"), [(16, 1, 3), (16, 10, 4), (32, 1, 3), (32, 1000, 4)]
+)
+def test_neuroscans_sample_width_is_found_whatever_its_header_counts(
+    tmp_path, stem, counted, bits, steps_per_uv, channels
+):
+    uv = noise(0, channels) + 200
+    makers.neuroscan(stem, LABELS[:channels], uv, bits=bits, counted=counted, steps_per_uv=steps_per_uv)
+    dataset = open_dataset(tmp_path)
+    np.testing.assert_allclose(signal_of(dataset), uv[:3], atol=0.1)
+    assert (f"read as {bits}-bit" in notes_of(dataset.patients[0])) == (counted != 3000)
+
+
+@pytest.mark.parametrize("bits", [16, 32])
+@pytest.mark.parametrize("trailer", [bytes(999), np.random.default_rng(0).bytes(999)], ids=["zeros", "other"])
+def test_what_follows_neuroscans_samples_is_not_signal(tmp_path, stem, bits, trailer):
+    makers.neuroscan(stem, LABELS, noise(0, 4), bits=bits, trailer=trailer)
+    dataset = open_dataset(tmp_path)
+    np.testing.assert_allclose(signal_of(dataset), noise(0, 4)[:3], atol=0.1)
+    assert "999 bytes after its last sample" in notes_of(dataset.patients[0])
+
+
+def test_a_neuroscan_file_that_cannot_be_read_gets_advice_that_can_be_followed(tmp_path, stem):
+    path = makers.neuroscan(stem, LABELS, np.zeros((4, 3000)), counted=0)
+    with pytest.raises(DataError, match="16 or 32 bits; export it as EDF"):
+        open_dataset(tmp_path)
+    path.write_bytes(path.read_bytes()[:9000])
+    with pytest.raises(DataError, match=r"is cut short.*export it as EDF"):
+        open_dataset(tmp_path)
+
+
+def test_a_file_far_larger_than_what_is_read_of_it_is_refused(tmp_path, stem):
+    """An EEG-1200A leaves a stub in the old layout, and points to its channels from 0x3EE."""
+    path = makers.nihon_kohden(stem, LABELS[:1], noise(0, 1, 1))
+    stub = bytearray(path.read_bytes().replace(b"EEG-1100A", b"EEG-1200A"))
+    stub[0x3EE:0x3F2] = len(stub).to_bytes(4, "little")
+    path.write_bytes(stub + noise(0, 4).astype("<i2").tobytes())
+    with pytest.raises(DataError, match=r"only 1 s of 1 signal, as with an EEG-1200A.*export it as EDF"):
+        open_dataset(tmp_path)
+
+
+@pytest.mark.parametrize("cap", [["Fp1", "Cz", "O2"], ["A1", "A2", "A3", "B1"]])
+def test_biosemis_other_inputs_are_not_eeg(tmp_path, stem, cap):
+    labels = [*cap, "EXG1", "GSR1", "GSR2", "Erg1", "Erg2", "Resp", "Plet", "Temp", "Status"]
+    makers.edf(stem, labels, noise(0, len(labels)), extension=".bdf")
+    assert open_dataset(tmp_path).patients[0].channels == tuple(map(str.upper, cap))
 
 
 def test_a_nihon_kohden_log_in_a_code_page_is_read_and_a_missing_one_is_named(tmp_path, stem):
