@@ -1,5 +1,6 @@
 """A user's own network that can be told to wait, to fail, and to say where it runs."""
 
+import ctypes
 import json
 import os
 import time
@@ -29,6 +30,12 @@ class Probe(nn.Module):
             raise RuntimeError("the probe was told to fail")
         if self.fault == "die":
             os._exit(9)
+        if self.fault == "segfault":
+            ctypes.string_at(0)
+        if self.fault == "hang":  # in native code, holding the interpreter's lock and deaf to signals
+            lock, libc = ctypes.create_string_buffer(64), ctypes.PyDLL(None)
+            libc.pthread_mutex_lock(lock)
+            libc.pthread_mutex_lock(lock)
         if self.notes:
             about = {name: os.environ.get(name) for name in ("CUDA_VISIBLE_DEVICES", "PREICTAL_CACHE")}
             Path(self.notes, f"{os.getpid()}.json").write_text(json.dumps(about))

@@ -54,6 +54,7 @@ AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join thi
 ResourcesOption = Annotated[
     str | None, Option(metavar="JSON", help='Per trial, as {"cpus": 2, "gpus": 0.5}.')
 ]
+TimeoutOption = Annotated[float | None, Option(help="A job that takes longer fails. [default: no limit]")]
 InProcessOption = Annotated[bool, Option("--in-process", help="Run trials one by one without Ray, to debug.")]
 WorkersOption = Annotated[
     int | None, Option(help="Trials at a time on this machine. [default: as its processors and memory allow]")
@@ -76,6 +77,7 @@ def sweep(
     prune: PruneOption = None,
     sampler: SamplerOption = None,
     resources: ResourcesOption = None,
+    trial_timeout_min: TimeoutOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,
     workers: WorkersOption = None,
@@ -108,6 +110,7 @@ def audit(
     prune: PruneOption = None,
     sampler: SamplerOption = None,
     resources: ResourcesOption = None,
+    trial_timeout_min: TimeoutOption = None,
     address: AddressOption = None,
     in_process: InProcessOption = False,
     workers: WorkersOption = None,

@@ -19,14 +19,15 @@ from preictal.search.ray.cluster import address_of, connected
 from preictal.search.ray.depot import reachable
 from preictal.search.ray.embedded import Embedding, dashboard_token
 from preictal.search.ray.nodes import check_workers, requests_for
-from preictal.search.run.devices import with_usage
 from preictal.search.run.jobs import Context
 from preictal.search.run.progress import Display
 from preictal.search.run.schedule import Schedule
-from preictal.search.run.trial import describe, run_job
+from preictal.search.run.trial import describe
 from preictal.search.workers.machine import usable_cpus
+from preictal.search.workers.serial import serial_runner
+from preictal.search.workers.stalls import StallWatch
 from preictal.storage.ledger import Ledger
-from preictal.storage.live import forget_live
+from preictal.storage.live import forget_live, written_ns
 from preictal.storage.records import Entry, Record, timelines_to_json
 from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import Outlet, Publisher, publishing
@@ -100,6 +101,8 @@ class _Driver:
         self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s)
         if (gpus := sweep.resources.gpus) is not None:
             self.context = replace(self.context, gpu=gpus > 0)
+        records, mark = self.schedule.records.values(), partial(written_ns, ledger.depot)
+        self.watch = StallWatch(self.context.entries, records, mark, display.say)
 
     def run(self) -> SweepResult:
         if self.schedule.skipped:
@@ -108,9 +111,10 @@ class _Driver:
             )
         if self.launch.in_process or self.schedule.done:
             self._begin()
-            while job := self.schedule.next_job():
-                self.schedule.finish(job, with_usage(partial(run_job, job, self.context)))
-                self.display.update(self.schedule)
+            with serial_runner(self.context, self.watch, self.sweep.trial_timeout_min) as run:
+                while job := self.schedule.next_job():
+                    self.schedule.finish(job, run(job))
+                    self.display.update(self.schedule)
         else:
             self._on_ray()
         self.display.stage("Writing to MLflow")
@@ -145,7 +149,15 @@ class _Driver:
             self._begin()
             troubled = True
             try:
-                troubled = run_on_ray(self.schedule, context, cluster, requests, self.display)
+                troubled = run_on_ray(
+                    self.schedule,
+                    context,
+                    cluster,
+                    requests,
+                    self.display,
+                    self.watch,
+                    self.sweep.trial_timeout_min,
+                )
             except KeyboardInterrupt:
                 troubled = False
                 raise
@@ -172,6 +184,7 @@ class _Driver:
         forget_live(self.ledger.depot, record.key)
         self.publisher.add(record)
         self.display.note(record)
+        self.watch.note(record)
         self.ran += 1
         rebuilt, node = record.details.get("rebuilt_cache_entries", 0), record.details.get("node", "")
         model, route = self.context.entries[record.entry].model, record.details.get("route")

@@ -21,11 +21,12 @@ class LiveCurve:
     def update(self, curve: list[dict[str, float]]) -> None:
         if self._followed is None:
             self._followed = curve
-        if curve is self._followed and time.monotonic() - self._sent_s >= self.every_s:
+        if time.monotonic() - self._sent_s >= self.every_s:  # a later member's epoch shows that the job lives
             self._sent_s = time.monotonic()
             with suppress(OSError):  # no reason to stop training
                 self.depot.put(
-                    f"{LOCAL_ONLY}{self.record.key}.json", replace(self.record, curve=curve).to_json()
+                    f"{LOCAL_ONLY}{self.record.key}.json",
+                    replace(self.record, curve=self._followed).to_json(),
                 )
 
 
@@ -35,6 +36,14 @@ def live_records(sweep: FolderDepot) -> list[Record]:
         with suppress(OSError, ValueError, TypeError):
             records.append(Record.from_json(file.read_bytes()))
     return records
+
+
+def written_ns(sweep: FolderDepot, key: str) -> int | None:
+    """When a running job last sent its curve."""
+    try:
+        return (sweep.folder / LOCAL_ONLY / f"{key}.json").stat().st_mtime_ns
+    except OSError:
+        return None
 
 
 def forget_live(sweep: FolderDepot, key: str | None = None) -> None:

@@ -3,13 +3,16 @@
 from collections import Counter
 from functools import partial
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
 from preictal.search.run.jobs import Job
 from preictal.search.run.trial import failures
+from preictal.search.workers import dispatch
 from preictal.search.workers.capacity import Capacity
 from preictal.search.workers.dispatch import Dispatch
+from preictal.search.workers.stalls import timeout_cause
 from preictal.search.workers.triage import Place, Worker
 
 JOBS, STICKY = 120, "RuntimeError: CUDA error: unspecified launch failure"
@@ -53,26 +56,28 @@ class Simulation:
             self.dispatch.greeted(trial, worker, partial(self.killed.add, worker))
             fault = "declines" if worker.place in shunned else self.fault(job, worker)
             self.runs[worker.place] += fault != "declines"
+            while fault == "hangs" and worker not in self.killed:
+                yield
             yield from range(1 if fault else PASSING_STEPS)
-            if fault != "dies":
+            if fault not in ("dies", "hangs"):
                 records = failures(job, fault) if fault else [job.record(job.tests[0])]
                 self.dispatch.answered(trial, None if fault == "declines" else records)
                 while worker not in self.killed and self.dispatch.goes_on(trial):
                     yield
             if fault == "dies" or worker in self.killed:
-                self.dispatch.died(trial, "killed", preempted=False)
+                self.dispatch.died(trial, lambda worker: "killed", preempted=False)
                 worker = Worker(worker.place, next(self.numbers))
                 yield from range(3)
 
-    def failed(self):
+    def failed(self, unfinished=0):
         for _ in range(20_000):
             while job := self.dispatch.next_job(trial := str(next(self.numbers))):
                 self.queue.append((trial, job, self.dispatch.shunned))
             for slot in self.slots:
                 next(slot)
             self.dispatch.tick()
-            if self.jobs.done:
-                assert len({record.key for record in self.jobs.finished}) == JOBS
+            if len(self.jobs.finished) == JOBS - unfinished:
+                assert len({record.key for record in self.jobs.finished}) == JOBS - unfinished
                 return {record.number: record.error for record in self.jobs.finished if record.error}
         pytest.fail("the sweep never ends")
 
@@ -130,3 +135,26 @@ def test_a_job_that_poisons_its_workers_takes_no_other_with_it(shape):
         return STICKY if worker in poisoned else None
 
     assert list(Simulation(*shape, fault).failed()) == [70]
+
+
+def hangs_and_fails(job, worker):
+    return "hangs" if job.number == 0 else "ValueError: no" if job.number % 10 == 1 else None
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_hung_job_and_failures_stop_no_other_job(shape):
+    cluster = Simulation(*shape, hangs_and_fails, share=0.5)
+    if shape != (1, 1):  # at a single place, nothing waits for the hang to be noticed
+        cluster.dispatch.stalled = lambda job, since_s: job.number == 0
+    assert sorted(cluster.failed(unfinished=1)) == list(range(1, JOBS, 10))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_job_over_its_time_fails_once_and_its_worker_is_replaced(shape, monkeypatch):
+    cluster = Simulation(*shape, lambda job, worker: "hangs" if job.number == 7 else None)
+    steps, tick = [], cluster.dispatch.tick
+    cluster.dispatch.tick = lambda: (steps.append(1), tick())
+    monkeypatch.setattr(dispatch, "time", SimpleNamespace(monotonic=lambda: len(steps)))
+    cluster.dispatch.timeout_min = 1  # twice what a job takes
+    assert cluster.failed() == {7: timeout_cause(1)}
+    assert (cluster.runs.total(), len(cluster.killed)) == (JOBS, 1)

@@ -48,6 +48,9 @@ class Sweep(Settings):
     prune: bool = True
     sampler: Literal["tpe", "random", "qmc", "gp"] = "tpe"
     resources: Resources = Resources()
+    trial_timeout_min: float | None = Field(
+        default=None, gt=0, le=30_000
+    )  # about the longest that poll() waits
 
     @property
     def all_seeds(self) -> list[int]:

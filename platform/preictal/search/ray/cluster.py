@@ -35,11 +35,16 @@ class Cluster:
 
     def keep_logs(self, workspace: Path) -> str:
         """Says where Ray's logs are. An embedded cluster's are copied, as its own folder goes with it."""
-        import ray
-
-        runtime = ray.get_runtime_context()
-        logs = Path(runtime.get_temp_dir(), runtime.get_session_name(), "logs")
+        logs = logs_folder()
         return copy_logs(logs, workspace) if self.embedded else f"Ray's logs are in {logs} on each node."
+
+
+def logs_folder() -> Path:
+    """Ray's, on this node."""
+    import ray
+
+    runtime = ray.get_runtime_context()
+    return Path(runtime.get_temp_dir(), runtime.get_session_name(), "logs")
 
 
 def address_of(given: str | None) -> str | None:

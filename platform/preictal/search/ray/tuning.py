@@ -20,6 +20,7 @@ from ray.tune.schedulers import FIFOScheduler
 
 from preictal.privacy import return_home
 from preictal.search.ray.cluster import Cluster
+from preictal.search.ray.deaths import cause_of_death, note_crashes
 from preictal.search.ray.embedded import environment
 from preictal.search.run.devices import with_usage
 from preictal.search.run.jobs import Context
@@ -28,6 +29,8 @@ from preictal.search.run.schedule import Schedule
 from preictal.search.run.trial import run_job
 from preictal.search.workers.capacity import LONGEST_QUEUE, Request
 from preictal.search.workers.dispatch import Dispatch
+from preictal.search.workers.serial import import_model
+from preictal.search.workers.stalls import StallWatch
 from preictal.search.workers.triage import Place, Worker
 from preictal.storage.records import Record
 
@@ -53,13 +56,14 @@ class _Report:
 
 
 class _Worker(tune.Trainable):
-    """A trial's steps: a new worker says where it is, then comes the job, then empty steps while it is kept."""
+    """A trial's steps: the worker says where it is, then comes the job, then empty steps while it is kept."""
 
     def setup(self, config: dict[str, Any], context: Context) -> None:  # type: ignore[override]
         gpus = tuple(map(str, ray.get_gpu_ids()))
         if not gpus:  # Ray leaves them all visible to a worker that asked for none
             os.environ["CUDA_VISIBLE_DEVICES"] = ""
         return_home()
+        note_crashes()
         self.context, runtime = replace(context, gpu=bool(gpus)), ray.get_runtime_context()
         place = Place(runtime.get_node_id(), gpus, socket.gethostname())
         self.report = _Report(Worker(place, os.getpid()), runtime.current_actor)
@@ -69,6 +73,7 @@ class _Worker(tune.Trainable):
     def step(self) -> dict[str, Any]:
         if not self.greeted:
             self.greeted = True
+            import_model(self.config["job"], self.context)
             return {"report": self.report}
         if self.answered:
             time.sleep(HELD_STEP_S if self.empty_steps else 0)
@@ -81,7 +86,7 @@ class _Worker(tune.Trainable):
         return {"report": replace(self.report, answered=True, records=records)}
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
-        self.answered, self.empty_steps = False, 0
+        self.greeted, self.answered, self.empty_steps = False, False, 0
         return True  # keeps the process, and with it the imports and the labelled patients
 
 
@@ -145,13 +150,13 @@ class _Watcher(_Unsaved, tune.Callback):
 
     def on_trial_error(self, iteration: int, trials: list[Trial], trial: Trial, **info: Any) -> None:
         error = trial.get_error()
-        message, preempted = str(error).strip().splitlines()[-1][:500], getattr(error, "preempted", False)
-        self.guarded(partial(self.dispatch.died, trial.trial_id, message, preempted))
+        cause, preempted = partial(cause_of_death, error=error), getattr(error, "preempted", False)
+        self.guarded(partial(self.dispatch.died, trial.trial_id, cause, preempted))
 
     def on_step_end(self, iteration: int, trials: list[Trial], **info: Any) -> None:
+        self.guarded(self.dispatch.tick)
         if self.fault:
             raise self.fault
-        self.dispatch.tick()
         self.display.update(self.dispatch.schedule)
 
 
@@ -161,9 +166,11 @@ def run_on_ray(
     cluster: Cluster,
     requests: dict[str, Request],
     display: Display,
+    watch: StallWatch,
+    timeout_min: float | None,
 ) -> bool:
     """Returns whether a worker failed a job or died."""
-    dispatch = Dispatch(schedule, requests, cluster.capacity, display.say)
+    dispatch = Dispatch(schedule, requests, cluster.capacity, display.say, watch.stalled, timeout_min)
     watcher = _Watcher(dispatch, display)
 
     class Trainable(_Worker):

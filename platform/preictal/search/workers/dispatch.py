@@ -2,6 +2,7 @@
 
 Tune gives a trial to whichever worker is free, and a sick one is free soonest. So a worker whose job failed is
 held: it keeps its resources and takes no work, until that job has shown elsewhere whose fault it was.
+Where there is no elsewhere, a new process is as good a witness as any, and the worker is replaced at once.
 """
 
 import time
@@ -13,6 +14,7 @@ from preictal.search.run.jobs import Job
 from preictal.search.run.schedule import Schedule
 from preictal.search.run.trial import failures
 from preictal.search.workers.capacity import Capacity, Request
+from preictal.search.workers.stalls import timeout_cause
 from preictal.search.workers.triage import MOST_DEATHS, Place, Triage, Worker
 from preictal.storage.records import Record
 
@@ -29,6 +31,7 @@ class _Trial:
     end: Callable[[], None] | None = None  # kills its worker
     held: bool = False
     lingered: bool = False
+    since_s: float = 0.0  # when its worker began the job
 
 
 @dataclass
@@ -44,6 +47,8 @@ class Dispatch:
     requests: Mapping[str, Request]  # by entry
     capacity: Callable[[], Capacity]
     say: Callable[[str], None]
+    stalled: Callable[[Job, float], bool] = lambda job, since_s: False
+    timeout_min: float | None = None
     triage: Triage = field(default_factory=Triage)
     troubled: bool = False
     _trials: dict[str, _Trial] = field(default_factory=dict)
@@ -63,11 +68,15 @@ class Dispatch:
             self._trials[trial].started = True
 
     def greeted(self, trial: str, worker: Worker, end: Callable[[], None]) -> None:
-        self._trials[trial].worker, self._trials[trial].end = worker, end
+        own = self._trials[trial]
+        if own.worker is None:
+            own.worker, own.end, own.since_s = worker, end, time.monotonic()
 
     def answered(self, trial: str, records: list[Record] | None) -> None:
         """`records` is None where the worker declined, as its place is shunned."""
         own = self._trials[trial]
+        if own.answered:  # it timed out a moment ago
+            return
         own.answered = True
         assert own.worker is not None
         if records is None:
@@ -93,30 +102,33 @@ class Dispatch:
         del self._trials[trial]
         return False
 
-    def died(self, trial: str, message: str, preempted: bool) -> None:
+    def died(self, trial: str, cause: Callable[[Worker | None], str], preempted: bool) -> None:
         """Tune's own retries miss a worker that dies between two trials, so the job is queued again here."""
         own = self._trials.pop(trial, None)
         if own is None or own.answered:
             return
-        job, self.troubled = own.job, True
+        job, why, self.troubled = own.job, cause(own.worker), True
         if preempted or not self.triage.died(job, own.worker.place if own.worker else None):
-            self.say(f"A worker died. Its {job.kind} on {job.tests[0][0]} will run again.")
+            self.say(f"A worker died. Its {job.kind} on {job.tests[0][0]} will run again. {why}")
             self._again.append(job)
         else:
-            cause = f"Its worker died {MOST_DEATHS} times, perhaps for lack of memory. Ray says: {message}"
-            self._finish(job, failures(job, cause))
+            self._finish(job, failures(job, f"Its worker died {MOST_DEATHS} times. {why}"))
         self._review()
 
     def tick(self) -> None:
-        """Give up a held worker if nothing can run while it is held."""
+        """End the jobs that are over their time. Give up a held worker if nothing can run while it is held."""
         trials = list(self._trials.values())
+        for trial in trials:
+            self._end_if_late(trial)
         held = [trial for trial in trials if trial.held]
-        if not held or any(trial.started and not trial.answered for trial in trials):
+        running = [trial for trial in trials if trial.started and not trial.answered]
+        hung = [trial for trial in running if trial.worker and self.stalled(trial.job, trial.since_s)]
+        if not held or len(hung) < len(running):
             self._busy_s = time.monotonic()
             return
         waiting = [trial.job for trial in trials if not trial.started]
         left = self.capacity().less(
-            (t.worker.place.node, self.requests[t.job.entry]) for t in held if t.worker
+            (t.worker.place.node, self.requests[t.job.entry]) for t in held + hung if t.worker
         )
         blocked = bool(waiting) and not any(left.fits(self.requests[job.entry]) for job in waiting)
         if blocked or time.monotonic() - self._busy_s > STALL_S:
@@ -126,6 +138,19 @@ class Dispatch:
     @property
     def shunned(self) -> frozenset[Place]:
         return self._shunned
+
+    def _end_if_late(self, trial: _Trial) -> None:
+        limit_min = self.timeout_min
+        if (
+            limit_min
+            and trial.worker
+            and not trial.answered
+            and time.monotonic() - trial.since_s > limit_min * 60
+        ):
+            trial.answered = self.troubled = True
+            self._replace(trial)
+            self._finish(trial.job, failures(trial.job, timeout_cause(limit_min)))
+            self._review()
 
     def _kind(self, entry: str) -> str:
         return str(self.requests[entry])
@@ -180,7 +205,8 @@ class Dispatch:
         for trial in self._trials.values():
             if trial.held and trial.worker and trial.worker.place not in shunned:
                 retry = self._retries.get(trial.job.key)
-                if not retry or self.triage.own_fault(retry.job, _cause(retry.records) or ""):
+                alone = capacity.room(self.requests[trial.job.entry], shunned).places <= 1
+                if not retry or alone or self.triage.own_fault(retry.job, _cause(retry.records) or ""):
                     self._replace(trial)
 
     def _give_up(self, trial: _Trial) -> None:
