@@ -103,7 +103,8 @@ def _pretraining_ms(cache: Path, data: Path, share: float) -> float:
     if cache.exists():
         make_room(cache, 0)
     else:
-        source.flat(np.arange(len(source.start)))  # which fills it
+        for person in people:  # which fills it
+            list(source.signals_of(person.id, np.arange(len(cohort.table(person.id).label)), True))
     # As many windows for each hour of recording as the study draws from CHB-MIT's 980.
     draws = round(DRAWS * sum(patient.hours for patient in people) / 980 / BATCH)
     batches = np.random.default_rng(0).integers(len(source.start), size=(draws, BATCH))

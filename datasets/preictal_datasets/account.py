@@ -6,6 +6,7 @@ timeline, which gets stored, and only `inspect` shows it.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 from preictal_datasets.timeline import Dataset, Patient
@@ -70,6 +71,14 @@ def survey_of(dataset: Dataset, cases: Iterable[Case]) -> Survey:
     cases = list(cases)
     patients = tuple(case.patient for case in cases)
     return Survey(replace(dataset, patients=patients), {case.patient.id: case.account for case in cases})
+
+
+def file_runs(names: Iterable[str], order: Sequence[str]) -> str:
+    """Some of the files in `order`. More than four in a row are given by the first and the last."""
+    chosen, parts = set(names), list[str]()
+    for run in (list(run) for inside, run in groupby(order, chosen.__contains__) if inside):
+        parts += run if len(run) <= 4 else [f"{run[0]} to {run[-1]}"]
+    return some(parts, 12)
 
 
 def some(names: Sequence[str], shown: int = 4) -> str:

@@ -49,6 +49,9 @@ class Patient:
     partition: str | None = None  # the data set's own split: "train", "dev" or "eval"
     unusable: str | None = None  # why no protocol can use this patient
     notes: tuple[str, ...] = ()  # errata applied, files left out and the consequence, what is unknown
+    changes: tuple[
+        str, ...
+    ] = ()  # those of the notes that tell of signal changed or lost; results repeat them
 
     @property
     def hours(self) -> float:

@@ -1,19 +1,20 @@
 """What `inspect` tells of each file, seizure, mark and channel. It quotes annotations, so it is never stored."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from preictal.typed import Accounted, FileRow
 from preictal.wording import counted
-from preictal_datasets.account import Account, some
+from preictal_datasets.account import Account, file_runs, some
 from preictal_datasets.errors import DataError
 from preictal_datasets.signal.chunks import location_of
 from preictal_datasets.signal.quality import Finding, check_signal
 from preictal_datasets.signal.twins import find_twins
 from preictal_datasets.timeline import Dataset, Patient
 
+PATIENTS_TOLD = 4
 HOW_TO_NAME_MARKS = (
     "To say what a mark means, put a marks.csv in {root} with the headings text,meaning and a row for each "
     "text. The meaning is seizure, onset, end, gap or ignore, and * in a text stands for anything."
@@ -99,37 +100,66 @@ def advice(dataset: Dataset, accounts: Sequence[Account]) -> list[str]:
     return [line.format(root=dataset.root) for line in lines]
 
 
-def _finding_notes(findings: Sequence[Finding]) -> list[str]:
-    """A line for each channel and problem, with its worst file."""
+def _what(finding: Finding) -> str:
+    size = f"{finding.value:,.0f}" if finding.value > 10 else f"{finding.value:.2g}"
+    if finding.problem == "scale":
+        return f"is implausibly scaled: it varies by {size} µV in a usual second of"
+    if finding.problem == "level":
+        return f"has {size} times its usual amplitude, as after a change of gain or unit, in"
+    return f"is {finding.problem} for {100 * finding.value:.3g} % of"
+
+
+def _gravity(finding: Finding) -> float:
+    usual = {"scale": 30, "level": 1}.get(finding.problem)
+    return abs(math.log(finding.value / usual)) if usual else finding.value
+
+
+def finding_notes(findings: Sequence[Finding], files: Sequence[str], *, brief: bool = False) -> list[str]:
+    """A line for each channel and problem, or if `brief` for each problem: its worst case, and then the others."""
     alike: dict[tuple[str, str], list[Finding]] = {}
     for finding in findings:
-        alike.setdefault((finding.channel, finding.problem), []).append(finding)
+        alike.setdefault(("" if brief else finding.channel, finding.problem), []).append(finding)
     notes = []
-    for (channel, problem), own in alike.items():
-        worst = max(own, key=lambda f: abs(math.log(f.value / 30)) if problem == "scale" else f.value)
-        if problem == "scale":
-            size = f"{worst.value:,.0f}" if worst.value > 1 else f"{worst.value:.2g}"
-            what = f"is implausibly scaled: it varies by {size} µV in a usual second of"
-        else:
-            what = f"is {problem} for {100 * worst.value:.3g} % of"
-        others = f", and likewise in {counted(len(own) - 1, 'more file')}" if len(own) > 1 else ""
-        notes.append(f"{channel} {what} {worst.file}{others}.")
+    for own in alike.values():
+        worst = max(own, key=_gravity)
+        channels = list(dict.fromkeys(f.channel for f in own if f.channel != worst.channel))
+        others = file_runs({f.file for f in own} - {worst.file}, files)
+        likewise = " ".join([some(channels, 8)] * bool(channels) + [f"in {others}"] * bool(others))
+        notes.append(
+            f"{worst.channel} {_what(worst)} {worst.file}{', and likewise ' * bool(likewise)}{likewise}."
+        )
     return notes
+
+
+def by_patient(sentences: Mapping[str, Sequence[str]]) -> list[str]:
+    """What happened to each patient's signal. Of a large cohort, the later patients are only named."""
+    names = [name for name, own in sentences.items() if own]
+    lines = [
+        f"Signal of {name}: {sentence}" for name in names[:PATIENTS_TOLD] for sentence in sentences[name]
+    ]
+    if others := names[PATIENTS_TOLD:]:
+        lines.append(
+            f"Signal is also changed or lost for {some(others, 24)}: see `preictal inspect --signal`."
+        )
+    return lines
 
 
 def signal_report(
     dataset: Dataset, patients: Sequence[Patient]
 ) -> dict[str, tuple[list[dict[str, Any]], list[str]]]:
-    """Each patient's flat, clipped and implausibly scaled signals, and notes on those and on signal held twice."""
+    """Each patient's flat, clipped and wrongly scaled signals, and notes on those and on signal held twice."""
     report, readable = {}, []
     for patient in patients:
         try:
-            findings = [found for file in patient.files for found in check_signal(dataset, patient, file)]
+            findings = check_signal(dataset, patient)
         except DataError as error:
             report[patient.id] = (list[dict[str, Any]](), [f"The signal cannot be checked: {error}."])
         else:
             readable.append(patient)
-            report[patient.id] = ([asdict(finding) for finding in findings], _finding_notes(findings))
+            report[patient.id] = (
+                [asdict(finding) for finding in findings],
+                finding_notes(findings, patient.files),
+            )
     for twin in find_twins(readable, lambda recording: location_of(dataset, recording)):
         same = f"{twin.one.file} and {twin.other.file} hold the same signal for {twin.duration_s:.0f} s."
         for case in {twin.one.patient, twin.other.patient}:
@@ -150,4 +180,4 @@ def mark_warnings(dataset: Dataset, used: Sequence[str]) -> list[str]:
         lines.append(
             f"Warning: some marks of {some(unread)} cannot be read, and may be seizures: see `preictal inspect`."
         )
-    return lines
+    return lines + by_patient({case.id: case.changes for case in dataset.patients if case.id in used})

@@ -152,3 +152,54 @@ def test_predictions_of_a_model_that_has_seen_the_data_take_no_rank(data, tmp_pa
         preictal.score(path, data, add_as="x", pretrained_on=corpus, workspace=workspace)
     rows = preictal.leaderboard(workspace)["rows"]
     assert [(row["rank"], row["unranked"]) for row in rows] == [(1, None), (None, "has seen this data")]
+
+
+def with_column(path, heading, cell):
+    lines = table(path, range(0, 21_600, 60)).read_text().splitlines()
+    rows = [f"{line},{cell(float(line.split(',')[1]), line.split(',')[2])}" for line in lines[1:]]
+    path.write_text("\n".join([f"{lines[0]},{heading}", *rows]))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "words"),
+    [
+        (
+            "end_s",
+            lambda s, p: s + 90,
+            "end_s contradicts the protocol's window_s: it gives 90, and .* has 5",
+        ),
+        ("Stop (sec)", lambda s, p: s + 5 + 9 * (s == 600), r"p.csv:12: the column stop_s contradicts"),
+        ("duration", lambda s, p: 2, "duration contradicts the protocol's window_s"),
+        ("window_s", lambda s, p: 30, "window_s contradicts"),
+        ("horizon_min", lambda s, p: 0, "horizon_min contradicts"),
+        ("prob", lambda s, p: 0.5, "probability and prob both give probability"),
+        ("probability.1", lambda s, p: 0.5, "both give probability"),
+        ("Probability", lambda s, p: p, "two columns are headed probability"),
+        ("start", lambda s, p: s + 90, "both give start_s"),
+    ],
+)
+def test_a_column_that_contradicts_the_protocol_or_another_is_refused(data, tmp_path, heading, cell, words):
+    with pytest.raises(preictal.InputError, match=words):
+        preictal.score(with_column(tmp_path / "p.csv", heading, cell), data)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "words"),
+    [
+        ("end_s", lambda s, p: s + 4.996, None),
+        ("prob", lambda s, p: p, None),
+        ("patient", lambda s, p: "p", None),
+        ("label", lambda s, p: int(ONSET_S - 2100 <= s < ONSET_S - 300), None),
+        (
+            "label",
+            lambda s, p: int(ONSET_S - 2700 <= s < ONSET_S - 300),
+            "contradict the protocol's in 10 windows",
+        ),
+        ("end_ms", lambda s, p: 1, "not read, and so not checked: end_ms."),
+    ],
+)
+def test_any_other_column_agrees_or_is_named(data, tmp_path, heading, cell, words):
+    notes = preictal.score(with_column(tmp_path / "p.csv", heading, cell), data)["notes"]
+    about = [note for note in notes if "olumn" in note or "label" in note]
+    assert [words in note for note in about] == [True] * bool(words)

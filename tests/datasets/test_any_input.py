@@ -13,7 +13,7 @@ from preictal_datasets.discover import open_dataset
 from preictal_datasets.errors import DataError
 from preictal_datasets.fetch import parse_sums
 from preictal_datasets.tables.documents import read_document
-from preictal_datasets.tables.rows import read_predictions
+from preictal_datasets.tables.predictions import read_predictions
 from tests.datasets.formats.test_corpora import ELECTRODES, TUSZ
 from tests.datasets.tables.test_documents import TEXT
 from tests.datasets.tables.test_tables import DATASET

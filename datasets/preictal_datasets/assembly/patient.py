@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from preictal_datasets.account import Account, Case, LeftOutFile, SourcedSeizure, UnusedMark, some
+from preictal_datasets.assembly.changes import changed_settings
 from preictal_datasets.assembly.placing import (
     ROUNDING_S,
     change_of_clock,
@@ -15,7 +16,7 @@ from preictal_datasets.assembly.placing import (
     doubt_about_overlaps,
     on_one_clock,
 )
-from preictal_datasets.assembly.selection import choose_channels
+from preictal_datasets.assembly.selection import choose_channels, lost_channels
 from preictal_datasets.assembly.signal_file import Mark, SignalFile
 from preictal_datasets.eeg import files
 from preictal_datasets.eeg.channels import montage
@@ -30,6 +31,10 @@ Timing = Literal["dated", "ordered", "unordered"]
 Sourced = tuple[Seizure, SourcedSeizure]
 
 _LONGEST_OVERRUN_S = 1800.0
+# A file that is left out as a copy takes no signal away.
+_SIGNAL_LOST = re.compile(
+    r"^(?!.*: (is a copy of|has the name and the time of) ).*(Left out\.$|: is cut short|of unknown length)"
+)
 _RECORDERS_OWN = (".lay", ".eeg", ".data", ".rec", ".ahdr", ".fif.gz")
 
 
@@ -306,7 +311,8 @@ def assemble(
         wrong.append("no EEG channel is in all of the files; move the odd files elsewhere")
         usable = []
 
-    said += _file_notes(entries)
+    said += (about_files := _file_notes(entries))
+    changes = [note for note in about_files if _SIGNAL_LOST.search(note)]
     if gapped := [entry.name for entry in usable if any(stop > start for start, stop in entry.gaps_s)]:
         said.append(f"{some(gapped)}: stretches marked as not recorded are gaps.")
     starts = _starts_s(entries, usable, dated)
@@ -314,6 +320,11 @@ def assemble(
         [r for e in sorted(usable, key=_is_original) for r in _recordings(e, *starts[e.name], chosen, dated)],
         said,
     )
+    order = {name: place for place, name in enumerate(dict.fromkeys(r.name for r in recordings))}
+    in_time = sorted((entry for entry in usable if entry.name in order), key=lambda entry: order[entry.name])
+    differences = changed_settings(in_time, chosen)
+    differences += [] if channels else lost_channels(case, in_time, chosen, rules or Overrules())
+    said += differences
     if usable and not recordings:
         wrong.append("all of its time is marked as not recorded")
     placed = []
@@ -354,5 +365,6 @@ def assemble(
         partition=partition,
         unusable=wrong[0] if wrong else None,
         notes=(*said, *(f"{problem}." for problem in wrong[1:])),
+        changes=(*differences, *changes),
     )
     return Case(patient, account)

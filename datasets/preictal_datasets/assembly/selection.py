@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from preictal_datasets.account import DroppedChannel
+from preictal_datasets.account import DroppedChannel, file_runs
 from preictal_datasets.assembly.signal_file import SignalFile
 from preictal_datasets.eeg.channels import (
     Rows,
@@ -19,6 +19,7 @@ from preictal_datasets.eeg.sensors import not_brain
 from preictal_datasets.tables.overrules import Overrules
 
 _BY_NAME = lru_cache(maxsize=256)(not_brain)
+_NOT_IN_ALL = "not in all of the patient's files"
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,30 @@ def _dropped(signals: _Offer, channels: Sequence[str], fixed: bool) -> list[Drop
             elif "-".join(reversed(name.split("-"))) in channels:
                 reason = "another channel reversed"
             else:
-                reason = (
-                    "not among the corpus's usual pairs" if fixed else "not in all of the patient's files"
-                )
+                reason = "not among the corpus's usual pairs" if fixed else _NOT_IN_ALL
         dropped.append(DroppedChannel(label, reason))
     return dropped
+
+
+def lost_channels(
+    case: str, entries: Sequence[SignalFile], channels: Sequence[str], rules: Overrules
+) -> list[str]:
+    """A sentence on the files that cost the others some channels. It quotes no label, as it gets stored."""
+    offers = {
+        entry.name: _judged(entry, case, rules) for entry in entries if entry.header and entry.header.labels
+    }
+    layouts = set(offers.values())
+    lost = {
+        d.channel for offer in layouts for d in _dropped(offer, channels, False) if d.reason == _NOT_IN_ALL
+    }
+    names = list(
+        {name for o in layouts for label, name in zip(o.labels, o.names, strict=True) if label in lost}
+    )
+    lacking = {offer: missing_channels(offer.labels, names, offer.without) for offer in layouts}
+    if not (count := len({name for own in lacking.values() for name in own})):
+        return []
+    files = file_runs((file for file, offer in offers.items() if lacking[offer]), list(offers))
+    return [f"{files}: without {count} of the other files' EEG channels, which no file then gives."]
 
 
 def choose_channels(

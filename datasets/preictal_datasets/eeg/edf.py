@@ -16,8 +16,8 @@ from typing import IO
 
 import numpy as np
 
-from preictal_datasets.eeg.edf_fields import microvolts, start_of
-from preictal_datasets.eeg.header import Annotation, Header, Piece
+from preictal_datasets.eeg.edf_fields import acquisition, microvolts, start_of
+from preictal_datasets.eeg.header import Acquisition, Annotation, Header, Piece
 from preictal_datasets.eeg.wording import respelt
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import limits, storage
@@ -30,6 +30,7 @@ _TIME_STAMP = re.compile(rb"([+-]\d{1,12}(\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?"
 _OTHER_TRANSDUCER = re.compile(
     rb"(?i)thermi|thermo|strain|piezo|oximet|accelero|pressure|microphone|pleth|induct|button"
 )
+_UNSTATED = Acquisition()
 _WIDEST_RANGE_UV = 2e7  # no amplifier spans more than 20 V
 
 
@@ -40,6 +41,7 @@ class EdfSignal:
     samples: int  # per record
     gain_uv: float = 1.0
     zero: float = 0.0  # the digital value of 0 µV
+    acquisition: Acquisition = _UNSTATED
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def _signals(block: bytes) -> _Signals:
         at += count * width
     voltages, annotations, unreadable, guessed, notes, start = [], [], [], [], [], 0
     doubted: dict[EdfSignal, str] = {}
-    for row, (raw_label, transducer, raw_unit, *ranges, _, raw_samples, _) in enumerate(
+    for row, (raw_label, transducer, raw_unit, *ranges, prefilter, raw_samples, _) in enumerate(
         zip(*fields, strict=True), 1
     ):
         label, unit = _text(raw_label), microvolts(raw_unit)
@@ -116,7 +118,7 @@ def _signals(block: bytes) -> _Signals:
         elif _OTHER_TRANSDUCER.search(transducer):
             doubted[scaled] = f"its transducer is {_text(transducer)!r}"
         else:
-            voltages.append(scaled)
+            voltages.append(replace(scaled, acquisition=acquisition(prefilter, unit[0], scaled.gain_uv)))
             guessed += [_text(raw_unit)] if unit[1] else []
     if any(guessed):
         notes.append(f"garbles the unit of {sum(map(bool, guessed))} signals; it is taken as µV")
@@ -288,6 +290,7 @@ def _parse(file: IO[bytes], size: int) -> tuple[Header, Layout]:
         notes=tuple(notes),
         doubts=found.doubts,
         unreadable=found.unreadable,
+        acquisition=tuple(signal.acquisition for signal in signals),
         uncounted_s=(records - claimed) * record_s if 0 < claimed < records else 0.0,
         marks_lost=bool(found.annotations) and records < claimed,
     )

@@ -1,8 +1,10 @@
 """The fields of an EDF header that recorders fill in loosely: the start and the units."""
 
+import math
 import re
 from datetime import date, datetime, time
 
+from preictal_datasets.eeg.header import Acquisition, filters_in_words
 from preictal_datasets.io.moments import month_number
 
 _BLANK = (1, 1, 85)
@@ -66,3 +68,16 @@ def start_of(short: str, clock: str, recording: str, notes: list[str]) -> dateti
                 )
     day = day or full
     return datetime.combine(day, at) if day else None
+
+
+def acquisition(prefilter: bytes, unit_uv: float, step_uv: float) -> Acquisition:
+    """Only numbers are taken from the prefilter field, which is free text."""
+    text = prefilter.decode("latin-1").replace(",", ".")
+    edges_hz: list[float | None] = []
+    for name in ("HPF?|LFF|high.?pass", "LPF?|HFF|low.?pass", "N|NF|notch"):
+        match = re.search(rf"(?i)(?<![a-z])(?:{name}) ?[:=]? *(\d*\.?\d+) *(k?)(s\b)?", text)
+        value = float(match[1]) * (1000 if match[2] else 1) if match else None
+        edges_hz.append(1 / (math.tau * value) if match and match[3] and value else value)  # a time constant
+    stated = any(hz is not None for hz in edges_hz) or re.search(r"(?i)\b(DC|none|no filter)", text)
+    unit = {1e-3: "nV", 1: "µV", 1e3: "mV", 1e6: "V"}.get(unit_uv, "")
+    return Acquisition(filters_in_words(*edges_hz) if stated else "", unit, f"steps of {abs(step_uv):.2g} µV")

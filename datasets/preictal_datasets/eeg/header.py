@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 EDF_EXTENSIONS = (".edf", ".bdf", ".rec")
 MNE_EXTENSIONS = (".fif", ".fif.gz", ".vhdr", ".ahdr", ".set", ".gdf", ".cnt", ".lay", ".eeg", ".data")
@@ -25,6 +26,21 @@ class Annotation:
     text: str
 
 
+class Acquisition(NamedTuple):
+    """How a signal was recorded, in our own words: these get stored. Empty where the file does not say."""
+
+    filters: str = ""
+    unit: str = ""
+    step: str = ""
+
+
+def filters_in_words(
+    highpass_hz: float | None, lowpass_hz: float | None, notch_hz: float | None = None
+) -> str:
+    edges = {"high-pass": highpass_hz, "low-pass": lowpass_hz, "notch": notch_hz}
+    return ", ".join(f"{name} {hz:.3g} Hz" for name, hz in edges.items() if hz) or "none"
+
+
 @dataclass(frozen=True)
 class Header:
     labels: tuple[str, ...]  # of the signals that can be read; those in `doubts` come last
@@ -41,6 +57,7 @@ class Header:
     uncounted_s: float = 0.0  # at the end, past the length that a stale header gives
     marks_lost: bool = False  # some of its annotations cannot be read; a note says why
     described_only: bool = False  # by sidecars, as the file is absent
+    acquisition: tuple[Acquisition, ...] = field(default=(), compare=False)  # for each label, if at all
     # The other files that hold its samples, each with the time at which it starts.
     parts: tuple[tuple[str, float], ...] = field(default=(), compare=False)
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from preictal_datasets.eeg import vendors
-from preictal_datasets.eeg.header import Annotation, Header, Piece
+from preictal_datasets.eeg.header import Acquisition, Annotation, Header, Piece, filters_in_words
 from preictal_datasets.eeg.wording import respelt
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import limits, storage
@@ -23,6 +23,7 @@ from preictal_datasets.io.text import impostor
 _SKIP = "BAD_ACQ_SKIP"  # MNE's mark for a stretch that was not recorded
 _JOINS = ("New Segment", "boundary", "BAD boundary", "BAD_disconnection", "Amplifier reconnected")
 _CONTACTS = ("seeg", "ecog", "dbs")
+_STATE_FILTERS = (".fif", ".fif.gz")
 _CLOCK_JITTER_S = 1.5  # some formats stamp whole seconds
 _LOST_MARKS = {
     "No LOG file": "has no .LOG file, so its marks are unknown",
@@ -158,6 +159,9 @@ def read_header(location: str) -> Header:
     if not (pieces := _pieces(raw, _pauses_s(location, raw, notes))):
         raise DataError(f"{location}: holds no samples")
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    filters = filters_in_words(
+        raw.info["highpass"], raw.info["lowpass"] * (raw.info["lowpass"] < rate_hz / 2)
+    )
     return Header(
         labels=tuple(raw.ch_names[row] for row in opened.rows),
         rates_hz=(rate_hz,) * len(opened.rows),
@@ -169,6 +173,10 @@ def read_header(location: str) -> Header:
         doubts=tuple(opened.doubts),
         contacts=frozenset(name for name, kind in kinds if kind in _CONTACTS),
         marks_lost=marks_lost,
+        # MNE gives the same for no filter as for a file that does not say, and only these formats always say.
+        acquisition=(Acquisition(filters),) * len(opened.rows)
+        if filters != "none" or location.lower().endswith(_STATE_FILTERS)
+        else (),
         parts=_parts(location, raw),
     )
 

@@ -24,8 +24,8 @@ from preictal_datasets.eeg import files
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
 from preictal_datasets.signal.chunks import location_of, read_file_chunks
+from preictal_datasets.signal.condition import Condition
 from preictal_datasets.signal.eviction import make_room, note_use, pinned
-from preictal_datasets.signal.flatness import FlatSeconds
 from preictal_datasets.signal.preprocessing import Preprocessing
 from preictal_datasets.timeline import Dataset, Recording
 
@@ -46,10 +46,14 @@ class CachedSignal:
     channels: int
     samples: int
     block: int  # samples
+    # An entry that was written without these is made anew.
+    lost_s: dict[
+        str, list[list[float]]
+    ]  # where a channel or electrode is flat or missing, from the recording's start
+    levels_uv: dict[str, list[float]]  # as `Meter.levels_uv`
+    faults: tuple[tuple[str, Any, float], ...]  # each other `Finding`'s channel, problem and value
     mean_uv: tuple[float, ...] | None = None  # with `deviation_uv`, set when the recording is standardized
     deviation_uv: tuple[float, ...] | None = None
-    flat_s: tuple[float, ...] = ()  # per channel, the time for which it is flat or missing
-    flat_spans_s: tuple[tuple[float, float], ...] = ()  # where all are, from the recording's start
 
     @property
     def size_bytes(self) -> int:
@@ -263,10 +267,10 @@ def _write_blocks(
     file: IO[bytes], location: str, recording: Recording, settings: Preprocessing
 ) -> dict[str, Any]:
     channels, block = len(settings.channels), max(1, round(settings.rate_hz))
-    flat = FlatSeconds(channels)
+    condition = Condition(recording.duration_s)
     rest = np.empty((channels, 0), np.float32)
     samples, origin, sums, squares = 0, None, np.zeros(channels), np.zeros(channels)
-    for chunk in read_file_chunks(location, recording, settings, flat.observe):
+    for chunk in read_file_chunks(location, recording, settings, condition.observe):
         samples += chunk.shape[1]
         if settings.standardize_recording:
             # Sums are taken about the first value, so that a large offset costs no precision.
@@ -288,8 +292,7 @@ def _write_blocks(
         "channels": channels,
         "samples": samples,
         "block": block,
-        "flat_s": flat.per_channel_s.tolist(),
-        "flat_spans_s": flat.spans_s,
+        **condition.described(),
     }
     if origin is not None:
         deviation = np.sqrt(np.maximum(squares / samples - (sums / samples) ** 2, 0))

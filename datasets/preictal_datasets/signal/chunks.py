@@ -10,7 +10,7 @@ from preictal_datasets.assembly.marking import account_for_annotations
 from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import SignalFile, read_signal_files
 from preictal_datasets.eeg import files
-from preictal_datasets.eeg.channels import missing_channels, montage
+from preictal_datasets.eeg.channels import canonical_names, missing_channels, montage
 from preictal_datasets.eeg.header import Piece
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
@@ -64,9 +64,13 @@ def read_file_chunks(
     location: str,
     recording: Recording,
     settings: Preprocessing,
-    observe: Callable[[np.ndarray, float], None] | None = None,
+    observe: Callable[[np.ndarray, Sequence[str], float], None] | None = None,
 ) -> Iterator[np.ndarray]:
-    """`read_chunks` for a file named directly. `observe` sees each chunk unfiltered, with its rate."""
+    """`read_chunks` for a file named directly.
+
+    `observe` sees each chunk unfiltered, with its rows' names and its rate. The electrodes of derived channels
+    follow the channels, as the difference of a dead electrode and a live one looks alive.
+    """
     header = files.read_header(location)
     try:
         # A signal that its file doubts is read only if nothing else will do: the user then asked for it.
@@ -78,7 +82,10 @@ def read_file_chunks(
     groups: dict[float, list[int]] = {}
     for row in chosen.rows:
         groups.setdefault(header.rates_hz[row], []).append(row)
-    chosen = chosen.over([row for rows in groups.values() for row in rows])
+    read = [row for rows in groups.values() for row in rows]
+    chosen = chosen.over(read)
+    electrodes = sorted({row for terms in chosen.terms if len(terms) > 1 for row, _ in terms})
+    names = (*settings.channels, *(canonical_names(header.labels)[read[row]] for row in electrodes))
     as_read = chosen.terms == tuple(((row, 1),) for row in range(len(chosen.terms)))
     piece = _piece_of(header.pieces, recording, location)
     source = files.read_samples(
@@ -94,10 +101,11 @@ def read_file_chunks(
     stream = Stream(settings, source_hz)
     remaining = math.ceil(recording.duration_s * settings.rate_hz - 1e-4)
     unseen = math.ceil(recording.duration_s * source_hz - 1e-4)
-    for chunk in chunks:
-        chunk = chunk if as_read else chosen.apply(chunk)
+    for signals in chunks:
+        chunk = signals if as_read else chosen.apply(signals)
         if observe is not None:
-            observe(chunk[:, :unseen], source_hz)
+            seen = np.concatenate([chunk, signals[electrodes]]) if electrodes else chunk
+            observe(seen[:, :unseen], names, source_hz)
             unseen = max(0, unseen - chunk.shape[1])
         ready = stream.push(chunk)[:, :remaining]
         remaining -= ready.shape[1]

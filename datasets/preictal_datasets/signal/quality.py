@@ -1,7 +1,9 @@
-"""Reads a patient's samples, and finds the signals that are flat, clipped or implausibly scaled."""
+"""Reads a patient's samples, and finds the signals that are flat, clipped, implausibly scaled or changed in scale."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 from typing import Literal
 
 import numpy as np
@@ -12,23 +14,29 @@ from preictal_datasets.eeg.likeness import stretch
 from preictal_datasets.io import storage
 from preictal_datasets.timeline import Dataset, Patient
 
-FLAT_SHARE = 0.05
+FLAT_SHARE, FLAT_S = 0.05, 30  # either is enough
 CLIPPED_SHARE = 0.002
 PLAUSIBLE_UV = (0.5, 2000.0)  # the usual second's standard deviation; a wrong unit is 1000 times off
+# Sleep and waking differ by less than these factors: for most channels at once, and for one alone.
+COMMON_CHANGE, LONE_CHANGE = 3.5, 8.0
+_STRETCH_S, _FEWEST_SECONDS = 300, 10
+
+Levels = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True)
 class Finding:
     file: str
     channel: str
-    problem: Literal["flat", "clipped", "scale"]
-    value: float  # the share of the time; for scale, the usual second's standard deviation in µV
+    problem: Literal["flat", "clipped", "scale", "level"]
+    value: float  # the share of the time; for scale, the usual second's standard deviation in µV; for level, a factor
 
 
-class _Meter:
-    """Of signals that share a rate."""
+class Meter:
+    """Of signals that share a rate. It is shown one second in every `stride`."""
 
-    def __init__(self, signals: int, rate_hz: float) -> None:
+    def __init__(self, names: Sequence[str], rate_hz: float, stride: int = 1) -> None:
+        self.names, self._stride, signals = names, stride, len(names)
         self._second = max(2, round(rate_hz))
         self._rest = np.empty((signals, 0), np.float32)
         self._deviations: list[np.ndarray] = [np.empty((signals, 0))]
@@ -52,12 +60,26 @@ class _Meter:
             self._at_rails[side] += (stays & (values[:, :, 2:] == rail[:, None, None])).sum(axis=(1, 2))
             self._rails[side] = rail
 
-    def findings(self, file: str, names: list[str]) -> Iterator[Finding]:
+    def levels_uv(self) -> dict[str, list[float]]:
+        """Each signal's amplitude in stretches of about five minutes, or 0 where it hardly moves.
+
+        It is that of a quiet second, the lower quartile, which neither a seizure nor an artefact raises.
+        """
         deviations = np.concatenate(self._deviations, axis=1)
-        for name, own, at_rails in zip(names, deviations, self._at_rails.sum(axis=0), strict=True):
+        stretches = max(1, round(deviations.shape[1] * self._stride / _STRETCH_S))
+        levels = []
+        for part in np.array_split(deviations, stretches, axis=1):
+            moving = (part > 0).sum(axis=1)
+            descending = np.c_[-np.sort(-part, axis=1), np.zeros(len(part))]
+            levels.append(descending[np.arange(len(part)), moving * 3 // 4] * (moving >= _FEWEST_SECONDS))
+        return dict(zip(self.names, np.transpose(levels).tolist(), strict=True))
+
+    def findings(self, file: str) -> Iterator[Finding]:
+        deviations = np.concatenate(self._deviations, axis=1)
+        for name, own, at_rails in zip(self.names, deviations, self._at_rails.sum(axis=0), strict=True):
             if not len(own):
                 continue
-            if (flat := float(np.mean(own == 0))) >= FLAT_SHARE:
+            if (flat := float(np.mean(own == 0))) >= min(FLAT_SHARE, FLAT_S / len(own)):
                 yield Finding(file, name, "flat", flat)
             if (clipped := float(at_rails / (len(own) * self._second))) >= CLIPPED_SHARE:
                 yield Finding(file, name, "clipped", clipped)
@@ -68,19 +90,46 @@ class _Meter:
                 yield Finding(file, name, "scale", usual_uv)
 
 
-def check_signal(dataset: Dataset, patient: Patient, file: str) -> list[Finding]:
-    """Of the file's own signals that the patient's channels are made from, unfiltered."""
+def changed_levels(recorded: Sequence[tuple[str, Levels]]) -> list[Finding]:
+    """The files in which a signal is far larger or smaller than in the patient's usual stretch."""
+    every: dict[str, list[float]] = {}
+    for _, levels in recorded:
+        for name, own in levels.items():
+            every.setdefault(name, []).extend(filter(None, own))
+    usual = {name: median_low(own) for name, own in every.items() if own}
+    worst: dict[tuple[str, str], float] = {}
+    for file, levels in recorded:
+        for stretch_uv in zip(*levels.values(), strict=True):
+            logs = {
+                name: math.log(uv / usual[name]) for name, uv in zip(levels, stretch_uv, strict=True) if uv
+            }
+            common = bool(logs) and median_low(map(abs, logs.values())) >= math.log(COMMON_CHANGE)
+            for name, log in logs.items():
+                if abs(log) >= math.log(COMMON_CHANGE if common else LONE_CHANGE):
+                    worst[file, name] = max(worst.get((file, name), 0.0), log, key=abs)
+    return [Finding(file, name, "level", math.exp(log)) for (file, name), log in worst.items()]
+
+
+def _meters(dataset: Dataset, patient: Patient, file: str) -> Iterator[Meter]:
     location = storage.join(dataset.root, file)
     header = files.read_header(location)
     names = canonical_names(header.labels)
     groups: dict[float, list[int]] = {}
     for row in montage(header.labels, patient.channels).rows:
         groups.setdefault(header.rates_hz[row], []).append(row)
-    found: list[Finding] = []
     for rate_hz, rows in groups.items():
-        meter = _Meter(len(rows), rate_hz)
+        meter = Meter([names[row] for row in rows], rate_hz)
         for recording in (recording for recording in patient.recordings if recording.name == file):
             for chunk in stretch(location, header, rows, recording.offset_s, recording.duration_s):
                 meter.observe(chunk)
-        found += meter.findings(file, [names[row] for row in rows])
-    return found
+        yield meter
+
+
+def check_signal(dataset: Dataset, patient: Patient) -> list[Finding]:
+    """Of the files' own signals that the patient's channels are made from, unfiltered."""
+    found, levels = list[Finding](), []
+    for file in patient.files:
+        for meter in _meters(dataset, patient, file):
+            found += meter.findings(file)
+            levels.append((file, meter.levels_uv()))
+    return found + changed_levels(levels)

@@ -41,6 +41,7 @@ class Sheet:
     delimiter: str = ","
     numeric: tuple[str, ...] = ()  # the columns that show which decimal mark the table uses
     headings: dict[str, str] = field(default_factory=dict)  # each column's own, without spaces and signs
+    unread: tuple[str, ...] = ()  # the other columns' headings, as typed
 
     def where(self, row: int) -> str:
         return f"{self.location}:{self.lines[row]}"
@@ -169,7 +170,7 @@ def _workbook_sheets(content: bytes, location: str) -> list[list[tuple[int, list
 def _find_headings(
     rows: Rows, wanted: Headings, required: Iterable[str], location: str
 ) -> tuple[dict[str, int], list[str]] | None:
-    """Advance past the heading row; give each column's place, and the row's headings."""
+    """Advance past the heading row; give each column's place, and the row's cells."""
     for line, cells in islice(rows, _HEADING_ROWS):
         headings = [_heading(cell) for cell in cells[: MAX_TABLE_COLUMNS + 1]]
         found = {
@@ -184,7 +185,10 @@ def _find_headings(
             for name, spelling in found.items():
                 if headings.count(spelling) > 1:
                     raise DataError(f"{location}:{line}: two columns are headed {name}; keep one")
-            return {name: headings.index(spelling) for name, spelling in found.items()}, headings[:width]
+            places: dict[int, str] = {}
+            for name, spelling in found.items():  # a column goes to the first name that it answers to
+                places.setdefault(headings.index(spelling), name)
+            return {name: place for place, name in places.items()}, cells[:width]
     return None
 
 
@@ -247,11 +251,19 @@ def read_sheet(
         )
     for delimiter, rows in readings:
         if found := _find_headings(rows, wanted, required, location):
-            places, headings = found
+            places, typed = found
+            headings = [_heading(cell) for cell in typed]
             for place, heading in enumerate(headings if whole else ()):
                 if place not in places.values():
                     places[f"{heading}#{place}" if heading in places else heading] = place
             own = {name: headings[place] for name, place in places.items()}
-            return Sheet(location, *_collect(rows, places, len(headings), location), delimiter, numeric, own)
+            unread = tuple(
+                cell.strip()[:40]
+                for at, cell in enumerate(typed)
+                if headings[at] and at not in places.values()
+            )
+            return Sheet(
+                location, *_collect(rows, places, len(headings), location), delimiter, numeric, own, unread
+            )
     shown = f"; it begins {top!r}" if top and not whole else ""  # a table of events may begin with a name
     raise NoHeadings(f"{location}:1: no row has the headings {','.join(required)}{shown}")

@@ -81,7 +81,7 @@ def test_flat_stretches_are_noticed_and_stay_finite(cache, tmp_path):
     gapped[5 * 64 : 8 * 64] = 0
     write_edf(tmp_path / "flat/p/a.edf", signals=[gapped, np.full(1280, 9)])
     signal = opened(cache, open_dataset(tmp_path / "flat"), replace(PLAIN, standardize_recording=True))
-    assert (signal.flat_s, signal.flat_spans_s) == ((3, 20), ((5, 8),))
+    assert signal.lost_s == {"C3": [[5, 8]], "T7": [[0, 20]]}
     assert not signal.windows(np.array([0]), 1280)[0, 1].any()
 
 
@@ -109,7 +109,7 @@ def test_many_callers_build_an_entry_once(cache, dataset, monkeypatch):
     builds = counting(monkeypatch, cache_module, "_write_blocks", lambda: time.sleep(0.1))
     with ThreadPoolExecutor(4) as pool:
         signals = list(pool.map(lambda _: opened(SignalCache(cache.folder), dataset), range(4)))
-    assert (len(set(signals)), len(builds)) == (1, 1)
+    assert (len({signal.path for signal in signals}), len(builds)) == (1, 1)
 
 
 @pytest.mark.parametrize("suffix", [".f32", ".json"])

@@ -6,7 +6,8 @@ import pytest
 from preictal_datasets.errors import DataError
 from preictal_datasets.tables import sheets
 from preictal_datasets.tables.names import FileNames
-from preictal_datasets.tables.rows import read_predictions, read_seizure_rows, read_starts
+from preictal_datasets.tables.predictions import read_predictions
+from preictal_datasets.tables.rows import read_seizure_rows, read_starts
 from preictal_datasets.timeline import Dataset, Patient, Recording
 
 CLEAN = "file,onset_s,end_s\nZoë/a.edf,330,1360.5\n"

@@ -46,7 +46,8 @@ def _record(ledger: Ledger, entry: Entry, patient: str, given: Given) -> Record:
     content = trace_to_parquet(given.table, given.rows, given.probabilities, given.tested)
     ledger.depot.put(files["probabilities.parquet"], content)
     metrics, details = scored(content, AlarmRule.of(entry.protocol), entry.protocol)
-    details |= {"uncovered_hours": given.uncovered_hours, "events": given.events, "notes": []}
+    details |= {"uncovered_hours": given.uncovered_hours, "events": given.events, "notes": list(given.notes)}
+    details["signal"] = {patient: {"said": list(given.table.patient.changes), "files": 0}}
     return Record(
         key, "refit", entry.key, patient, 0, "done", 1, {}, metrics, [], details, files, None, now_s, now_s
     )

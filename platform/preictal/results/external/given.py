@@ -13,10 +13,19 @@ from preictal.evaluation.events import event_figures
 from preictal.evaluation.labels import Table, label_windows
 from preictal.evaluation.scoring import Trace
 from preictal.evaluation.spans import TICK_S, merged, shared_s
-from preictal_datasets.tables.rows import read_predictions
-from preictal_models.windows import Array
+from preictal.wording import counted
+from preictal_datasets.tables.predictions import read_predictions
+from preictal_models.windows import UNLABELLED, Array
 
 ROUNDING_S = 0.01  # start times in a table are rounded; a sliver this thin is not uncovered time
+_LABELLING = (
+    "window_s",
+    "preictal_min",
+    "horizon_min",
+    "postictal_min",
+    "lead_gap_min",
+    "interictal_gap_min",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +39,33 @@ class Given:
     uncovered_hours: float
     events: dict[str, float | None]  # SzCORE's, which also count the windows across an onset or an end
     tested: tuple[int, ...]  # the seizures that a sweep could test
+    notes: tuple[str, ...] = ()  # on the table's other columns
+
+
+def _label_notes(typed: Array, windows: Table, rows: Array) -> list[str]:
+    """Labels are the protocol's to give, so those of the table are only compared with them."""
+    meanings = {
+        text: label
+        for label, name in enumerate(windows.protocol.classes)
+        for text in (name, f"{label}", f"{label}.0", str(bool(label)).lower())
+    }
+    theirs = np.array([meanings.get(text, UNLABELLED) for text in typed[rows]])
+    if len(rows) and (theirs == UNLABELLED).all():
+        return ["The table's labels are not 0 and 1 or the classes' names, so they were not checked."]
+    ours = windows.label[rows]
+    # Time that the protocol leaves unlabelled is commonly given the label 0.
+    differing = int(np.sum((theirs != UNLABELLED) & ((theirs > 0) != (ours > 0))))
+    return [
+        f"{windows.patient.id}: the table's labels contradict the protocol's in {counted(differing, 'window')} of "
+        f"{len(rows):,}, so the predictions may be for another task. The protocol's labels are used."
+    ] * bool(differing)
 
 
 def read_given(path: Path, cohort: Cohort, patients: Sequence[str] | None) -> dict[str, Given]:
-    table, protocol, given = read_predictions(path, cohort.dataset), cohort.protocol, {}
+    protocol, given = cohort.protocol, {}
+    # A table may have a step or a threshold of its own, as windows may lie off the grid and alarms are ours.
+    fixed = {name: getattr(protocol, name) for name in _LABELLING}
+    table = read_predictions(path, cohort.dataset, fixed)
     for index, patient in enumerate(cohort.dataset.patients):
         own = np.flatnonzero(table.patient == index)
         if not len(own) or (patients and patient.id not in patients):
@@ -57,7 +89,11 @@ def read_given(path: Path, cohort: Cohort, patients: Sequence[str] | None) -> di
             every = Trace.of(windows, np.flatnonzero(~over), probabilities[~over], grid.testable)
             events = event_figures(grid, [(every, AlarmRule.of(protocol))])
         hours = (len(start_s) * protocol.step_s / 3600, float(uncovered_s) / 3600)
-        given[patient.id] = Given(windows, rows, probabilities[rows], *hours, events, grid.testable)
+        notes = (
+            *table.notes,
+            *(() if table.label is None else _label_notes(table.label[own], windows, rows)),
+        )
+        given[patient.id] = Given(windows, rows, probabilities[rows], *hours, events, grid.testable, notes)
     if not given:
         raise InputError(
             f"{path} holds no prediction for {', '.join(patients) if patients else 'any patient'}."

@@ -71,7 +71,12 @@ def score_table(
         "verdict": skill_sentence(skill, blind),
         "patients": rows,
         "absent_patients": absent,
-        "notes": [*exposed, *_notes(rows, absent), *mark_warnings(dataset, list(given))],
+        "notes": [
+            *exposed,
+            *_notes(rows, absent),
+            *dict.fromkeys(note for own in given.values() for note in own.notes),
+            *mark_warnings(dataset, list(given)),
+        ],
     }
     if add_as is not None:
         from preictal.results.external.adding import add_external

@@ -15,6 +15,7 @@ from preictal.results.leaderboard.ranking import group_id, rank, unranked
 from preictal.results.leaderboard.reproduce import reproduce_command
 from preictal.results.leaderboard.search_report import search_report, training_notes
 from preictal.results.leaderboard.seeds import over_seeds, seed_spread
+from preictal.results.leaderboard.signal_notes import signal_notes
 from preictal.results.published.comparability import (
     own_settings,
     published_beside,
@@ -227,4 +228,5 @@ def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
     if not entry.protocol.pools_folds and (undefined := sum(fold.tally.auc is None for fold in folds)):
         yield f"In {counted(undefined, 'fold')} the test side lacks a class, so there is no AUC to count."
     yield from training_notes(folds)
+    yield from signal_notes([fold.details for fold in folds])
     yield from dict.fromkeys(note for fold in folds for note in fold.details.get("notes", ()))

@@ -19,6 +19,7 @@ from preictal.search.run.figures import draw_trace
 from preictal.search.run.fitting import Fitting, finite_probabilities
 from preictal.search.run.jobs import Member
 from preictal.search.run.sampling import seed_from
+from preictal.search.run.signal_report import signal_report
 from preictal.storage.arrays import pack
 from preictal.storage.records import RULES, UNSEARCHED, Record
 from preictal.storage.traces import read_trace, scored, trace_to_parquet
@@ -187,12 +188,7 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     if len(sample) and (explained := final.model.explain(sample)):
         files["explanation.safetensors"] = pack(explained | {"labels": sample.labels})
     metrics, details = scored(stored, rule, table.protocol)
-    if flat := int(fitting.source.flat(windows.rows).sum()):
-        notes = [
-            *notes,
-            f"Some test windows of {fold.patient} hold flat or missing signal, and are scored all the same.",
-        ]
-    details |= {"notes": notes, "flat_windows": flat, "dependence": dependent}
+    details |= {"notes": notes, "signal": signal_report(fitting.source, fold), "dependence": dependent}
     if fitting.entry.trials > 1 and final.paper:  # for the report alone
         own = probabilities if final.paper is final.model else finite_probabilities(final.paper, windows)
         files[UNSEARCHED] = trace_to_parquet(table, fold.test, own, fold.seizures)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
@@ -11,13 +11,13 @@ import numpy as np
 
 from preictal.errors import WorkError
 from preictal.evaluation.cohort import Cohort, Side
-from preictal.evaluation.spans import touching
 from preictal.search.plan.model_input import ModelInput
 from preictal.search.run.feature_files import feature_file
 from preictal.storage.depot import digest
 from preictal_datasets.signal.cache import CachedSignal, Evicted, SignalCache
 from preictal_datasets.signal.direct import WINDOW_COST_S, read_directly
 from preictal_datasets.signal.eviction import is_full
+from preictal_datasets.timeline import Recording
 from preictal_models.windows import Array, Feature, Windows
 
 ATTEMPTS = 20  # to read an entry before another worker evicts it, in a cache that holds hardly two
@@ -100,15 +100,21 @@ class CachedSource:
             self._held_features[feature.key] = _Held(partial(self._look_up, feature.key), len(self.start))
         return self._held_features[feature.key](rows)
 
-    def flat(self, rows: Array) -> Array:
-        """Whether each window touches a second in which every channel is flat or missing."""
-        problem = self.model_input.problem
-
-        def touched(index: int, own: Array) -> Array:
-            starts_s, spans = self.start[own] / problem.rate_hz, np.array(self._signal(index).flat_spans_s)
-            return touching(starts_s, starts_s + problem.samples / problem.rate_hz, spans)
-
-        return self._gather(rows, touched)
+    def signals_of(
+        self, patient: str, rows: Array, all_of_them: bool
+    ) -> Iterator[tuple[Recording, CachedSignal, Array]]:
+        """Each recording with rows of a patient's table, and their starts in it. A full cache may leave some out."""
+        rows = rows + self.first_row[patient]
+        recording = self.recording[rows]
+        for index in np.unique(recording).tolist():
+            if (
+                all_of_them
+                or index in self._opened
+                or self.signals.has(self._key(index))
+                or not is_full(self.cache)
+            ):
+                starts_s = self.start[rows[recording == index]] / self.model_input.problem.rate_hz
+                yield self.recordings[index][1], self._signal(index), starts_s
 
     def close(self) -> None:
         """Let go of files and memory now. The garbage collector might come only after many more are open."""

@@ -1,0 +1,170 @@
+"""A table of predictions. Each of its columns is used, checked against those that are, or named as unread."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from preictal_datasets.account import some
+from preictal_datasets.errors import DataError
+from preictal_datasets.io import storage
+from preictal_datasets.tables.names import FileNames
+from preictal_datasets.tables.rows import FILE, PATIENT, find_file
+from preictal_datasets.tables.sheets import Sheet, read_sheet
+from preictal_datasets.timeline import Dataset
+
+_REQUIRED = {**FILE, "start_s": ("start",), "probability": ("prob",)}
+# Other headings for the same thing. Spreadsheets and pandas number a heading that comes twice.
+_DOUBLES = {
+    "file": ("file.1", *FILE["file"]),
+    "start_s": ("start", "start_s.1", "start.1", "onset_s", "window_start_s"),
+    "probability": ("prob", "proba", "probabilities", "probability.1", "probability.2", "prob.1", "prob.2"),
+}
+_ENDS = ("end_s", "end", "stop_s", "stop", "end_time_s", "window_end_s", "window_end")
+_LENGTHS = ("duration_s", "duration", "length_s", "window_length_s")
+_LABELS = {"label": ("y_true", "target", "truth")}
+_ROUNDING_S = 0.05  # an end may be the time of the last sample
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """One entry per row, in the table's order."""
+
+    patient: np.ndarray  # index into the data set's patients
+    recording: np.ndarray  # index into that patient's recordings
+    start_s: np.ndarray  # from that recording's start
+    probability: np.ndarray
+    line: np.ndarray
+    label: np.ndarray | None = None  # as its maker has it, in lower case
+    notes: tuple[str, ...] = ()
+
+
+def _check_doubles(sheet: Sheet, names: FileNames) -> None:
+    for column, others in _DOUBLES.items():
+        for other in (other for other in others if other in sheet.columns):
+            ours, theirs = sheet.columns[column], sheet.columns[other]
+            if column == "file":
+                pairs = dict(zip(zip(ours, theirs, strict=True), range(len(ours)), strict=True))
+                rows = [
+                    row
+                    for (one, two), row in pairs.items()
+                    if len(fits := names.namesakes(two))
+                    and find_file(names, one, sheet.where(row)) not in fits
+                ]
+            else:
+                one, two = (sheet.numbers(name, seconds=column == "start_s") for name in (column, other))
+                rows = np.flatnonzero(np.abs(one - two) > 1e-6).tolist()
+            for row in rows[:1]:
+                raise DataError(
+                    f"{sheet.where(row)}: the columns {sheet.headings[column]} and {sheet.headings[other]} "
+                    f"both give {column}, as {ours[row]} and {theirs[row]}; keep one"
+                )
+
+
+def _check_protocol(
+    sheet: Sheet, start_s: np.ndarray, left_s: np.ndarray, protocol: Mapping[str, float]
+) -> None:
+    """`left_s` is the time from each start to its recording's end, where a window may be cut short."""
+    for column in (column for column in (*_ENDS, *_LENGTHS, *protocol) if column in sheet.columns):
+        field = column if column in protocol else "window_s"
+        if field not in protocol:
+            continue
+        given = sheet.numbers(column, seconds=field.endswith("_s")) - start_s * (column in _ENDS)
+        wrong = np.abs(given - protocol[field]) > (_ROUNDING_S if field == "window_s" else 1e-6)
+        if field == "window_s":
+            wrong &= (given > protocol[field]) | (np.abs(given - left_s) > _ROUNDING_S)
+        for row in np.flatnonzero(wrong)[:1]:
+            raise DataError(
+                f"{sheet.where(row)}: the column {column} contradicts the protocol's {field}: it gives "
+                f"{given[row]:g}, and the protocol has {protocol[field]:g}. "
+                f"Score under a protocol with {field}: {given[row]:g}, or correct the table"
+            )
+
+
+def _check_patients(sheet: Sheet, patient: np.ndarray, dataset: Dataset) -> None:
+    """A name that the data set does not know may be its maker's own for the same patient."""
+    known = {case.id.casefold(): index for index, case in enumerate(dataset.patients)}
+    for row, typed in enumerate(sheet.columns.get("patient", ())):
+        owner = dataset.patients[patient[row]]
+        if known.get(typed.casefold(), patient[row]) != patient[row] and typed != owner.person:
+            raise DataError(
+                f"{sheet.where(row)}: patient is {typed}, but {sheet.columns['file'][row]} is {owner.id}'s"
+            )
+
+
+def read_predictions(
+    path: str | Path, dataset: Dataset, protocol: Mapping[str, float] | None = None
+) -> Predictions:
+    """`file,start_s,probability`, with `start_s` counted from the file's start. `protocol` has its numeric fields."""
+    doubles = [other for others in _DOUBLES.values() for other in others]
+    checked = dict.fromkeys([*doubles, *_ENDS, *_LENGTHS, *(protocol or ())], ())
+    numeric = ("start_s", "probability", *_ENDS)
+    sheet = read_sheet(storage.absolute(path), _REQUIRED, {**PATIENT, **_LABELS, **checked}, numeric)
+    if not sheet.lines:
+        raise DataError(f"{sheet.location}: has headings but no predictions")
+    start_s, probability = sheet.numbers("start_s", seconds=True), sheet.numbers("probability")
+    for row in np.flatnonzero((probability < 0) | (probability > 1))[:1]:
+        raise DataError(f"{sheet.where(row)}: probability is {probability[row]}; it must be from 0 to 1")
+
+    pieces: dict[str, list[tuple[int, int, float, float]]] = {}
+    for p, case in enumerate(dataset.patients):
+        for r, piece in enumerate(case.recordings):
+            pieces.setdefault(piece.name, []).append((p, r, piece.offset_s, piece.duration_s))
+    names = FileNames(pieces)
+    _check_doubles(sheet, names)
+    rows_of: dict[str, list[int]] = {}
+    for row, typed in enumerate(sheet.columns["file"]):
+        rows_of.setdefault(typed, []).append(row)
+
+    patient, recording = np.empty((2, len(start_s)), np.int64)
+    in_piece_s, left_s = np.empty((2, len(start_s)))
+    for typed, listed in rows_of.items():
+        name = find_file(names, typed, sheet.where(listed[0]))
+        if name is None:
+            nearest = difflib.get_close_matches(typed[:200], pieces, n=3, cutoff=0)
+            raise DataError(
+                f"{sheet.where(listed[0])}: {dataset.name} has no file {typed!r}; "
+                f"the nearest are {', '.join(nearest)}"
+            )
+        rows = np.array(listed)
+        owners, indices, offsets_s, durations_s = map(np.array, zip(*pieces[name], strict=True))
+        which = np.maximum(np.searchsorted(offsets_s, start_s[rows] + 1e-6, side="right") - 1, 0)
+        within_s = start_s[rows] - offsets_s[which]
+        for row in rows[(within_s < -1e-6) | (within_s >= durations_s[which])][:1]:
+            spans = ", ".join(
+                f"{a:g} to {a + b:g} s" for a, b in zip(offsets_s[:5], durations_s, strict=False)
+            )
+            raise DataError(
+                f"{sheet.where(row)}: start_s {start_s[row]:g} lies outside {name}, which covers {spans}"
+            )
+        patient[rows], recording[rows], in_piece_s[rows] = (
+            owners[which],
+            indices[which],
+            np.maximum(within_s, 0),
+        )
+        left_s[rows] = durations_s[which] - within_s
+    _check_protocol(sheet, start_s, left_s, protocol or {})
+    _check_patients(sheet, patient, dataset)
+    start_s = in_piece_s
+
+    order = np.lexsort((start_s, recording, patient))
+    same = (
+        (np.diff(patient[order]) == 0) & (np.diff(recording[order]) == 0) & (np.diff(start_s[order]) < 1e-6)
+    )
+    for at in np.flatnonzero(same)[:1]:
+        earlier, later = sorted(order[at : at + 2])
+        raise DataError(
+            f"{sheet.where(later)}: duplicate of line {sheet.lines[earlier]}, "
+            "which has the same file and start_s; keep one"
+        )
+    label = (
+        np.array([cell[:20].casefold() for cell in sheet.columns["label"]], object)
+        if "label" in sheet.columns
+        else None
+    )
+    unread = f"Columns of the table that were not read, and so not checked: {some(sheet.unread, 12)}."
+    return Predictions(
+        patient, recording, start_s, probability, np.array(sheet.lines), label, (unread,) * bool(sheet.unread)
+    )
