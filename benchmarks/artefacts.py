@@ -1,6 +1,6 @@
-"""What 20 s off scale in the training windows cost each network, on simulated windows of two channels.
+"""What 20 s off scale cost each network, on four simulated 2-minute files of two channels.
 
-Training has three 2-minute files that end in a 30 s seizure, a rhythm near 9 Hz. The test windows are clean.
+Each file ends in a 30 s seizure, a faint rhythm of 6 Hz. The artefact begins and ends inside a window.
 """
 
 import sys
@@ -14,32 +14,38 @@ from preictal_models.training.objective import mean_auc
 from preictal_models.windows import Windows
 
 PROBLEM = Problem(("F3-C3", "C3-P3"), 256.0, 1280, "detect")
-FILE_WINDOWS, ICTAL_WINDOWS, EPOCHS = 24, 6, 30
+FILE_S, ONSET_S, EPOCHS = 120, 90, 30
+ARTEFACTS = ("none", "3,000 times the gain", "3 mV of noise")
 
 
 def files(count: int, seed: int, artefact: str = "none") -> Windows:
-    rng, shape = np.random.default_rng(seed), (count * FILE_WINDOWS, len(PROBLEM.channels), PROBLEM.samples)
-    labels = np.arange(shape[0]) % FILE_WINDOWS >= FILE_WINDOWS - ICTAL_WINDOWS
-    turns = 9 * np.arange(PROBLEM.samples) / PROBLEM.rate_hz + rng.random((*shape[:2], 1))
-    signal = 6 * lfilter([1], [1, -0.95], rng.standard_normal(shape))
-    signal += 14 * labels[:, None, None] * np.sin(2 * np.pi * turns)
-    if artefact == "3 mV of noise, interictal":
-        signal[4:8] = rng.normal(0, 3000, signal[4:8].shape)
-    if artefact == "100 times the gain, ictal":
-        signal[19:23] *= 100
-    return Windows.from_array(signal, labels)
+    """The artefact is in the first."""
+    rng, time_s = np.random.default_rng(seed), np.arange(FILE_S * PROBLEM.rate_hz) / PROBLEM.rate_hz
+    signal = 6 * lfilter([1], [1, -0.95], rng.standard_normal((count, 2, len(time_s))))
+    signal += 12 * (time_s >= ONSET_S) * np.sin(2 * np.pi * (6 * time_s + rng.random((count, 2, 1))))
+    spoiled = (time_s >= 22) & (time_s < 42)
+    if artefact == "3,000 times the gain":
+        signal[0, :, spoiled] *= 3000
+    if artefact == "3 mV of noise":
+        signal[0, :, spoiled] = rng.normal(0, 3000, (spoiled.sum(), 2))
+    windows = signal.reshape(count, 2, -1, PROBLEM.samples).swapaxes(1, 2).reshape(-1, 2, PROBLEM.samples)
+    return Windows.from_array(windows, np.tile(time_s[:: PROBLEM.samples] >= ONSET_S, count))
+
+
+def aucs(name: str, artefact: str, epochs: int = EPOCHS) -> tuple[float, float]:
+    """After training on three files with the artefact: on clean files, and on files that each have one."""
+    model = find(name)[0](PROBLEM)
+    model.fit(TrainingData(files(3, 0, artefact)), Run(epochs))
+    clean, spoiled = files(8, 1), [files(1, seed, artefact) for seed in range(2, 10)]
+    each = [mean_auc(file.labels, model.predict(file)) for file in spoiled]
+    return mean_auc(clean.labels, model.predict(clean)), float(np.mean(each))
 
 
 def main() -> None:
-    artefacts, test = ("none", "3 mV of noise, interictal", "100 times the gain, ictal"), files(8, 1)
-    print(f"| model | {' | '.join(artefacts)} |\n|---|---|---|---|")
+    print(f"| model | {' | '.join(ARTEFACTS)} |\n|---|---|---|---|")
     for name in sys.argv[1:] or BUILT_IN:
-        aucs = []
-        for artefact in artefacts:
-            model = find(name)[0](PROBLEM)
-            model.fit(TrainingData(files(3, 0, artefact)), Run(EPOCHS))
-            aucs.append(f"{mean_auc(test.labels, model.predict(test)):.2f}")
-        print(f"| `{name}` | {' | '.join(aucs)} |", flush=True)
+        cells = ["{:.2f}, {:.2f}".format(*aucs(name, artefact)) for artefact in ARTEFACTS]
+        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

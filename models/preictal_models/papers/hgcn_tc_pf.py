@@ -22,7 +22,7 @@ from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Array, Windows
 
 MODULES = 2
-BOUND = 6.0  # standard deviations; the features are cached, so the limiter cannot act on their signal
+BOUND = 6.0  # standard deviations; signal within the limiter's range can still give a feature far outside its own
 VOTE_SHARPNESS = 25  # a segment splits its vote only in a near tie, so rounding cannot flip a whole vote
 # Without the tree the task weights are idle, so they are pinned and not searched.
 NO_TREE = {"tree": False, "fuzziness": 0.0, "task_weights": [1.0, 1.5, 2.0]}
@@ -183,7 +183,7 @@ class HgcnTcPf(NeuralModel):
         super().load_state(state)
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
-        return (windows.features(SEGMENT_FEATURES),)
+        return (self.features(windows, SEGMENT_FEATURES),)
 
     def targets(self, windows: Windows) -> Array:
         """The weight of each output's log probability in the loss, (windows, outputs)."""

@@ -12,6 +12,10 @@ from preictal_models.windows import Array, Feature, Source, Windows
 WINDOWS_PER_CLASS = 128
 HEADROOM = 3  # times the usual size of the loudest class
 LOUDEST_CLASS = 8  # times the quietest; a class of a few windows may be mostly artefact
+FAR_OFF = (
+    2,
+    4,
+)  # times the limit on amplitude: between these a channel goes from the limits to the quiet size
 FLAT = 1e-3  # of the usual size
 LEAST_ORDINARY_SHARE = 0.25
 BATCH = 32
@@ -24,12 +28,16 @@ class Limiter:
 
     The slope has its own limit because EEG's power lies in slow waves: fast noise of a harmless amplitude
     would still be many times the size of the fast rhythms. Every field has a value for each channel.
+
+    A channel far beyond the limit is no EEG, and goes down further, to the quiet class's size. At the limit it
+    would be louder than any seizure in every rhythm, and would teach a network that power means nothing.
     """
 
     centre: Array
     offset: Array  # the furthest that a window's mean may lie from the centre
     amplitude: Array  # the most for a window's standard deviation
     slope: Array  # the most for the root mean square of its steps
+    quiet: Array | None = None  # the usual size of those three in the quietest class; 0.3.0 stored none
 
     @classmethod
     def fit(cls, train: Windows) -> Self:
@@ -37,9 +45,12 @@ class Limiter:
         mean, amplitude, slope = _measured(sample)
         live = amplitude > FLAT * _median(amplitude, amplitude > 0)
         centre = _median(mean, live)
-        amplitude, slope = (HEADROOM * _usual(size, live, sample.labels) for size in (amplitude, slope))
-        offset = np.maximum(HEADROOM * _median(np.abs(mean - centre), live), amplitude)
-        return cls(centre, offset, amplitude, slope)
+        offset = _median(np.abs(mean - centre), live)
+        quiet, loud = np.stack([_usual(size, live, sample.labels) for size in (amplitude, slope)], axis=1)
+        amplitude, slope = HEADROOM * loud
+        return cls(
+            centre, np.maximum(HEADROOM * offset, amplitude), amplitude, slope, np.vstack([offset, quiet])
+        )
 
     @classmethod
     def from_state(cls, state: Arrays) -> Self | None:
@@ -48,7 +59,7 @@ class Limiter:
         return cls(**own) if own else None
 
     def state(self) -> Arrays:
-        return {PREFIX + name: value.copy() for name, value in vars(self).items()}
+        return {PREFIX + name: value.copy() for name, value in vars(self).items() if value is not None}
 
     def __call__(self, signal: Array) -> Array:
         """(windows, channels, samples), changed in place."""
@@ -56,13 +67,23 @@ class Limiter:
         over = self._exceeds(mean, amplitude, slope)
         if over.any():
             with np.errstate(all="ignore"):
-                gain = np.fmin(1, np.fmin(self.amplitude / amplitude, self.slope / slope))
-                level = mean.clip(self.centre - self.offset, self.centre + self.offset)
+                offset, most_amplitude, most_slope = self._limits(amplitude)
+                gain = np.fmin(1, np.fmin(most_amplitude / amplitude, most_slope / slope))
+                level = mean.clip(self.centre - offset, self.centre + offset)
                 signal[over] = (signal[over] - mean[over, None]) * gain[over, None] + level[over, None]
         return signal
 
     def limited(self, windows: Windows) -> Windows:
         return changed(windows, lambda signal, _: self(signal))
+
+    def features(self, windows: Windows, feature: Feature) -> Array:
+        """Those of the limited signal. Only a window that is off scale misses the cache."""
+        values = windows.features(feature)
+        if self.quiet is not None:  # weights without it were trained on the features as they are
+            over = self._exceeds(*windows.features(SIZES).swapaxes(0, 1)).any(axis=1)
+            if over.any():
+                values[over] = self.limited(windows[over]).features(feature)
+        return values
 
     def ordinary(self, windows: Windows) -> Windows:
         """Those with no channel off scale or flat, to take statistics from. All, if that leaves too few."""
@@ -70,6 +91,14 @@ class Limiter:
         odd = self._exceeds(mean, amplitude, slope) | (amplitude < FLAT / HEADROOM * self.amplitude)
         kept = ~odd.any(axis=1)
         return windows[kept] if kept.mean() >= LEAST_ORDINARY_SHARE else windows
+
+    def _limits(self, amplitude: Array) -> Array:
+        """On the offset, the amplitude and the slope of each window's channels."""
+        limits = np.stack([self.offset, self.amplitude, self.slope])[:, None]
+        if self.quiet is None:
+            return limits
+        far = np.interp(np.nan_to_num(amplitude / self.amplitude), FAR_OFF, (0, 1))
+        return limits + far * (self.quiet[:, None] - limits)
 
     def _exceeds(self, mean: Array, amplitude: Array, slope: Array) -> Array:
         return (
@@ -102,6 +131,9 @@ def _sizes(signal: Array) -> Array:
         return np.stack([mean, *(np.sqrt(np.einsum("nct,nct->nc", x, x) / signal.shape[2]) for x in parts)])
 
 
+SIZES = Feature("sizes-1", lambda signal: _sizes(signal).swapaxes(0, 1))
+
+
 def _measured(windows: Windows) -> Array:
     return np.concatenate([_sizes(batch.read()) for batch in windows.batches(BATCH)], axis=1)
 
@@ -113,7 +145,7 @@ def _median(values: Array, counted: Array) -> Array:
 
 
 def _usual(size: Array, live: Array, labels: Array) -> Array:
-    """Seizures are loud, so each class has its own median. A channel that is always flat gets 0."""
+    """The medians of the quietest class and of the loudest, as seizures are loud. An always flat channel gets 0."""
     by_class = np.stack([_median(size, live & (labels == label)[:, None]) for label in np.unique(labels)])
     quietest = np.where(by_class > 0, by_class, np.inf).min(axis=0)
-    return np.minimum(by_class.max(axis=0), LOUDEST_CLASS * quietest)
+    return np.minimum(by_class.max(axis=0), [quietest, LOUDEST_CLASS * quietest])

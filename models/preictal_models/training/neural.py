@@ -15,7 +15,7 @@ from preictal_models.layers.scaler import Scaler
 from preictal_models.training import artefacts
 from preictal_models.training.batch_statistics import batch_norms, even_draw, measuring
 from preictal_models.training.loop import Curriculum, Trainer
-from preictal_models.windows import Array, Windows
+from preictal_models.windows import Array, Feature, Windows
 
 GPU_INFERENCE_BATCH = 64
 SCALING_WINDOWS = 128  # per class
@@ -74,6 +74,9 @@ class NeuralModel(Model):
 
     def read(self, windows: Windows) -> Array:
         return self.limiter(windows.read()) if self.limiter else windows.read()
+
+    def features(self, windows: Windows, feature: Feature) -> Array:
+        return self.limiter.features(windows, feature) if self.limiter else windows.features(feature)
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         """The network's arguments for one batch."""

@@ -5,8 +5,10 @@ import pytest
 import torch
 from torch import nn
 
+from benchmarks.artefacts import aucs
 from preictal_models import registry
 from preictal_models.base import Problem, Run, TrainingData
+from preictal_models.features.segment_features import SEGMENT_FEATURES
 from preictal_models.training.artefacts import Limiter
 from preictal_models.training.batch_statistics import even_draw
 from preictal_models.windows import Windows
@@ -44,6 +46,41 @@ def network(name):
 def test_a_stretch_off_scale_costs_a_network_no_more_than_band_power(name):
     train, test = spoiled(rhythmic(64, 0, amplitude=14)), rhythmic(64, 1, amplitude=14)
     assert learned_auc(network(name), train, test, 9) > learned_auc(build("bandpower"), train, test, 1) - 0.05
+
+
+@pytest.mark.parametrize("name", ["stgat", "gru", pytest.param("hgcn-tc-pf", marks=pytest.mark.slow)])
+def test_on_a_faint_rhythm_too_whether_it_is_only_trained_on_or_also_tested(name):
+    gain = "3,000 times the gain"
+    assert (np.array(aucs(name, gain)) > np.array(aucs("bandpower", gain)) - 0.05).all()
+
+
+def test_the_further_off_scale_the_further_down_and_without_a_jump():
+    train = rhythmic(64, 0)
+    limiter, gains = Limiter.fit(train), np.geomspace(1, 100, 200, dtype=np.float32)
+    usual = train[train.labels == 0].read().std()
+    sizes = limiter(gains[:, None, None] * train[:1].read())[:, 0].std(axis=1) / usual
+    assert 2 < sizes.max() < 4
+    assert sizes[gains > 20] == pytest.approx(1, abs=0.15)
+    assert np.abs(np.diff(sizes)).max() < 0.2
+
+
+@pytest.mark.parametrize("name", ["gru", "hgcn-tc-pf"])  # the signal, and cached features
+def test_weights_that_were_stored_without_a_quiet_size_meet_the_input_that_they_did(name):
+    model, loud = network(name), spoiled(rhythmic(16, 0), "amplified")
+    model.prepare(TrainingData(loud), Run())
+    (present,) = model.inputs(loud)
+    model.load_state({key: value for key, value in model.state().items() if key != "limiter.quiet"})
+    assert "limiter.quiet" not in model.state()
+    (earlier,) = model.inputs(loud)
+    assert not np.allclose(earlier[8:12], present[8:12])
+    if name == "gru":
+        slopes = np.sqrt(np.square(np.diff(earlier[8:12])).sum(axis=2) / 512)
+        reached = np.maximum(
+            earlier[8:12].std(axis=2) / model.limiter.amplitude, slopes / model.limiter.slope
+        )
+        assert reached == pytest.approx(1, abs=1e-4)
+    else:
+        np.testing.assert_array_equal(earlier, loud.features(SEGMENT_FEATURES))
 
 
 @pytest.mark.parametrize("name", [*NETWORKS, "plug-in"])
