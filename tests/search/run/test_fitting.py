@@ -48,9 +48,9 @@ def swept(cohort, workspace, tmp_path):
 
 @pytest.mark.parametrize("trials", [1, 2])
 def test_a_default_batch_is_the_same_in_a_trial_in_its_refit_and_without_a_search(swept, workspace, trials):
-    assert set.union(*swept(trials).values()) == {32}
+    assert set.union(*swept(trials).values()) == {24}
     for record in records(workspace).values():
-        assert record.curve[0]["batch_size"] == 32
+        assert record.curve[0]["batch_size"] == 24
         assert record.curve[0]["steps"] <= 32 if record.kind == "trial" else record.curve[0]["steps"] > 32
 
 

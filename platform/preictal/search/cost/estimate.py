@@ -15,7 +15,7 @@ from preictal.search.plan.model_input import ModelInput
 from preictal.search.plan.planning import Study, Work, plan_sweep
 from preictal.search.plan.selection import MOST_MEMBERS
 from preictal.search.plan.sweepfile import Sweep
-from preictal.search.workers.machine import usable_cpus
+from preictal.search.workers.machine import usable_cpus, usable_memory_bytes
 from preictal.storage.records import Entry
 from preictal.typed import DryRun, PlannedModel, Speed
 from preictal_datasets.discover import open_dataset
@@ -27,7 +27,7 @@ START_S = 15.0  # for imports, Ray and MLflow
 WORKER_BYTES = 600_000_000  # Python, Ray and PyTorch before any data
 SAMPLE = 8
 ESTIMATOR_WINDOWS = 32  # that a model which is no network is fitted on, to time it
-LARGEST_TIMED_BATCH = 512  # so that a batch too large for the memory gets an estimate that says so
+LARGEST_TIMED_BATCH = 512  # beyond it, time is taken to grow in proportion
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
 
 
@@ -84,8 +84,8 @@ def _entry(
         return about
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
-    speed, cost = _timed(model, entry, sweep, studies)
     memory_bytes, features = footprint(model, entry, studies)
+    speed, cost = _timed(model, entry, sweep, studies, memory_bytes)
     patients = {patient.id: patient for patient in work.dataset.patients}
     cohort = Cohort(work.dataset, entry.protocol)
     filling_s = dict.fromkeys([*entry.folds, *work.plan.learned_from[entry.key]], 0.0)
@@ -110,10 +110,14 @@ def _entry(
     return {**about, **speed, "memory_bytes": memory_bytes}
 
 
-def _timed(model: Model, entry: Entry, sweep: Sweep, studies: list[Study]) -> tuple[Speed, Cost]:
+def _timed(
+    model: Model, entry: Entry, sweep: Sweep, studies: list[Study], memory_bytes: int
+) -> tuple[Speed, Cost]:
     """A network is timed at the smallest and the largest batch that it will use. The speed is the latter's."""
     used = batch_range(entry, studies) if isinstance(model, NeuralModel) else (ESTIMATOR_WINDOWS,) * 2
-    smallest, largest = (min(batch, LARGEST_TIMED_BATCH) for batch in used)
+    # A batch that is too large for this machine's memory must get an estimate that says so, not end the process.
+    fitting = max(SAMPLE, used[1] * usable_memory_bytes() // (2 * memory_bytes))
+    smallest, largest = (min(batch, fitting, LARGEST_TIMED_BATCH) for batch in used)
     speed = timings(model, sweep.resources.threads, sweep.resources.gpus != 0, largest)
     train_ms = {largest: speed["train_ms_per_window"]}
     if smallest < largest:

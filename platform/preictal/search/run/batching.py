@@ -3,8 +3,8 @@
 from preictal.storage.records import Entry
 from preictal_models.training.convergence import USUAL_EPOCH_STEPS, shrunk_batch
 
-# A trial takes about as many steps at any batch, so one at a paper's 128 would cost four times as much.
-LARGEST_DEFAULT_BATCH = 32
+# A trial takes about as many steps at any batch, so one at a paper's 128 would cost five times as much.
+LARGEST_DEFAULT_BATCH = 24
 
 
 def is_batch_stated(entry: Entry) -> bool:
