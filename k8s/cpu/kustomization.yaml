@@ -6,6 +6,8 @@ resources:
 patches:
   - target: {group: ray.io, version: v1, kind: RayJob, name: sweep}
     patch: |
+      # In place of the sweep file's resources, which ask for a share of a GPU.
+      - {op: replace, path: /spec/entrypoint, value: "bash /etc/preictal/run-sweep.sh --resources {}"}
       - {op: replace, path: /spec/rayClusterSpec/workerGroupSpecs/0/groupName, value: cpu}
       - {op: remove, path: /spec/rayClusterSpec/workerGroupSpecs/0/template/spec/tolerations}
       - op: replace

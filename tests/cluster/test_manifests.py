@@ -132,6 +132,14 @@ def test_only_the_base_asks_for_gpus():
     assert "nvidia" not in yaml.safe_dump(render(K8S / "cpu"))
 
 
+def test_a_trial_for_each_of_a_workers_processors_shares_its_gpus(objects):
+    options = shlex.split(find(objects, "RayJob", "sweep")["spec"]["entrypoint"])[2:]
+    given = {name.removeprefix("--"): value for name, value in zip(options[::2], options[1::2], strict=True)}
+    asked = load_sweep(K8S / "base/sweep.yaml", **given).resources
+    limits = container(objects, "worker")["resources"]["limits"]
+    assert (asked.gpus or 0) * int(limits["cpu"]) / asked.cpus == int(limits.get("nvidia.com/gpu", 0))
+
+
 def test_pods_are_confined_probed_and_limited(objects):
     claims = {o["metadata"]["name"] for o in objects if o["kind"] == "PersistentVolumeClaim"}
     for name, _, pod in pods(objects):
@@ -232,7 +240,9 @@ def test_the_job_runs_a_valid_sweep_on_what_the_fetch_wrote(objects):
     env = {variable["name"]: variable["value"] for variable in head["env"]}
     sweep = load_sweep(K8S / "base/sweep.yaml")
     assert len({make_entry(model, sweep.protocol[0], sweep.trials).key for model in sweep.models}) == 6
-    assert find(objects, "RayJob", "sweep")["spec"]["entrypoint"] == f"bash {mounts['sweep']}/run-sweep.sh"
+    assert find(objects, "RayJob", "sweep")["spec"]["entrypoint"].startswith(
+        f"bash {mounts['sweep']}/run-sweep.sh"
+    )
     assert f"preictal fetch chbmit {sweep.data} && exec touch {env['DATA_READY']}\n" in fetch
     assert sweep.data.startswith(mounts["data"] + "/")
     assert env["PREICTAL_WORKSPACE"] == mounts["workspace"]

@@ -65,6 +65,7 @@ class DcnnBiLstm(NeuralModel):
         "learning_rate": 1e-3,
         "batch_size": 64,
         "patience": 10,
+        "precision": "auto",
     }
     space: ClassVar[Space] = {"dropout": Range(0.0, 0.6), "learning_rate": Range(1e-4, 5e-3, log=True)}
     variants: ClassVar[dict[str, dict[str, Any]]] = {"wide": {"wide": True, "dropout": 0.0}}

@@ -42,6 +42,7 @@ class DeepConvNet(NeuralModel):
         "learning_rate": 1e-3,
         "batch_size": 64,
         "patience": 10,
+        "precision": "auto",
     }
     space: ClassVar[Space] = {"dropout": Range(0.1, 0.7), "learning_rate": Range(1e-4, 3e-3, log=True)}
     inference_batch = 32

@@ -51,9 +51,10 @@ class StftCnn(NeuralModel):
         "learning_rate": 5e-4,
         "batch_size": 32,
         "patience": 10,
+        "precision": "auto",
     }
     space: ClassVar[Space] = {"dropout": Range(0.1, 0.7), "learning_rate": Range(1e-4, 3e-3, log=True)}
-    allowed: ClassVar[Space] = {"mains_hz": Choice((50, 60))}
+    allowed: ClassVar[Space] = NeuralModel.allowed | {"mains_hz": Choice((50, 60))}
     inference_batch = 16
 
     def build(self) -> nn.Module:

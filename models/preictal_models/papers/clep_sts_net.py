@@ -27,7 +27,7 @@ from preictal_models.layers.scaler import Scaler
 from preictal_models.layers.triple_attention import NormAttentionElu
 from preictal_models.layers.wavelet import RHYTHMS
 from preictal_models.schemes.contrastive import LEAST_TEMPERATURE, Pretraining
-from preictal_models.schemes.wavelet_model import SHARED_LIMITS, StagedNetwork, WaveletModel
+from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
 from preictal_models.space import Choice, Range, Space
 from preictal_models.windows import Windows
 
@@ -98,7 +98,7 @@ class ClepStsNet(WaveletModel):
         "contrastive_weight": Choice((0.25, 0.5, 0.75)),
         "learning_rate": Range(1e-4, 3e-3, log=True),
     }
-    allowed: ClassVar[Space] = SHARED_LIMITS | {
+    allowed: ClassVar[Space] = WaveletModel.allowed | {
         "reduction_ratio": Range(1, math.inf),
         "temperature": Range(LEAST_TEMPERATURE, math.inf),
         "contrastive_weight": Range(0, 1),

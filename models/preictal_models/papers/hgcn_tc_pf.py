@@ -22,7 +22,9 @@ from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Array, Windows
 
 MODULES = 2
-BOUND = 6.0  # standard deviations; signal within the limiter's range can still give a feature far outside its own
+BOUND = (
+    6.0  # standard deviations; signal within the limiter's range can still give a feature far outside its own
+)
 VOTE_SHARPNESS = 25  # a segment splits its vote only in a near tie, so rounding cannot flip a whole vote
 # Without the tree the task weights are idle, so they are pinned and not searched.
 NO_TREE = {"tree": False, "fuzziness": 0.0, "task_weights": [1.0, 1.5, 2.0]}
@@ -112,6 +114,7 @@ class HgcnTcPf(NeuralModel):
         "learning_rate": 1e-3,
         "batch_size": 64,
         "patience": 10,
+        "precision": "auto",
     }
     space: ClassVar[Space] = {
         "task_weights": Choice(([1.0, 1.5, 2.0], [1.0, 1.0, 1.0], [2.0, 1.5, 1.0], [1.0, 2.0, 0.5])),
@@ -120,7 +123,7 @@ class HgcnTcPf(NeuralModel):
         "l2_weight": Range(1e-6, 1e-2, log=True),
         "learning_rate": Range(1e-4, 3e-3, log=True),
     }
-    allowed: ClassVar[Space] = {
+    allowed: ClassVar[Space] = NeuralModel.allowed | {
         "module": Choice(("hgcn", "m-hgcn", "gcn")),
         "vote": Choice(("majority", "mean")),
         "scaling": Choice(("auto", "training", "recording")),

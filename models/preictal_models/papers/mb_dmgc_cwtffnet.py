@@ -16,7 +16,7 @@ from preictal_models.layers.along_time import NormElu, Pointwise, StridedConv, T
 from preictal_models.layers.gated_graph import AdjacencyGate, dense_head, normalised, position_prior
 from preictal_models.layers.scaler import Scaler
 from preictal_models.layers.wavelet import WaveConv
-from preictal_models.schemes.wavelet_model import SHARED_LIMITS, StagedNetwork, WaveletModel
+from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
 from preictal_models.space import Choice, Range, Space
 
 TEMPORAL_MAPS, SPATIAL_MAPS, TIME_BINS, HIDDEN = 8, 2, 4, 64
@@ -222,7 +222,7 @@ class MbDmgcCwtffnet(WaveletModel):
         "l2_weight": Range(1e-5, 1e-1, log=True),
         "learning_rate": Range(1e-4, 3e-3, log=True),
     }
-    allowed: ClassVar[Space] = SHARED_LIMITS | {
+    allowed: ClassVar[Space] = WaveletModel.allowed | {
         "reduction_ratio": Range(1, math.inf),
         "attention_dim": Range(1, 1024),
         "l2_weight": Range(0, math.inf),

@@ -27,7 +27,7 @@ from preictal_models.layers.rhythm_statistics import Bands, RhythmStatistics
 from preictal_models.layers.scaler import Scaler
 from preictal_models.layers.wavelet import RHYTHMS
 from preictal_models.schemes.active_learning import ActiveInterval
-from preictal_models.schemes.wavelet_model import SHARED_LIMITS, StagedNetwork, WaveletModel
+from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
 from preictal_models.space import Choice, Range, Space
 from preictal_models.windows import Array, Windows
 
@@ -160,7 +160,7 @@ class StsHgcnAl(WaveletModel):
         "attention_dim": Choice((2, 4, 8, 16)),
         "learning_rate": Range(2e-4, 3e-3, log=True),
     }
-    allowed: ClassVar[Space] = SHARED_LIMITS | {
+    allowed: ClassVar[Space] = WaveletModel.allowed | {
         "reduction_ratio": Range(1, np.inf),
         "attention_dim": Range(1, 1024),
         "projection": Choice(("ica", "none", "learned")),

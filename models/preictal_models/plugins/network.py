@@ -15,7 +15,8 @@ from preictal_models.windows import Windows
 
 SUPPLIED = ("channels", "samples", "classes", "rate_hz", "channel_names")
 BRAINDECODE = {"n_chans": "channels", "n_times": "samples", "n_outputs": "classes", "sfreq": "rate_hz"}
-TRAINING = {"learning_rate": 1e-3, "batch_size": 64, "patience": 10}
+# Float32, since some operations fail in 16 bits, such as an FFT after a convolution.
+TRAINING = {"learning_rate": 1e-3, "batch_size": 64, "patience": 10, "precision": "float32"}
 
 
 class PluginNetwork(NeuralModel):
@@ -78,6 +79,7 @@ def network_model(plugin: Plugin, module_class: Any) -> type[Model]:
         "citation": plugin.name if plugin.by_path else "the user's own network",
         "defaults": defaults,
         "space": plugin.space(defaults),
+        "allowed": {} if "precision" in own else NeuralModel.allowed,  # its own may mean anything
         "plugin": plugin,
         "module_class": module_class,
         "arguments": {a.name: a.default for a in named if a.name in supplied or a.name in defaults},

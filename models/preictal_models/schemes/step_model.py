@@ -58,12 +58,13 @@ class StepModel(NeuralModel):
         "learning_rate": 1e-3,
         "batch_size": 256,
         "patience": 10,
+        "precision": "auto",
     }
     space: ClassVar[Space] = {
         "l2_weight": Range(1e-7, 1e-3, log=True),
         "learning_rate": Range(3e-4, 1e-2, log=True),
     }
-    allowed: ClassVar[Space] = {
+    allowed: ClassVar[Space] = NeuralModel.allowed | {
         "input_layer": Choice(tuple(INPUT_LAYERS)),
         "graph": Choice(tuple(MEASURES)),
         "pooling": Choice(("mean", "max")),

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 import torch
@@ -11,14 +10,12 @@ from torch import Tensor, nn
 from preictal_models.base import Arrays
 from preictal_models.layers.wavelet import WaveConv
 from preictal_models.schemes.grad_cam import evidence, shares
-from preictal_models.space import Choice, Space
 from preictal_models.training.neural import NeuralModel, within_memory
 from preictal_models.windows import Array, Windows
 
 EXPLAINED_WINDOWS = 128
 EXPLAINED_BATCH = 16
 LEAST_AMPLITUDE = 1e-3  # so that a flat channel has a logarithm
-SHARED_LIMITS: Space = {"precision": Choice(("auto", "float32"))}
 
 
 def _in_batches(work: Callable[[Windows], Array], windows: Windows) -> Array:
@@ -45,7 +42,6 @@ class StagedNetwork(nn.Module):
 
 class WaveletModel(NeuralModel):
     network: StagedNetwork
-    allowed: ClassVar[Space] = SHARED_LIMITS
 
     def explain(self, windows: Windows) -> Arrays:
         """The embedding covers every window; the rest comes from at most EXPLAINED_WINDOWS of them."""

@@ -13,6 +13,16 @@ from preictal_models.base import Params
 from preictal_models.windows import Array, Feature, Source, Windows
 
 
+def avoid_triton() -> None:
+    """PyTorch 2.13 sends an outer-product `bmm`, as in graph attention's backward pass, to Triton.
+
+    That builds it with a C compiler and Python's headers, and fails without them. cuBLAS needs neither.
+    """
+    native = getattr(torch.backends, "python_native", None)
+    if native and "triton" in native.all_dsls and native.triton.enabled:
+        native.triton.disable()
+
+
 @dataclass(frozen=True)
 class Precision:
     device: str
@@ -20,8 +30,8 @@ class Precision:
 
     @classmethod
     def of(cls, device: str, params: Params) -> Self:
-        """Mixed on a GPU, unless `precision` is float32. On a processor the layers round by themselves."""
-        if device != "cuda" or params.get("precision") == "float32":
+        """Mixed on a GPU, where `precision` is auto. On a processor the layers round by themselves."""
+        if device != "cuda" or params.get("precision") != "auto":
             return cls(device, torch.float32)
         native = torch.cuda.is_bf16_supported(including_emulation=False)
         return cls(device, torch.bfloat16 if native else torch.float16)

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from preictal_models.base import Arrays, Run
 from preictal_models.errors import Diverged
 from preictal_models.training.convergence import Descent, Epoch, shrunk_batch
-from preictal_models.training.devices import Precision, batches_of
+from preictal_models.training.devices import Precision, avoid_triton, batches_of
 from preictal_models.training.objective import validation_figures
 from preictal_models.windows import Array, Windows
 
@@ -53,6 +53,7 @@ class Trainer:
     def __init__(self, model: Trainable, run: Run, loss: Callable[[Windows], Tensor] | None = None) -> None:
         self.model, self.run = model, run
         self.loss = loss or model.batch_loss
+        avoid_triton()
         model.network.to(run.device)
         self.optimizer = model.optimizer()
         self.on_gpu = model.device.type == "cuda"

@@ -12,6 +12,7 @@ from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Route, 
 from preictal_models.errors import Diverged
 from preictal_models.fast.accelerate import accelerate, route
 from preictal_models.layers.scaler import Scaler
+from preictal_models.space import Choice, Space
 from preictal_models.training import artefacts
 from preictal_models.training.batch_statistics import batch_norms, even_draw, measuring
 from preictal_models.training.loop import Curriculum, Trainer
@@ -38,11 +39,12 @@ def within_memory(work: Callable[[int], T], size: int, smallest: int = 1) -> T:
 class NeuralModel(Model):
     """A subclass gives `build`, and overrides the hooks where its paper differs.
 
-    Its `defaults` hold `learning_rate`, `batch_size` and `patience`. Whatever is fitted before training
-    lives in the network's buffers, so the model's state is the network's and the limiter's.
+    Its `defaults` hold `learning_rate`, `batch_size`, `patience` and `precision`. Whatever is fitted before
+    training lives in the network's buffers, so the model's state is the network's and the limiter's.
     """
 
     uses_gpu: ClassVar[bool] = True
+    allowed: ClassVar[Space] = {"precision": Choice(("auto", "float32"))}
     inference_batch: ClassVar[int] = 64  # on a processor, where it should fit the cache
     limiter: artefacts.Limiter | None = None
 

@@ -6,28 +6,31 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from preictal.cli.options import JsonOption, WorkspaceOption
+from preictal.cli.options import JsonOption, WorkspaceOption, listed
 from preictal.cli.output import aside, say, show, show_json
 from preictal.wording import counted
 
 
 def doctor(
+    file: Annotated[Path | None, Argument(help="A sweep file, whose data and models are tried.")] = None,
     address: Annotated[
         str | None, Option(metavar="HOST:PORT", help="Check every node of this Ray cluster.")
     ] = None,
     data: Annotated[
         str | None, Option("--data", metavar="DIR", help="Check that this data can be read.")
     ] = None,
+    models: Annotated[
+        list[str] | None, Option("--models", metavar="A,B", help="Try these models. [default: the papers']")
+    ] = None,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Check that this machine, or a cluster, can run a sweep."""
-    from preictal.search.ray.doctor import diagnose
+    from preictal.search.ray.doctor import diagnose, subjects
     from preictal.storage.workspace import Workspace
-    from preictal_datasets.io.storage import absolute
 
     with aside():
-        report = diagnose(Workspace.at(workspace), address, data and absolute(data), say)
+        report = diagnose(Workspace.at(workspace), address, *subjects(file, data, listed(models)), say)
     if as_json:
         show_json(report)
     else:

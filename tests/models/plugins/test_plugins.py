@@ -70,7 +70,13 @@ def test_common_estimators_need_nothing_but_their_definition(source):
 
 def test_arguments_with_defaults_are_parameters_and_search_is_their_space():
     model_class, _ = find("mine", NET + "SEARCH = {'width': {'low': 2, 'high': 8}, 'batch_size': [32, 64]}")
-    assert model_class.defaults == {"width": 4, "learning_rate": 1e-3, "batch_size": 64, "patience": 10}
+    assert model_class.defaults == {
+        "width": 4,
+        "learning_rate": 1e-3,
+        "batch_size": 64,
+        "patience": 10,
+        "precision": "float32",
+    }
     assert model_class.space == {"width": Range(2, 8, integer=True), "batch_size": Choice((32, 64))}
     assert built(EXAMPLES["tiny_net"], width=3).network[1].filters.out_channels == 3
     assert model_class.signal({}, False).rate_hz is None

@@ -1,5 +1,6 @@
 """What a sweep takes of its machine, and what it says about it."""
 
+import json
 import re
 import subprocess
 import sys
@@ -13,10 +14,11 @@ import preictal
 from preictal.search.cost import memory
 from preictal.search.plan.planning import plan_sweep
 from preictal.search.plan.sweepfile import load_sweep
-from preictal.search.ray import rehearsal
+from preictal.search.ray import doctor, rehearsal
 from preictal.search.run.devices import with_usage
 from preictal.search.workers import machine
 from preictal.storage.records import Record
+from preictal.storage.workspace import Workspace
 from preictal_datasets.discover import open_dataset
 from tests.cluster.nodes import namespace
 from tests.commands import QUICK, probe, records
@@ -38,6 +40,16 @@ LIMITS = {
         "memory/job/memory.stat": f"total_rss {GB}",
     },
 }
+
+THREE_CHANNELS = """from torch import nn
+class Net(nn.Module):
+    def __init__(self, classes, broken=False):
+        super().__init__()
+        self.head, self.broken = nn.Linear(3, classes), broken
+    def forward(self, x):
+        y = self.head(x.var(dim=2)).tanh()
+        return y.mul_(2) if self.broken else y
+"""
 
 
 @pytest.mark.parametrize("membership", LIMITS)
@@ -103,6 +115,29 @@ def test_the_doctor_finds_a_device_that_computes_wrongly(monkeypatch):
         status, detail = rehearsal.rehearse("cpu")
     assert status == "failed"
     assert "cosine" in detail
+
+
+def test_the_doctor_tries_a_sweeps_own_models_on_its_channels(cohort, tmp_path):
+    (tmp_path / "own.py").write_text(THREE_CHANNELS)
+    models = ["bandpower", "own.py", {"name": "own.py", "label": "broken", "params": {"broken": True}}]
+    file = tmp_path / "sweep.yaml"
+    file.write_text(json.dumps({"data": str(cohort), "models": models}))
+    status, detail = rehearsal.rehearse("cpu", doctor.subjects(file, None, None)[1][:2])
+    assert (status, detail[:4]) == ("failed", "own:")  # on 18 channels, without the data
+    report = doctor.diagnose(Workspace.at(tmp_path), None, *doctor.subjects(file, None, None), print)
+    (step,) = (check for check in report["nodes"][0]["checks"] if check["check"] == "step on cpu")
+    assert not report["healthy"]
+    assert re.fullmatch(
+        "broken: [^;]*modified by an inplace operation[^;]*(; expected version.*)?", step["detail"], re.DOTALL
+    )
+
+
+def test_the_dry_run_times_the_batches_that_will_be_used(cohort, tmp_path, capsys):
+    (tmp_path / "own.py").write_text(THREE_CHANNELS.replace("y = ", "self.training and print(len(x)); y = "))
+    model = {"name": str(tmp_path / "own.py"), "search": {"batch_size": [12, 100]}}
+    fields = {"data": cohort, "protocol": QUICK, "patients": "sim01", "workspace": tmp_path}
+    preictal.sweep(models=[model], trials=3, dry_run=True, **fields)
+    assert set("".join(capsys.readouterr()).split()) >= {"12", "100"}
 
 
 def test_rays_private_names_are_few_and_one_keeps_an_imported_ray_on_loopback():

@@ -5,25 +5,33 @@ import shutil
 import socket
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache as memoised
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
+from preictal.evaluation.protocol import load_protocol
 from preictal.privacy import return_home
+from preictal.search.plan.entries import labelled, make_entry
+from preictal.search.plan.sweepfile import load_sweep, model_choices
 from preictal.search.ray.cluster import address_of, connected
 from preictal.search.ray.nodes import on_nodes, wait_for_a_worker
 from preictal.search.ray.rehearsal import rehearse
 from preictal.search.run.devices import gpu_fault
 from preictal.search.run.trial import describe
 from preictal.search.workers.machine import usable_cpus, usable_memory_bytes
+from preictal.storage.records import Entry
 from preictal.storage.workspace import Workspace, node_cache
 from preictal.wording import counted, size
 from preictal_datasets.discover import open_dataset
+from preictal_datasets.io.storage import absolute
 from preictal_datasets.signal.cache import SignalCache
 from preictal_datasets.signal.eviction import limit_bytes, used_bytes
 from preictal_datasets.signal.preprocessing import Preprocessing
+from preictal_datasets.timeline import Dataset, Patient
 from preictal_models.fast.library import compiler
 from preictal_models.fast.library import fault as kernel_fault
 
@@ -50,26 +58,47 @@ class Diagnosis(TypedDict):
     nodes: list[NodeReport]
 
 
+def subjects(file: Path | None, data: str | None, models: list[Any] | None) -> tuple[str | None, list[Entry]]:
+    """The data and the models to try: a sweep file's, unless options override them."""
+    if file:
+        sweep = load_sweep(file, data=data, models=models)
+        data, choices, protocols = sweep.data, sweep.models, sweep.protocol
+    else:
+        choices, protocols = tuple(model_choices(models or [])), (load_protocol("prospective"),)
+    entries = [make_entry(choice, protocol, 1) for protocol in protocols for choice in labelled(choices)]
+    return data and absolute(data), entries
+
+
 def diagnose(
-    workspace: Workspace, address: str | None, data: str | None, say: Callable[[str], None]
+    workspace: Workspace,
+    address: str | None,
+    data: str | None,
+    entries: list[Entry],
+    say: Callable[[str], None],
 ) -> Diagnosis:
     if address_of(address):
-        nodes = list(_of_cluster(workspace, address, data, say))
+        nodes = list(_of_cluster(workspace, address, data, entries, say))
     else:
-        nodes = [NodeReport(node=socket.gethostname(), checks=examine(_versions(), data, workspace.cache))]
+        nodes = [
+            NodeReport(node=socket.gethostname(), checks=examine(_versions(), data, entries, workspace.cache))
+        ]
     healthy = all(check["status"] != "failed" for node in nodes for check in node["checks"])
     return {"healthy": healthy, "nodes": nodes}
 
 
 def _of_cluster(
-    workspace: Workspace, address: str | None, data: str | None, say: Callable[[str], None]
+    workspace: Workspace,
+    address: str | None,
+    data: str | None,
+    entries: list[Entry],
+    say: Callable[[str], None],
 ) -> Iterator[NodeReport]:
     with connected(address, workspace.folder) as cluster:
         import ray
 
         wait_for_a_worker(cluster, say)
         nodes = list(cluster.capacity(fresh=True).nodes)
-        for name, task in on_nodes(_examine_node, nodes, _versions(), data).items():
+        for name, task in on_nodes(_examine_node, nodes, _versions(), data, entries).items():
             try:
                 checks = ray.get(task, timeout=NODE_TIMEOUT_S)
             except ray.exceptions.RayError as error:
@@ -78,17 +107,22 @@ def _of_cluster(
             yield {"node": name, "checks": checks}
 
 
-def _examine_node(expected: dict[str, str], data: str | None) -> list[Check]:
+def _examine_node(expected: dict[str, str], data: str | None, entries: list[Entry]) -> list[Check]:
     import ray
 
     return_home()
     own = next(node for node in ray.nodes() if node["NodeID"] == ray.get_runtime_context().get_node_id())
     offered = own["Resources"]
-    return examine(expected, data, node_cache(), int(offered.get("GPU", 0)), trains="CPU" in offered)
+    return examine(expected, data, entries, node_cache(), int(offered.get("GPU", 0)), trains="CPU" in offered)
 
 
 def examine(
-    expected: dict[str, str], data: str | None, cache: Path, gpus: int | None = None, trains: bool = True
+    expected: dict[str, str],
+    data: str | None,
+    entries: Sequence[Entry],
+    cache: Path,
+    gpus: int | None = None,
+    trains: bool = True,
 ) -> list[Check]:
     """`gpus` is how many the node offers to Ray. A head that takes no trials only plans, so it is asked less."""
 
@@ -100,7 +134,9 @@ def examine(
         return {"check": name, "status": status, "detail": detail}
 
     checks = [run("versions", lambda: _same_versions(expected)), run("disk", lambda: _disk(cache))]
-    checks += [run("data", lambda: _data(data))]
+    dataset = memoised(lambda: open_dataset(data) if data else None)
+    checks += [run("data", lambda: _data(dataset()))]
+    patient = _readable(opened) if checks[-1]["status"] == "ok" and (opened := dataset()) else None
     if trains:
         room = f"{counted(usable_cpus(), 'processor')}, {size(usable_memory_bytes())} of memory free"
         checks += [
@@ -108,7 +144,9 @@ def examine(
             run("compiler", _compiler),
             run("driver", lambda: _driver(gpus)),
         ]
-        checks += [run(f"step on {device}", lambda: rehearse(device)) for device in _devices()]  # noqa: B023
+        checks += [
+            run(f"step on {device}", partial(rehearse, device, entries, patient)) for device in _devices()
+        ]
     return checks
 
 
@@ -139,11 +177,14 @@ def _disk(cache: Path) -> Finding:
     return "warning" if limit < LITTLE_DISK_BYTES else "ok", detail
 
 
-def _data(data: str | None) -> Finding:
-    if data is None:
+def _readable(dataset: Dataset) -> Patient:
+    return next(patient for patient in dataset.patients if patient.recordings and patient.channels)
+
+
+def _data(dataset: Dataset | None) -> Finding:
+    if dataset is None:
         return "warning", "not checked; give --data"
-    dataset = open_dataset(data)
-    patient = next(patient for patient in dataset.patients if patient.recordings and patient.channels)
+    patient = _readable(dataset)
     recording = min(patient.recordings, key=lambda recording: recording.duration_s)
     with tempfile.TemporaryDirectory(prefix="preictal-") as scratch:
         SignalCache(Path(scratch)).open(
