@@ -76,7 +76,9 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
             work = plan_sweep(
                 sweep, dataset, workspace, audit, lambda *at: display.stage("Reading files", *at)
             )
-            ledger = Ledger(workspace.sweep(work.plan.name))
+            ledger = Ledger(
+                workspace.sweep(work.plan.name), display.say, "The sweep makes again what it needs."
+            )
             with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, outlet) as publisher:
                 extended = replace(work, plan=extend(ledger.plan(), work.plan))
                 for line in introduction(work):
@@ -95,7 +97,7 @@ class _Driver:
         self.ran = 0
         self.cramped: set[str] = set()  # nodes whose caches were seen to be too small
         self.routes: set[tuple[str, str]] = set()  # each model and path that was announced
-        self.schedule = Schedule(work.plan, work.studies, ledger.records(), self._keep)
+        self.schedule = Schedule(work.plan, work.studies, ledger.whole(ledger.records()), self._keep)
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
         place = (ledger.depot, launch.workspace.cache, sweep.resources.threads)
         self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s)

@@ -5,11 +5,15 @@ import hashlib
 import json
 import os
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
+
+from preictal.storage.damage import damage_of
+
+T = TypeVar("T")
 
 PARALLEL_REQUESTS = 16
 LOCAL_ONLY = "live/"  # keys that start so are not worth sending to an object store
@@ -79,13 +83,41 @@ class FolderDepot:
             return None
 
     def fresh_many(self, keys: Sequence[str]) -> dict[str, bytes]:
-        """Those that exist. An object store is asked for several at once, as each answer is slow to come."""
+        """Those that exist."""
+        return self._each(self.fresh, keys)
+
+    def damage(self, keys: Sequence[str]) -> dict[str, str]:
+        """What is wrong with each of these files that is not whole."""
+        return self._each(self._damage, keys)
+
+    def _damage(self, key: str) -> str | None:
+        try:
+            with (
+                self._remote(key).open("rb", cache_type="none")
+                if self.remote
+                else (self.folder / key).open("rb")
+            ) as file:
+                damage = damage_of(key, file)
+        except (FileNotFoundError, NotADirectoryError):
+            return "missing"
+        if self.remote and (copy := self.folder / key).exists():  # `get` would prefer it
+            with copy.open("rb") as file:
+                if damage_of(key, file):
+                    copy.unlink()
+        return damage
+
+    def _each(self, ask: Callable[[str], T | None], keys: Sequence[str]) -> dict[str, T]:
+        """An object store is asked for several at once, as each answer is slow to come."""
         if self.remote:
             with ThreadPoolExecutor(PARALLEL_REQUESTS) as pool:
-                contents = list(pool.map(self.fresh, keys))
+                answers = list(pool.map(ask, keys))
         else:
-            contents = list(map(self.fresh, keys))
-        return {key: content for key, content in zip(keys, contents, strict=True) if content is not None}
+            answers = list(map(ask, keys))
+        return {key: answer for key, answer in zip(keys, answers, strict=True) if answer is not None}
+
+    def place(self, key: str = "") -> str:
+        """As a message names it."""
+        return f"{self.remote or self.folder}/{key}".rstrip("/")
 
     def delete(self, key: str) -> None:
         (self.folder / key).unlink(missing_ok=True)

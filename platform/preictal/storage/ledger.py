@@ -4,45 +4,88 @@ import json
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from preictal.errors import InputError
+from preictal.storage.damage import damage_of
 from preictal.storage.depot import FolderDepot
 from preictal.storage.records import Plan, Record
 
 PLAN, TIMELINES, LEASE, BEGAN = "plan.json", "timelines.json", "lease.json", "began.json"
+SPARE_PLAN = "plan-copy.json"  # the plan alone says what the records were made from, so nothing can remake it
 LEASE_S = 60
+REMEDY = "Running its sweep again, or the `score --add-as` that made it, makes it anew."
+EARLIEST_S = 1e9  # a Unix time that was cut short is still a number
+
+
+class LostPlanError(InputError):
+    """A ledger has results, and nothing that says which data and settings they came from."""
 
 
 class Ledger:
-    def __init__(self, depot: FolderDepot) -> None:
-        self.depot = depot
+    def __init__(
+        self, depot: FolderDepot, say: Callable[[str], None] = lambda note: None, remedy: str = REMEDY
+    ) -> None:
+        """`say` gets a sentence, which ends in `remedy`, for each file that is done without."""
+        self.depot, self._say, self._remedy = depot, say, remedy
+        self._useless: set[str] = set()
+
+    def leave_out(self, key: str, damage: str) -> None:
+        self._say(f"{self.depot.place(key)} is left out: it is {damage}. {self._remedy}")
 
     def plan(self) -> Plan | None:
-        text = self.depot.fresh(PLAN)
-        return Plan.from_json(text) if text else None
+        """None where the sweep has not begun."""
+        damage = None
+        for key in (PLAN, SPARE_PLAN):
+            text = self.depot.fresh(key)
+            try:
+                plan = Plan.from_json(text or b"")
+            except InputError:  # a newer format
+                raise
+            except (AttributeError, KeyError, TypeError, ValueError):
+                damage = damage or damage_of(key, text) or "damaged"
+                continue
+            if damage:
+                self.leave_out(PLAN, damage)
+            return plan
+        if not self.depot.names("records"):
+            return None
+        raise LostPlanError(
+            f"{self.depot.place(PLAN)} is {damage} and has no whole copy, so nothing says which data that sweep's "
+            f"results came from. Put back the {PLAN} of its run in MLflow, or delete {self.depot.place()} "
+            "and run the sweep again."
+        )
 
     def write_plan(self, plan: Plan, timelines: bytes) -> None:
-        if self.depot.fresh(PLAN) is None:
+        """Mends all but the records' files, which their jobs make again."""
+        if len(self.depot.damage([PLAN, SPARE_PLAN])) == 2:
+            for key in ("checkpoints", "shared"):  # any that are there were fitted under a plan that is lost
+                self._useless |= {f"{key}/{name}" for name in self.depot.names(key)}
             self.depot.put(BEGAN, json.dumps(time.time()).encode())
+        elif self.began_s() is None:
+            self.depot.delete(BEGAN)
+        while self._useless:
+            self.depot.delete(self._useless.pop())
         self.depot.put(TIMELINES, timelines)
-        self.depot.put(PLAN, plan.to_json())
+        for key in (PLAN, SPARE_PLAN):
+            self.depot.put(key, plan.to_json())
 
     def began_s(self) -> float | None:
         """When the sweep was first run. A ledger from 0.2.0 does not say."""
-        try:
-            return float(self.depot.fresh(BEGAN) or b"")
-        except ValueError:
+        if (text := self.depot.fresh(BEGAN)) is None:
             return None
+        with suppress(ValueError):
+            if (began_s := float(text)) > EARLIEST_S:
+                return began_s
+        self.leave_out(BEGAN, damage_of(BEGAN, text) or "damaged")
+        return None
 
-    def records(
-        self, prefix: str = "", damaged: Callable[[str], None] = lambda name: None
-    ) -> dict[str, Record]:
-        """Those whose keys start with `prefix`. To a driver, a damaged record is work to do again."""
+    def records(self, prefix: str = "") -> dict[str, Record]:
+        """Those that can be read, of those whose keys start with `prefix`."""
         names = [f"records/{name}" for name in self.depot.names("records") if name.startswith(prefix)]
         records = {}
         for name, text in self.depot.fresh_many(names).items():
@@ -50,8 +93,21 @@ class Ledger:
                 record = Record.from_json(text)
                 records[record.key] = record
             except (ValueError, TypeError):
-                damaged(name)
+                self._useless |= {name} if name.endswith(".json") else set()
+                self.leave_out(name, damage_of(name, text) or "damaged")
         return records
+
+    def whole(self, records: Mapping[str, Record]) -> dict[str, Record]:
+        """Those whose files are all whole. To a driver, the others are work to do again."""
+        own = {key: _files_of(record) for key, record in records.items()}
+        damage = self.depot.damage(
+            [TIMELINES, SPARE_PLAN, *sorted(set().union(*own.values()))] if own else []
+        )
+        if damage.get(SPARE_PLAN) == "missing":  # earlier releases wrote none
+            del damage[SPARE_PLAN]
+        for key, what in damage.items():
+            self.leave_out(key, what)
+        return {key: record for key, record in records.items() if own[key].isdisjoint(damage)}
 
     def running(self) -> bool:
         """Whether a driver is at work. One that was killed seems so until its lease runs out."""
@@ -60,7 +116,7 @@ class Ledger:
     def _lease(self) -> dict[str, Any]:
         try:
             return dict(json.loads(self.depot.fresh(LEASE) or b"{}"))
-        except ValueError:
+        except (ValueError, TypeError):
             return {}
 
     def add(self, record: Record) -> None:
@@ -110,3 +166,19 @@ class Ledger:
             done.set()
             renewer.join()
             self.depot.delete(LEASE)
+
+
+def planned(depots: Iterable[FolderDepot], say: Callable[[str], None]) -> Iterator[tuple[Ledger, Plan]]:
+    """Each sweep that has begun. One that has lost its plan is named, and hides no other."""
+    for ledger in (Ledger(depot, say) for depot in depots):
+        try:
+            if plan := ledger.plan():
+                yield ledger, plan
+        except LostPlanError as error:
+            say(str(error))
+
+
+def _files_of(record: Record) -> set[str]:
+    """A trial keeps its own apart, as they are not for MLflow."""
+    validation = record.details.get("validation", {}) if record.kind == "trial" else {}
+    return {*record.files.values(), *validation.values()}

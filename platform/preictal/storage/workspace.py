@@ -1,6 +1,7 @@
 """The folder that holds the cache, the MLflow store and every sweep's ledger."""
 
 import json
+import logging
 import os
 import re
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from preictal.errors import InputError
+from preictal.storage.damage import damage_of
 from preictal.storage.depot import FolderDepot, digest
 from preictal_datasets.io.access import access_hint
 
@@ -69,7 +71,7 @@ class Workspace:
     def create(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            if self.depot.get(MARKER) is None:
+            if damage_of(MARKER, self.depot.get(MARKER)):
                 self.depot.put(MARKER, json.dumps({"format": FORMAT}).encode())
         except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:
             cause = error.strerror or error
@@ -85,13 +87,18 @@ class Workspace:
     def _check_format(self) -> None:
         try:
             marker = self.depot.get(MARKER)
-            version = json.loads(marker)["format"] if marker else FORMAT
+            damage = damage_of(MARKER, marker)
+            version = FORMAT if damage else json.loads(marker or b"")["format"]
         except NotADirectoryError:
             raise InputError(f"The workspace {self.location} is a file. Name a folder.") from None
         except Exception as error:  # each object store has errors of its own
             raise InputError(
                 f"The workspace {self.location} cannot be read: {error}{access_hint(self.location, error)}"
             ) from error
+        if damage and marker is not None:  # each plan states its own format too
+            logging.getLogger("preictal").warning(
+                "%s is %s. Running any sweep again makes it anew.", self.depot.place(MARKER), damage
+            )
         if version != FORMAT:
             raise InputError(
                 f"The workspace {self.location} has format {version}, and this Preictal reads format "

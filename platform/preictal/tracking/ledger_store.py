@@ -7,9 +7,9 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from preictal.errors import InputError
+from preictal.storage.damage import damage_of
 from preictal.storage.depot import FolderDepot
-from preictal.storage.ledger import PLAN, TIMELINES, Ledger
+from preictal.storage.ledger import PLAN, REMEDY, TIMELINES, Ledger, planned
 from preictal.storage.records import Plan, Record
 from preictal.storage.workspace import Workspace
 from preictal.tracking.receipts import Receipts
@@ -28,7 +28,7 @@ class _Sweep:
 class LedgerStore(Store):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._files: dict[str, tuple[FolderDepot, dict[str, str]]] = {}  # by each run's artifact_uri
+        self._files: dict[str, tuple[Ledger, dict[str, str]]] = {}  # by each run's artifact_uri
 
     def runs(
         self, kinds: Sequence[str], experiment: str | None = None, detailed: bool = False
@@ -47,14 +47,19 @@ class LedgerStore(Store):
     def artifact(self, run: StoredRun, name: str) -> bytes | None:
         if run.artifact_uri not in self._files:  # another store of this workspace listed it
             self.runs([run.tags[KIND]])
-        depot, files = self._files.get(run.artifact_uri, (self.workspace.depot, {}))
+        ledger, files = self._files.get(run.artifact_uri, (Ledger(self.workspace.depot), {}))
         if name not in files:
             return None
+        if name == PLAN:  # from its copy, if need be
+            return plan.to_json() if (plan := ledger.plan()) else None
         # An object store's working copy may be from before the sweep was extended or a fold was run again.
-        return depot.fresh(files[name])
+        content = ledger.depot.fresh(files[name])
+        if damage := damage_of(name, content):
+            ledger.leave_out(files[name], damage)
+        return None if damage else content
 
     def remedy(self) -> str:
-        return "Running its sweep again makes it anew."
+        return REMEDY
 
     def changed_ns(self) -> int | None:
         if self.workspace.depot.remote:
@@ -65,41 +70,43 @@ class LedgerStore(Store):
         return hash((*times_ns, *(ledger.running() for ledger in ledgers)))
 
     def _sweeps(self) -> Iterator[_Sweep]:
-        for ledger in map(Ledger, self.workspace.sweeps()):
-            try:
-                plan = ledger.plan()
-            except InputError:  # a newer format
-                raise
-            except (KeyError, TypeError, ValueError):
-                self.skip(f"The sweep in {_place(ledger.depot)}", f"its {PLAN} is damaged")
-                continue
-            if plan:
-                yield _Sweep(ledger, plan, *self._in_mlflow(ledger.depot, plan))
+        for ledger, plan in planned(self.workspace.sweeps(), self.note):
+            yield _Sweep(ledger, plan, *self._in_mlflow(ledger.depot, plan))
 
     def _records(self, sweep: _Sweep, prefix: str) -> dict[str, Record]:
-        place = _place(sweep.ledger.depot)
-        return sweep.ledger.records(prefix, lambda name: self.skip(f"{place}/{name}", "it is damaged"))
+        """A result stands while one of its files is damaged. An object store's are checked only as they are read."""
+        ledger = sweep.ledger
+        if ledger.depot.remote:
+            return ledger.records(prefix)
+        finished = Receipts(self.workspace, ledger.depot).refits()
+        records = ledger.records(prefix)
+        ledger.whole({key: record for key, record in records.items() if record.kind == "refit"})
+        for key, damage in ledger.depot.damage(
+            [f"records/{k}.json" for k in finished - records.keys()]
+        ).items():
+            ledger.leave_out(key, damage)
+        return records
 
     def _top(self, sweep: _Sweep, records: dict[str, Record]) -> StoredRun:
         plan, depot = sweep.plan, sweep.ledger.depot
         spec, running = sweep_run(plan), sweep.ledger.running()
-        self._files[_place(depot)] = (depot, {PLAN: PLAN, TIMELINES: TIMELINES})
+        self._files[depot.place()] = (sweep.ledger, {PLAN: PLAN, TIMELINES: TIMELINES})
         return StoredRun(
             sweep.run,
             sweep.experiment,
             "RUNNING" if running else sweep_status(plan, records),
             sweep.ledger.began_s() or self._earlier.get(plan.id, ("", "", 0.0))[2] or _first_start_s(records),
             None if running else max((record.ended_s for record in records.values()), default=None),
-            _place(depot),
+            depot.place(),
             spec.tags | {KIND: "sweep", KEY: spec.key, SWEEP: plan.id},
             param_texts(spec.params),
-            title=f"The sweep in {_place(depot)}",
+            title=f"The sweep in {depot.place()}",
         )
 
     def _job(self, sweep: _Sweep, record: Record) -> StoredRun:
-        plan, place = sweep.plan, f"{_place(sweep.ledger.depot)}/records/{record.key}.json"
+        plan, place = sweep.plan, sweep.ledger.depot.place(f"records/{record.key}.json")
         entry = next(entry for entry in plan.entries if entry.key == record.entry)
-        self._files[place] = (sweep.ledger.depot, record.files)
+        self._files[place] = (sweep.ledger, record.files)
         return StoredRun(
             f"{plan.id}/{record.key}/{record.ended_s}",
             sweep.experiment,
@@ -128,10 +135,6 @@ class LedgerStore(Store):
         with suppress(sqlite3.Error), closing(sqlite3.connect(address, timeout=1, uri=True)) as db:
             return {key: (str(e), run, ms / 1000) for key, e, run, ms in db.execute(query, (SWEEP, KIND))}
         return {}
-
-
-def _place(depot: FolderDepot) -> str:
-    return depot.remote or str(depot.folder)
 
 
 def _first_start_s(records: dict[str, Record]) -> float:

@@ -1,5 +1,6 @@
 """Bringing MLflow up to a sweep's ledger in the background, so that training never waits for it."""
 
+import logging
 import os
 import threading
 import time
@@ -11,7 +12,7 @@ from typing import Protocol
 from preictal.errors import InputError, WorkError
 from preictal.evaluation.scoring import Tally, patient_figures
 from preictal.storage.depot import FolderDepot, write_whole
-from preictal.storage.ledger import PLAN, TIMELINES, Ledger
+from preictal.storage.ledger import PLAN, TIMELINES, Ledger, planned
 from preictal.storage.live import live_records
 from preictal.storage.records import Plan, Record
 from preictal.storage.traces import read_trace
@@ -193,25 +194,26 @@ def publishing(
 def publish_all(workspace: Workspace, say: Callable[[str], None] = lambda text: None) -> list[str]:
     """Send every sweep of a workspace that is not running to its MLflow store. Returns their names."""
     names = []
-    for ledger in map(Ledger, workspace.sweeps()):
-        if plan := ledger.plan():
-            workspace.create()
-            try:
-                with ledger.held(plan.name), publishing(workspace, ledger, say) as publisher:
-                    publisher.begin(plan, ledger.records().values())
-            except InputError as running:
-                say(f"{running} Its own driver publishes it.")
-            else:
-                names += [] if Receipts(workspace, ledger.depot).withdrawn() else [plan.name]
+    for ledger, plan in planned(workspace.sweeps(), say):
+        workspace.create()
+        try:
+            with ledger.held(plan.name), publishing(workspace, ledger, say) as publisher:
+                records = ledger.whole(ledger.records())
+                if ledger.depot.damage([PLAN, TIMELINES]):  # MLflow would keep them as they are
+                    continue
+                publisher.begin(plan, records.values())
+        except InputError as running:
+            say(f"{running} Its own driver publishes it.")
+        else:
+            names += [] if Receipts(workspace, ledger.depot).withdrawn() else [plan.name]
     return names
 
 
 def mirror(workspace: Workspace) -> None:
     """Copy the ledgers of an object store into this machine's own store, without holding up their drivers."""
-    for remote in map(Ledger, workspace.sweeps()):
-        if plan := remote.plan():
-            for name in (PLAN, TIMELINES):
-                write_whole(remote.depot.folder / name, remote.depot.fresh(name) or b"")
-            here = Ledger(FolderDepot(remote.depot.folder)).held(plan.name)
-            with suppress(InputError), here, publishing(workspace, remote, lambda text: None) as publisher:
-                publisher.begin(plan, remote.records().values())
+    for remote, plan in planned(workspace.sweeps(), logging.getLogger("preictal").warning):
+        write_whole(remote.depot.folder / PLAN, plan.to_json())
+        write_whole(remote.depot.folder / TIMELINES, remote.depot.fresh(TIMELINES) or b"")
+        here = Ledger(FolderDepot(remote.depot.folder)).held(plan.name)
+        with suppress(InputError), here, publishing(workspace, remote, lambda text: None) as publisher:
+            publisher.begin(plan, remote.whole(remote.records()).values())

@@ -17,6 +17,7 @@ class Receipt:
     stamp: str = ""
 
 
+LIVE = "live"  # the stamp of a job's run while the job is running
 WITHDRAWN = Receipt("sweep", "", "")
 
 
@@ -30,9 +31,9 @@ class Receipts:
         )
         self.path = sweep.folder / f"mlflow-{store}.jsonl"
 
-    def read(self, key: str | None = None) -> list[Receipt]:
-        """Oldest first; with `key`, only its own."""
-        start, found = "[" + (json.dumps(key) if key else ""), []
+    def read(self, prefix: str = "") -> list[Receipt]:
+        """Oldest first, of those whose keys start with `prefix`."""
+        start, found = f'["{prefix}', []
         with suppress(FileNotFoundError), self.path.open(errors="replace") as lines:
             for line in lines:
                 if line.startswith(start):
@@ -42,6 +43,10 @@ class Receipts:
 
     def top(self) -> Receipt | None:
         return next(reversed(self.read("sweep")), None)
+
+    def refits(self) -> set[str]:
+        """The keys of those that were finished, and so must have a record."""
+        return {r.key for r in self.read("refit-") if r.stamp not in ("", LIVE)}
 
     def withdrawn(self) -> bool:
         """Whether the sweep was last seen deleted from the store."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from preictal.errors import InputError
+from preictal.storage.damage import damage_of
 from preictal.storage.records import refit_key
 from preictal.storage.workspace import Workspace
 from preictal.tracking.listing import all_experiments, all_runs
@@ -61,7 +62,10 @@ class ServerStore(Store):
         with _reading(), tempfile.TemporaryDirectory() as folder:
             if name not in {file.path for file in self.client.list_artifacts(run.id)}:
                 return None
-            return Path(self.client.download_artifacts(run.id, name, folder)).read_bytes()
+            content = Path(self.client.download_artifacts(run.id, name, folder)).read_bytes()
+        if damage := damage_of(name, content):
+            self.note(f"{run.title} is read without its {name}, which is {damage} on the server.")
+        return None if damage else content
 
     def remedy(self) -> str:
         return "`preictal publish`, in the workspace that it came from, puts back its tags."

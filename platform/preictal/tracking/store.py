@@ -34,7 +34,8 @@ class Store(ABC):
         """Preictal's runs of these kinds, oldest first: sweep, pretraining, trial or refit."""
 
     @abstractmethod
-    def artifact(self, run: StoredRun, name: str) -> bytes | None: ...
+    def artifact(self, run: StoredRun, name: str) -> bytes | None:
+        """None for a file that the run never had, and for one that is not whole, which is named."""
 
     @abstractmethod
     def remedy(self) -> str:
@@ -45,7 +46,9 @@ class Store(ABC):
         return None
 
     def skip(self, what: StoredRun | str, why: str) -> None:
-        note = f"{what if isinstance(what, str) else what.title} is left out: {why}. {self.remedy()}"
+        self.note(f"{what if isinstance(what, str) else what.title} is left out: {why}. {self.remedy()}")
+
+    def note(self, note: str) -> None:
         if note not in self.skipped:
             self.skipped.append(note)
             logging.getLogger("preictal").warning(note)

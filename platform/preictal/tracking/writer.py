@@ -13,11 +13,10 @@ from preictal.storage.records import Plan
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
 from preictal.tracking.listing import all_experiments, all_runs
-from preictal.tracking.receipts import WITHDRAWN, Receipt, Receipts
+from preictal.tracking.receipts import LIVE, WITHDRAWN, Receipt, Receipts
 from preictal.tracking.runs import KEY, KIND, PARENT, STAMP, SWEEP, RunSpec, param_texts
 
 METRICS_PER_CALL, OTHERS_PER_CALL = 800, 100  # MLflow's limits
-LIVE = "live"  # the stamp of a job's run while the job is running
 
 
 class Deleted(Exception):

@@ -20,6 +20,7 @@ from preictal.search.run.fitting import Fitting
 from preictal.search.run.jobs import Context, Job, Member
 from preictal.search.run.refit import Final, train_members
 from preictal.search.run.trial import pretrain
+from preictal.storage.damage import damage_of
 from preictal.storage.depot import FolderDepot
 from preictal.storage.records import Entry, Plan
 from preictal.storage.workspace import Workspace
@@ -185,7 +186,7 @@ def _supplied(workspace: Workspace, fitting: Fitting, member: Member) -> Member:
     weights = context.depot.get(member.pretrained) or workspace.sweep(context.plan.name).get(
         member.pretrained
     )
-    if not weights:  # the sweep ran in another workspace
+    if not weights or damage_of(member.pretrained, weights):  # the sweep may have run in another workspace
         job = replace(
             fitting.job, kind="pretraining", params=member.params, pretraining_cases=member.pretraining_cases
         )

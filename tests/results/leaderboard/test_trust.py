@@ -98,7 +98,8 @@ def test_lost_probabilities_cost_the_rank_and_are_named(study, tmp_path):
         study, tmp_path / "copy", ignore=shutil.ignore_patterns("cache", "probabilities.parquet")
     )
     board = preictal.leaderboard(copy, sweep=SWEEP)
-    assert (board["rows"][0]["unranked"], len(board["damaged"])) == ("lost files", 3)
+    assert board["rows"][0]["unranked"] == "lost files"
+    assert sum(note.startswith("The rescoring") for note in board["damaged"]) == 3
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A workspace's searches as an Optuna store, for optuna-dashboard and Optuna's plots. It is made from the ledgers."""
 
 import json
+import logging
 import math
 import os
 import sqlite3
@@ -17,7 +18,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from preictal.errors import InputError, unknown
-from preictal.storage.ledger import Ledger
+from preictal.storage.damage import damage_of
+from preictal.storage.ledger import Ledger, planned
 from preictal.storage.records import Entry, Plan, Record
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import sqlite_uri
@@ -36,7 +38,7 @@ class _Study:
 def export_studies(workspace: Workspace, file: Path, sweep: str | None = None) -> dict[str, int]:
     """Returns each study's number of trials. An earlier export is replaced, and no other file."""
     _check_target(file)
-    plans = [(ledger, plan) for ledger in map(Ledger, workspace.sweeps()) if (plan := ledger.plan())]
+    plans = list(planned(workspace.sweeps(), logging.getLogger("preictal").warning))
     if sweep is not None and sweep not in (names := [plan.name for _, plan in plans]):
         raise unknown("sweep", sweep, names)
     studies = [
@@ -105,7 +107,10 @@ def _studies(ledger: Ledger, plan: Plan) -> Iterator[_Study]:
             yield _Study(" · ".join(parts), about, _model_trials(entry, trials))
         for refit in (r for r in records if r.kind == "refit" and r.number == entry.trials):
             name = refit.files.get("alarm-search.json")
-            if points := json.loads((name and ledger.depot.fresh(name)) or b"[]"):
+            content = ledger.depot.fresh(name) if name else b"[]"
+            if name and (damage := damage_of(name, content)):
+                ledger.leave_out(name, damage)
+            elif points := json.loads(content or b""):
                 yield _Study(" · ".join([*parts, "alarms"]), about, _alarm_trials(points, refit))
 
 

@@ -3,12 +3,13 @@
 import time
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 
 from preictal.errors import InputError
 from preictal.evaluation.alarms import AlarmRule
 from preictal.results.external.given import Given
 from preictal.storage.depot import digest
-from preictal.storage.ledger import Ledger
+from preictal.storage.ledger import Ledger, LostPlanError
 from preictal.storage.records import Entry, Plan, Record, dataset_facts, refit_key, timelines_to_json
 from preictal.storage.traces import scored, trace_to_parquet
 from preictal.storage.workspace import Workspace
@@ -32,11 +33,14 @@ def add_external(entry: Entry, dataset: Dataset, given: Mapping[str, Given], wor
     workspace.create()
     ledger = Ledger(workspace.sweep(plan.name))
     with ledger.held(plan.name), publishing(workspace, ledger, lambda text: None) as publisher:
-        if ledger.plan() is None:
-            for patient, own in given.items():
+        with suppress(LostPlanError):  # the name says what it was
+            plan = ledger.plan() or plan
+        whole = ledger.whole(ledger.records())
+        ledger.write_plan(plan, timelines_to_json(dataset))
+        for patient, own in given.items():
+            if refit_key(entry.key, patient, 0) not in whole:
                 ledger.add(_record(ledger, entry, patient, own))
-            ledger.write_plan(plan, timelines_to_json(dataset))
-        publisher.begin(ledger.plan() or plan, ledger.records().values())
+        publisher.begin(plan, ledger.records().values())
     return plan.name
 
 
