@@ -7,8 +7,9 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.protocol import Protocol, load_protocol
-from preictal.evaluation.scoring import Trace, patient_figures, tally
+from preictal.evaluation.scoring import score_folds
 from preictal.evaluation.splits import Cut, chronological, leave_one_seizure_out, whole
+from preictal.evaluation.stream import Trace
 from preictal_datasets.timeline import Patient, Recording, Seizure
 
 PATIENTS = 1000
@@ -45,15 +46,13 @@ def figures(
 ) -> dict:
     table = label_patient(null_patient(rng, clustered), protocol)
     cuts: list[Cut] = SPLITS[split](table)
-    shared, tallies = noise(rng, len(table.label), memory_min, False), []
+    shared, folds = noise(rng, len(table.label), memory_min, False), []
     for cut in cuts:
         values = noise(rng, len(cut.held), memory_min, True) if rising else shared[cut.held]
         # Rarer peaks for quicker noise, so that every case spends a fair share of its time in warning.
         p = special.expit(values - {0.0: 2.0, 10.0: 1.3}.get(memory_min, 0.5))
-        tallies.append(
-            tally(Trace.of(table, cut.held, np.c_[1 - p, p], cut.seizures), AlarmRule.of(protocol), protocol)
-        )
-    return patient_figures(tallies, protocol) | {"patient": "p"}
+        folds.append((Trace.of(table, cut.held, np.c_[1 - p, p], cut.seizures), AlarmRule.of(protocol)))
+    return score_folds(folds, protocol) | {"patient": "p"}
 
 
 def main() -> None:

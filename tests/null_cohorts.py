@@ -7,12 +7,13 @@ from datetime import datetime, timedelta
 import numpy as np
 from scipy import signal, special
 
-from preictal.evaluation.blind import blind_traces
+from preictal.evaluation.blind import blind_folds
 from preictal.evaluation.clock import ClockFit, hours_since_seizure
 from preictal.evaluation.cohort import Cohort, Fold
 from preictal.evaluation.labels import Table
 from preictal.evaluation.protocol import load_protocol
-from preictal.evaluation.scoring import Trace, mean, pooled
+from preictal.evaluation.scoring import mean, pooled
+from preictal.evaluation.stream import Trace
 from preictal.results.leaderboard.skill import judge_skill
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 from preictal_models.training.objective import mean_auc
@@ -114,7 +115,10 @@ def patients_of(cohort: Cohort, rng: np.random.Generator, kinds: dict, models: i
     tested = {
         p: [cohort.fold(p, i) for i in range(n)] for p in cohort.patients if (n := cohort.fold_count(p))
     }
-    found = {p: {"blind": {k: auc(cohort, t) for k, t in blind_traces(cohort, p).items()}} for p in tested}
+    found = {
+        p: {"blind": {k: auc(cohort, [t for t, _ in f]) for k, f in blind_folds(cohort, p).items()}}
+        for p in tested
+    }
     scorers = {patient: Scorer(cohort, folds) for patient, folds in tested.items()}
     for kind, draw in kinds.items():
         for _ in range(models):

@@ -3,7 +3,9 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from preictal.evaluation.alarm_search import alarm_score, best_rule, candidate_rules
+from preictal.evaluation.alarm_search import AlarmSearch
+from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.calibration import Evidence
 from preictal.evaluation.protocol import load_protocol
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
@@ -55,7 +57,7 @@ def untidy_patients(draw, name="p", person=None):
     return patient(spans, seizures, name, person, clocks)
 
 
-def choose_rule(traces, default, task):
-    """The best of the candidates from which a sweep's study starts, and every one's score."""
-    rules = candidate_rules(traces, default, task, None, None)
-    return best_rule({rule: alarm_score(traces, rule, task) for rule in rules}, default)
+def choose_rule(traces, rules):
+    """The best of the candidates from which a sweep's study starts."""
+    search = AlarmSearch(Evidence(traces), AlarmRule.of(rules), rules)
+    return search.best(search.candidates())

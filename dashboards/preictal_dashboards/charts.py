@@ -95,5 +95,17 @@ def show(*layers: Spec, height: int = 300, width: int | None = None, **more: Any
         st.vega_lite_chart(spec=spec, height=height, width=width or "stretch")
 
 
+def sensitivity_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]], shades: Spec) -> None:
+    """`shades` colours the field `predictor`."""
+    points = [{"predictor": name, **point} for name, curve in curves.items() for point in curve]
+    ticks = {"values": [0.05, 0.1, 0.15, 0.25, 0.5, 1], "format": "~g"}
+    x = number(
+        "false_alarms_per_hour", "False alarms per hour, at most", ticks, type="log", nice=False, padding=8
+    )
+    y = figure("seizure_sensitivity", "seizure_sensitivity", domain=[0, 1])
+    tip = tips("predictor", false_alarms_per_hour="~g", seizure_sensitivity=".1%")
+    show(layer(points[::-1], "line", {"point": True}, x=x, y=y, color=shades, tooltip=tip))
+
+
 def lanes_height(count: int, lane: int = 30) -> int:
     return 100 + lane * count

@@ -71,7 +71,18 @@ class Identity(TypedDict):
     person: str
 
 
-class Counts(Identity):
+class CurvePoint(TypedDict):
+    """Read off the test side, like a point of a ROC curve: no predictor could have set this threshold."""
+
+    false_alarms_per_hour: float
+    seizure_sensitivity: float  # the most that is reached within that rate
+
+
+class Curved(TypedDict):
+    sensitivity_curve: list[CurvePoint]  # empty for detection, and where the split raises no alarms
+
+
+class Counts(Identity, Curved):
     seizures: Count
     predicted: Count
     false_alarms: Count
@@ -83,7 +94,7 @@ class BlindPatient(Counts, BlindScores):
     pass
 
 
-class Blind(BlindScores):
+class Blind(BlindScores, Curved):
     """A predictor that reads no EEG."""
 
     model: str
@@ -115,7 +126,7 @@ class PatientResult(TestedPatient):
     published: list[PaperFigure]
 
 
-class Means(Scores):
+class Means(Scores, Curved):
     """Over patients, with intervals over people."""
 
     intervals: dict[str, Interval]
@@ -149,6 +160,7 @@ class Row(Setup, Means):
     name: str  # as the papers' tables have it
     label: str  # unique within its group
     own_settings: str | None
+    alarm_budget_per_hour: float | None  # asked for; `false_alarms_per_hour` was reached
     pretrained_on: list[str]
     trials: int
     seeds: list[int]
@@ -261,6 +273,7 @@ class Score(Means):
     simulated: bool
     protocol: str
     task: str
+    alarm_budget_per_hour: float | None
     uncovered_hours: float
     pretrained_on: list[str]
     blind: list[Blind]

@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 from preictal.evaluation.blind import baselines_for, blind_figures, clock, neighbours
 from preictal.evaluation.clock import clock_part, day_waves, hours_since_seizure
 from preictal.evaluation.cohort import Cohort
-from preictal.evaluation.scoring import Trace
+from preictal.evaluation.stream import Trace
 from tests.timelines import HOUR, dataset, patient, protocol, regular, untidy_patients
 
 UNEVEN = patient([(0, 60 * HOUR)], [(h * HOUR, h * HOUR + 60) for h in (5, 13, 17, 30, 33, 49)])
@@ -21,7 +21,9 @@ def test_neighbours_is_the_balanced_kernel_mean_of_the_training_labels():
     train = fold.train["p"]
     weights = np.exp(-np.abs(table.end_s[fold.test][:, None] - table.end_s[train]) / HOUR)
     usual, preictal = (weights[:, table.label[train] == label].mean(axis=1) for label in (0, 1))
-    assert neighbours(cohort, fold)[:, 1] == pytest.approx(preictal / (usual + preictal))
+    assert neighbours(cohort, fold.train)("p", fold.test)[:, 1] == pytest.approx(
+        preictal / (usual + preictal)
+    )
 
 
 def test_the_clock_finds_evenly_spaced_seizures():
@@ -31,7 +33,8 @@ def test_the_clock_finds_evenly_spaced_seizures():
 def test_the_clock_knows_nothing_of_seizures_to_come():
     later = patient([(0, 60 * HOUR)], [(h * HOUR, h * HOUR + 60) for h in (5, 13, 20, 41)])
     cohorts = [Cohort(dataset(case), protocol(step_s=60)) for case in (UNEVEN, later)]
-    first, second = (clock(cohort, cohort.fold("p", 0))[:200] for cohort in cohorts)
+    folds = [(cohort, cohort.fold("p", 0)) for cohort in cohorts]
+    first, second = (clock(cohort, fold.train)("p", fold.test[:200]) for cohort, fold in folds)
     assert first == pytest.approx(second)
 
 

@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from sklearn import metrics
 
 from preictal.evaluation.alarms import AlarmRule, smooth
 from preictal.evaluation.chance import binomial_p, caveats, chance_sensitivity, surrogate_odds, tail_p
+from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.labels import label_patient
-from preictal.evaluation.scoring import Trace, patient_figures, tally, window_figures
+from preictal.evaluation.scoring import patient_figures, score_folds, tally, window_figures
+from preictal.evaluation.stream import Trace
 from preictal.warning.live import LiveAlarms
-from tests.timelines import HOUR, choose_rule, patient, protocol, untidy_patients
+from tests.timelines import HOUR, choose_rule, dataset, patient, protocol, untidy_patients
 
 
 def trace_of(case, rules, probability):
@@ -63,9 +65,28 @@ def test_scores_and_live_alarms_agree_with_the_rules_as_written(case, name, seed
     expected = by_the_book(ends, trace.probabilities[:, 1], onsets, [onsets[i] for i in trace.tested], rules)
     found = patient_figures([tally(trace, AlarmRule.of(rules), rules)], rules)
     assert {name: found[name] for name in expected} == pytest.approx(expected)
-    live = LiveAlarms(AlarmRule.of(rules))
+    live = LiveAlarms(AlarmRule.of(rules), rules.step_s)
     lit = [live.step(t, p)[1] for t, p in zip(ends, trace.probabilities[:, 1], strict=True)]
     assert np.mean(lit) == pytest.approx(expected["time_in_warning"])
+
+
+@given(untidy_patients(), st.sampled_from(["prospective", "clep"]), st.integers(0, 99))
+def test_a_patients_folds_score_as_one_stream_would(case, name, seed):
+    rules = protocol(name, step_s=240, filter_length_s=500, interictal_gap_min=40, min_interictal_hours=0)
+    cohort, rule = Cohort(dataset(case), rules), AlarmRule.of(rules)
+    assume(cohort.fold_count("p") > 1)
+    table, folds = cohort.table("p"), [cohort.fold("p", i) for i in range(cohort.fold_count("p"))]
+    p = np.random.default_rng(seed).random(len(table.label)) ** 2
+    found = score_folds(
+        [(Trace.of(table, f.test, np.c_[1 - p, p][f.test], f.seizures), rule) for f in folds], rules
+    )
+    rows, onsets = (
+        np.sort(np.concatenate([f.test for f in folds])),
+        [s.onset_s + 1e7 * s.clock for s in case.seizures],
+    )
+    ends = (table.end_s + 1e7 * table.clock)[rows].tolist()
+    expected = by_the_book(ends, p[rows], onsets, [onsets[f.seizures[0]] for f in folds], rules)
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 CASE = patient([(0, 6 * HOUR)], [(18_000, 18_060)])
@@ -190,11 +211,9 @@ def test_the_alarm_search_leaves_the_default_only_for_something_better():
     rules = protocol()
     default = AlarmRule.of(rules)
     silent = trace_of(CASE, rules, np.zeros_like)
-    assert choose_rule([silent], default, "predict")[0] == default
+    assert choose_rule([silent], rules) == default
     timid = trace_of(CASE, rules, lambda ends: 0.45 * ((ends > 16_000) & (ends <= 18_000)))
-    assert choose_rule([timid], default, "predict")[0] == AlarmRule(
-        60, pytest.approx(0.225, abs=1e-5), 35, 300
-    )
+    assert choose_rule([timid], rules) == AlarmRule(60, pytest.approx(0.225, abs=1e-5), 35, 300)
 
 
 def test_snyders_test_is_undefined_for_a_lead_longer_than_the_warning():
@@ -222,3 +241,21 @@ def test_the_output_says_when_a_p_value_is_not_to_be_trusted(snyder, surrogate, 
         "clustered_seizures": clustered,
     }
     assert [text[: len(start)] for text, start in zip(caveats([found]), words, strict=True)] == words
+
+
+@pytest.mark.parametrize(
+    ("fields", "warning_min", "min_lead_s"),
+    [
+        ({"preictal_min": 15, "horizon_min": 1}, 16, 60),
+        ({"preictal_min": 60}, 65, 300),
+        ({"horizon_min": 0}, 30, 300),
+        ({"base": "clep", "preictal_min": 45}, 45, 30),
+        ({"horizon_min": 10, "warning_min": 35}, 35, 600),
+        ({"horizon_min": 10, "min_lead_s": 0}, 40, 0),
+        ({"base": "clep", "preictal_min": 15, "horizon_min": 0}, 15, 30),
+        ({"base": "detection", "preictal_min": 15, "horizon_min": 1}, 1, 0),
+    ],
+)
+def test_the_warning_and_its_lead_follow_a_changed_horizon(fields, warning_min, min_lead_s):
+    rules = protocol(**fields)
+    assert (rules.warning_min, rules.min_lead_s) == (warning_min, min_lead_s)

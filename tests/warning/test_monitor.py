@@ -108,7 +108,8 @@ def test_streaming_in_random_chunks_equals_the_offline_path_across_gaps(export, 
             readings += monitor.push(chunk, recording.start_s + start / 128)
     assert [r.end_s for r in readings] == pytest.approx(ends_s)
     assert [r.probability for r in readings] == pytest.approx(probabilities, abs=1e-4)
-    alarms_s = warn(ends_s, smoothed, read_bundle(tuned).alarm).alarms_s
+    rule = read_bundle(tuned).alarm
+    alarms_s = warn(ends_s[smoothed > rule.threshold], rule.warning_s).alarms_s
     assert len(alarms_s)
     assert [r.end_s for r in readings if r.alarm] == pytest.approx(alarms_s)
 
@@ -117,7 +118,9 @@ def test_the_command_reports_the_same_alarms_as_text_json_lines_and_bids(export,
     path, files = export("bandpower"), sorted((data / "sim01").glob("*.edf"))
     ends_s, probabilities = offline(path, data)
     rule = read_bundle(path).alarm
-    expected_s = warn(ends_s, smooth(ends_s, probabilities, rule.filter_length_s), rule).alarms_s
+    expected_s = warn(
+        ends_s[smooth(ends_s, probabilities, rule.filter_length_s) > rule.threshold], rule.warning_s
+    ).alarms_s
     starts_s = {r.name.split("/")[1]: r.start_s for r in open_dataset(data).patients[0].recordings}
     done = run("monitor", path, *reversed(files), "--jsonl", "--events", tmp_path)
     events = [json.loads(line) for line in done.stdout.splitlines()]

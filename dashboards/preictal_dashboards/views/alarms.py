@@ -1,6 +1,8 @@
 """One patient's probabilities, warnings and alarms, and what other alarm settings would have given."""
 
 from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
 from statistics import median_low
 from typing import Any, cast
 
@@ -31,7 +33,7 @@ EVENTS = {
     "seizure missed": charts.PURPLE,
     "seizure not tested": charts.GREY,
 }
-LONGEST_FILTER_S = 600.0
+LONGEST_FILTER_S = 900.0
 
 
 def draw() -> None:
@@ -47,7 +49,7 @@ def draw() -> None:
     derived = snapshot.once(("derived", result.sweep.plan.id), lambda: Derived(snapshot.store, result.sweep))
     own = derived.figures(result.entry, result.folds(name))  # of this seed alone
     stored = cast(TestedPatient, own | {"patient": name})
-    blind = snapshot.once(("blind", result.key, name), lambda: derived.blind_traces(result.entry, name))
+    blind = snapshot.once(("blind", result.key, name), lambda: derived.blind_folds(result.entry, name))
     folds = [replace(fold, trace=derived.as_counted(result.entry, name, fold.trace)) for fold in folds]
     text.heading(f"{result.row['model']} on {name}", badges=data.badges(result.row))
     if protocol.leaks:
@@ -55,7 +57,7 @@ def draw() -> None:
     else:
         _explore(result, folds, stored)
     draw_warning_curve(folds, blind, protocol, stored)
-    draw_windows(folds, blind, protocol, stored)
+    draw_windows(folds, {k: [trace for trace, _ in v] for k, v in blind.items()}, protocol, stored)
 
 
 @st.fragment
@@ -149,11 +151,9 @@ def _history(drawn: charts.Spec) -> None:
         "strokeJoin": "round",
         "fillOpacity": 0.7,
     }
-    # The ends of each stretch are enough to draw its threshold.
-    ends = [
-        *{p["stretch"]: p for p in reversed(points)}.values(),
-        *{p["stretch"]: p for p in points}.values(),
-    ]
+    # Where a stretch begins or ends or a budget moves it is enough to draw the threshold.
+    runs = [list(run) for _, run in groupby(points, key=itemgetter("stretch", "threshold"))]
+    ends = [point for run in runs for point in (run[0], run[-1])]
     arrow = {"shape": "triangle-down", "filled": True, "size": 90, "opacity": 1}
     charts.show(
         charts.layer(

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import streamlit as st
 
-from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.metrics import METRICS, figure_text
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace
-from preictal.evaluation.thresholdless import warning_curve
+from preictal.evaluation.stream import Folds, Trace
+from preictal.evaluation.thresholdless import READ_OFF, sensitivity_curve, warning_curve
 from preictal.reporting.markup import Cell, Line
 from preictal.results.analysis import curves
-from preictal.results.analysis.rescoring import FoldTrace
+from preictal.results.analysis.rescoring import FoldTrace, paired
 from preictal.typed import TestedPatient
 from preictal_dashboards import charts, text
 
@@ -26,10 +25,9 @@ def share(field: str, title: str) -> charts.Spec:
 
 
 def draw_warning_curve(
-    folds: list[FoldTrace], blind: BlindTraces, protocol: Protocol, stored: TestedPatient
+    folds: list[FoldTrace], blind: Mapping[str, Folds], protocol: Protocol, stored: TestedPatient
 ) -> None:
-    runs = {"model": [(fold.trace, fold.rule) for fold in folds]}
-    runs |= {name: [(trace, AlarmRule.of(protocol)) for trace in traces] for name, traces in blind.items()}
+    runs = {"model": paired(folds), **blind}
     points = [
         {"predictor": name, "step": step, "time_in_warning": lit, "sensitivity": caught}
         for name, own in runs.items()
@@ -39,15 +37,20 @@ def draw_warning_curve(
         return
     text.heading(
         "At every threshold",
-        "Seizures predicted against time in warning. Chance lies just under the diagonal.",
+        "Seizures predicted against time in warning, where chance lies just under the diagonal, and against false "
+        f"alarms. {READ_OFF}",
     )
-    left, right = st.columns([2, 1], gap="medium")
+    left, middle, right = st.columns([2, 2, 1.3], gap="medium")
     x, y = share("time_in_warning", "Time in warning"), share("sensitivity", "Seizure sensitivity")
     colour = charts.colour("predictor", {name: SHADES[name] for name in runs})
     with left:
         charts.show(
             charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
             charts.layer(points[::-1], "line", x=x, y=y, color=colour, order={"field": "step"}),
+        )
+    with middle:
+        charts.sensitivity_curves(
+            {name: sensitivity_curve(own, protocol) for name, own in runs.items()}, colour
         )
     remarks = {
         "warning_auc": "about 0.5 by chance",

@@ -5,6 +5,7 @@ import json
 import streamlit as st
 
 from preictal.evaluation.metrics import figure, trade_off_metrics
+from preictal.evaluation.thresholdless import READ_OFF
 from preictal.reporting.markup import comparable
 from preictal.reporting.tables import leaderboard_table, verdict_tone
 from preictal.results.leaderboard.tables import (
@@ -94,6 +95,11 @@ def _charts(group: Group, rows: list[Row]) -> None:
         with right:
             text.note("Sensitivity against false alarms. Up and to the left is better.")
             _trade_off(rows, group, height)
+    if curves := {row["label"]: row["sensitivity_curve"] for row in rows if row["sensitivity_curve"]}:
+        floors = {f"{one['model']} (floor)": one["sensitivity_curve"] for one in group["blind"]}
+        shades = charts.series(labels) | dict(zip(floors, (charts.RED, charts.GREY), strict=False))
+        text.note(f"Sensitivity at equal false alarms, as the mean over patients. {READ_OFF}")
+        charts.sensitivity_curves(curves | floors, charts.colour("predictor", shades))
 
 
 def _trade_off(rows: list[Row], group: Group, height: int) -> None:

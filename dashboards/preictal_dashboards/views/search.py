@@ -188,7 +188,7 @@ def _alarm_settings(grid: list[dict[str, Any]]) -> None:
         return
     text.heading(
         "Filter length and threshold",
-        "Each fold's study of its stored validation probabilities: the share of seizures caught less the share of "
+        "Each fold's study of its training side's probabilities: the share of seizures caught less the share of "
         "quiet time under a warning. A fold tries thresholds in its own model's range, so a cell is the mean of "
         "the folds that tried one near it. In brackets, how many folds chose that setting.",
     )

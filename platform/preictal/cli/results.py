@@ -73,7 +73,7 @@ def show_leaderboard(board: "Leaderboard") -> None:
 
 
 def _show_ours(group: "Group", rows: list["Row"]) -> None:
-    from preictal.evaluation.metrics import ABSENT, figure_text, leading_metrics
+    from preictal.evaluation.metrics import ABSENT, budget_text, figure_text, leading_metrics
     from preictal.results.leaderboard.tables import row_marks, seeds_text
 
     names = leading_metrics(group["task"], group["leaks"])[1:]
@@ -84,7 +84,7 @@ def _show_ours(group: "Group", rows: list["Row"]) -> None:
                 [f"{row['rank'] or ABSENT} {row['label']}", *(f"({mark})" for mark in row_marks(row))]
             ),
             f"{with_interval(row['auc'], row['intervals']['auc'])}\n{seeds_text(row)}".strip(),
-            *(figure_text(row, name) for name in names),
+            *(figure_text(row, name) + budget_text(row, name).replace(" ", "\n", 1) for name in names),
             *[{True: "yes", False: "no", None: ABSENT}[row["skill"]["shown"]]] * judged,
         ]
         for row in rows

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.calibration import Predict, calibrated, gather_evidence, traces_of
 from preictal.evaluation.clock import day_waves, hours_since_seizure
-from preictal.evaluation.cohort import Cohort, Fold
+from preictal.evaluation.cohort import Cohort, Fold, Side
 from preictal.evaluation.labels import Table
 from preictal.evaluation.metrics import computed
 from preictal.evaluation.patients import following
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace, patient_figures, tally
+from preictal.evaluation.scoring import score_folds
+from preictal.evaluation.stream import Folds, Trace
 from preictal_models.windows import UNLABELLED, Array
 
 NEIGHBOURHOOD_S = 3600
@@ -20,7 +22,7 @@ CLOCK_WINDOWS = 2000  # of each class, about: the clock's readings change slowly
 CLOCK_PENALTY = 0.01  # on the mean loss; only enough to keep the weights finite where the classes separate
 
 
-def clock(cohort: Cohort, fold: Fold) -> Array:
+def clock(cohort: Cohort, train: Side) -> Predict:
     """Class-balanced logistic regression on the time of day and the log of the time since the last seizure."""
     from sklearn.linear_model import LogisticRegression
 
@@ -29,32 +31,40 @@ def clock(cohort: Cohort, fold: Fold) -> Array:
         since = np.log1p(hours_since_seizure(table.patient, end_s))
         return np.column_stack([day_waves(table.patient, end_s), since])
 
-    every = cohort.labels(fold.train)
+    every = cohort.labels(train)
     strides = np.bincount(every[every != UNLABELLED]) // CLOCK_WINDOWS + 1
     thinned = {
         patient: np.concatenate(
             [rows[cohort.table(patient).label[rows] == c][::n] for c, n in enumerate(strides)]
         )
-        for patient, rows in fold.train.items()
+        for patient, rows in train.items()
     }
     labels = cohort.labels(thinned)
     model = LogisticRegression(C=1 / (CLOCK_PENALTY * len(labels)), class_weight="balanced")
     model.fit(np.vstack([readings(cohort.table(p), rows) for p, rows in thinned.items()]), labels)
-    probabilities = np.zeros((len(fold.test), len(cohort.protocol.classes)))
-    probabilities[:, model.classes_] = model.predict_proba(readings(cohort.table(fold.patient), fold.test))
-    return probabilities
+
+    def predict(patient: str, rows: Array) -> Array:
+        probabilities = np.zeros((len(rows), len(cohort.protocol.classes)))
+        probabilities[:, model.classes_] = model.predict_proba(readings(cohort.table(patient), rows))
+        return probabilities
+
+    return predict
 
 
-def neighbours(cohort: Cohort, fold: Fold) -> Array:
+def neighbours(cohort: Cohort, train: Side) -> Predict:
     """The class-balanced mean of the training labels, weighted by exp(-distance in time / 1 h)."""
-    table, train = cohort.table(fold.patient), fold.train[fold.patient]
-    times = table.end_s / NEIGHBOURHOOD_S
-    classes = range(len(cohort.protocol.classes))
-    logs = np.column_stack(
-        [_log_density(times[train[table.label[train] == c]], times[fold.test]) for c in classes]
-    )
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return weights / weights.sum(axis=1, keepdims=True)
+
+    def predict(patient: str, rows: Array) -> Array:
+        table, known = cohort.table(patient), train[patient]
+        times = table.end_s / NEIGHBOURHOOD_S
+        classes = range(len(cohort.protocol.classes))
+        logs = np.column_stack(
+            [_log_density(times[known[table.label[known] == c]], times[rows]) for c in classes]
+        )
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    return predict
 
 
 def _log_density(known: Array, asked: Array) -> Array:
@@ -65,7 +75,7 @@ def _log_density(known: Array, asked: Array) -> Array:
     return np.logaddexp(before[place] - asked, after[place] + asked) - np.log(max(len(known), 1))
 
 
-BASELINES: dict[str, Callable[[Cohort, Fold], Array]] = {"clock": clock, "neighbours": neighbours}
+BASELINES: dict[str, Callable[[Cohort, Side], Predict]] = {"clock": clock, "neighbours": neighbours}
 
 
 def baselines_for(protocol: Protocol) -> list[str]:
@@ -76,21 +86,30 @@ def baselines_for(protocol: Protocol) -> list[str]:
     return [name for name in BASELINES if interleaved or name != "neighbours"]
 
 
-def blind_traces(cohort: Cohort, patient: str) -> dict[str, list[Trace]]:
-    table = cohort.table(patient)
+def blind_folds(cohort: Cohort, patient: str) -> dict[str, Folds]:
+    """Each baseline's test probabilities for one patient, under the protocol's own alarm settings."""
     folds = [cohort.fold(patient, index) for index in range(cohort.fold_count(patient))]
-    return {
-        name: [Trace.of(table, f.test, BASELINES[name](cohort, f), f.seizures) for f in folds]
-        for name in (baselines_for(cohort.protocol) if folds else ())
-    }
+    names = baselines_for(cohort.protocol) if folds else ()
+    return {name: [_tested(cohort, fold, BASELINES[name]) for fold in folds] for name in names}
+
+
+def _tested(cohort: Cohort, fold: Fold, fit: Callable[[Cohort, Side], Predict]) -> tuple[Trace, AlarmRule]:
+    protocol, predict, rule = cohort.protocol, fit(cohort, fold.train), AlarmRule.of(cohort.protocol)
+    if rule.budget_per_hour and not protocol.leaks:
+        evidence = gather_evidence(
+            cohort, fold, predict, lambda: traces_of(cohort, fold.validation, fit(cohort, fold.inner))
+        )
+        rule = calibrated(rule, evidence, protocol)
+    return Trace.of(
+        cohort.table(fold.patient), fold.test, predict(fold.patient, fold.test), fold.seizures
+    ), rule
 
 
 def blind_figures(cohort: Cohort, patient: str) -> dict[str, dict[str, Any]]:
-    """Each baseline's figures for one patient, under the protocol's own alarm settings."""
-    protocol, rule = cohort.protocol, AlarmRule.of(cohort.protocol)
+    protocol = cohort.protocol
     return {
-        name: patient_figures([tally(trace, rule, protocol) for trace in traces], protocol, traces)
-        | computed([(trace, rule) for trace in traces], protocol)
-        | {"seizures_within_4h": None if protocol.leaks else following(traces)}
-        for name, traces in blind_traces(cohort, patient).items()
+        name: score_folds(folds, protocol)
+        | computed(folds, protocol)
+        | {"seizures_within_4h": None if protocol.leaks else following([trace for trace, _ in folds])}
+        for name, folds in blind_folds(cohort, patient).items()
     }

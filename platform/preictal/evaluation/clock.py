@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace, mean
+from preictal.evaluation.scoring import mean
 from preictal.evaluation.spans import TICK_S
+from preictal.evaluation.stream import Trace
 from preictal_datasets.timeline import Patient
 from preictal_models.windows import UNLABELLED, Array
 

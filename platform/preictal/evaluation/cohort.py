@@ -70,8 +70,10 @@ class Cohort:
         table = self.table(patient)
         if index == EVERYTHING:
             first = self.fold(patient, 0)
-            train = first.train | {patient: splits.whole(table).train}
-            return Fold(patient, index, first.channels, train, np.empty(0, int), (), {}, {})
+            rows, nothing = splits.whole(table).train, np.empty(0, int)
+            inner = splits.validation_cut(table, rows, nothing)
+            search = self._search_sides(first.train | {patient: inner.train}, {patient: inner})
+            return Fold(patient, index, first.channels, first.train | {patient: rows}, nothing, (), *search)
         if self.protocol.pools_patients:
             return self._pooled_fold(patient)
         cut = self._usable_cuts(patient)[index]

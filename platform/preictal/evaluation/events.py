@@ -1,27 +1,26 @@
 """Detection as SzCORE scores it (Dan et al. 2024): events, by the `timescoring` package at its defaults."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from preictal.evaluation.alarms import AlarmRule, apart, smooth
 from preictal.evaluation.labels import Table
-from preictal.evaluation.scoring import Trace, ratio
+from preictal.evaluation.scoring import ratio
 from preictal.evaluation.spans import merged, shared_s, touching
+from preictal.evaluation.stream import Folds, judge
 from preictal_datasets.timeline import Recording
 from preictal_models.windows import Array
 
 RATE_HZ = 10  # at which `timescoring` works
 
 
-def event_figures(table: Table, folds: Sequence[tuple[Trace, AlarmRule]]) -> dict[str, float | None]:
+def event_figures(table: Table, folds: Folds) -> dict[str, float | None]:
     """Each recording is scored alone, with every fold's windows in it, and the counts are added up."""
     from timescoring.annotations import Annotation
     from timescoring.scoring import EventScoring
 
     window_s, step_s = table.protocol.window_s, table.protocol.step_s
-    ends_s = np.concatenate([trace.end_s for trace, _ in folds])
-    triggers_s = np.concatenate([_triggers(trace, rule) for trace, rule in folds])
+    verdict = judge(folds, table.protocol)
+    ends_s = verdict.stream.axis_end_s
+    triggers_s = ends_s[verdict.stream.smoothed > verdict.threshold]
     detections, covered = (merged(own - max(window_s, step_s), own) for own in (triggers_s, ends_s))
     tested = np.concatenate([trace.seizures[list(trace.tested), :2] for trace, _ in folds])
     seizures = merged(tested[:, 0], tested[:, 1])
@@ -46,11 +45,6 @@ def event_figures(table: Table, folds: Sequence[tuple[Trace, AlarmRule]]) -> dic
         "event_f1": ratio(2 * found, found + false + true),
         "event_false_alarms_per_day": ratio(false, seconds / 86_400),
     }
-
-
-def _triggers(trace: Trace, rule: AlarmRule) -> Array:
-    smoothed = smooth(apart(trace.end_s, trace.clock), trace.probabilities[:, 1], rule.filter_length_s)
-    return trace.end_s[smoothed > rule.threshold]
 
 
 def _within(spans: Array, recording: Recording) -> list[tuple[float, float]]:

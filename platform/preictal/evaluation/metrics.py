@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict, get_type_hints
 
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.thresholdless import Folds, warning_auc
+from preictal.evaluation.stream import Folds
+from preictal.evaluation.thresholdless import sensitivity_curve, warning_auc
 
 ABSENT = "-"
 
@@ -83,8 +84,9 @@ def _table(scores: type) -> dict[str, Metric]:
 FIRST_METRICS, BLIND_METRICS, METRICS = map(_table, (FirstScores, BlindScores, Scores))
 
 
-def computed(folds: Folds, protocol: Protocol) -> dict[str, Value]:
-    return {name: metric.compute(folds, protocol) for name, metric in METRICS.items() if metric.compute}
+def computed(folds: Folds, protocol: Protocol) -> dict[str, Any]:
+    values = {name: metric.compute(folds, protocol) for name, metric in METRICS.items() if metric.compute}
+    return values | {"sensitivity_curve": sensitivity_curve(folds, protocol)}
 
 
 def figure(result: Mapping[str, Any], name: str) -> Value:
@@ -94,6 +96,12 @@ def figure(result: Mapping[str, Any], name: str) -> Value:
 
 def figure_text(result: Mapping[str, Any], name: str) -> str:
     return METRICS[name].text(figure(result, name))
+
+
+def budget_text(result: Mapping[str, Any], name: str) -> str:
+    """What goes beside the rate of false alarms that was reached."""
+    budget = result.get("alarm_budget_per_hour") if name == "false_alarms_per_hour" else None
+    return f" (asked {budget:g})" if budget else ""
 
 
 def leading_metrics(task: str, leaks: bool) -> tuple[str, ...]:

@@ -10,12 +10,16 @@ from preictal.evaluation.clock import clock_part
 from preictal.evaluation.cohort import Cohort, Fold
 from preictal.evaluation.events import event_figures
 from preictal.evaluation.metrics import METRICS, computed
-from preictal.evaluation.scoring import Trace, patient_figures, tally
+from preictal.evaluation.scoring import score_folds
+from preictal.evaluation.stream import Trace
 from preictal.evaluation.thresholdless import brier_skill
 from preictal_models.windows import UNLABELLED, Array
 
 FOLLOWING_HOURS = 4  # the gap that forecasting studies ask of a lead seizure
-UNKNOWN = dict.fromkeys((*METRICS, "clock_part_auc", "seizures_within_4h"))  # until they are worked out
+# Until they are worked out:
+UNKNOWN: dict[str, Any] = dict.fromkeys((*METRICS, "clock_part_auc", "seizures_within_4h")) | {
+    "sensitivity_curve": []
+}
 
 
 def all_figures(
@@ -25,8 +29,7 @@ def all_figures(
     table, pairs = cohort.table(patient), list(folds.values())
     protocol = cohort.protocol.changed(split="chronological") if external else cohort.protocol
     traces = [trace for trace, _ in pairs]
-    figures = patient_figures([tally(trace, rule, protocol) for trace, rule in pairs], protocol, traces)
-    figures = UNKNOWN | figures | computed(pairs, protocol)
+    figures = UNKNOWN | score_folds(pairs, protocol) | computed(pairs, protocol)
     if not external and max(folds) < cohort.fold_count(patient):
         figures["brier_skill"] = brier_skill(
             traces, [_base_rate(cohort, cohort.fold(patient, i)) for i in folds]

@@ -41,6 +41,7 @@ class Protocol(Settings):
     learned_warning: bool = False  # a model's learned preictal interval sets the warning and its lead
     lookahead: bool = False  # preprocessing may use a whole recording
     chbmit_patients: tuple[str, ...] | None = None  # a paper's cohort; other data sets ignore it
+    alarm_budget_per_hour: float | None = Field(default=None, gt=0, le=3600)  # in place of `threshold`
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -70,7 +71,7 @@ class Protocol(Settings):
         departures = f" [{', '.join(changed)}]" if changed else ""
         return self.base + departures + (" (leaks)" if self.leaks else "")
 
-    def changed(self, **fields: Any) -> "Protocol":
+    def changed(self, /, **fields: Any) -> "Protocol":
         return Protocol.checked(self.model_dump() | fields, "protocol")
 
 
@@ -155,8 +156,11 @@ PRESETS = {name: Protocol(base=name, **fields) for name, fields in _DEPARTURES.i
 ProtocolLike = Protocol | str | Path | Mapping[str, Any]
 
 
-def load_protocol(given: ProtocolLike, folder: Path = Path()) -> Protocol:
-    """A preset's name, a YAML file (relative to `folder`), or a mapping with `base` and departures."""
+def load_protocol(given: ProtocolLike, folder: Path = Path(), follow_horizon: bool = True) -> Protocol:
+    """A preset's name, a YAML file (relative to `folder`), or a mapping with `base` and departures.
+
+    Sweeps of formats 1 and 2 were begun without `follow_horizon`.
+    """
     if isinstance(given, Protocol):
         return given
     fields: Any = given
@@ -174,4 +178,14 @@ def load_protocol(given: ProtocolLike, folder: Path = Path()) -> Protocol:
     base = fields.get("base", "prospective")
     if not isinstance(base, str) or base not in PRESETS:
         raise unknown("protocol", base, PRESETS)
-    return Protocol.checked(PRESETS[base].model_dump() | dict(fields), "protocol")
+    protocol = PRESETS[base].changed(**{str(name): value for name, value in fields.items()})
+    implied = implied_by_horizon(protocol) if follow_horizon else {}
+    return protocol.changed(**{name: value for name, value in implied.items() if name not in fields})
+
+
+def implied_by_horizon(protocol: Protocol) -> dict[str, float]:
+    """The warning and its lead that suit a preictal span or horizon other than the preset's."""
+    preset, span = PRESETS[protocol.base], (protocol.preictal_min, protocol.horizon_min)
+    if protocol.task == "detect" or span == (preset.preictal_min, preset.horizon_min):
+        return {}
+    return {"warning_min": sum(span), "min_lead_s": 60 * protocol.horizon_min or preset.min_lead_s}

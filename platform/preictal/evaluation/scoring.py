@@ -6,38 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from preictal.evaluation.alarms import AlarmRule, Warnings, apart, smooth, warn
+from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.chance import CLUSTER_HOURS, binomial_p, chance_sensitivity, surrogate_odds, tail_p
-from preictal.evaluation.labels import Table
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.spans import TICK_S, holder
+from preictal.evaluation.stream import Folds, Trace, Verdict, judge
 from preictal_models.training.objective import class_aucs
 from preictal_models.windows import UNLABELLED, Array
 
 SCORER_VERSION = 1  # raise it when a tally changes: stored tallies are then recomputed from probabilities
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """Probabilities of scored windows in time order, with the seizures that they are judged by."""
-
-    end_s: Array
-    clock: Array
-    label: Array
-    probabilities: Array  # (windows, classes)
-    seizures: Array  # (onset_s, end_s, clock) of every seizure of the patient
-    tested: tuple[int, ...]  # those that these windows are to predict
-
-    @classmethod
-    def of(cls, table: Table, rows: Array, probabilities: Array, tested: tuple[int, ...]) -> "Trace":
-        seizures = np.array([(s.onset_s, s.end_s, s.clock) for s in table.patient.seizures]).reshape(-1, 3)
-        return cls(table.end_s[rows], table.clock[rows], table.label[rows], probabilities, seizures, tested)
-
-    def alarm_input(self) -> tuple[Array, Array]:
-        """The rows that can raise an alarm, and their probability. An ictal window predicts nothing."""
-        several = len(self.probabilities.T) > 2
-        rows = np.flatnonzero((self.label != len(self.probabilities.T) - 1) | (not several))
-        return rows, alarm_probability(self.probabilities[rows])
 
 
 @dataclass(frozen=True)
@@ -64,70 +40,47 @@ class Tally:
         return mean(self.class_aucs)
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    """A trace's warnings, judged. Times are those of `alarms.apart`."""
-
-    end_s: Array
-    warnings: Warnings
-    false: Array  # per alarm
-    quiet: Array  # per window: an alarm here would be false
-    lit: Array  # per window
-    prediction_times_s: Array  # per tested seizure; NaN where it was missed
+def score_folds(folds: Folds, protocol: Protocol) -> dict[str, Any]:
+    """One patient's figures, with their test time taken as one stream."""
+    return patient_figures(tallies(folds, protocol), protocol, [trace for trace, _ in folds])
 
 
-def alarm_probability(probabilities: Array) -> Array:
-    """The second of two classes; among more, all the preictal ones together."""
-    return probabilities[:, 1] if probabilities.shape[1] == 2 else probabilities[:, 1:-1].sum(axis=1)
-
-
-def judge(trace: Trace, rule: AlarmRule, task: str) -> Verdict:
-    rows, probability = trace.alarm_input()
-    end_s = apart(trace.end_s[rows], trace.clock[rows])
-    seizures = apart(trace.seizures[:, :2], trace.seizures[:, 2:])
-    warnings = warn(end_s, smooth(end_s, probability, rule.filter_length_s), rule)
-    onsets_s, ends_s = seizures[list(trace.tested)].T
-    if task == "detect":
-
-        def quiet(times_s: Array) -> Array:
-            return holder(times_s - 2 * TICK_S, times_s, seizures) < 0
-
-        first_s = np.r_[warnings.triggers_s, np.inf][np.searchsorted(warnings.triggers_s, onsets_s + TICK_S)]
-        times_s = np.where(first_s <= ends_s + TICK_S, onsets_s - first_s, np.nan)
-    else:
-
-        def quiet(times_s: Array) -> Array:
-            next_s = np.r_[seizures[:, 0], np.inf][np.searchsorted(seizures[:, 0], times_s - TICK_S)]
-            return next_s - times_s > rule.warning_s + TICK_S
-
-        stretch = holder(onsets_s - rule.min_lead_s, onsets_s, warnings.lit)
-        times_s = onsets_s - np.r_[warnings.lit[:, 0], np.nan][stretch]
-    lit = holder(end_s, end_s, warnings.lit) >= 0
-    return Verdict(end_s, warnings, quiet(warnings.alarms_s), quiet(end_s), lit, times_s)
+def tallies(folds: Folds, protocol: Protocol) -> list[Tally]:
+    """Each fold's share of the stream. A warning that one fold lights runs on into the next."""
+    verdict = judge(folds, protocol)
+    return [_tally(verdict, index, *fold, protocol) for index, fold in enumerate(folds)]
 
 
 def tally(trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
-    verdict = judge(trace, rule, protocol.task)
-    # A window stands for the time since the one before it, at most a step, so dense windows add no hours.
-    hours = np.minimum(np.diff(verdict.end_s, prepend=-np.inf), protocol.step_s) / 3600
-    times_s = verdict.prediction_times_s[~np.isnan(verdict.prediction_times_s)]
-    every_onset_s, tested = apart(trace.seizures[:, 0], trace.seizures[:, 2]), list(trace.tested)
-    onsets_s, since_last_s = every_onset_s[tested], np.diff(every_onset_s, prepend=-np.inf)[tested]
+    """Of a fold alone, as its own run records it."""
+    return tallies([(trace, rule)], protocol)[0]
+
+
+def _tally(verdict: Verdict, index: int, trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
+    stream, tested = verdict.stream, list(trace.tested)
+    rows = np.flatnonzero(stream.fold == index)
+    hours = stream.seconds[rows] / 3600
+    times_s = verdict.prediction_times_s[stream.tested_in == index]
+    times_s = times_s[~np.isnan(times_s)]
+    onsets_s, since_last_s = (
+        stream.seizures[tested, 0],
+        np.diff(stream.seizures[:, 0], prepend=-np.inf)[tested],
+    )
     labelled = trace.label != UNLABELLED
     labels, probabilities = trace.label[labelled], trace.probabilities[labelled]
     classes = len(protocol.classes)
     confusion = np.bincount(labels * classes + probabilities.argmax(axis=1), minlength=classes**2)
     return Tally(
-        seizures=len(trace.tested),
+        seizures=len(tested),
         predicted=len(times_s),
-        false_alarms=int(verdict.false.sum()),
-        false_alarm_hours=float(hours[verdict.quiet].sum()),
+        false_alarms=int(np.sum(verdict.false & (stream.fold[verdict.alarms] == index))),
+        false_alarm_hours=float(hours[stream.quiet[rows]].sum()),
         scored_hours=float(hours.sum()),
         windows=len(hours),
-        lit_windows=int(verdict.lit.sum()),
+        lit_windows=int(verdict.lit[rows].sum()),
         prediction_times_min=np.round(times_s / 60, 4).tolist(),
-        surrogate_odds=list(surrogate_odds(verdict.end_s, onsets_s, verdict.warnings.lit, rule)),
-        class_aucs=_class_aucs(trace),
+        surrogate_odds=list(surrogate_odds(stream.end_s[rows], onsets_s, verdict.warnings.lit, rule)),
+        class_aucs=trace_aucs(trace),
         confusion=confusion.reshape(classes, classes).tolist(),
         warning_min=rule.warning_min,
         min_lead_s=rule.min_lead_s,
@@ -146,7 +99,7 @@ def patient_figures(
     fold_auc = auc = mean([t.auc for t in tallies])
     areas = [mean(column) for column in zip(*(t.class_aucs for t in tallies), strict=True)]
     if protocol.pools_folds and len(tallies) > 1:
-        areas = _class_aucs(pooled(traces)) if traces else [None] * len(areas)
+        areas = trace_aucs(pooled(traces)) if traces else [None] * len(areas)
         auc = mean(areas)
     return {
         "auc": auc,
@@ -165,7 +118,7 @@ def pooled(traces: Sequence[Trace]) -> Trace:
     return Trace(**joined, seizures=traces[0].seizures, tested=tuple(i for t in traces for i in t.tested))
 
 
-def _class_aucs(trace: Trace) -> list[float | None]:
+def trace_aucs(trace: Trace) -> list[float | None]:
     labelled = trace.label != UNLABELLED
     return [
         None if np.isnan(a) else a for a in class_aucs(trace.label[labelled], trace.probabilities[labelled])

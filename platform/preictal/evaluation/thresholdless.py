@@ -4,24 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from preictal.evaluation.alarms import AlarmRule, apart, smooth
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace
 from preictal.evaluation.spans import TICK_S
+from preictal.evaluation.stream import Folds, Stream, Trace
 from preictal_models.windows import UNLABELLED, Array
 
-Folds = Sequence[tuple[Trace, AlarmRule]]
+CURVE_RATES_PER_HOUR = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1.0)
+READ_OFF = "It is read off the test side, like a ROC curve: no predictor could have known these thresholds."
 
 
 def warning_curve(folds: Folds, protocol: Protocol) -> Array:
     """(time in warning, seizure sensitivity) rows, as one threshold for all folds falls from 1 to below 0."""
-    if protocol.task == "detect" or protocol.leaks or not folds:
+    if (stream := _predicting(folds, protocol)) is None:
         return np.empty((0, 2))
-    windows, seizures = (
-        np.sort(np.concatenate(own)) for own in zip(*(_levels(*f) for f in folds), strict=True)
-    )
-    if not len(windows) or not len(seizures):
-        return np.empty((0, 2))
+    windows, seizures = np.sort(_level(stream, stream.end_s)), np.sort(seizure_levels(stream, protocol))
     # Sensitivity changes only at a seizure's level, so the points just above and below each are the corners.
     corners = np.unique(seizures[np.isfinite(seizures)])[::-1]
     shares = [
@@ -36,6 +32,36 @@ def warning_curve(folds: Folds, protocol: Protocol) -> Array:
 def warning_auc(folds: Folds, protocol: Protocol) -> float | None:
     curve = warning_curve(folds, protocol)
     return float(np.trapezoid(curve[:, 1], curve[:, 0])) if len(curve) else None
+
+
+def sensitivity_curve(folds: Folds, protocol: Protocol) -> list[dict[str, float]]:
+    """The most seizures that one threshold for all folds predicts within each rate of false alarms.
+
+    The threshold is picked on the test side, as for a ROC curve, so no predictor could have set it.
+    """
+    if (stream := _predicting(folds, protocol)) is None or not stream.quiet.any():
+        return []
+    hours, levels = stream.seconds[stream.quiet].sum() / 3600, seizure_levels(stream, protocol)
+    reached = [(0.0, 0.0)]
+    for level in np.unique(levels[np.isfinite(levels)]):
+        false = stream.quiet[stream.warned(stream.smoothed >= level)[1]].sum()
+        reached.append((false / hours, float(np.mean(levels >= level))))
+    return [
+        {
+            "false_alarms_per_hour": rate,
+            "seizure_sensitivity": max(share for spent, share in reached if spent <= rate + 1e-9),
+        }
+        for rate in CURVE_RATES_PER_HOUR
+    ]
+
+
+def mean_curve(curves: Sequence[list[dict[str, float]]]) -> list[dict[str, float]]:
+    """Of the sensitivity curves of patients, or of seeds."""
+    return [
+        points[0]
+        | {"seizure_sensitivity": sum(point["seizure_sensitivity"] for point in points) / len(points)}
+        for points in zip(*filter(None, curves), strict=True)
+    ]
 
 
 def brier_skill(traces: Sequence[Trace], base_rates: Sequence[Array]) -> float | None:
@@ -54,24 +80,37 @@ def brier_skill(traces: Sequence[Trace], base_rates: Sequence[Array]) -> float |
     return 1 - error / reference if reference else None
 
 
-def _levels(trace: Trace, rule: AlarmRule) -> tuple[Array, Array]:
-    """The threshold below which each window is lit, and that below which each tested seizure is predicted."""
-    rows, probability = trace.alarm_input()
-    end_s = apart(trace.end_s[rows], trace.clock[rows])
-    smoothed = smooth(end_s, probability, rule.filter_length_s)
+def _predicting(folds: Folds, protocol: Protocol) -> Stream | None:
+    if protocol.task == "detect" or protocol.leaks or not folds:
+        return None
+    stream = Stream.of(folds, protocol)
+    return stream if len(stream.end_s) and len(stream.tested) else None
 
-    def level(times_s: Array) -> Array:
-        first = np.searchsorted(end_s, times_s - rule.warning_s - TICK_S)
-        stop = np.searchsorted(end_s, times_s + TICK_S)
-        return _highest(smoothed, first, stop)
 
-    def lowest_before(onset_s: float) -> float:
-        expiries_s = end_s + rule.warning_s + 3 * TICK_S  # the level falls only when a warning runs out
-        within = (onset_s - rule.min_lead_s < expiries_s) & (expiries_s < onset_s)
-        return float(level(np.r_[onset_s - rule.min_lead_s, expiries_s[within], onset_s]).min())
+def seizure_levels(stream: Stream, protocol: Protocol) -> Array:
+    """The threshold below which each tested seizure is predicted, or detected."""
+    onsets_s, ends_s = stream.seizures[stream.tested].T
+    if protocol.task == "detect":
+        return _highest(stream.smoothed, *np.searchsorted(stream.end_s, [onsets_s + TICK_S, ends_s + TICK_S]))
+    expiries_s = np.sort(stream.end_s + stream.warning_s) + 3 * TICK_S  # a level falls only when one runs out
 
-    onsets_s = apart(trace.seizures[:, 0], trace.seizures[:, 2])[list(trace.tested)]
-    return level(end_s), np.array([lowest_before(onset_s) for onset_s in onsets_s])
+    def lowest(first_s: float, onset_s: float) -> float:
+        within = expiries_s[slice(*np.searchsorted(expiries_s, [first_s, onset_s]))]
+        return float(_level(stream, np.r_[first_s, within, onset_s]).min())
+
+    return np.array(list(map(lowest, onsets_s - stream.min_lead_s, onsets_s)))
+
+
+def _level(stream: Stream, times_s: Array) -> Array:
+    """The threshold below which the warning is lit at each of these rising times."""
+    reach_s = stream.warning_s.max(initial=0) + TICK_S
+    near = slice(*np.searchsorted(stream.end_s, [times_s[0] - reach_s, times_s[-1] + TICK_S]))
+    levels = np.full(len(times_s), -np.inf)
+    for warning_s in np.unique(stream.warning_s[near]):  # a learned warning differs by fold
+        alike = stream.warning_s[near] == warning_s
+        ranges = np.searchsorted(stream.end_s[near][alike], [times_s - warning_s - TICK_S, times_s + TICK_S])
+        levels = np.maximum(levels, _highest(stream.smoothed[near][alike], *ranges))
+    return levels
 
 
 def _highest(values: Array, first: Array, stop: Array) -> Array:

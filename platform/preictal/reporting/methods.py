@@ -118,8 +118,8 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
         tuning = (
             f"In each fold Optuna's {plan.sampler} sampler ran {trials} trials{', with pruning,' * plan.prune} "
             f"on validation data that was cut from the training side. {kept}"
-            + " The smoothing length and the threshold were chosen on the same validation data."
-            * (not protocol.leaks)
+            + f" The smoothing length{'' if protocol.alarm_budget_per_hour else ' and the threshold'} left the "
+            "protocol's only where the training side clearly spoke for it." * (not protocol.leaks)
         )
     rules = by_rules(folds)
     earlier, faults = 1 in rules, faults_of(2, rules.get(2, []))
@@ -162,6 +162,11 @@ def _scores(p: Protocol, group: Group) -> str:
             f"predicted if that was lit throughout the {p.min_lead_s:g} s before its onset"
             + " (scaled by the learned interval)" * p.learned_warning
             + ". An alarm was false if no seizure began within the warning's length."
+        )
+    if p.alarm_budget_per_hour and not p.leaks:
+        text += (
+            f" The threshold aimed at {p.alarm_budget_per_hour:g} false alarms an hour. It was set from the training "
+            "side's scores, and renewed from the test side's own past scores, without their labels."
         )
     floors = "".join(f", a predictor that knew only {READS[blind['model']]}" for blind in group["blind"])
     floors += ", and the part of the model's own score that a clock explains," * bool(floors)

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from preictal.evaluation.metrics import METRICS, figure, trade_off_metrics
+from preictal.evaluation.thresholdless import READ_OFF
 from preictal.results.leaderboard.floor import CHANCE, best_blind
-from preictal.typed import Blind, Group, Ladder, Row
+from preictal.typed import Blind, CurvePoint, Group, Ladder, Row
 
 # Told apart under the common colour blindnesses. Red is kept for the floor.
 SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#6a51a3")
@@ -25,6 +26,7 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "preictal",
 }
 LONGEST_NAME = 34
+MOST_PANELS, PANELS_ACROSS = 30, 6
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ def group_plots(group: Group, rows: list[Row]) -> list[Plot]:
     with rc_context(STYLE):
         plots = [_means(group, rows)]
         plots += [_by_patient(group, rows)] if len(rows[0]["patients"]) > 1 else []
-        return plots + ([] if group["leaks"] else [_trade_off(group, rows)])
+        plots += [] if group["leaks"] else [_trade_off(group, rows)]
+        return plots + (_curves(group, rows) if any(row["sensitivity_curve"] for row in rows) else [])
 
 
 def ladder_plot(ladder: Ladder) -> Plot:
@@ -115,6 +118,49 @@ def _trade_off(group: Group, rows: list[Row]) -> Plot:
     return _saved(
         axes, "alarms", "Sensitivity against false alarms, with 95 % intervals. Up and to the left is better."
     )
+
+
+def _curves(group: Group, rows: list[Row]) -> list[Plot]:
+    styles: list[dict[str, Any]] = [
+        {"color": SERIES[i % len(SERIES)], "marker": MARKERS[i % len(MARKERS)], "label": _short(row["label"])}
+        for i, row in enumerate(rows)
+    ]
+    styles += [
+        {"color": RED, "linestyle": dashes, "label": f"{blind['model']} (reads no EEG)"}
+        for blind, dashes in zip(group["blind"], ("-", "-."), strict=False)
+    ]
+    results: list[Row | Blind] = [*rows, *group["blind"]]
+
+    def draw(axes: Axes, curves: list[list[CurvePoint]], ticks: list[float], size: float) -> None:
+        for curve, style in zip(curves, styles, strict=True):
+            points = np.array([(p["false_alarms_per_hour"], p["seizure_sensitivity"]) for p in curve])
+            axes.plot(*points.reshape(-1, 2).T, markersize=size, linewidth=size / 3, **style)
+        axes.set(xscale="log", ylim=(-0.05, 1.05))
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.minorticks_off()
+
+    across, up = "False alarms per hour, at most", METRICS["seizure_sensitivity"].title
+    axes = _axes(3.2)
+    draw(axes, [result["sensitivity_curve"] for result in results], [0.05, 0.1, 0.15, 0.25, 0.5, 1], 4.5)
+    axes.set(xlabel=across, ylabel=up)
+    _legend(axes)
+    plots = [
+        _saved(axes, "curve", f"Sensitivity at equal false alarms, as the mean over patients. {READ_OFF}")
+    ]
+    by_patient = [{p["patient"]: p["sensitivity_curve"] for p in result["patients"]} for result in results]
+    if len(names := list(dict.fromkeys(name for own in by_patient[: len(rows)] for name in own))) > 1:
+        shown, lines = names[:MOST_PANELS], -(-min(len(names), MOST_PANELS) // PANELS_ACROSS)
+        drawn = Figure(figsize=(WIDTH_IN, 0.4 + 1.3 * lines), layout="constrained")
+        for place, name in enumerate(shown):
+            axes = drawn.add_subplot(lines, min(len(shown), PANELS_ACROSS), place + 1)
+            draw(axes, [own.get(name, []) for own in by_patient], [0.05, 0.25, 1], 2.5)
+            axes.set_title(_short(name), fontsize=8)
+            axes.tick_params(labelleft=place % PANELS_ACROSS == 0)
+        drawn.supxlabel(across, fontsize=9)
+        drawn.supylabel(up, fontsize=9)
+        whose = "each patient" if shown == names else f"the first {MOST_PANELS} patients"
+        plots.append(_saved(axes, "patient-curves", f"The same curves for {whose}."))
+    return plots
 
 
 def _axes(height_in: float) -> Axes:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from preictal.evaluation.metrics import ABSENT, METRICS, figure_text, share_text
+from preictal.evaluation.metrics import ABSENT, METRICS, budget_text, figure_text, share_text
 from preictal.reporting import markup
 from preictal.reporting.markup import Cell, Line, Tone, comparable
 from preictal.results.analysis.audit import CONTROL
@@ -50,7 +50,11 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
             row["label"], seeds_text(row), badges=[(mark, "warn") for mark in row_marks(row)], strong=True
         )
         figures = [
-            Cell(figure_text(row, n), METRICS[n].span(row["intervals"][n]), strong=best and n == "auc")
+            Cell(
+                figure_text(row, n) + budget_text(row, n),
+                METRICS[n].span(row["intervals"][n]),
+                strong=best and n == "auc",
+            )
             for n in names
         ]
         skill = [_skill_cell(row)] * tested

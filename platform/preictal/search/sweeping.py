@@ -15,6 +15,7 @@ from preictal.search.plan.extending import extend
 from preictal.search.plan.planning import Work, plan_sweep
 from preictal.search.plan.summaries import failure_summary, introduction
 from preictal.search.plan.sweepfile import Sweep
+from preictal.search.plan.upgrading import as_begun
 from preictal.search.ray.cluster import address_of, connected
 from preictal.search.ray.depot import reachable
 from preictal.search.ray.embedded import Embedding, dashboard_token
@@ -73,6 +74,7 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
     dataset = open_dataset(sweep.data)
     try:
         with display.showing(), nullcontext(Publisher) if launch.in_process else relay() as outlet:
+            sweep = as_begun(sweep, dataset, workspace, audit, display.say)
             work = plan_sweep(
                 sweep, dataset, workspace, audit, lambda *at: display.stage("Reading files", *at)
             )

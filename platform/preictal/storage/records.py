@@ -14,7 +14,7 @@ from preictal.evaluation.protocol import Protocol
 from preictal.storage.depot import digest
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
-FORMAT = 2
+FORMAT = 3
 RULES = 3  # of training and the search, in a record's details. One without it follows rules 1.
 EARLIER_RULES = {1: "0.2.0", 2: "0.3.0"}  # and the release that had them
 UNSEARCHED = "unsearched.parquet"  # a searched refit's test probabilities at the paper's settings
@@ -67,6 +67,7 @@ class Plan:
     learned_from: dict[str, list[str]] = field(default_factory=dict)  # entry key -> other patients used
     versions: dict[str, str] = field(default_factory=dict)
     sampler: str = "tpe"
+    begun_in_format: int = FORMAT
 
     def seed_of(self, entry: Entry) -> int:
         return self.seed if entry.seed is None else entry.seed
@@ -88,7 +89,7 @@ class Plan:
                 f"up to {FORMAT}. Upgrade Preictal."
             )
         entries = [Entry(**e | {"protocol": Protocol(**e["protocol"])}) for e in plan["entries"]]
-        return cls(**plan | {"entries": entries})
+        return cls(**{"begun_in_format": version} | plan | {"entries": entries})
 
 
 @dataclass(frozen=True)

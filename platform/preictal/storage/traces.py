@@ -13,7 +13,8 @@ import pyarrow.parquet as pq
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.labels import Table
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import SCORER_VERSION, Trace, alarm_probability, patient_figures, tally
+from preictal.evaluation.scoring import SCORER_VERSION, patient_figures, tally
+from preictal.evaluation.stream import Trace, alarm_probability
 from preictal_models.windows import Array
 
 

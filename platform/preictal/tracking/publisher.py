@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from typing import Protocol
 
 from preictal.errors import InputError, WorkError
-from preictal.evaluation.scoring import Tally, patient_figures
+from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.scoring import Tally, patient_figures, score_folds
 from preictal.storage.depot import FolderDepot, write_whole
 from preictal.storage.ledger import PLAN, TIMELINES, Ledger, planned
 from preictal.storage.live import live_records
@@ -161,9 +162,12 @@ class Publisher:
             return
         protocol = self._entries[refits[0].entry].protocol
         stored = (self.ledger.depot.get(record.files["probabilities.parquet"]) for record in refits)
-        traces = [read_trace(content) for content in stored if content] if protocol.pools_folds else []
-        tallies = [Tally(**record.details["tally"]) for record in refits]
-        figures = patient_figures(tallies, protocol, traces if len(traces) == len(refits) else ())
+        traces = [read_trace(content) for content in stored if content]
+        if len(traces) == len(refits):
+            rules = [AlarmRule(**record.details["rule"]) for record in refits]
+            figures = score_folds(list(zip(traces, rules, strict=True)), protocol)
+        else:
+            figures = patient_figures([Tally(**record.details["tally"]) for record in refits], protocol)
         metrics = {name: value for name, value in figures.items() if isinstance(value, int | float)}
         writer.set_status(spec.key, status, max(record.ended_s for record in refits), metrics)
 

@@ -14,7 +14,7 @@ from preictal.storage.arrays import pack, unpack
 from preictal_datasets.signal.preprocessing import Preprocessing
 from preictal_models.base import Arrays, Model, Problem, Task
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST, WEIGHTS, CARD = "bundle.json", "weights.safetensors", "README.md"
 NOT_A_DEVICE = "This is a research tool, not a medical device. Nobody's care or safety may depend on it."
 

@@ -53,9 +53,14 @@ def model_card(bundle: Bundle) -> str:
         f"- Channels: {_text(', '.join(settings.channels))}; in microvolts.",
         f"- Windows of {bundle.window_s:g} s every {bundle.step_s:g} s, at {settings.rate_hz:g} Hz.",
         f"- Causal filters: {', '.join(filters) or 'none'}.",
-        f"- A mean over {rule.filter_length_s:g} s above {rule.threshold:g} lights a warning "
+        f"- A mean over {rule.filter_length_s:g} s above {rule.threshold:.9g} lights a warning "
         f"for {rule.warning_min:g} min.",
-        f"- The settings are those chosen on validation data in fold {about['chosen_fold']}; `bundle.json` lists them.",
+        *[
+            f"- That threshold is only the first. It is renewed from the scores so far, to aim for "
+            f"{rule.budget_per_hour or 0:g} false alarms an hour."
+        ]
+        * bool(rule.budget_per_hour),
+        f"- The settings were chosen on the training side of fold {about['chosen_fold']}; `bundle.json` lists them.",
     ]
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"
 

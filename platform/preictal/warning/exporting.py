@@ -10,6 +10,7 @@ from typing import Any
 
 from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.calibration import calibrated
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.cohort import EVERYTHING
 from preictal.results.analysis.rescoring import fold_traces, rescore
@@ -18,7 +19,7 @@ from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.search.plan.planning import file_contents, fingerprint
 from preictal.search.run.fitting import Fitting
 from preictal.search.run.jobs import Context, Job, Member
-from preictal.search.run.refit import Final, train_members
+from preictal.search.run.refit import Final, evidence_of, train_members
 from preictal.search.run.trial import pretrain
 from preictal.storage.damage import damage_of
 from preictal.storage.depot import FolderDepot
@@ -128,8 +129,11 @@ def _train(
         fitting = Fitting(job, context, fold)
         members = [_supplied(workspace, fitting, member) for member in _members(plan, entry, chosen)]
         final = train_members(fitting, members)
+        rule = AlarmRule.of(entry.protocol, final.fitted.learned_preictal_min)
+        rule = replace(rule, filter_length_s=chosen.rule.filter_length_s, threshold=chosen.rule.threshold)
+        if rule.budget_per_hour:
+            rule = calibrated(rule, evidence_of(fitting, final), entry.protocol)
     fitted, parts = final.fitted, [part.member for part in final.parts]
-    rule = AlarmRule.of(entry.protocol, fitted.learned_preictal_min)
     results = rescore(fold_traces(store_of(workspace, plan.name), folds), entry.protocol)
     changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
     about = {
@@ -156,7 +160,7 @@ def _train(
         entry.protocol.window_s,
         entry.protocol.step_s,
         fitting.model_input.preprocessing[name],
-        replace(rule, filter_length_s=chosen.rule.filter_length_s, threshold=chosen.rule.threshold),
+        rule,
         about,
         final.model.state(),
         entry.plugin_source and sha256(entry.plugin_source.encode()),

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from preictal.errors import InputError, as_input_errors
-from preictal.evaluation.scoring import alarm_probability
 from preictal.evaluation.spans import TICK_S
+from preictal.evaluation.stream import alarm_probability
 from preictal.warning.bundle import read_bundle
 from preictal.warning.live import LiveAlarms
 from preictal_datasets.eeg.channels import montage
@@ -27,6 +27,7 @@ class Reading:
     smoothed: float
     warning: bool  # the warning is lit
     alarm: bool  # it was raised by this window
+    threshold: float = math.nan  # that `smoothed` met; a budget renews it
 
 
 class Monitor:
@@ -56,7 +57,7 @@ class Monitor:
         self.rate_hz = float(settings.rate_hz if rate_hz is None else rate_hz)
         self._montage = montage(self.channels, settings.channels)
         self._model = self._bundle.build(model_file)
-        self._alarms = LiveAlarms(self._bundle.alarm)
+        self._alarms = LiveAlarms(self._bundle.alarm, self._bundle.step_s)
         self._begin(0.0)
         self._started = False
 

@@ -85,7 +85,7 @@ class Replay:
         self._lit_windows += reading.warning
         if reading.alarm:
             self._alarms_s.append(reading.end_s)
-        if reading.smoothed > self._rule.threshold:
+        if reading.smoothed > reading.threshold:
             if not self._lit or reading.end_s > self._lit[-1][1] + TICK_S:
                 self._lit.append([reading.end_s, 0.0])
             self._lit[-1][1] = reading.end_s + self._rule.warning_s

@@ -4,7 +4,7 @@ from sklearn.metrics import roc_auc_score
 
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import PRESETS
-from preictal.evaluation.scoring import Trace
+from preictal.evaluation.stream import Trace
 from preictal.results.analysis import curves, explanations, trials
 from preictal.results.analysis.rescoring import FoldTrace, alarm_history, fold_traces, rescore, with_settings
 from preictal.results.analysis.time_axis import TimeAxis

@@ -8,9 +8,11 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import preictal
+from preictal.evaluation.alarm_search import AlarmSearch
 from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.calibration import Evidence
 from preictal.evaluation.protocol import load_protocol
-from preictal.evaluation.scoring import Trace
+from preictal.evaluation.stream import Trace
 from preictal.search.run.alarm_study import study_alarms
 from preictal.storage.ledger import Ledger
 from preictal.storage.traces import read_trace
@@ -24,7 +26,6 @@ from preictal_models.training.objective import learned_nothing
 from preictal_models.windows import Windows
 from tests.commands import QUICK, records, stored_file
 from tests.models.planted import build, planted
-from tests.timelines import choose_rule
 
 pytestmark = pytest.mark.slow
 SLUGGISH = """
@@ -138,12 +139,13 @@ def test_the_threshold_is_found_wherever_a_models_scores_lie(quiet, preictal_lev
     trace = Trace(
         end_s, np.zeros(len(p)), ahead * 1, np.c_[1 - p, p], np.array([[20_000.0, 20_050, 0]]), (0,)
     )
-    default = AlarmRule.of(load_protocol("prospective"))
-    rule, tried = study_alarms([trace], default, "predict", {}, "tpe", 0)
+    protocol = load_protocol("prospective")
+    search = AlarmSearch(Evidence([trace]), AlarmRule.of(protocol), protocol)
+    rule, tried = study_alarms(search, {}, "tpe", 0)
     assert quiet <= rule.threshold < preictal_level
-    assert max(point["score"] for point in tried) == 1
-    assert len(tried) > len(choose_rule([trace], default, "predict")[1])
-    fixed = study_alarms([trace], default, "predict", {"threshold": [0.3, 0.4]}, "tpe", 0)[1]
+    assert max(point["score"] for point in tried) > 0.95
+    assert len(tried) > len(search.candidates())
+    fixed = study_alarms(search, {"threshold": [0.3, 0.4]}, "tpe", 0)[1]
     assert {point["threshold"] for point in fixed} == {0.3, 0.4}
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import judge
-from preictal.results.analysis.rescoring import FoldTrace, on_axis
+from preictal.evaluation.stream import judge
+from preictal.results.analysis.rescoring import FoldTrace, paired
 from preictal_datasets.timeline import Patient
 from preictal_models.windows import Array
 
@@ -35,18 +35,17 @@ class Course:
 def course_of(patient: Patient, protocol: Protocol, folds: Sequence[FoldTrace] = ()) -> Course:
     table = label_patient(patient, protocol)
     labels = {name: table.spans(np.flatnonzero(table.label == c)) for c, name in enumerate(protocol.classes)}
-    windows, warnings = [np.empty((0, 4))], [np.empty((0, 2))]
+    windows, warnings = np.empty((0, 4)), np.empty((0, 2))
     alarms: list[tuple[float, bool]] = []  # when, and whether false
     outcomes: dict[int, str] = {}
-    for fold in folds:
-        (rows, probability), verdict = fold.trace.alarm_input(), judge(fold.trace, fold.rule, protocol.task)
-        end_s, found = fold.trace.end_s[rows], verdict.warnings
-        windows.append(np.c_[end_s, probability, found.smoothed, np.full(len(rows), fold.rule.threshold)])
-        warnings.append(found.lit - found.lit[:, :1] + on_axis(found.lit[:, 0], verdict, end_s)[:, None])
-        alarms += zip(on_axis(found.alarms_s, verdict, end_s).tolist(), verdict.false.tolist(), strict=True)
-        missed = np.isnan(verdict.prediction_times_s)
-        outcomes |= {
-            i: ", missed" if m else ", caught" for i, m in zip(fold.trace.tested, missed, strict=True)
+    if folds:
+        verdict = judge(paired(folds), protocol)
+        stream, missed = verdict.stream, np.isnan(verdict.prediction_times_s)
+        windows = np.c_[stream.axis_end_s, stream.probability, stream.smoothed, verdict.threshold]
+        warnings = verdict.lit_on_axis
+        alarms = list(zip(stream.axis_end_s[verdict.alarms].tolist(), verdict.false.tolist(), strict=True))
+        outcomes = {
+            i: ", missed" if m else ", caught" for i, m in zip(stream.tested.tolist(), missed, strict=True)
         }
     events = [
         Moment(seizure.onset_s, "seizure", f"Seizure {i + 1}{outcomes.get(i, ', not tested' * bool(folds))}")
@@ -55,7 +54,4 @@ def course_of(patient: Patient, protocol: Protocol, folds: Sequence[FoldTrace] =
     for kind in ("false alarm", "true alarm"):
         times_s = sorted(at_s for at_s, false in alarms if false == (kind == "false alarm"))
         events += [Moment(at_s, kind, f"{kind.capitalize()} {n}") for n, at_s in enumerate(times_s, 1)]
-    tested = np.concatenate(windows)
-    return Course(
-        patient, protocol, labels, tested[np.argsort(tested[:, 0])], np.concatenate(warnings), events
-    )
+    return Course(patient, protocol, labels, windows, warnings, events)

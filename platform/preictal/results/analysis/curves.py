@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace, alarm_probability, pooled
+from preictal.evaluation.scoring import pooled
+from preictal.evaluation.stream import Trace, alarm_probability
 from preictal_models.windows import UNLABELLED, Array
 
 Points = list[dict[str, Any]]

@@ -8,8 +8,9 @@ import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace, Verdict, judge, patient_figures, tally
+from preictal.evaluation.scoring import score_folds
 from preictal.evaluation.spans import merged
+from preictal.evaluation.stream import Folds, Trace, judge
 from preictal.results.analysis.time_axis import TimeAxis
 from preictal.results.stored.sweeps import FoldResult, fold_trace
 from preictal.tracking.store import Store
@@ -32,13 +33,18 @@ def fold_traces(store: Store, folds: Sequence[FoldResult]) -> list[FoldTrace]:
 
 
 def with_settings(folds: Sequence[FoldTrace], settings: Mapping[str, float]) -> list[FoldTrace]:
-    return [replace(fold, rule=replace(fold.rule, **settings)) for fold in folds]
+    """A threshold that is given replaces a budget."""
+    changes: dict[str, Any] = {**settings, **({"budget_per_hour": None} if "threshold" in settings else {})}
+    return [replace(fold, rule=replace(fold.rule, **changes)) for fold in folds]
+
+
+def paired(folds: Sequence[FoldTrace]) -> Folds:
+    return [(fold.trace, fold.rule) for fold in folds]
 
 
 def rescore(folds: Sequence[FoldTrace], protocol: Protocol) -> dict[str, Any]:
     """By the scorer that made the leaderboard, so the stored settings give its figures."""
-    tallies = [tally(fold.trace, fold.rule, protocol) for fold in folds]
-    return patient_figures(tallies, protocol, [fold.trace for fold in folds])
+    return score_folds(paired(folds), protocol)
 
 
 def alarm_history(
@@ -51,29 +57,26 @@ def alarm_history(
     axis = TimeAxis.over(np.array([span_s]) if span_s else filled)
     first, last = axis.hours(span_s or (filled[0, 0], filled[-1, 1])).tolist()
     bin_h, step_h = (last - first) / DRAWN_POINTS, protocol.step_s / 3600
-    drawn: dict[str, Points] = {"probability": [], "warnings": [], "alarms": []}
-    leads_min: dict[int, float] = {}
-    for fold in folds:
-        rows, verdict = fold.trace.alarm_input()[0], judge(fold.trace, fold.rule, protocol.task)
-        end_s, lit = fold.trace.end_s[rows], verdict.warnings.lit
-        hours = axis.hours(end_s)
-        shown = (first <= hours) & (hours <= last)
-        drawn["probability"] += _binned(fold, hours[shown], verdict.warnings.smoothed[shown], bin_h, step_h)
-        starts_s = on_axis(lit[:, 0], verdict, end_s)
-        drawn["warnings"] += [
-            {"start_h": max(start, first), "end_h": min(end, last)}
-            for start, end in axis.hours(np.c_[starts_s, starts_s + lit[:, 1] - lit[:, 0]]).tolist()
-            if start <= last and end >= first
-        ]
-        alarms_s = on_axis(verdict.warnings.alarms_s, verdict, end_s)
-        drawn["alarms"] += [
-            {"hour": hour, "at_s": at_s, "kind": "false alarm" if false else "true alarm"}
-            for at_s, hour, false in zip(
-                alarms_s.tolist(), axis.hours(alarms_s).tolist(), verdict.false, strict=True
-            )
-            if first <= hour <= last
-        ]
-        leads_min |= zip(fold.trace.tested, (verdict.prediction_times_s / 60).tolist(), strict=True)
+    drawn: dict[str, Points] = {"probability": []}
+    verdict = judge(paired(folds), protocol)
+    stream = verdict.stream
+    hours = axis.hours(stream.axis_end_s)
+    for place, fold in enumerate(folds):
+        shown = (stream.fold == place) & (first <= hours) & (hours <= last)
+        columns = (hours[shown], stream.smoothed[shown], verdict.threshold[shown])
+        drawn["probability"] += _binned(fold.index, *columns, bin_h, step_h)
+    drawn["warnings"] = [
+        {"start_h": max(start, first), "end_h": min(end, last)}
+        for start, end in axis.hours(verdict.lit_on_axis).tolist()
+        if start <= last and end >= first
+    ]
+    alarms = (stream.axis_end_s[verdict.alarms].tolist(), hours[verdict.alarms].tolist(), verdict.false)
+    drawn["alarms"] = [
+        {"hour": hour, "at_s": at_s, "kind": "false alarm" if false else "true alarm"}
+        for at_s, hour, false in zip(*alarms, strict=True)
+        if first <= hour <= last
+    ]
+    leads_min = dict(zip(stream.tested.tolist(), (verdict.prediction_times_s / 60).tolist(), strict=True))
     times = {index + 1: None if np.isnan(lead) else lead for index, lead in sorted(leads_min.items())}
     outcomes = {
         number: "seizure missed" if time is None else "seizure caught" for number, time in times.items()
@@ -99,27 +102,17 @@ def seizure_spans(folds: Sequence[FoldTrace], protocol: Protocol) -> dict[int, t
     }
 
 
-def on_axis(trigger_s: Array, verdict: Verdict, end_s: Array) -> Array:
-    """A verdict keeps clocks apart. Every trigger is some window's end, whose place on the axis is known."""
-    return end_s[np.searchsorted(verdict.end_s, trigger_s)]
-
-
-def _binned(fold: FoldTrace, hours: Array, smoothed: Array, bin_h: float, step_h: float) -> Points:
+def _binned(
+    fold: int, hours: Array, smoothed: Array, threshold: Array, bin_h: float, step_h: float
+) -> Points:
     """Each bin's range, so that no peak that raised an alarm is lost. A gap starts a new stretch."""
     if not len(hours):
         return []
     firsts = np.flatnonzero(np.diff(hours // bin_h, prepend=-np.inf))
     stretches = np.cumsum(np.diff(hours[firsts], prepend=hours[0]) > 2.5 * max(bin_h, step_h))
-    columns: Array = np.c_[
-        hours[firsts], np.minimum.reduceat(smoothed, firsts), np.maximum.reduceat(smoothed, firsts)
-    ]
+    low, high = np.minimum.reduceat(smoothed, firsts), np.maximum.reduceat(smoothed, firsts)
+    columns: Array = np.c_[hours[firsts], low, high, threshold[firsts]]
     return [
-        {
-            "stretch": f"{fold.index}/{n}",
-            "hour": hour,
-            "low": low,
-            "high": high,
-            "threshold": fold.rule.threshold,
-        }
-        for n, (hour, low, high) in zip(stretches, columns.round(5).tolist(), strict=True)
+        {"stretch": f"{fold}/{n}", **dict(zip(("hour", "low", "high", "threshold"), point, strict=True))}
+        for n, point in zip(stretches, columns.round(5).tolist(), strict=True)
     ]

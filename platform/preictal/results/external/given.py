@@ -11,8 +11,8 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.events import event_figures
 from preictal.evaluation.labels import Table, label_windows
-from preictal.evaluation.scoring import Trace
 from preictal.evaluation.spans import TICK_S, merged, shared_s
+from preictal.evaluation.stream import Trace
 from preictal.wording import counted
 from preictal_datasets.tables.predictions import read_predictions
 from preictal_models.windows import UNLABELLED, Array

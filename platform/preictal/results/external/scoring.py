@@ -12,8 +12,9 @@ from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.exposure import declared, seen
 from preictal.evaluation.patients import all_figures
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace
+from preictal.evaluation.stream import Trace
 from preictal.results.external.given import Given, read_given
+from preictal.results.leaderboard.budget_notes import budget_notes
 from preictal.results.leaderboard.cohort import cohort_figures
 from preictal.results.leaderboard.floor import cohort_blind
 from preictal.results.leaderboard.skill import judge_skill
@@ -58,12 +59,14 @@ def score_table(
     exposed = [f"The model was pretrained on {corpus}, which it is tested on, so it takes no rank."] * bool(
         corpus
     )
+    means = cohort_figures(rows)
     report: Score = {
         "dataset": dataset.name,
         "simulated": dataset.simulated,
         "protocol": protocol.name,
         "task": protocol.task,
-        **cohort_figures(rows),
+        "alarm_budget_per_hour": protocol.alarm_budget_per_hour,
+        **means,
         "uncovered_hours": uncovered_hours,
         "pretrained_on": corpora,
         "blind": blind,
@@ -73,6 +76,7 @@ def score_table(
         "absent_patients": absent,
         "notes": [
             *exposed,
+            *budget_notes(protocol, [], means["false_alarms_per_hour"], rows),
             *_notes(rows, absent),
             *dict.fromkeys(note for own in given.values() for note in own.notes),
             *mark_warnings(dataset, list(given)),

@@ -9,6 +9,7 @@ from preictal.evaluation.exposure import seen
 from preictal.evaluation.metrics import figure
 from preictal.evaluation.patients import FOLLOWING_HOURS
 from preictal.evaluation.scoring import mean
+from preictal.results.leaderboard.budget_notes import budget_notes
 from preictal.results.leaderboard.cohort import cohort_figures
 from preictal.results.leaderboard.floor import best_blind, blind_rows, total
 from preictal.results.leaderboard.ranking import group_id, rank, unranked
@@ -95,6 +96,7 @@ def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Blind])
         "null_control": entry.control,
         "external": entry.external,
         "own_settings": own_settings(entry),
+        "alarm_budget_per_hour": entry.protocol.alarm_budget_per_hour,
         "pretrained_on": entry.pretrained_on,
         "trials": entry.trials,
         "seeds": [plan.seed_of(one) for one in entries],
@@ -128,9 +130,18 @@ def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Blind])
         "mlflow": {"experiment_id": sweep.run.experiment, "run_id": sweep.run.id},
     }
     faults = _faults(plan, entry, folds, lost)
+    budget = budget_notes(
+        entry.protocol, [fold.rule for fold in folds], row["false_alarms_per_hour"], patients
+    )
     return row | {
         "unranked": next(iter(faults), None) or unranked(row),
-        "notes": [*faults.values(), *_notes(row, entry), *_fold_notes(entry, folds), *caveats(patients)],
+        "notes": [
+            *faults.values(),
+            *_notes(row, entry),
+            *budget,
+            *_fold_notes(entry, folds),
+            *caveats(patients),
+        ],
         "published": [_with_floor(item, entry, blind) for item in published_beside(plan, entry, row)],
     }
 

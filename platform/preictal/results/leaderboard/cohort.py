@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from preictal.evaluation.metrics import METRICS
 from preictal.evaluation.scoring import mean
+from preictal.evaluation.thresholdless import mean_curve
 from preictal.results.statistics import UNBOUNDED, by_person, interval, wilson
 from preictal.typed import Means
 
@@ -20,7 +21,9 @@ NONE_SEEN = 3.69  # the upper end of Poisson's 95 % interval for a count of 0
 def cohort_figures(patients: Patients, names: Sequence[str] = tuple(METRICS)) -> Means:
     """Each figure's mean over patients, and under `intervals` its 95 % interval over people."""
     means = {name: mean([patient[name] for patient in patients]) for name in names}
-    return cast(Means, means | {"intervals": {name: cohort_interval(patients, name) for name in names}})
+    intervals = {name: cohort_interval(patients, name) for name in names}
+    curve = mean_curve([patient["sensitivity_curve"] for patient in patients])
+    return cast(Means, means | {"intervals": intervals, "sensitivity_curve": curve})
 
 
 def cohort_interval(patients: Patients, name: str) -> list[float] | None:

@@ -10,7 +10,15 @@ from preictal.results.leaderboard.cohort import cohort_figures
 from preictal.typed import Blind
 
 CHANCE = 0.5
-OF_A_PATIENT = (*BLIND_METRICS, "seizures", "predicted", "false_alarms", "scored_hours", "seizures_within_4h")
+OF_A_PATIENT = (
+    *BLIND_METRICS,
+    "seizures",
+    "predicted",
+    "false_alarms",
+    "scored_hours",
+    "seizures_within_4h",
+    "sensitivity_curve",
+)
 READS = {
     "clock": "the time of day and the time since the last seizure",
     "neighbours": "the training labels nearest in time",

@@ -138,7 +138,8 @@ def _trials(fold: FoldResult) -> list[int | None]:
 
 def _settings(entry: Entry, folds: Sequence[FoldResult]) -> Iterator[Setting]:
     papers = entry.params | {name: getattr(entry.protocol, name) for name in ALARM_AXES}
-    for name, axis in (entry.search | ({} if entry.protocol.leaks else ALARM_AXES)).items():
+    fixed = ALARM_AXES if entry.protocol.leaks else ["threshold"] * bool(entry.protocol.alarm_budget_per_hour)
+    for name, axis in (entry.search | {k: v for k, v in ALARM_AXES.items() if k not in fixed}).items():
         values = [fold.params[name] for fold in folds]
         if "choices" in axis:
             ((text, agreeing),) = Counter(map(json.dumps, values)).most_common(1)

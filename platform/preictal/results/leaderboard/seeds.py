@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from preictal.evaluation.scoring import mean
+from preictal.evaluation.thresholdless import mean_curve
 from preictal.typed import SeedSpread
 
 Figures = dict[str, Any]
@@ -38,6 +39,8 @@ def _joined(name: str, values: list[Any]) -> Any:
         return values[0]
     if name in LARGEST:
         return max(value for value in values if value is not None)
+    if name == "sensitivity_curve":
+        return mean_curve(values)
     if name == "class_aucs":
         return [mean(column) for column in zip(*values, strict=True)]
     if name == "confusion":

@@ -112,7 +112,7 @@ def to_csv(board: Leaderboard) -> str:
         "published_table",
         *(f"published_{n}" for n in FIRST_METRICS),
     ]
-    head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later]
+    head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later, "alarm_budget_per_hour"]
     lines = (_csv_line(group, row) for group, rows in grouped(board) for row in rows)
     return csv_text(head, ([line.get(name) for name in head] for line in lines))
 

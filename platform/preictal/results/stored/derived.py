@@ -9,11 +9,12 @@ from functools import partial
 from typing import Any
 
 from preictal.errors import InputError
-from preictal.evaluation.blind import blind_figures, blind_traces
+from preictal.evaluation.blind import blind_figures, blind_folds
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.metrics import METRICS
 from preictal.evaluation.patients import UNKNOWN, all_figures
-from preictal.evaluation.scoring import Trace, mean, patient_figures
+from preictal.evaluation.scoring import SCORER_VERSION, mean, patient_figures
+from preictal.evaluation.stream import Folds, Trace
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, fold_trace
 from preictal.storage.depot import digest, write_whole
 from preictal.storage.ledger import TIMELINES
@@ -24,7 +25,7 @@ from preictal_datasets.timeline import Dataset
 
 Figures = dict[str, Any]
 
-FOLDER = "scores-v2"  # count it up when a cached figure changes
+FOLDER = "scores-v3"  # count it up when a cached figure changes
 
 
 class Derived:
@@ -75,8 +76,8 @@ class Derived:
         key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient)
         return self._kept(key, lambda: blind_figures(self.cohort(entry), patient))
 
-    def blind_traces(self, entry: Entry, patient: str) -> dict[str, list[Trace]]:
-        return blind_traces(self.cohort(entry), patient) if patient in self._patients else {}
+    def blind_folds(self, entry: Entry, patient: str) -> dict[str, Folds]:
+        return blind_folds(self.cohort(entry), patient) if patient in self._patients else {}
 
     def as_counted(self, entry: Entry, patient: str, trace: Trace) -> Trace:
         """External results of format 1 also name the lead seizures that no sweep could test."""
@@ -109,7 +110,7 @@ class Derived:
         path = (
             (workspace.cache if workspace.folder.exists() else node_cache())
             / FOLDER
-            / f"{digest(list(METRICS), *key)}.json"
+            / f"{digest(SCORER_VERSION, list(METRICS), *key)}.json"
         )
         with suppress(OSError, ValueError):
             return dict(json.loads(path.read_bytes()))

@@ -5,7 +5,8 @@ from typing import Any
 
 from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
-from preictal.evaluation.scoring import SCORER_VERSION, Tally, Trace, tally
+from preictal.evaluation.scoring import SCORER_VERSION, Tally, tally
+from preictal.evaluation.stream import Trace
 from preictal.storage.ledger import PLAN, TIMELINES
 from preictal.storage.records import Entry, Plan, timelines_from_json
 from preictal.tracking.runs import KIND, SWEEP, read_result

@@ -108,7 +108,7 @@ class Cost:
         scorings = members + (members > 1)  # the paper's settings once more, for the report
         return (
             members * self._fit_s("refit", study.epoch_windows, members)
-            + scorings * study.test_windows * self.score_s
+            + (scorings * study.test_windows + members * study.calibration_windows) * self.score_s
             + OVERHEAD_S
         )
 

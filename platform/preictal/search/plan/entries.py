@@ -142,6 +142,10 @@ def _ends(axis: Range | Choice) -> tuple[Any, ...]:
 
 def _alarm_grids(choice: ModelChoice, protocol: Protocol) -> dict[str, list[float]]:
     grids = {}
+    if protocol.alarm_budget_per_hour and "threshold" in choice.params | choice.search:
+        raise InputError(
+            f"{choice.name}: the protocol's alarm_budget_per_hour sets the threshold, so the model cannot. Keep one."
+        )
     for name in ALARM_SETTINGS:
         if name in choice.params or name in choice.search:
             axis = (

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from preictal.errors import InputError, unknown
+from preictal.evaluation.calibration import calibration_cuts
 from preictal.evaluation.cohort import Cohort, Side
 from preictal.evaluation.leaks import Spans, check_fold
 from preictal.evaluation.protocol import Protocol
@@ -61,6 +62,7 @@ class Study:
     epoch_windows: int
     validation_windows: int
     test_windows: int
+    calibration_windows: int  # of the training side, scored to set the alarms
     noise: float  # of a validation score
     shared_cases: tuple[str, ...]  # fewer cases, so that several people can share a rival's pretraining
 
@@ -98,7 +100,7 @@ def plan_sweep(
     studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
     plan = Plan(
         id=uuid.uuid4().hex,
-        name=sweep.name or _default_name(sweep, dataset, audit),
+        name=sweep.name or default_name(sweep, dataset, audit),
         dataset=dataset_facts(dataset),
         entries=[entry for entry, _, _ in parts],
         seed=sweep.all_seeds[0],
@@ -168,7 +170,7 @@ def _asked_patients(sweep: Sweep, dataset: Dataset) -> list[str]:
     return [name for name in known if sweep.patients is None or name in sweep.patients]
 
 
-def _default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
+def default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
     """Whatever would have to be refused under one name gets another name."""
     protocols = [protocol.name for protocol in sweep.protocol]
     seed = sweep.all_seeds[0]
@@ -232,6 +234,7 @@ def _studies(
 ) -> Iterator[Study]:
     studies: dict[str, Study] = {}
     built: set[Problem] = set()
+    calibrates = (entry.trials > 1 or entry.protocol.alarm_budget_per_hour) and not entry.protocol.leaks
     for patient, count in entry.folds.items():
         for fold in (cohort.fold(patient, index) for index in range(count)):
             spans = check_fold(cohort, fold, contents, pretraining_cases[patient], twins)
@@ -255,6 +258,7 @@ def _studies(
                 min(counts) * len(counts),
                 sum(map(len, held.values())),
                 0,
+                sum(len(cut.held) for cut in calibration_cuts(cohort, fold).values()) if calibrates else 0,
                 score_noise(min(_class_counts(cohort, held), default=0)),
                 _shared_cases(cohort, patient, pretraining_cases[patient]),
             )

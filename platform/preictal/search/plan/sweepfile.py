@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -52,6 +52,13 @@ class Sweep(Settings):
         default=None, gt=0, le=30_000
     )  # about the longest that poll() waits
 
+    _implied_fields: frozenset[str] = frozenset()
+
+    @property
+    def implied_fields(self) -> frozenset[str]:
+        """Those of its protocols that the user did not give, and that follow from a changed horizon."""
+        return self._implied_fields
+
     @property
     def all_seeds(self) -> list[int]:
         return list(dict.fromkeys(self.seeds or [self.seed]))
@@ -74,13 +81,17 @@ def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: An
     merged = {"protocol": "prospective"} | stated | options
     if "seed" in merged and "seeds" in merged:
         raise InputError("Give either seed or seeds, not both.")
+    as_given = _protocols(merged["protocol"], Path() if "protocol" in options else folder, False)
     for name, read in _READERS.items():
         if name in merged:
             merged[name] = read(merged[name], Path() if name in options else folder)
     if not (missing := [name for name in ("data", "models") if name not in merged]) or set(merged) - set(
         Sweep.model_fields
     ):
-        return Sweep.checked(merged, "sweep")
+        sweep = Sweep.checked(merged, "sweep")
+        pairs = zip(as_given, sweep.protocol, strict=False)
+        sweep._implied_fields = frozenset(name for old, new in pairs for name, _ in set(old) - set(new))
+        return sweep
     raise InputError(
         f"The sweep names no {missing[0]}. Give --{missing[0]}, or `{missing[0]}:` in a sweep file."
     )
@@ -109,10 +120,10 @@ def _data(value: Any, folder: Path) -> str:
     return str(value) if is_uri(value) else str(folder / Path(value).expanduser())
 
 
-def _protocols(value: Any, folder: Path) -> list[Protocol]:
+def _protocols(value: Any, folder: Path, follow_horizon: bool = True) -> list[Protocol]:
     value = inline(value)
     given = value if isinstance(value, list | tuple) else [value]
-    return list(dict.fromkeys(load_protocol(one, folder) for one in given))
+    return list(dict.fromkeys(load_protocol(one, folder, follow_horizon) for one in given))
 
 
 def model_choices(value: Any, folder: Path = Path()) -> list[ModelChoice]:
@@ -134,7 +145,7 @@ def _model(given: Any, folder: Path) -> ModelChoice:
     return ModelChoice.checked(given, "model")
 
 
-_READERS = {
+_READERS: dict[str, Callable[[Any, Path], Any]] = {
     "data": _data,
     "protocol": _protocols,
     "models": model_choices,

@@ -58,9 +58,11 @@ class Fitting:
         self.device = device_for(self.model.uses_gpu, context.gpu)
         self._live = LiveCurve(context.depot, job.record(job.tests[0]), context.checkpoint_every_s)
 
-    def of_member(self, member: Member) -> "Fitting":
+    def of_member(self, member: Member, as_trial: bool = False) -> "Fitting":
         """Its checkpoint is kept until the whole job is done."""
         job = replace(self.job, params=member.params, pretrained=member.pretrained)
+        if as_trial:
+            job = replace(job, kind="trial", key=f"{job.key}-trial")
         self._members.append(Fitting(job, self.context, self.fold, member.seed))
         self._members[-1]._live = self._live
         return self._members[-1]

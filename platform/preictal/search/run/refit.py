@@ -4,16 +4,19 @@ import hashlib
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from preictal.errors import WorkError
+from preictal.evaluation.alarm_search import AlarmSearch
 from preictal.evaluation.alarms import AlarmRule
+from preictal.evaluation.calibration import Evidence, Predict, calibrated, gather_evidence, traces_of
 from preictal.evaluation.cohort import Fold
 from preictal.evaluation.independence import dependence
 from preictal.evaluation.leaks import fold_spans
+from preictal.evaluation.stream import Trace
 from preictal.search.run.alarm_study import study_alarms
 from preictal.search.run.figures import draw_trace
 from preictal.search.run.fitting import Fitting, finite_probabilities
@@ -83,7 +86,7 @@ def refit(fitting: Fitting) -> list[Record]:
     best = max(trials, key=lambda trial: trial.metrics["validation_score"], default=None)
     lead = next(part for part in final.parts if part.member.trial is best)
     validation = _mean_validation(fitting, trials)
-    rule, tried = _alarm_rule(fitting, validation, final.fitted.learned_preictal_min)
+    rule, tried, held_out = _alarm_rule(fitting, final, validation)
     common = {
         "weights.safetensors": pack(final.model.state()),
         "alarm-search.json": json.dumps(tried).encode(),
@@ -109,11 +112,14 @@ def refit(fitting: Fitting) -> list[Record]:
         "learned_nothing": not lead.learned,
     }
     # Everything is chosen by now. Only from here on is test signal read.
-    records = [_test(fitting, final, fitting.cohort.fold(*test), rule, notes) for test in job.tests]
+    folds = [fitting.cohort.fold(*test) for test in job.tests]
+    if fitting.entry.trials == 1 and not held_out:
+        folds = [replace(tested, inner={}, validation={}) for tested in folds]
+    records = [_test(fitting, final, tested, rule, notes) for tested in folds]
     return [
         replace(
             record,
-            params=lead.member.params | asdict(rule),
+            params=lead.member.params | rule.params,
             curve=lead.fitting.curve,
             metrics=metrics | record.metrics,
             files=files | record.files,
@@ -153,18 +159,41 @@ def _mean_validation(fitting: Fitting, trials: Sequence[Record]) -> dict[str, by
 
 
 def _alarm_rule(
-    fitting: Fitting, validation: dict[str, bytes], learned_min: float | None
-) -> tuple[AlarmRule, list[dict[str, float]]]:
+    fitting: Fitting, final: Final, validation: dict[str, bytes]
+) -> tuple[AlarmRule, list[dict[str, float]], bool]:
+    """The rule, the trials of its study, and whether the validation cut had a say."""
     entry, plan = fitting.entry, fitting.context.plan
-    rule = AlarmRule.of(entry.protocol, learned_min)
-    rule = replace(rule, **{name: grid[0] for name, grid in entry.alarm_search.items() if len(grid) == 1})
-    if entry.protocol.leaks or not validation:
-        return rule, []
-    traces, seed = (
-        list(map(read_trace, validation.values())),
+    rule = AlarmRule.of(entry.protocol, final.fitted.learned_preictal_min)
+    fixed: dict[str, Any] = {name: grid[0] for name, grid in entry.alarm_search.items() if len(grid) == 1}
+    rule = replace(rule, **fixed)
+    if entry.protocol.leaks or not (validation or rule.budget_per_hour):
+        return rule, [], False
+    evidence = evidence_of(fitting, final, list(map(read_trace, validation.values())))
+    if not validation:
+        return calibrated(rule, evidence, entry.protocol), [], bool(evidence.held_out)
+    search, seed = (
+        AlarmSearch(evidence, rule, entry.protocol),
         seed_from(plan.seed_of(entry), fitting.job.study),
     )
-    return study_alarms(traces, rule, entry.protocol.task, entry.alarm_search, plan.sampler, seed)
+    return *study_alarms(search, entry.alarm_search, plan.sampler, seed), bool(evidence.held_out)
+
+
+def evidence_of(fitting: Fitting, final: Final, validation: Sequence[Trace] = ()) -> Evidence:
+    """Without a search's `validation` probabilities, a trial is run for them where they are needed."""
+    cohort, fold = fitting.cohort, fitting.fold
+
+    def predictor(model: Model) -> Predict:
+        return lambda patient, rows: finite_probabilities(model, fitting.source.windows({patient: rows}))
+
+    def held_out() -> Sequence[Trace]:
+        trial = fitting.of_member(final.parts[0].member, as_trial=True)
+        try:
+            trial.fit(fold.inner, None)
+            return traces_of(cohort, fold.validation, predictor(trial.model))
+        except Exception:  # what trains on the whole side may fail on a part, and its result still stands
+            return ()
+
+    return gather_evidence(cohort, fold, predictor(final.model), lambda: validation or held_out())
 
 
 def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: list[str]) -> Record:
@@ -175,9 +204,8 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     milliseconds = 1000 * (time.perf_counter() - started_s) / len(windows)
     dependent = dependence(final.model.predict, windows, probabilities)
     stored = trace_to_parquet(table, fold.test, probabilities, fold.seizures)
-    used = fold if fitting.entry.trials > 1 else replace(fold, inner={}, validation={})
     spans = {
-        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, used).items()
+        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, fold).items()
     }
     files = {
         "probabilities.parquet": stored,

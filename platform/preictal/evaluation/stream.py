@@ -1,0 +1,144 @@
+"""A patient's test time as one stream: the folds' windows in time order, and the alarms that they raise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from preictal.evaluation.alarms import AlarmRule, Warnings, apart, scored_s, smooth, warn
+from preictal.evaluation.budget import thresholds
+from preictal.evaluation.labels import Table
+from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.spans import TICK_S, holder
+from preictal_models.windows import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Probabilities of scored windows in time order, with the seizures that they are judged by."""
+
+    end_s: Array
+    clock: Array
+    label: Array
+    probabilities: Array  # (windows, classes)
+    seizures: Array  # (onset_s, end_s, clock) of every seizure of the patient
+    tested: tuple[int, ...]  # those that these windows are to predict
+
+    @classmethod
+    def of(cls, table: Table, rows: Array, probabilities: Array, tested: tuple[int, ...]) -> "Trace":
+        seizures = np.array([(s.onset_s, s.end_s, s.clock) for s in table.patient.seizures]).reshape(-1, 3)
+        return cls(table.end_s[rows], table.clock[rows], table.label[rows], probabilities, seizures, tested)
+
+    def alarm_input(self) -> tuple[Array, Array]:
+        """The rows that can raise an alarm, and their probability. An ictal window predicts nothing."""
+        several = len(self.probabilities.T) > 2
+        rows = np.flatnonzero((self.label != len(self.probabilities.T) - 1) | (not several))
+        return rows, alarm_probability(self.probabilities[rows])
+
+
+Folds = Sequence[tuple[Trace, AlarmRule]]
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Each window keeps its own fold's rule. Times are those of `alarms.apart`."""
+
+    fold: Array  # per window: its place among the folds
+    end_s: Array
+    axis_end_s: Array  # on the patient's own axis
+    seconds: Array  # of scored time
+    probability: Array
+    smoothed: Array
+    warning_s: Array
+    quiet: Array  # an alarm here would be false
+    seizures: Array  # (onset_s, end_s) of every seizure of the patient
+    tested: Array  # indices into those
+    tested_in: Array  # per tested seizure: its fold
+    min_lead_s: Array  # per tested seizure
+
+    @classmethod
+    def of(cls, folds: Folds, protocol: Protocol) -> "Stream":
+        traces, rules = zip(*folds, strict=True)
+        rows, probabilities = zip(*(trace.alarm_input() for trace in traces), strict=True)
+        axis_end_s, clock = (
+            np.concatenate([getattr(trace, name)[kept] for trace, kept in zip(traces, rows, strict=True)])
+            for name in ("end_s", "clock")
+        )
+        order = np.argsort(end_s := apart(axis_end_s, clock), kind="stable")
+        end_s, probability = end_s[order], np.concatenate(probabilities)[order]
+        fold = np.repeat(np.arange(len(folds)), list(map(len, rows)))[order]
+        lengths_s, warning_s, leads_s = np.array(
+            [(r.filter_length_s, r.warning_s, r.min_lead_s) for r in rules]
+        ).T
+        seizures = apart(traces[0].seizures[:, :2], traces[0].seizures[:, 2:])
+        if protocol.task == "detect":
+            quiet = holder(end_s - 2 * TICK_S, end_s, seizures) < 0
+        else:
+            next_s = np.r_[seizures[:, 0], np.inf][np.searchsorted(seizures[:, 0], end_s - TICK_S)]
+            quiet = next_s - end_s > warning_s[fold] + TICK_S
+        tested_in = np.repeat(np.arange(len(folds)), [len(trace.tested) for trace in traces])
+        return cls(
+            fold=fold,
+            end_s=end_s,
+            axis_end_s=axis_end_s[order],
+            seconds=scored_s(end_s, protocol.step_s),
+            probability=probability,
+            smoothed=smooth(end_s, probability, lengths_s[fold]),
+            warning_s=warning_s[fold],
+            quiet=quiet,
+            seizures=seizures,
+            tested=np.array([index for trace in traces for index in trace.tested], int),
+            tested_in=tested_in,
+            min_lead_s=leads_s[tested_in],
+        )
+
+    def warned(self, triggers: Array) -> tuple[Warnings, Array]:
+        """What these windows light, and the rows of those that raise an alarm."""
+        warnings = warn(self.end_s[triggers], self.warning_s[triggers])
+        return warnings, np.searchsorted(self.end_s, warnings.alarms_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A stream's warnings, judged."""
+
+    stream: Stream
+    threshold: Array  # per window
+    warnings: Warnings
+    alarms: Array  # rows of the stream
+    lit: Array  # per window
+    prediction_times_s: Array  # per tested seizure; NaN where it was missed
+
+    @property
+    def false(self) -> Array:
+        """Per alarm."""
+        return self.stream.quiet[self.alarms]
+
+    @property
+    def lit_on_axis(self) -> Array:
+        """The warnings as (start, end) rows on the patient's own axis."""
+        lit = self.warnings.lit
+        return lit - lit[:, :1] + self.stream.axis_end_s[np.searchsorted(self.stream.end_s, lit[:, 0]), None]
+
+
+def alarm_probability(probabilities: Array) -> Array:
+    """The second of two classes; among more, all the preictal ones together."""
+    return probabilities[:, 1] if probabilities.shape[1] == 2 else probabilities[:, 1:-1].sum(axis=1)
+
+
+def judge(folds: Folds, protocol: Protocol) -> Verdict:
+    stream = Stream.of(folds, protocol)
+    threshold = np.empty(len(stream.end_s))
+    for index, (_, rule) in enumerate(folds):
+        rows = stream.fold == index
+        threshold[rows] = thresholds(stream.seconds[rows], stream.smoothed[rows], rule)
+    warnings, alarms = stream.warned(stream.smoothed > threshold)
+    onsets_s, ends_s = stream.seizures[stream.tested].T
+    if protocol.task == "detect":
+        first_s = np.r_[warnings.triggers_s, np.inf][np.searchsorted(warnings.triggers_s, onsets_s + TICK_S)]
+        times_s = np.where(first_s <= ends_s + TICK_S, onsets_s - first_s, np.nan)
+    else:
+        stretch = holder(onsets_s - stream.min_lead_s, onsets_s, warnings.lit)
+        times_s = onsets_s - np.r_[warnings.lit[:, 0], np.nan][stretch]
+    lit = holder(stream.end_s, stream.end_s, warnings.lit) >= 0
+    return Verdict(stream, threshold, warnings, alarms, lit, times_s)
