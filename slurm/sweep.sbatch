@@ -2,19 +2,20 @@
 # Runs a sweep on Ray across a Slurm allocation, and queues itself again when its time runs out.
 # With `preictal` on the PATH, and options for Slurm before the script's name:
 #
-#   sbatch --nodes=4 --gpus-per-node=2 slurm/sweep.sbatch sweep.yaml --workspace /shared/runs
+#   sbatch --nodes=4 --gpus-per-node=2 --mem=32G slurm/sweep.sbatch sweep.yaml --workspace /shared/runs
+#
+# It asks for no memory itself, as sbatch refuses a job that asks for it in two ways.
 #
 #SBATCH --job-name=preictal
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
-#SBATCH --mem-per-cpu=4G
 #SBATCH --time=12:00:00
 #SBATCH --signal=B:USR1@180
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -euo pipefail
 MOST_RESTARTS=50
-python=$(dirname "$(command -v preictal)")/python3
+python=$(preictal --python) # the command may be a link or a wrapper, far from its environment
 
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none RAY_AUTH_MODE=token
 # Ray then listens on loopback unless it is given an address, and never looks for its route to a public DNS server.
@@ -59,9 +60,23 @@ ray_node() {
 }
 export -f ray_node
 
+# --gpus counts those of the whole job, which Slurm may spread unevenly. A node's step must ask for its own share.
+gpus_on() {
+  local hosts rest
+  while read -r hosts rest; do
+    if grep -qxF "$1" <(scontrol show hostnames "${hosts#Nodes=}"); then
+      grep -oP '\bgpu(:[^:(,]+)?:\K\d+(?=\()' <<<"$rest" | awk '{sum += $1} END {print sum}'
+    fi
+  done < <(scontrol --details show job "$SLURM_JOB_ID" | grep -P '^\s+Nodes=.* GRES=')
+}
+
 steps=()
 start_on() {
-  srun --overlap --nodes=1 --ntasks=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --nodelist="$1" \
+  local share=()
+  if [[ ${SLURM_GPUS:-} ]]; then
+    share=("--gpus=${SLURM_GPUS%"${SLURM_GPUS##*:}"}$(gpus_on "$1")") # with the type, if one was named
+  fi
+  srun --overlap --nodes=1 --ntasks=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --nodelist="$1" ${share[@]+"${share[@]}"} \
     bash -c 'ray_node "$@"' ray "${@:2}" &
   steps+=($!)
 }

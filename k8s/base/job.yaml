@@ -5,7 +5,9 @@ metadata:
   name: sweep
 spec:
   entrypoint: bash /etc/preictal/run-sweep.sh
-  # Each try gets a new cluster, and resumes. So the sweep outlives its head, and starts from the current ConfigMap.
+  # Each try gets a new cluster, and resumes. So it starts from the current ConfigMap.
+  # The operator makes no new try once a head has been silent for its RAYJOB_STATUS_CHECK_TIMEOUT_SECONDS, 300 by
+  # default. Raise that, or the loss of the head's node ends the job: see docs/cluster.md.
   backoffLimit: 6
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
@@ -44,7 +46,7 @@ spec:
         allowPrivilegeEscalation: false
         capabilities: {drop: [ALL]}
       resources:
-        requests: {cpu: 250m, memory: 512Mi}
+        requests: {cpu: 250m, memory: 1Gi} # using more than was requested would get the head evicted
         limits: {cpu: 500m, memory: 1Gi}
     headGroupSpec:
       serviceType: ClusterIP
@@ -54,6 +56,9 @@ spec:
       template:
         metadata:
           labels: {app.kubernetes.io/part-of: ray}
+          annotations:
+            cluster-autoscaler.kubernetes.io/safe-to-evict: "false"
+            karpenter.sh/do-not-disrupt: "true"
         spec:
           restartPolicy: Never
           enableServiceLinks: false
@@ -155,3 +160,14 @@ spec:
                 persistentVolumeClaim: {claimName: data}
               - name: cache
                 emptyDir: {sizeLimit: 70Gi}
+---
+# A drain of the head's node waits for the sweep. To go ahead, delete the RayJob, and apply again afterwards.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: ray-head
+spec:
+  minAvailable: 1 # the only form that works for a pod whose owner cannot be scaled
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {app.kubernetes.io/part-of: ray, ray.io/node-type: head}

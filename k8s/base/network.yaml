@@ -7,10 +7,8 @@ spec:
   podSelector: {}
   policyTypes: [Ingress, Egress]
   egress:
-    - to:
-        - namespaceSelector:
-            matchLabels: {kubernetes.io/metadata.name: kube-system}
-      ports:
+    # A cloud's resolver or a node-local cache is no pod, and its address differs by cluster. Narrow this to yours.
+    - ports:
         - {port: 53, protocol: UDP}
         - {port: 53, protocol: TCP}
 ---

@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import stat
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -27,14 +28,16 @@ MailProg=/bin/true
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
+GresTypes=gpu
 SchedulerParameters=sched_interval=1
 SlurmdParameters=config_overrides
 StateSaveLocation={folder}
 SlurmdSpoolDir={folder}/%n
 SlurmctldPidFile={folder}/controller.pid
 SlurmdPidFile={folder}/%n.pid
-NodeName=one NodeHostname={host} NodeAddr=127.0.0.2 Port=7002 CPUs=1 RealMemory=8000
-NodeName=two NodeHostname={host} NodeAddr=127.0.0.3 Port=7003 CPUs=1 RealMemory=8000
+NodeName=one NodeHostname={host} NodeAddr=127.0.0.2 Port=7002 CPUs=1 RealMemory=8000 Gres=gpu:a100:3
+NodeName=two NodeHostname={host} NodeAddr=127.0.0.3 Port=7003 CPUs=1 RealMemory=8000 Gres=gpu:a100:3
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
 
@@ -48,9 +51,14 @@ def slurm(tmp_path):
     (tmp_path / "slurm.conf").write_text(
         SETTINGS.format(host=socket.gethostname().split(".")[0], folder=tmp_path)
     )
+    for index in range(3):  # Slurm hands out any device file as a GPU
+        os.mknod(tmp_path / f"gpu{index}", stat.S_IFCHR | 0o600, os.stat(os.devnull).st_rdev)
+    (tmp_path / "gres.conf").write_text(f"Name=gpu Type=a100 File={tmp_path}/gpu[0-2]\n")
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/preictal").symlink_to(BIN / "preictal")  # as pipx leaves it, with no Python beside it
     env = {
         "SLURM_CONF": str(tmp_path / "slurm.conf"),
-        "PATH": f"{BIN}:{os.environ['PATH']}",
+        "PATH": f"{tmp_path}/bin:{os.environ['PATH']}",
         "TMPDIR": str(tmp_path),
     }
     # Slurm resolves no address on a machine that has only 127.0.0.1.
@@ -77,7 +85,7 @@ def test_a_sweep_spans_an_allocation_and_resumes_after_its_time_limit(
     monkeypatch.setenv("PREICTAL_CHECKPOINT_S", "0")
     monkeypatch.delenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")
     script, log = pytestconfig.rootpath / "slurm/sweep.sbatch", tmp_path / "job.log"
-    options = ["--parsable", "--nodes=2", "--cpus-per-task=1", f"--output={log}"]
+    options = ["--parsable", "--nodes=2", "--cpus-per-task=1", "--mem=7G", "--gpus=4", f"--output={log}"]
 
     def state():
         return slurm("squeue", "-ht", "all", "-o", "%T").strip()
@@ -87,7 +95,8 @@ def test_a_sweep_spans_an_allocation_and_resumes_after_its_time_limit(
     until(lambda: len(held(notes)) == 2 or state() not in ("PENDING", "RUNNING"), "a trial on each node")
     assert "Ray has 2 of 2 nodes" in log.read_text()
     before = records(workspace)
-    given = next(p for p in psutil.Process().children(recursive=True) if p.name() == "raylet").environ()
+    given, other = (p.environ() for p in psutil.Process().children(recursive=True) if p.name() == "raylet")
+    assert {node["CUDA_VISIBLE_DEVICES"] for node in (given, other)} == {"0,1,2", "0"}
     assert (given["RAY_AUTH_MODE"], len(given["RAY_AUTH_TOKEN"])) == ("token", 64)
     scratch = Path(given["HOME"])
     said = [log, *(file for file in scratch.glob("session_latest/logs/*") if file.is_file())]

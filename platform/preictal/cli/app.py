@@ -49,11 +49,21 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _print_python(asked: bool) -> None:
+    """For slurm/sweep.sbatch, which starts Ray with it."""
+    if asked:
+        print(sys.executable)
+        raise typer.Exit
+
+
 @app.callback()
 def _common(
     workspace: WorkspaceOption = None,
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+    python: Annotated[
+        bool, typer.Option("--python", hidden=True, callback=_print_python, is_eager=True)
     ] = False,
 ) -> None:
     """Leak-checked search and benchmarks for EEG seizure prediction. Start with `preictal demo`."""

@@ -1,7 +1,6 @@
 """Which device a job trains on, and what the job used."""
 
 import os
-import resource
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -11,9 +10,14 @@ from typing import Any
 
 import psutil
 
-from preictal.errors import WorkError
+from preictal.errors import InputError, WorkError
 from preictal.search.run.source import CachedSource
 from preictal.storage.records import Record
+
+if sys.platform == "win32":
+    raise InputError("Preictal cannot train on Windows. Run it under WSL 2, or on Linux.")
+
+import resource
 
 SAMPLE_EVERY_S = 0.25
 
