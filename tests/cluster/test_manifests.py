@@ -213,6 +213,25 @@ def test_network_policies_allow_just_the_calls_that_are_made(objects):
     }
 
 
+def test_every_pod_reaches_a_resolver_that_is_no_pod(objects):
+    policy = find(objects, "NetworkPolicy", "deny-all-but-dns")["spec"]
+    assert policy["podSelector"] == {}
+    assert policy["egress"] == [{"ports": [{"port": 53, "protocol": "UDP"}, {"port": 53, "protocol": "TCP"}]}]
+
+
+def test_the_head_alone_is_kept_from_eviction(objects):
+    budget = find(objects, "PodDisruptionBudget", "ray-head")["spec"]
+    kept = [
+        name for name, own, _ in pods(objects) if budget["selector"]["matchLabels"].items() <= own.items()
+    ]
+    assert (kept, budget["minAvailable"]) == (["head"], 1)
+    cluster = find(objects, "RayJob", "sweep")["spec"]["rayClusterSpec"]
+    annotations = cluster["headGroupSpec"]["template"]["metadata"]["annotations"]
+    assert annotations["cluster-autoscaler.kubernetes.io/safe-to-evict"] == "false"
+    for resources in (container(objects, "head")["resources"], cluster["autoscalerOptions"]["resources"]):
+        assert resources["requests"]["memory"] == resources["limits"]["memory"]
+
+
 @pytest.mark.slow
 def test_every_command_and_flag_exists():
     objects = render(K8S)
