@@ -1,10 +1,10 @@
 """The level and the power of the cohort's verdict, and how often the 95 % interval covers.
 
-python -m benchmarks.skill [level] [power] [coverage] [CHB-MIT's folder, for the power on its timeline]
+python -m benchmarks.skill [level] [learned] [power] [coverage] [CHB-MIT's folder, for both on its timeline]
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,70 +13,85 @@ from scipy import special
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import load_protocol
 from preictal.results.leaderboard.cohort import cohort_interval
+from preictal.typed import Skill
 from preictal_datasets.discover import open_dataset
 from tests import null_cohorts as null
-from tests.null_cohorts import SPLITS, patients_of, pool, shows_skill
+from tests.null_cohorts import SPLITS, cohort_of, misleads, scattered, scored, scorers, skill_of
+from tests.null_family import PARTS, Null
 
-COHORTS, POOL, MODELS, SIZES = 1000, 500, 10, (6, 20)
-KINDS = {  # by how the seizures fall
-    "scattered": {
-        "drift, 10 min": null.drifting(1 / 6),
-        "drift, 1 h": null.drifting(1),
-        "drift, 6 h": null.drifting(6),
-        "drift, 24 h": null.drifting(24),
-        "rising after each seizure": null.rising,
-    },
-    "daily": {"daily rhythm in signal and seizures": null.daily},
-    "clustered": {
-        "clustered seizures, 6 h drift": null.drifting(6),
-        "clustered seizures, raised after each": null.after_seizures,
-    },
-    "short": {"short, 6 h drift": null.drifting(6), "short, rising after each seizure": null.rising},
-    "short, daily": {"short, daily rhythm": null.daily},
-}
-STRENGTHS = (0.5, 1, 1.5, 2.5, 100)
+SEED = 1  # the test's constants were set on other cohorts
+PEOPLE, POOL = 16, 200
+LENGTHS_H = ((18, 48), (48, 200))
+STRENGTHS = (0.5, 1, 1.5, 2.5)
 
 
-def share(found: list[dict], kind: str, size: int, models: int, cohorts: int = COHORTS) -> float:
-    rng = np.random.default_rng(0)
-    drawn = ([found[i] for i in rng.choice(len(found), size, replace=False)] for _ in range(cohorts))
-    return float(np.mean([shows_skill(patients, kind, range(models)) for patients in drawn]))
+def percent(found: Sequence[object]) -> str:
+    return f"{100 * np.mean([bool(one) for one in found]):.0f}"
 
 
-def level() -> Iterator[str]:
-    yield f"% of {COHORTS} null cohorts that show skill: {SIZES} patients, each with 1 model / {MODELS} models"
-    for split in SPLITS:
-        for times, kinds in KINDS.items():
-            found = pool(split, times, kinds, MODELS, POOL)
-            for kind in kinds:
-                cells = [
-                    " / ".join(f"{100 * share(found, kind, n, m):.1f}" for m in (1, MODELS)) for n in SIZES
-                ]
-                auc = null.mean([model["auc"] for patient in found for model in patient[kind]])
-                yield f"| {split} | {kind} | AUC {auc:.2f} | {' | '.join(cells)} |"
+def null_cell(skills: list[Skill], part: str) -> str:
+    return f"{percent([misleads(s, part) for s in skills])} ({percent([s['shown'] for s in skills])})"
+
+
+def power_cell(skills: list[Skill]) -> str:
+    return (
+        f"{percent([s['shown'] for s in skills])} ({percent([s['shown'] and not s['open'] for s in skills])})"
+    )
+
+
+def drawn(rng: np.random.Generator, pool: list[dict], people: int, cohorts: int = 500) -> list[Skill]:
+    return [skill_of([pool[i] for i in rng.choice(len(pool), people, False)]) for _ in range(cohorts)]
+
+
+def level(cohorts: int = 100, seed: int = SEED) -> Iterator[str]:
+    yield f"% of {cohorts} null cohorts that show skill with no true cause open (and at all), for {LENGTHS_H} h"
+    for index, part in enumerate(PARTS):
+        rng, cells = np.random.default_rng([seed, index]), []
+        for ends_h in LENGTHS_H:
+            lengths_h = np.exp(rng.uniform(*np.log(ends_h), cohorts))
+            found = (null.null_cohort(rng, part, h, SPLITS[i % 3], PEOPLE) for i, h in enumerate(lengths_h))
+            cells.append(null_cell([skill_of(patients) for patients in found], part))
+        yield f"| {part} | {' | '.join(cells)} |"
+
+
+def learned() -> Iterator[str]:
+    yield f"% of cohorts of {PEOPLE} that show skill, where each fold fits a classifier to drift of 10 min to 24 h"
+    rng, detection = np.random.default_rng(SEED), load_protocol({"base": "detection", "step_s": 30})
+    for protocol, length_h in ((null.rules(SPLITS[0]), 72), (null.rules(SPLITS[1]), 72), (detection, 18)):
+        own = scorers(cohort_of([scattered(rng, f"p{i}", length_h, 12, 3) for i in range(POOL)], protocol))
+        pools = (scored(rng, own, null.drifting(memory_h)) for memory_h in (1 / 6, 1, 6, 24))
+        cells = [percent([skill["shown"] for skill in drawn(rng, pool, PEOPLE)]) for pool in pools]
+        yield f"| {protocol.task}, {protocol.split} | {' | '.join(cells)} |"
 
 
 def power() -> Iterator[str]:
-    kinds, sizes = {str(strength): null.planted(strength) for strength in STRENGTHS}, (5, 6, 10, 20)
-    yield f"% of cohorts that show skill, with one model and {sizes} patients"
-    for split, times in ((SPLITS[0], "scattered"), (SPLITS[0], "short"), (SPLITS[1], "scattered")):
-        found = pool(split, times, kinds, 1, POOL)
-        for kind in kinds:
-            cells = [f"{100 * share(found, kind, size, 1):.0f}" for size in sizes]
-            auc = null.mean([patient[kind][0]["auc"] for patient in found])
-            yield f"| {split}, {times} | AUC {auc:.2f} | {' | '.join(cells)} |"
+    yield "% of cohorts that show skill (and with nothing open)"
+    rng = np.random.default_rng(SEED)
+    for split, length_h, seizures, sizes in (
+        (SPLITS[0], 72, 6, (6, 10, 20)),
+        (SPLITS[0], 72, 4, (10,)),
+        (SPLITS[0], 18, 4, (10, 20)),
+        (SPLITS[1], 72, 6, (10,)),
+    ):
+        patients = [scattered(rng, f"p{i}", length_h, seizures) for i in range(POOL)]
+        own = scorers(cohort_of(patients, null.rules(split)))
+        pools = [scored(rng, own, null.planted(strength)) for strength in STRENGTHS]
+        aucs = " ".join(f"{null.mean([p['auc'] for p in pool]):.2f}" for pool in pools)
+        for people in sizes:
+            cells = " | ".join(power_cell(drawn(rng, pool, people)) for pool in pools)
+            yield f"| {split}, {length_h} h, {seizures} seizures, {people} people | {cells} | AUC {aucs}"
 
 
-def power_on(folder: str, draws: int = 200) -> Iterator[str]:
-    kinds = {str(strength): null.planted(strength) for strength in STRENGTHS}
-    yield f"% of {draws} draws that show skill on the timeline of {Path(folder).name}, with one model"
-    for base in ("prospective", "clep"):
-        cohort = Cohort(open_dataset(folder), load_protocol({"base": base, "step_s": 60}))
-        found = patients_of(cohort, np.random.default_rng(0), kinds, draws)
-        for kind in kinds:
-            auc = null.mean([model["auc"] for patient in found for model in patient[kind]])
-            shown = np.mean([shows_skill(found, kind, [model]) for model in range(draws)])
-            yield f"| {base} | AUC {auc:.2f} | {100 * shown:.0f} |"
+def on_timeline(folder: str, draws: int = 100) -> Iterator[str]:
+    yield f"Both on the timeline of {Path(folder).name}, in % of {draws} draws"
+    rng = np.random.default_rng(SEED)
+    for base in ("prospective", "cross-patient", "clep"):
+        own = scorers(Cohort(open_dataset(folder), load_protocol({"base": base, "step_s": null.STEP_S})))
+        found = [[skill_of(scored(rng, own, null.planted(s))) for _ in range(draws)] for s in STRENGTHS]
+        yield f"| {base} | {' | '.join(map(power_cell, found))} | open: {found[0][0]['open']}"
+        for part in PARTS if base == "prospective" else ():
+            nulls = (null.fitted(Null.draw(rng, part)) for _ in range(draws))
+            yield f"| {base}, {part} | {null_cell([skill_of(scored(rng, own, n)) for n in nulls], part)} |"
 
 
 def coverage(draws: int = 4000) -> Iterator[str]:
@@ -113,9 +128,9 @@ def coverage(draws: int = 4000) -> Iterator[str]:
 
 
 def main(*asked: str) -> None:
-    parts = {"level": level, "power": power, "coverage": coverage}
+    parts = {"level": level, "learned": learned, "power": power, "coverage": coverage}
     for part in asked or parts:
-        for line in parts[part]() if part in parts else power_on(part):
+        for line in parts[part]() if part in parts else on_timeline(part):
             print(line, flush=True)
 
 

@@ -8,6 +8,14 @@ Interval = list[float] | None  # 95 %; None with fewer than two people
 Count = float | None  # a mean where there are several seeds; None where the split raises no alarms
 
 
+class Comparison(TypedDict):
+    over: str  # "chance", a blind baseline, or "its own clock part"
+    auc: float  # the mean over people; for the clock part, against matched control time
+    floor: float  # what that has to beat
+    bound: float  # one-sided and corrected, of `auc` less `floor`: skill is shown when all are above 0
+    people: int
+
+
 class Skill(TypedDict):
     shown: bool | None  # None where it cannot be told
     over: str  # the best blind baseline, or "chance" where there is none
@@ -16,6 +24,10 @@ class Skill(TypedDict):
     p_value: float | None  # the largest over all that it had to beat, corrected for the group's rows
     people: int
     short_of: str | None  # what it did not clearly beat
+    open: list[str]  # explanations other than a preictal change that these recordings cannot test
+    comparisons: list[Comparison]  # all that it had to beat; empty where it was not tested
+    preictal_auc: float | None  # against interictal time; with more than two classes, this is what is judged
+    left_out: int  # testable patients of the data set that the result leaves out
 
 
 class SeedSpread(TypedDict):
@@ -91,7 +103,7 @@ class Counts(Identity, Curved):
 
 
 class BlindPatient(Counts, BlindScores):
-    pass
+    preictal_auc: float | None
 
 
 class Blind(BlindScores, Curved):
@@ -110,7 +122,9 @@ class TestedPatient(Counts, Scores):
     p_value: float | None
     surrogate_p_value: float | None
     least_p_value: float | None
-    clock_part_auc: float | None
+    preictal_auc: float | None  # against interictal time; None with two classes
+    matched_gains: dict[str, float] | None  # in AUC over matched control time, by what that leaves open
+    clock_part_auc: float | None  # the AUC that is judged, less the first of those gains
     prediction_times_min: list[float] | None
     class_aucs: list[float | None]
     confusion: list[list[int]]  # true class by predicted class
@@ -143,7 +157,9 @@ class Setup(TypedDict):
     leaks: bool
     null_control: bool
     external: bool
+    audit: str | None  # the audit that this is a step of
     patients_expected: int
+    patients_left_out: int  # who could have been tested
     folds_expected: int
 
 

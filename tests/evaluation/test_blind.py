@@ -4,12 +4,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 from hypothesis import given
-from sklearn.metrics import roc_auc_score
 
 from preictal.evaluation.blind import baselines_for, blind_figures, clock, neighbours
-from preictal.evaluation.clock import clock_part, day_waves, hours_since_seizure
+from preictal.evaluation.clock import day_waves, hours_since_seizure
 from preictal.evaluation.cohort import Cohort
-from preictal.evaluation.stream import Trace
 from tests.timelines import HOUR, dataset, patient, protocol, regular, untidy_patients
 
 UNEVEN = patient([(0, 60 * HOUR)], [(h * HOUR, h * HOUR + 60) for h in (5, 13, 17, 30, 33, 49)])
@@ -55,7 +53,7 @@ def test_the_clocks_readings():
         (protocol("clep"), ["clock", "neighbours"]),
         (protocol(split="shuffled-windows"), ["clock", "neighbours"]),
         (protocol("clep", task="5-class"), ["clock", "neighbours"]),
-        (protocol("detection"), []),
+        (protocol("detection"), ["clock", "neighbours"]),
     ],
 )
 @given(case=untidy_patients())
@@ -65,17 +63,3 @@ def test_the_baselines_that_apply_score_any_timeline(rules, expected, case):
     assert baselines_for(rules) == expected
     assert list(found) == (expected if cohort.fold_count("p") else [])
     assert all(figures["auc"] is None or 0 <= figures["auc"] <= 1 for figures in found.values())
-
-
-def test_the_clock_part_is_all_of_a_rising_score_and_little_of_a_true_one():
-    cohort = Cohort(dataset(UNEVEN), protocol(step_s=60))
-    table, folds = cohort.table("p"), [cohort.fold("p", index) for index in range(4)]
-
-    def part(score):
-        traces = [Trace.of(table, f.test, np.c_[1 - score, score][f.test], f.seizures) for f in folds]
-        return clock_part(UNEVEN, traces, cohort.protocol)
-
-    rising = np.tanh(hours_since_seizure(UNEVEN, table.end_s) / 9)
-    rows = np.concatenate([fold.test[table.label[fold.test] >= 0] for fold in folds])
-    assert part(rising) == pytest.approx(roc_auc_score(table.label[rows], rising[rows]))
-    assert part(1.0 * (table.label == 1)) < 0.7

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import preictal
+from preictal.evaluation.clock import hours_since_seizure
 from preictal.evaluation.cohort import Cohort
-from preictal.evaluation.protocol import load_protocol
 from preictal_datasets.discover import open_dataset
 from tests import null_cohorts
 from tests.datasets.standin import write_chbmit
@@ -52,8 +52,15 @@ def test_what_the_protocols_give_away(chbmit):
     assert (near["model"], figures) == ("neighbours", pytest.approx([0.90, 0.79, 0.85], abs=0.01))
 
 
-def test_a_perfect_predictor_shows_skill_and_a_rising_one_does_not(chbmit):
-    cohort = Cohort(open_dataset(chbmit), load_protocol({"step_s": 60}))
-    kinds = {"perfect": null_cohorts.planted(100), "rising": null_cohorts.rising}
-    patients = null_cohorts.patients_of(cohort, np.random.default_rng(0), kinds, 1)
-    assert [null_cohorts.shows_skill(patients, kind, [0]) for kind in kinds] == [True, False]
+def test_a_perfect_predictor_shows_skill_with_the_hour_open_and_a_clock_does_not(chbmit):
+    rng = np.random.default_rng(0)
+    own = null_cohorts.scorers(Cohort(open_dataset(chbmit), null_cohorts.rules()))
+    perfect, rising = (
+        null_cohorts.skill_of(null_cohorts.scored(rng, own, features))
+        for features in (
+            null_cohorts.planted(100),
+            lambda rng, table: -hours_since_seizure(table.patient, table.end_s)[:, None],
+        )
+    )
+    assert (perfect["shown"], rising["shown"]) == (True, False)
+    assert perfect["open"] == rising["open"] == ["the time of day"]

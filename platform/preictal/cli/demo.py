@@ -21,8 +21,7 @@ SWEEP: dict[str, Any] = {
     "max_epochs": 6,
     "protocol": {"step_s": 30, "alarm_budget_per_hour": 0.25},
 }
-# Under the sweep's own protocol, the audit's chronological step would join the sweep's leaderboard as a rival.
-AUDIT: dict[str, Any] = {"models": "bandpower", "protocol": {"step_s": 40}, "in_process": True}
+AUDIT: dict[str, Any] = {"models": "bandpower", "protocol": SWEEP["protocol"], "in_process": True}
 
 
 def demo(

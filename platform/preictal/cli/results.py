@@ -101,8 +101,7 @@ def show_blind(report: "Inspection") -> None:
     protocol, blind = report["protocol_fields"], report["blind"]
     show()
     if not blind:
-        why = "detection has none" if protocol["task"] == "detect" else "no patient can be tested"
-        _wrap(f"There are no blind baselines: {why}.")
+        _wrap("There are no blind baselines: no patient can be tested.")
         return
     names = leading_metrics(protocol["task"], protocol["split"] == "shuffled-windows")[1:]
     _wrap("What this protocol gives away to predictors that read no EEG. A model has to beat these:")

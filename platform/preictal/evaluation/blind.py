@@ -10,6 +10,7 @@ from preictal.evaluation.calibration import Predict, calibrated, gather_evidence
 from preictal.evaluation.clock import day_waves, hours_since_seizure
 from preictal.evaluation.cohort import Cohort, Fold, Side
 from preictal.evaluation.labels import Table
+from preictal.evaluation.matching import preictal_auc
 from preictal.evaluation.metrics import computed
 from preictal.evaluation.patients import following
 from preictal.evaluation.protocol import Protocol
@@ -80,8 +81,6 @@ BASELINES: dict[str, Callable[[Cohort, Side], Predict]] = {"clock": clock, "neig
 
 def baselines_for(protocol: Protocol) -> list[str]:
     """A test window has no neighbours on the training side when that is other people, or wholly in the past."""
-    if protocol.task == "detect":
-        return []
     interleaved = protocol.split in ("leave-one-seizure-out", "shuffled-windows")
     return [name for name in BASELINES if interleaved or name != "neighbours"]
 
@@ -111,5 +110,6 @@ def blind_figures(cohort: Cohort, patient: str) -> dict[str, dict[str, Any]]:
         name: score_folds(folds, protocol)
         | computed(folds, protocol)
         | {"seizures_within_4h": None if protocol.leaks else following([trace for trace, _ in folds])}
+        | {"preictal_auc": preictal_auc([trace for trace, _ in folds], protocol)}
         for name, folds in blind_folds(cohort, patient).items()
     }

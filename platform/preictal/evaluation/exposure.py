@@ -6,8 +6,10 @@ from typing import Any
 
 from preictal.errors import InputError
 
-# A corpus under its other names, and the archive that it is a part of.
-ALIASES = {"chbmit": ("chbmit",), "siena": ("siena",), "tusz": ("tusz", "tuh", "tueg", "templeuniversity")}
+# A corpus under its other names. Temple University's corpora are all cut from one archive, and share patients.
+TEMPLE = ("tusz", "tuh", "tueg", "tuab", "tuep", "tuar", "tuev", "tusl", "tuhsz", "templeuniversity")
+ALIASES = {"chbmit": ("chbmit",), "siena": ("siena",), "tusz": TEMPLE}
+FILLER = "(scalp|eeg|seizures?|corpus|data|set|base|db|v)*"  # as in "sienascalpeeg" and "tuszv2"
 CASES = {"chbmit": re.compile(r"(sub-)?chb\d\d", re.I), "siena": re.compile(r"(sub-)?PN\d\d")}
 
 
@@ -30,7 +32,15 @@ def seen(corpora: Sequence[str], dataset: Mapping[str, Any], patients: Iterable[
 
 
 def _corpora(name: str) -> set[str]:
-    return {corpus for corpus, aliases in ALIASES.items() if any(alias in _plain(name) for alias in aliases)}
+    """An alias must be whole words of the name, in any case and punctuation: "status_zurich" is not TUSZ."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)  # as in "MySienaCopy"
+    words = re.findall(r"[^\W\d_]+", spaced.casefold())
+    spelt = {"".join(words[i : i + n]) for i in range(len(words)) for n in range(1, 5)}
+    return {
+        corpus
+        for corpus, aliases in ALIASES.items()
+        if any(re.fullmatch(f"({'|'.join(aliases)}){FILLER}", word) for word in spelt)
+    }
 
 
 def _plain(name: str) -> str:

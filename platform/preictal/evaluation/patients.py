@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule, apart
-from preictal.evaluation.clock import clock_part
 from preictal.evaluation.cohort import Cohort, Fold
 from preictal.evaluation.events import event_figures
+from preictal.evaluation.matching import judged_auc, matched_gains, preictal_auc
 from preictal.evaluation.metrics import METRICS, computed
 from preictal.evaluation.scoring import score_folds
 from preictal.evaluation.stream import Trace
@@ -17,7 +17,7 @@ from preictal_models.windows import UNLABELLED, Array
 
 FOLLOWING_HOURS = 4  # the gap that forecasting studies ask of a lead seizure
 # Until they are worked out:
-UNKNOWN: dict[str, Any] = dict.fromkeys((*METRICS, "clock_part_auc", "seizures_within_4h")) | {
+UNKNOWN: dict[str, Any] = dict.fromkeys((*METRICS, "preictal_auc", "matched_gains", "clock_part_auc", "seizures_within_4h")) | {
     "sensitivity_curve": []
 }
 
@@ -34,14 +34,15 @@ def all_figures(
         figures["brier_skill"] = brier_skill(
             traces, [_base_rate(cohort, cohort.fold(patient, i)) for i in folds]
         )
+    figures["preictal_auc"] = preictal_auc(traces, protocol)
     if protocol.leaks:
         return figures
+    figures["matched_gains"] = gains = matched_gains(table.patient, traces, protocol)
+    if gains and (auc := judged_auc(figures)) is not None:
+        figures["clock_part_auc"] = auc - next(iter(gains.values()))
     if protocol.task == "detect":
         return figures | event_figures(table, pairs)
-    return figures | {
-        "clock_part_auc": clock_part(table.patient, traces, protocol),
-        "seizures_within_4h": following(traces),
-    }
+    return figures | {"seizures_within_4h": following(traces)}
 
 
 def following(traces: Sequence[Trace]) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import READS
 from preictal.results.leaderboard.search_report import by_rules, faults_of, most_members
-from preictal.results.leaderboard.skill import FEWEST_PEOPLE
+from preictal.results.leaderboard.skill import FEWEST_PEOPLE, MUST_REMAIN
 from preictal.results.published.papers import PAPERS
 from preictal.results.stored.sweeps import StoredSweep
 from preictal.storage.records import Entry, Plan
@@ -169,7 +169,10 @@ def _scores(p: Protocol, group: Group) -> str:
             "side's scores, and renewed from the test side's own past scores, without their labels."
         )
     floors = "".join(f", a predictor that knew only {READS[blind['model']]}" for blind in group["blind"])
-    floors += ", and the part of the model's own score that a clock explains," * bool(floors)
+    floors += (
+        f", and keeping {100 * MUST_REMAIN:.0f} % of the AUC above chance against control time matched on the time of "
+        "day, earlier seizures and drift, as far as the recordings allowed,"
+    )
     return (
         f"{text} Figures are means over patients, with 95 % intervals over people. Skill meant beating chance{floors} "
         f"in one-sided paired t-tests over at least {FEWEST_PEOPLE} people, "

@@ -61,6 +61,12 @@ def t_test(values: Sequence[float]) -> float:
     return _t_tail(centre / spread * math.sqrt(len(values)), len(values) - 1)
 
 
+def lower_bound(values: Sequence[float], level: float) -> float:
+    """The one-sided bound of a mean. It is above zero just when `t_test` is under the level."""
+    reach = _t_quantile(len(values) - 1, level) * float(np.std(values, ddof=1)) / math.sqrt(len(values))
+    return round(float(np.mean(values)) - reach, DECIMALS)
+
+
 def _t_tail(t: float, freedom: int) -> float:
     """P(T > t), by the finite series for whole degrees of freedom. SciPy takes too long to import here."""
     angle, odd = math.atan(t / math.sqrt(freedom)), freedom % 2
@@ -72,11 +78,11 @@ def _t_tail(t: float, freedom: int) -> float:
 
 
 @cache
-def _t_quantile(freedom: int) -> float:
-    low, high = 0.0, 13.0
-    for _ in range(40):
+def _t_quantile(freedom: int, tail: float = 0.025) -> float:
+    low, high = 0.0, 100.0
+    for _ in range(44):
         middle = (low + high) / 2
-        low, high = (middle, high) if _t_tail(middle, freedom) > 0.025 else (low, middle)
+        low, high = (middle, high) if _t_tail(middle, freedom) > tail else (low, middle)
     return high
 
 

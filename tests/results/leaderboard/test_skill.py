@@ -6,15 +6,14 @@ from preictal.results.leaderboard.board import board_of
 from preictal.results.leaderboard.cohort import cohort_interval
 from preictal.results.leaderboard.skill import judge_skill
 from preictal.results.statistics import interval, t_test
-from tests import null_cohorts
 from tests.results.made import made
 
 AUCS = [0.9, 0.85, 0.8, 0.95, 0.75, 0.88]
 
 
-def row(aucs, clock_part=None, people="abcdef", unranked=None):
+def row(aucs, gains=None, people="abcdef", unranked=None):
     patients = [
-        {"patient": i, "person": person, "auc": auc, "clock_part_auc": clock_part and clock_part[i]}
+        {"patient": i, "person": person, "auc": auc, "matched_gains": gains and gains[i]}
         for i, (auc, person) in enumerate(zip(aucs, people, strict=False))
     ]
     return {"patients": patients, "unranked": unranked}
@@ -49,7 +48,7 @@ def test_each_floor_alone_can_deny_skill():
         (judged(row(AUCS), baseline("neighbours", AUCS[::-1])), "neighbours"),
         (judged(row([0.5, 0.45, 0.55] * 2), baseline("clock", [0.2] * 6)), "chance"),
         (
-            judged(row(AUCS, [auc - 0.005 for auc in AUCS]), baseline("clock", [0.5] * 6)),
+            judged(row(AUCS, [{"nothing": (auc - 0.5) / 3} for auc in AUCS]), baseline("clock", [0.5] * 6)),
             "its own clock part",
         ),
     ]:
@@ -102,17 +101,3 @@ def test_patients_who_agree_on_few_events_leave_room():
     )
     noisy = [patient | {"false_alarms_per_hour": 2 + patient["person"] / 10} for patient in perfect]
     assert cohort_interval(noisy, "false_alarms_per_hour")[0] > 1.9
-
-
-def test_a_signal_that_only_follows_the_hour_beats_the_fitted_clock_and_shows_no_skill():
-    kinds = {"daily": null_cohorts.daily, "planted": null_cohorts.planted(2.5)}
-    patients = null_cohorts.pool("chronological", "daily", kinds, 1, size=20)
-    gains = [p["daily"][0]["auc"] - p["blind"]["clock"] for p in patients if p["blind"]["clock"] is not None]
-    assert t_test(gains) < 0.05
-    assert [null_cohorts.shows_skill(patients, kind, [0]) for kind in kinds] == [False, True]
-
-
-def test_two_tested_seizures_each_are_enough_for_a_perfect_predictor_and_not_for_a_clock():
-    kinds = {"perfect": null_cohorts.planted(100), "daily": null_cohorts.daily, "rising": null_cohorts.rising}
-    patients = null_cohorts.pool("chronological", "short, daily", kinds, 1, size=10)
-    assert [null_cohorts.shows_skill(patients, kind, [0]) for kind in kinds] == [True, False, False]

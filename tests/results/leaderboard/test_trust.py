@@ -111,6 +111,16 @@ def test_lost_probabilities_cost_the_rank_and_are_named(study, tmp_path):
         ("TUH EEG Corpus", "tusz", "tusz", "a", True),
         ("Our Clinic", "our_clinic", None, "a", True),
         ("tusz", "siena", "siena", "PN00", False),
+        *[
+            (name, "tusz", "tusz", "a", True)
+            for name in ("TUAB", "tuep", "TUAR v3.0", "TUHSZ", "tuh_eeg_abnormal")
+        ],
+        ("tusz", "TUEV", None, "a", True),
+        ("tusz", "tuszv2.0.3", None, "a", True),
+        ("siena", "MySienaScalpCopy", None, "a", True),
+        ("chbmit", "chb-mit-scalp-eeg-database-1.0.0", None, "a", True),
+        *[("tusz", name, None, "a", False) for name in ("status_zurich", "stuhl", "estuary", "virtu_hd")],
+        ("status_zurich", "tusz", "tusz", "a", False),
         ("clinic", "mine", None, "a", False),
     ],
 )

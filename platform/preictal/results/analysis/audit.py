@@ -76,7 +76,9 @@ def verdict(steps: list[AuditStep]) -> str:
     floor, shown = f"the floor of {floor_words(honest['blind'])}", honest["skill"]["shown"]
     low = honest["interval"][0] if honest["interval"] else real
     # Where the cohort is large enough its own test decides; a smaller one has only a rule of thumb.
-    if shown is False or (shown is None and (real < floor_of(honest["blind"])[1] + CLEAR or low <= CHANCE)):
+    forecast = honest["skill"]["preictal_auc"]
+    weak = real < floor_of(honest["blind"])[1] + CLEAR or low <= CHANCE
+    if shown is False or (shown is None and (weak or (forecast is not None and forecast < CHANCE + CLEAR))):
         tail = f", and shuffling adds {leaking - real:.2f}" if leaking >= real + CLEAR else ""
         survives = f"{start}, against {floor}: none of the score is shown to survive{tail}."
     else:

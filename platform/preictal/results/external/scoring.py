@@ -17,7 +17,7 @@ from preictal.results.external.given import Given, read_given
 from preictal.results.leaderboard.budget_notes import budget_notes
 from preictal.results.leaderboard.cohort import cohort_figures
 from preictal.results.leaderboard.floor import cohort_blind
-from preictal.results.leaderboard.skill import judge_skill
+from preictal.results.leaderboard.skill import Judged, judge_skill
 from preictal.results.leaderboard.verdict import skill_sentence
 from preictal.storage.records import Entry, dataset_facts
 from preictal.storage.workspace import Workspace
@@ -55,7 +55,9 @@ def score_table(
     )
     unranked = "has seen this data" if corpus else "partial" if absent or uncovered_hours else None
     blind = cohort_blind(Cohort(dataset, protocol), list(given))
-    (skill,) = judge_skill([({"patients": rows, "unranked": "leaks" if protocol.leaks else unranked}, blind)])
+    left_out = sum(patient.id not in given for patient in cohort.usable)
+    judged = Judged(patients=rows, unranked="leaks" if protocol.leaks else unranked, left_out=left_out)
+    (skill,) = judge_skill([(judged, blind)])
     exposed = [f"The model was pretrained on {corpus}, which it is tested on, so it takes no rank."] * bool(
         corpus
     )

@@ -18,6 +18,7 @@ OF_A_PATIENT = (
     "scored_hours",
     "seizures_within_4h",
     "sensitivity_curve",
+    "preictal_auc",
 )
 READS = {
     "clock": "the time of day and the time since the last seizure",

@@ -12,9 +12,13 @@ from preictal.typed import Blind, Group, Row, Setup
 
 
 def group_id(plan: Plan, entry: Entry) -> str:
-    """Data is known by its content. External predictions meet no split, so they stand apart."""
+    """Data is known by its content. External predictions meet no split, so they stand apart.
+
+    So does each audit: its steps are no rivals of a sweep's models, and must not change their verdict.
+    """
     data = {patient: plan.fingerprints.get(patient, plan.dataset["root"]) for patient in entry.folds}
-    return digest(data or plan.dataset["root"], entry.protocol.name, entry.control, entry.external)
+    audit = [plan.id] if plan.audit else []
+    return digest(data or plan.dataset["root"], entry.protocol.name, entry.control, entry.external, *audit)
 
 
 def unranked(row: Row) -> str | None:
@@ -45,7 +49,11 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
                 round((other["auc"] or 0) - (row["auc"] or 0), DECIMALS) > 0 for other in ranked
             )
         judged = [
-            (Judged(unranked=rows[i]["unranked"], patients=rows[i]["patients"]), floors[i]) for i in indices
+            (
+                Judged(unranked=row["unranked"], patients=row["patients"], left_out=row["patients_left_out"]),
+                floors[i],
+            )
+            for i, row in zip(indices, own, strict=True)
         ]
         for row, skill in zip(own, judge_skill(judged), strict=True):
             row["skill"] = skill
@@ -54,4 +62,7 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
         about["folds_expected"] = own[0]["folds_expected"] // len(own[0]["seeds"])
         blind = floors[indices[0]]
         groups.append({"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(own, blind)})
-    return sorted(groups, key=lambda g: (g["simulated"], g["leaks"] or g["null_control"], -len(g["rows"])))
+    return sorted(
+        groups,
+        key=lambda g: (g["simulated"], bool(g["audit"]), g["leaks"] or g["null_control"], -len(g["rows"])),
+    )

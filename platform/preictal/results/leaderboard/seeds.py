@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from preictal.evaluation.matching import OPEN
 from preictal.evaluation.scoring import mean
 from preictal.evaluation.thresholdless import mean_curve
 from preictal.typed import SeedSpread
@@ -43,6 +44,11 @@ def _joined(name: str, values: list[Any]) -> Any:
         return mean_curve(values)
     if name == "class_aucs":
         return [mean(column) for column in zip(*values, strict=True)]
+    if name == "matched_gains":
+        gains = [own for own in values if own]
+        return {
+            key: mean([own.get(key) for own in gains]) for key in OPEN if any(key in own for own in gains)
+        }
     if name == "confusion":
         return np.round(np.mean(values, axis=0)).astype(int).tolist()
     return mean(values)

@@ -25,6 +25,7 @@ CSV_TAIL = (
     *("blind_auc", "blind_seizure_sensitivity", "blind_false_alarms_per_hour", "blind_time_in_warning"),
     *("seizures_within_4h", "seeds", "seed_auc_sd"),
 )
+CSV_LAST = ("alarm_budget_per_hour", "skill_open", "patients_left_out", "audit")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -56,7 +57,8 @@ def group_marks(group: Setup) -> list[str]:
 def group_title(group: Group) -> str:
     size = counted(group["patients_expected"], "patient")
     folds = "no split" if group["external"] else counted(group["folds_expected"], "fold")
-    return f"{group['dataset']}, {group['protocol']}: {size}, {folds}"
+    audit = f"Audit {group['audit']}: " if group["audit"] else ""
+    return f"{audit}{group['dataset']}, {group['protocol']}: {size}, {folds}"
 
 
 def row_marks(row: Row) -> list[str]:
@@ -112,7 +114,7 @@ def to_csv(board: Leaderboard) -> str:
         "published_table",
         *(f"published_{n}" for n in FIRST_METRICS),
     ]
-    head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later, "alarm_budget_per_hour"]
+    head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later, *CSV_LAST]
     lines = (_csv_line(group, row) for group, rows in grouped(board) for row in rows)
     return csv_text(head, ([line.get(name) for name in head] for line in lines))
 
@@ -159,6 +161,7 @@ def _csv_line(group: Group, row: Row) -> dict[str, Any]:
         "seeds": " ".join(map(str, row["seeds"])),
     }
     line |= {f"skill_{name}": value for name, value in row["skill"].items()}
+    line["skill_open"] = "; ".join(row["skill"]["open"])
     line["skill_low"], line["skill_high"] = row["skill"]["interval"] or (None, None)
     line |= {f"blind_{name}": value for name, value in (best_blind(group["blind"]) or {}).items()}
     line["seed_auc_sd"] = row["seed_spread"] and row["seed_spread"]["sd"]

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 from preictal.evaluation.chance import LEVEL
+from preictal.evaluation.matching import DRIFT, HOUR, SINCE, judged_auc
 from preictal.evaluation.metrics import METRICS, p_text
+from preictal.evaluation.scoring import mean
 from preictal.results.leaderboard.floor import floor_of
 from preictal.results.leaderboard.pairs import FEWEST_PAIRS, paired_tests
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE, OWN_CLOCK
-from preictal.typed import Blind, Row, Skill
+from preictal.typed import Blind, Comparison, Row, Skill
+from preictal.wording import counted
 
 
 def verdict(rows: list[Row], blind: list[Blind]) -> str:
@@ -26,18 +29,7 @@ def verdict(rows: list[Row], blind: list[Blind]) -> str:
 
 def skill_sentence(skill: Skill, blind: Sequence[Blind]) -> str:
     """Of one row, which the sentence before has named."""
-    if skill["shown"]:
-        gain, theirs = METRICS["auc"].change(skill["gain"]), {one["model"]: one["auc"] for one in blind}
-        over = f"the blind baseline {skill['over']} ({theirs[skill['over']]:.3f})" if theirs else "chance"
-        ends = METRICS["auc"].span(skill["interval"], "+")
-        return (
-            f"Skill is shown: {gain} over {over}, interval {ends}, one-sided p {_equals(skill['p_value'])}."
-        )
-    if skill["people"] < FEWEST_PEOPLE:
-        return f"The cohort is too small to tell whether there is skill: {_too_few(skill['people'])}."
-    if skill["short_of"] is None:
-        return "A result that is incomplete, or takes no rank, is not tested for skill."
-    return f"No skill is shown: over {skill['people']} people it {_falls_short(skill)}."
+    return f"{_judged_on(skill)}{_finding(skill, blind)}{_left_out(skill)}"
 
 
 def floor_words(blind: Sequence[Blind]) -> str:
@@ -45,20 +37,99 @@ def floor_words(blind: Sequence[Blind]) -> str:
     return f"{auc:.3f} ({name}, which reads no EEG)" if name != "chance" else "0.5 (chance)"
 
 
+def _finding(skill: Skill, blind: Sequence[Blind]) -> str:
+    if skill["shown"]:
+        return f"Skill is shown: {_gain(skill, blind)}. {_ruled_out(skill)}"
+    if skill["people"] < FEWEST_PEOPLE:
+        return f"The cohort is too small to tell whether there is skill: {_too_few(skill['people'])}."
+    if skill["short_of"] is None:
+        return "A result that is incomplete, or takes no rank, is not tested for skill."
+    return f"No skill is shown: over {skill['people']} people it {_falls_short(skill)}."
+
+
+def _gain(skill: Skill, blind: Sequence[Blind]) -> str:
+    one, over = _comparison(skill, skill["over"]), "chance"
+    if theirs := next((own["patients"] for own in blind if own["model"] == skill["over"]), None):
+        over = f"the blind baseline {skill['over']} ({mean([judged_auc(p) for p in theirs]):.3f})"
+    gain = METRICS["auc"].change(skill["gain"])
+    return (
+        f"{gain} over {over}, and at least {_signed(one['bound'])} (one-sided, p {_equals(skill['p_value'])})"
+    )
+
+
+def _ruled_out(skill: Skill) -> str:
+    left_open = skill["open"]
+    tested = [cause for cause in (HOUR, SINCE, DRIFT) if cause not in left_open]
+    sentences = []
+    if tested:
+        people = _comparison(skill, OWN_CLOCK)["people"]
+        who = f", in the {people} people who have such time" if people < skill["people"] else ""
+        sentences.append(f"It also beats control time that is matched on {_listed(tested, 'and')}{who}.")
+    if left_open:
+        sentences.append(
+            f"These recordings cannot rule out that the score follows {_listed(left_open, 'or')}: "
+            "too few seizures have seizure-free test time that is like theirs in that respect."
+        )
+    return " ".join(sentences)
+
+
 def _no_leader(ranked: list[Row], blind: list[Blind]) -> str:
     skill = ranked[0]["skill"]
     highest = "The highest AUC" if len(ranked) > 1 else "The AUC"
-    scores = f"{highest} is {ranked[0]['auc']:.3f}, and the floor is {floor_words(blind)}."
+    scores = (
+        f"{highest} is {ranked[0]['auc']:.3f}, and the floor is {floor_words(blind)}. {_judged_on(skill)}"
+    )
     if skill["shown"] is None:
-        return f"The cohort is too small to tell whether any model has skill: {_too_few(skill['people'])}. {scores}"
-    return f"No model shows skill. {scores} Over {skill['people']} people that AUC {_falls_short(skill)}."
+        text = f"The cohort is too small to tell whether any model has skill: {_too_few(skill['people'])}. {scores}"
+    else:
+        text = f"No model shows skill. {scores}Over {skill['people']} people that AUC {_falls_short(skill)}."
+    return text.rstrip() + _left_out(skill)
 
 
 def _falls_short(skill: Skill) -> str:
-    if skill["short_of"] == OWN_CLOCK:
-        return "is not clearly more than the probabilities' own drift with the clock accounts for"
-    floor = skill["short_of"] if skill["short_of"] == "chance" else f"that of {skill['short_of']}"
-    return f"is not clearly above {floor}"
+    one = _comparison(skill, skill["short_of"])
+    numbers = (
+        f"the margin is {_signed(one['auc'] - one['floor'])}, and may be as low as {_signed(one['bound'])} "
+        f"(one-sided, corrected)"
+    )
+    if one["over"] == OWN_CLOCK:
+        who = f" in the {one['people']} who have such time" if one["people"] < skill["people"] else ""
+        return (
+            "may come from the time of day, earlier seizures or drift. Against control time that is matched on "
+            f"those it is {one['auc']:.3f}{who}, and needs to be clearly above {one['floor']:.3f}: {numbers}"
+        )
+    floor = "chance" if one["over"] == "chance" else f"that of {one['over']}"
+    return f"is not clearly above {floor}: {numbers}"
+
+
+def _comparison(skill: Skill, over: str | None) -> Comparison:
+    return next(one for one in skill["comparisons"] if one["over"] == over)
+
+
+def _judged_on(skill: Skill) -> str:
+    if skill["preictal_auc"] is None:
+        return ""
+    return (
+        f"Skill is judged on preictal against interictal time, where the AUC is {skill['preictal_auc']:.3f}. "
+    )
+
+
+def _left_out(skill: Skill) -> str:
+    if not (count := skill["left_out"]):
+        return ""
+    return (
+        f" This is a chosen part of the data set: {counted(count, 'testable patient')} "
+        f"{'was' if count == 1 else 'were'} left out. If results guided the choice, the test does not hold."
+    )
+
+
+def _listed(words: Sequence[str], joint: str) -> str:
+    return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else words[0]
+
+
+def _signed(value: float) -> str:
+    """A bound that decides a verdict must not be rounded to zero."""
+    return f"{value:+.3f}" if abs(value) >= 0.0005 or not value else f"{value:+.1g}"
 
 
 def _too_few(people: int) -> str:

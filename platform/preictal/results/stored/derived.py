@@ -71,10 +71,23 @@ class Derived:
 
     def blind(self, entry: Entry, patient: str) -> dict[str, Figures]:
         """Each blind baseline's figures, on this entry's folds of one patient."""
-        if patient not in self._patients or entry.protocol.task == "detect":
+        if patient not in self._patients:
             return {}
         key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient)
         return self._kept(key, lambda: blind_figures(self.cohort(entry), patient))
+
+    def left_out(self, entry: Entry) -> int:
+        """How many patients of the data set could have been tested too."""
+        others = [name for name in self._patients if name not in entry.folds and name not in entry.excluded]
+
+        def count() -> Figures:
+            cohort = self.cohort(entry)
+            if entry.external:  # no split has to be possible
+                return {"count": sum(patient.id in others for patient in cohort.usable)}
+            return {"count": sum(not cohort.excluded(name) for name in others)}
+
+        key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), entry.external, others)
+        return self._kept(key, count)["count"] if others else 0
 
     def blind_folds(self, entry: Entry, patient: str) -> dict[str, Folds]:
         return blind_folds(self.cohort(entry), patient) if patient in self._patients else {}
