@@ -58,7 +58,7 @@ def step(split, auc, done=1, floor=0.5):
         "folds_expected": 1,
         "patients": patients,
         "blind": [{"model": "clock", "auc": floor}],
-        "skill": {"shown": None, "people": 1},
+        "skill": {"shown": None, "people": 1, "preictal_auc": None, "left_out": 0},
         "unranked": None,
     }
 

@@ -16,7 +16,7 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.traces import read_trace
 from preictal.storage.workspace import Workspace
 from tests.commands import QUICK, mlflow_runs
-from tests.results.study import SWEEP
+from tests.results.study import PROTOCOL, SWEEP, TESTED
 from tests.search.run.test_independence import ESTIMATOR
 
 
@@ -91,6 +91,23 @@ def test_a_published_figure_stands_beside_the_floor(board):
     (clock,) = next(group["blind"] for group in board["groups"] if group["id"] == row["group"])
     item = next(item for item in row["published"] if item["metric"] == "window_sensitivity")
     assert (item["floor_model"], item["floor"]) == ("clock", clock["window_sensitivity"])
+
+
+def test_a_verdict_counts_the_testable_patients_that_were_left_out(study):
+    """Of the study's four patients, one has too few seizures for any split, but can be scored against."""
+    rows = preictal.leaderboard(study)["rows"]
+    assert {row["patients_left_out"] for row in rows if row["sweep"] == SWEEP} == {0}
+    assert {row["skill"]["left_out"] for row in rows if row["external"]} == {3}
+    (group,) = (
+        g
+        for g in preictal.leaderboard(study, sweep="ladder")["groups"]
+        if g["split"] == "chronological" and not g["null_control"]
+    )
+    assert "2 testable patients were left out" in group["verdict"]
+    scored = preictal.score(
+        study.parent / "few.csv", study.parent / "odd data", PROTOCOL, patients=TESTED[:1]
+    )
+    assert "3 testable patients were left out" in scored["verdict"]
 
 
 def test_lost_probabilities_cost_the_rank_and_are_named(study, tmp_path):

@@ -17,7 +17,7 @@ def verdict(rows: list[Row], blind: list[Blind]) -> str:
     """For a group's rows, given best first. Only a row that shows skill is ever named as the leader."""
     ranked = [row for row in rows if row["rank"]]
     if not ranked:
-        return _why_none(rows[0])
+        return _why_none(rows[0]) + _left_out(rows[0]["skill"])
     if not (skilled := [row for row in ranked if row["skill"]["shown"]]):
         return _no_leader(ranked, blind) + _unequal_effort(ranked)
     best, rivals = skilled[0], [row for row in ranked if (row["rank"] or 0) >= (skilled[0]["rank"] or 0)]
