@@ -8,7 +8,7 @@ from preictal.evaluation.clock import hours_since_seizure
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.matching import DRIFT, HOUR, SINCE, matched_gains, preictal_auc
 from preictal.evaluation.protocol import load_protocol
-from preictal.evaluation.scoring import Trace
+from preictal.evaluation.stream import Trace
 from preictal_datasets.timeline import Patient, Recording, Seizure
 
 RULES = load_protocol({"step_s": 60})

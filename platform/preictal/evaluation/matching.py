@@ -15,7 +15,8 @@ import numpy as np
 from preictal.evaluation.clock import DAY_S, hours_since_seizure, time_of_day_s
 from preictal.evaluation.labels import INTERICTAL
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import Trace, alarm_probability, mean, pooled
+from preictal.evaluation.scoring import mean, pooled
+from preictal.evaluation.stream import Trace, alarm_probability
 from preictal_datasets.timeline import Patient
 from preictal_models.training.objective import class_aucs
 from preictal_models.windows import UNLABELLED, Array

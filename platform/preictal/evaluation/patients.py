@@ -17,9 +17,9 @@ from preictal_models.windows import UNLABELLED, Array
 
 FOLLOWING_HOURS = 4  # the gap that forecasting studies ask of a lead seizure
 # Until they are worked out:
-UNKNOWN: dict[str, Any] = dict.fromkeys((*METRICS, "preictal_auc", "matched_gains", "clock_part_auc", "seizures_within_4h")) | {
-    "sensitivity_curve": []
-}
+UNKNOWN: dict[str, Any] = dict.fromkeys(
+    (*METRICS, "preictal_auc", "matched_gains", "clock_part_auc", "seizures_within_4h")
+) | {"sensitivity_curve": []}
 
 
 def all_figures(

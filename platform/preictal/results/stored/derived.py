@@ -25,7 +25,7 @@ from preictal_datasets.timeline import Dataset
 
 Figures = dict[str, Any]
 
-FOLDER = "scores-v3"  # count it up when a cached figure changes
+FOLDER = "scores-v4"  # count it up when a cached figure changes
 
 
 class Derived:
