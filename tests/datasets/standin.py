@@ -5,6 +5,9 @@ import re
 import shutil
 from datetime import datetime, timedelta
 
+import numpy as np
+import pandas as pd
+
 
 def edf_header(labels, samples, records, start, *, record_s=1, units="uV", ranges=None, bdf=False, kind=""):
     """An EDF header, written field by field from the specification. Per-signal values may be lists."""
@@ -97,4 +100,29 @@ def write_siena(shared, folder):
                 write_sparse(folder / row["record"], labels, 512, int(row["duration_s"]), start)
                 name = f"{case}/Seizures-list-{case}.txt"
                 shutil.copyfile(metadata / name, folder / name)
+    return folder
+
+
+def epilepsiae_files(shared):
+    """Real features every 5 s: a table for each file, in order."""
+    table = pd.read_csv(shared / "data/epilepsiae-53402/features.csv.gz")
+    return [rows for _, rows in table.groupby("file")]
+
+
+def write_epilepsiae(shared, folder):
+    """Noise at 64 Hz with the real files' powers from delta to beta. Each onset is 10 min after a file's end."""
+    rng, start, marks = np.random.default_rng(0), datetime(2030, 1, 1), "file,onset_s,end_s\n"
+    band = np.digitize(np.fft.rfftfreq(320, 1 / 64), [3.75, 7.75, 12.5])
+    (folder / "p").mkdir(parents=True)
+    for number, rows in enumerate(epilepsiae_files(shared)):
+        power = rows[["delta", "theta", "alpha", "beta"]].to_numpy() * rows[["variance"]].to_numpy()
+        gain = np.sqrt(power / np.bincount(band) * len(band))[:, None, band]
+        signal = np.fft.irfft(np.fft.rfft(rng.standard_normal((len(rows), 2, 320))) * gain)
+        for name, windows in ((f"{number}a", signal), (f"{number}b", rng.normal(0, 30, (24, 2, 320)))):
+            header = edf_header(["C3-P3", "C4-P4"], 320, len(windows), start, record_s=5)
+            samples = np.clip(10 * windows, -32768, 32767).astype("<i2")
+            (folder / f"p/{name}.edf").write_bytes(header + samples.tobytes())
+            start += timedelta(seconds=5 * len(windows) + (540 if windows is signal else 3600))
+        marks += f"p/{number}b.edf,60,110\n"
+    (folder / "seizures.csv").write_text(marks)
     return folder
