@@ -21,6 +21,7 @@ from tests.commands import assert_mlflow_matches_ledger, mlflow_runs
 HERE = Path(__file__).parent
 STORED = json.loads((HERE / "format-1.json").read_text())
 EARLIER = json.loads((HERE.parent / "models" / "earlier-weights.json").read_text())
+CORRECTED = {"time_in_warning": 48 / 305}  # the release put a warning out at each fold's cut
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def stored(tmp_path):
 
 def assert_same_figures(workspace):
     (row,) = preictal.leaderboard(workspace)["rows"]
-    assert {name: row[name] for name in STORED["row"]} == pytest.approx(STORED["row"])
+    assert {name: row[name] for name in STORED["row"]} == pytest.approx(STORED["row"] | CORRECTED)
     assert (row["fold_auc"], row["skill"]["over"]) == (STORED["row"]["auc"], "clock")
 
 

@@ -11,6 +11,7 @@ import preictal
 
 HERE = Path(__file__).parent
 STORED = json.loads((HERE / "format-2.json").read_text())
+CORRECTED = {"time_in_warning": (23 + 25) / 244}  # the release put a warning out at each fold's cut
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def stored(tmp_path):
 
 def test_the_workspace_gives_its_row(stored):
     (row,) = preictal.leaderboard(stored / "runs")["rows"]
-    assert {name: row[name] for name in STORED["row"]} == pytest.approx(STORED["row"])
+    assert {name: row[name] for name in STORED["row"]} == pytest.approx(STORED["row"] | CORRECTED)
     assert (row["seeds"], row["pretrained_on"]) == (STORED["seeds"], ["tusz"])
     assert row["search"]["gain"] == pytest.approx(STORED["search_gain"])
 

@@ -58,7 +58,10 @@ def test_a_budget_changes_no_probability_and_serves_a_model_that_remembers(cohor
     fields = {"models": [nearest], "patients": "sim01"}
     swept(workspace, cohort, QUICK, name="fixed", **fields)
     _, row = swept(workspace, cohort, QUICK | {"alarm_budget_per_hour": 0.5}, name="budget", **fields)
-    assert len(set(results(workspace).values())) * 2 == len(results(workspace))
+    stored = [
+        content for (*_, name), content in results(workspace).items() if name == "probabilities.parquet"
+    ]
+    assert (len(stored), len(set(stored))) == (4, 2)
     assert [point["false_alarms_per_hour"] for point in row["sensitivity_curve"]][::9] == [0.05, 1]
     with pytest.raises(preictal.InputError, match="sets the threshold"):
         swept(

@@ -37,6 +37,7 @@ def extend(stored: Plan | None, new: Plan) -> Plan:
     return replace(
         new,
         id=stored.id,
+        begun_in_format=stored.begun_in_format,
         versions={name: _joined(stored.versions.get(name), now) for name, now in new.versions.items()},
         entries=list(entries.values()),
         fingerprints=stored.fingerprints | new.fingerprints,
