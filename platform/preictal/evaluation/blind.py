@@ -87,9 +87,12 @@ def baselines_for(protocol: Protocol) -> list[str]:
 
 def blind_folds(cohort: Cohort, patient: str) -> dict[str, Folds]:
     """Each baseline's test probabilities for one patient, under the protocol's own alarm settings."""
-    folds = [cohort.fold(patient, index) for index in range(cohort.fold_count(patient))]
-    names = baselines_for(cohort.protocol) if folds else ()
-    return {name: [_tested(cohort, fold, BASELINES[name]) for fold in folds] for name in names}
+    tested: dict[str, list[tuple[Trace, AlarmRule]]] = {}
+    for index in range(cohort.fold_count(patient)):  # one at a time, as each lists most of the windows
+        fold = cohort.fold(patient, index)
+        for name in baselines_for(cohort.protocol):
+            tested.setdefault(name, []).append(_tested(cohort, fold, BASELINES[name]))
+    return dict(tested)
 
 
 def _tested(cohort: Cohort, fold: Fold, fit: Callable[[Cohort, Side], Predict]) -> tuple[Trace, AlarmRule]:

@@ -41,6 +41,14 @@ class Cohort:
         self._tables: dict[str, Table] = {}
         self._cuts: dict[str, list[Cut]] = {}
 
+    def with_seed(self, seed: int) -> "Cohort":
+        """It shares the labels and the cuts that are not drawn, so that more seeds take no more memory."""
+        other = Cohort(self.dataset, self.protocol, seed, self.control)
+        if not self.control:
+            other._tables = self._tables
+            other._cuts = {} if self.protocol.split == "shuffled-windows" else self._cuts
+        return other
+
     def table(self, patient: str) -> Table:
         if patient not in self._tables:
             table = label_patient(self.patients[patient], self.protocol)

@@ -1,15 +1,18 @@
 """A patient's windows and their labels under a protocol."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from preictal.errors import InputError
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.spans import TICK_S, holder, merged, shared_s, touching
 from preictal_datasets.timeline import Patient
 from preictal_models.windows import UNLABELLED, Array
 
 INTERICTAL = 0
+MOST_WINDOWS = 20_000_000  # of one patient: three years at 5 s. Labelling them takes some GB.
 NO_SPANS = np.empty((0, 2))
 
 
@@ -57,6 +60,12 @@ def preictal_span(onset_s: float, protocol: Protocol) -> tuple[float, float]:
 def lay_windows(patient: Patient, window_s: float, step_s: float) -> tuple[Array, Array]:
     """Each window's recording and offset, laid from each recording's start."""
     counts = [max(0, int((r.duration_s - window_s + TICK_S) // step_s) + 1) for r in patient.recordings]
+    if sum(counts) > MOST_WINDOWS:
+        raise InputError(
+            f"{patient.id}'s {patient.hours:,.0f} h make {sum(counts):,} windows at one every {step_s:g} s, and the "
+            f"limit for one patient is {MOST_WINDOWS:,}. Raise the protocol's step_s, or lower its overlap: "
+            f"windows {math.ceil(10 * step_s * sum(counts) / MOST_WINDOWS) / 10:g} s apart would fit."
+        )
     offsets = [np.arange(count) * step_s for count in counts]
     return np.repeat(np.arange(len(counts)), counts), np.concatenate([np.empty(0), *offsets])
 

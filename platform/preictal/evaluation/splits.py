@@ -1,6 +1,5 @@
 """Cutting one patient's windows into training, validation and test rows."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -14,13 +13,18 @@ SHUFFLED_FOLDS = 5
 VALIDATION_HOURS = 6.0  # of interictal time at most: every trial has to score it
 
 
-@dataclass(frozen=True, eq=False)
 class Cut:
     """Rows to learn from, rows held out, and the seizures that the held rows are to predict."""
 
-    train: Array
-    held: Array
-    seizures: tuple[int, ...]
+    def __init__(self, train: Array, held: Array, seizures: tuple[int, ...]) -> None:
+        """`train` is in order. It is kept as one bit a row, since each of a hundred folds can list a million."""
+        chosen = np.zeros(train[-1] + 1 if len(train) else 0, bool)
+        chosen[train] = True
+        self._train, self.held, self.seizures = np.packbits(chosen), held, seizures
+
+    @property
+    def train(self) -> Array:
+        return np.flatnonzero(np.unpackbits(self._train).view(bool))
 
 
 def chronological(table: Table) -> list[Cut]:

@@ -9,6 +9,7 @@ import torch
 from preictal.accounting import mark_warnings
 from preictal.evaluation.cohort import Cohort
 from preictal.search.cost.catalogue import timings
+from preictal.search.cost.footprint import SAMPLE, footprint
 from preictal.search.cost.seconds import Cost, batch_range, preprocessing_s
 from preictal.search.plan.entries import model_class
 from preictal.search.plan.model_input import ModelInput
@@ -19,13 +20,11 @@ from preictal.search.workers.machine import usable_cpus, usable_memory_bytes
 from preictal.storage.records import Entry
 from preictal.typed import DryRun, PlannedModel, Speed
 from preictal_datasets.discover import open_dataset
-from preictal_models.base import Model, Run, TrainingData
+from preictal_models.base import Model, Run
 from preictal_models.training.neural import NeuralModel
-from preictal_models.training.timing import MemorySource, noise_windows, time_training
+from preictal_models.training.timing import time_training
 
 START_S = 15.0  # for imports, Ray and MLflow
-WORKER_BYTES = 600_000_000  # Python, Ray and PyTorch before any data
-SAMPLE = 8
 ESTIMATOR_WINDOWS = 32  # that a model which is no network is fitted on, to time it
 LARGEST_TIMED_BATCH = 512  # beyond it, time is taken to grow in proportion
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
@@ -84,7 +83,7 @@ def _entry(
         return about
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     model = model_class(entry)(problem, entry.params)
-    memory_bytes, features = footprint(model, entry, studies)
+    memory_bytes, features = footprint(model, entry, studies, work.dataset)
     speed, cost = _timed(model, entry, sweep, studies, memory_bytes)
     patients = {patient.id: patient for patient in work.dataset.patients}
     cohort = Cohort(work.dataset, entry.protocol)
@@ -123,23 +122,3 @@ def _timed(
     if smallest < largest:
         train_ms[smallest] = time_training(model, Run(device=speed["device"]), smallest)
     return speed, Cost.of(model, entry, sweep, train_ms, speed["infer_ms_per_window"])
-
-
-def footprint(model: Model, entry: Entry, studies: list[Study]) -> tuple[int, dict[str, int]]:
-    """A worker's memory, from what a small batch keeps for its backward pass; and each feature's size."""
-    windows = noise_windows(model.problem, SAMPLE)
-    source = MemorySource(windows.read())
-    step = model.training_step(TrainingData(replace(windows, source=source)), Run())
-    kept: dict[int, int] = {}
-
-    def note(tensor: torch.Tensor) -> torch.Tensor:
-        if not isinstance(tensor, torch.nn.Parameter):
-            kept[tensor.untyped_storage().data_ptr()] = tensor.untyped_storage().nbytes()
-        return tensor
-
-    with torch.autograd.graph.saved_tensors_hooks(note, lambda tensor: tensor):
-        step()
-    batch = batch_range(entry, studies)[1] if isinstance(model, NeuralModel) else SAMPLE
-    # Gradients of the activations add about half; a weight comes with its gradient, Adam's state and a copy.
-    memory = WORKER_BYTES + 1.5 * sum(kept.values()) * batch / SAMPLE + 20 * model.parameter_count()
-    return round(memory), {key: values.nbytes // SAMPLE for key, values in source.cache.items()}

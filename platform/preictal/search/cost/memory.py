@@ -10,6 +10,7 @@ from preictal.wording import counted, size
 
 RAY_BYTES = 1_000_000_000  # its servers, and the process that writes to MLflow
 USUAL_BYTES = 1_000_000_000  # of a worker: Python, Ray, PyTorch and the windows that it holds
+USUAL_SAMPLES = 250_000  # in a window; up to this, a model that is no network stays within that
 AMPLE_BYTES = 6_000_000_000  # with this much for each worker, no built-in model needs to be measured
 
 
@@ -33,11 +34,13 @@ def workers_that_fit(
 
 def _estimate(work: Work, entry: Entry) -> int:
     """A user's own model is not tried here, where its crash would be the driver's."""
-    from preictal.search.cost.estimate import footprint
-
     studies = [study for study in work.studies if study.entry == entry.key]
-    if entry.plugin_source or not studies or not model_class(entry).uses_gpu:
+    if entry.plugin_source or not studies:
         return USUAL_BYTES
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
+    if not model_class(entry).uses_gpu and len(problem.channels) * problem.samples <= USUAL_SAMPLES:
+        return USUAL_BYTES
+    from preictal.search.cost.footprint import footprint  # and with it PyTorch
+
     model = model_class(entry)(problem, entry.params)
-    return max(USUAL_BYTES, footprint(model, entry, studies)[0])
+    return max(USUAL_BYTES, footprint(model, entry, studies, work.dataset)[0])

@@ -17,6 +17,7 @@ from preictal.evaluation.cohort import Cohort, Side
 from preictal.evaluation.leaks import Spans, check_fold
 from preictal.evaluation.protocol import Protocol
 from preictal.search.plan.entries import labelled, make_entry, model_class
+from preictal.search.plan.limits import check_size
 from preictal.search.plan.model_input import ModelInput
 from preictal.search.plan.selection import score_noise
 from preictal.search.plan.sweepfile import Sweep
@@ -119,13 +120,17 @@ def plan_sweep(
 def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> list[Part]:
     arms = [(protocol, False) for protocol in sweep.protocol]
     arms += [(protocol, True) for protocol in sweep.protocol if audit and protocol.split == CONTROL_SPLIT]
+    factors = {"models": len(sweep.models), "protocols": len(arms), "seeds": len(sweep.all_seeds)}
+    check_size(factors, sweep.trials)
+    cohorts = {arm: Cohort(dataset, arm[0], control=arm[1]) for arm in arms}
     parts: dict[str, Part] = {}
     for (protocol, control), seed in product(arms, sweep.all_seeds):
         entries = [make_entry(choice, protocol, sweep.trials, control) for choice in labelled(sweep.models)]
         if seed != sweep.all_seeds[0]:
             entries = [replace(entry, seed=seed) for entry in entries]
-        cohort = Cohort(dataset, protocol, seed, control)
+        cohort = cohorts[protocol, control].with_seed(seed)
         excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
+        check_size(factors, sweep.trials, sum(map(cohort.fold_count, asked)))
         if len(excluded) == len(asked) and not audit:
             raise InputError(_nobody_to_test(protocol, excluded))
         for listed in entries:
