@@ -33,7 +33,7 @@ from preictal_datasets.discover import open_dataset
 from preictal_datasets.timeline import Dataset
 from tests import timelines
 from tests.datasets.standin import epilepsiae_files, write_chbmit
-from tests.null_cohorts import drift
+from tests.null_cohorts import drifting
 from tests.places import SHARED
 
 SEEDS, BUDGET, STEP_S, FEATURES = (11, 12, 13), 0.15, 30, 10
@@ -81,7 +81,7 @@ def drawn(cohort: Cohort, rng: np.random.Generator) -> Features:
     found = {}
     for patient in cohort.usable:
         table = cohort.table(patient.id)
-        x = 0.8 * drift(rng, table, 3, FEATURES) + 0.6 * drift(rng, table, 0.15, FEATURES)
+        x = 0.8 * drifting(3, FEATURES)(rng, table) + 0.6 * drifting(0.15, FEATURES)(rng, table)
         x += rng.standard_normal(x.shape) + rng.normal(0, 0.7, FEATURES) * cohort.protocol.pools_patients
         sizes = 2.5 * rng.uniform(0.4, 1.6, len(patient.seizures))
         x[:, 0] += sizes[table.owner] * (table.to_onset_s <= 60 * cohort.protocol.warning_min + STEP_S)
