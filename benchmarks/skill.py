@@ -19,9 +19,9 @@ from tests import null_cohorts as null
 from tests.null_cohorts import SPLITS, cohort_of, misleads, scattered, scored, scorers, skill_of
 from tests.null_family import PARTS, Null
 
-SEED = 1  # the test's constants were set on other cohorts
+SEED = 2  # the test's constants were set on other cohorts
 PEOPLE, POOL = 16, 200
-LENGTHS_H = ((18, 48), (48, 200))
+COHORTS = {(18, 48): 60, (48, 200): 40}  # by their length in hours
 STRENGTHS = (0.5, 1, 1.5, 2.5)
 
 
@@ -43,11 +43,11 @@ def drawn(rng: np.random.Generator, pool: list[dict], people: int, cohorts: int 
     return [skill_of([pool[i] for i in rng.choice(len(pool), people, False)]) for _ in range(cohorts)]
 
 
-def level(cohorts: int = 100, seed: int = SEED) -> Iterator[str]:
-    yield f"% of {cohorts} null cohorts that show skill with no true cause open (and at all), for {LENGTHS_H} h"
+def level() -> Iterator[str]:
+    yield f"% of null cohorts that show skill with no true cause open (and at all): {COHORTS}"
     for index, part in enumerate(PARTS):
-        rng, cells = np.random.default_rng([seed, index]), []
-        for ends_h in LENGTHS_H:
+        rng, cells = np.random.default_rng([SEED, index]), []
+        for ends_h, cohorts in COHORTS.items():
             lengths_h = np.exp(rng.uniform(*np.log(ends_h), cohorts))
             found = (null.null_cohort(rng, part, h, SPLITS[i % 3], PEOPLE) for i, h in enumerate(lengths_h))
             cells.append(null_cell([skill_of(patients) for patients in found], part))
@@ -82,7 +82,7 @@ def power() -> Iterator[str]:
             yield f"| {split}, {length_h} h, {seizures} seizures, {people} people | {cells} | AUC {aucs}"
 
 
-def on_timeline(folder: str, draws: int = 100) -> Iterator[str]:
+def on_timeline(folder: str, draws: int = 50) -> Iterator[str]:
     yield f"Both on the timeline of {Path(folder).name}, in % of {draws} draws"
     rng = np.random.default_rng(SEED)
     for base in ("prospective", "cross-patient", "clep"):

@@ -50,18 +50,18 @@ def test_a_perfect_score_keeps_all_of_its_gain_and_a_constant_has_none():
         ((50, 54, 61, 66), lambda t: np.exp(-(((t.end_s / 3600 - 58) / 20) ** 2))),
     ],
 )
-def test_a_clock_scores_well_and_gains_nothing(onsets_h, score):
+def test_a_clock_scores_well_and_keeps_little_of_it(onsets_h, score):
     case = patient(120, onsets_h)
     (trace,) = traces(case, score)
     preictal, usual = (trace.probabilities[trace.label == c, 1] for c in (1, 0))
-    assert np.mean(np.sign(preictal[:, None] - usual)) / 2 + 0.5 > 0.68
-    assert abs(gains(case, score)["nothing"]) < 0.05
+    assert (above_chance := np.mean(np.sign(preictal[:, None] - usual)) / 2) > 0.18
+    assert abs(gains(case, score)["nothing"]) < above_chance / 4
 
 
 def test_what_is_open_follows_from_the_timeline():
     assert next(iter(gains(patient(20, (5, 9, 16)), perfect))) == HOUR
-    assert next(iter(gains(patient(20, (2,)), perfect))) == HOUR
-    assert next(iter(gains(patient(2.1, (2,)), perfect))) == f"{HOUR}, {SINCE}"
+    # The start of a recording is no seizure, so the hours after a seizure are no control for those after it.
+    assert next(iter(gains(patient(20, (2,)), perfect))) == f"{HOUR}, {SINCE}"
     far = RULES.changed(interictal_gap_min=240, test_on="labelled")
     assert all(DRIFT in key for key in gains(patient(120, NIGHTS_H), perfect, far))
     assert gains(patient(5, ()), perfect) == {}

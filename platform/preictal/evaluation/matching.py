@@ -38,7 +38,7 @@ NEAR_H = 1.5  # control time that is further away says little of the drift
 LIKE_RATIO, LONG_H = 1.65, 8  # times since a seizure are alike within this ratio, or when both are long
 SLOT = np.dtype(
     [(name, float) for name in ("hours", "hour", "since", "since_previous", "length", "clock", "fold")]
-    + [("hour_known", bool), ("preictal", bool)]
+    + [("hour_known", bool), ("since_known", bool), ("preictal", bool)]
 )
 
 
@@ -97,6 +97,9 @@ class Matching:
         slots["hours"], slots["hour"] = middle_s / 3600, self._by_slot(hour)
         slots["since"] = hours_since_seizure(patient, middle_s)
         slots["since_previous"] = hours_since_seizure(patient, middle_s, back=2)
+        # Until a seizure has ended, that is the time since the recordings began: it says only "at least so long".
+        first_end_s = min((seizure.end_s for seizure in patient.seizures), default=np.inf)
+        slots["since_known"] = (middle_s >= first_end_s) | (slots["since"] > LONG_H)
         slots["length"] = np.minimum(self._counts * protocol.step_s / SLOT_S, 1)
         slots["clock"], slots["fold"] = clock[rows[self._first]], fold[rows[self._first]]
         slots["hour_known"], slots["preictal"] = ~np.isnan(day_s[self._first]), preictal[self._first]
@@ -129,7 +132,7 @@ def _weights(packed: bytes, seizures: int, step_s: float, detects: bool) -> dict
             kept = np.array(
                 [np.all([found[c] | (c in own) for c in _needed(own)], 0) for own in OPEN.values()]
             )
-            kriging, variance = _kriging(slots[cases], slots[controls])
+            kriging, variance = _kriging(slots[cases], slots[controls], found[HOUR])
             weights[:, cases] = kept / variance
             weights[:, controls] = -weights[:, cases] @ kriging.T
             matched += kept @ slots["length"][cases]
@@ -155,13 +158,13 @@ def _matches(cases: Array, controls: Array, same_h: float, detects: bool) -> dic
     alike = {
         HOUR: same_hour,
         SINCE: since <= same_h,
-        TOGETHER: same_hour & (ratio < np.log(LIKE_RATIO)),
+        TOGETHER: same_hour & (ratio < np.log(LIKE_RATIO)) & np.isfinite(since),
         DRIFT: apart < NEAR_H,
     }
     return {cause: pairs.any(axis=1) for cause, pairs in alike.items()}
 
 
-def _kriging(cases: Array, controls: Array) -> tuple[Array, Array]:
+def _kriging(cases: Array, controls: Array, same_hour: Array) -> tuple[Array, Array]:
     """The weights (controls, cases) that best foretell each case, and the variance that they leave."""
     slots, n = np.concatenate([controls, cases]), len(controls)
     apart, hour, since = _distances(slots, slots)
@@ -169,11 +172,17 @@ def _kriging(cases: Array, controls: Array) -> tuple[Array, Array]:
     daily, after, drift = np.exp(-hour / 3), np.exp(-since / 3), np.exp(-apart / 6)
     earlier = np.exp(-_gaps(*[_slowing(slots["since_previous"])] * 2) / 3)
     own_model = (slots["fold"][:, None] == slots["fold"]) * (1 + drift)
-    kernel = daily + after + 0.6 * drift + 0.1 * daily * after + 0.05 * earlier + 0.03 * own_model
-    kernel = kernel.astype(float) + 1000  # a free mean, so that the weights sum to one
-    kernel[np.diag_indices(len(slots))] += 0.003 / slots["length"]
-    weights = np.linalg.solve(kernel[:n, :n], kernel[:n, n:])
-    return weights, np.diag(kernel)[n:] - (weights * kernel[:n, n:]).sum(axis=0)
+    others = (after + 0.6 * drift + 0.05 * earlier + 0.03 * own_model).astype(float)
+    others += 1000  # a free mean, so that the weights sum to one
+    others[np.diag_indices(len(slots))] += 0.003 / slots["length"]
+    by_hour = daily * (1 + 0.1 * after)
+    weights, variance = np.zeros((n, len(cases))), np.zeros(len(cases))
+    # A case that has no match on the hour leaves that open. Trying for one would only spoil its other matches.
+    for own, kernel in ((same_hour, others + by_hour), (~same_hour, others)):
+        if own.any():
+            weights[:, own] = np.linalg.solve(kernel[:n, :n], kernel[:n, n:][:, own])
+            variance[own] = np.diag(kernel)[n:][own] - (weights[:, own] * kernel[:n, n:][:, own]).sum(axis=0)
+    return weights, variance
 
 
 def _distances(these: Array, those: Array) -> tuple[Array, Array, Array]:
@@ -183,7 +192,9 @@ def _distances(these: Array, those: Array) -> tuple[Array, Array, Array]:
     unrelated = these["clock"][:, None] != those["clock"]
     apart[unrelated] = np.inf
     hour[unrelated & ~(these["hour_known"][:, None] & those["hour_known"])] = np.inf
-    return apart, hour, _gaps(_slowing(these["since"]), _slowing(those["since"]))
+    since = _gaps(_slowing(these["since"]), _slowing(those["since"]))
+    since[these["since_known"][:, None] != those["since_known"]] = np.inf
+    return apart, hour, since
 
 
 def _slowing(since_h: Array) -> Array:
