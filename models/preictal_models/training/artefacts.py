@@ -80,8 +80,8 @@ class Limiter:
         """Those of the limited signal. Only a window that is off scale misses the cache."""
         values = windows.features(feature)
         if self.quiet is not None:  # weights without it were trained on the features as they are
-            over = self._exceeds(*windows.features(SIZES).swapaxes(0, 1)).any(axis=1)
-            if over.any():
+            over = np.flatnonzero(self._exceeds(*windows.features(SIZES).swapaxes(0, 1)).any(axis=1))
+            if len(over):
                 values[over] = self.limited(windows[over]).features(feature)
         return values
 

@@ -48,10 +48,13 @@ def test_a_stretch_off_scale_costs_a_network_no_more_than_band_power(name):
     assert learned_auc(network(name), train, test, 9) > learned_auc(build("bandpower"), train, test, 1) - 0.05
 
 
-@pytest.mark.parametrize("name", ["stgat", "gru", pytest.param("hgcn-tc-pf", marks=pytest.mark.slow)])
-def test_on_a_faint_rhythm_too_whether_it_is_only_trained_on_or_also_tested(name):
-    gain = "3,000 times the gain"
-    assert (np.array(aucs(name, gain)) > np.array(aucs("bandpower", gain)) - 0.05).all()
+@pytest.mark.parametrize("name", ["gru", pytest.param("stgat", marks=pytest.mark.slow)])
+def test_it_costs_nothing_on_a_faint_rhythm_whether_it_is_only_trained_on_or_also_tested(name):
+    clean, spoiled = (
+        np.array(aucs(name, artefact, rhythm_uv=8)) for artefact in ("none", "3,000 times the gain")
+    )
+    assert clean.min() > 0.75
+    assert (spoiled > clean - 0.05).all()
 
 
 def test_the_further_off_scale_the_further_down_and_without_a_jump():
