@@ -8,6 +8,7 @@ import numpy as np
 from preictal_datasets.signal.quality import Meter
 
 _METERED_S = 150  # of a longer recording only some seconds are metered, as all would slow the reading
+_METERED_AT_ONCE = 2**17  # samples
 _WIDEST_STRIDE = 11  # odd, so that it does not keep step with a stimulator's cycle
 
 
@@ -20,6 +21,7 @@ class Condition:
         self._stride = int(np.clip(duration_s // _METERED_S, 1, _WIDEST_STRIDE))
         self._meter: Meter | None = None
         self._flat: list[np.ndarray] = []
+        self._waiting: list[np.ndarray] = []
         self._done = 0
 
     def observe(self, chunk: np.ndarray, names: Sequence[str], rate_hz: float) -> None:
@@ -40,13 +42,23 @@ class Condition:
             flat = ~(np.ptp(probes, axis=2) > tolerance)
             flat[flat] = ~(np.ptp(seconds[flat], axis=1) > tolerance[flat])
         self._flat.append(flat)
-        self._meter.observe(seconds[:, -self._done % self._stride :: self._stride].reshape(len(chunk), -1))
+        self._waiting.append(
+            seconds[:, -self._done % self._stride :: self._stride].copy().reshape(len(chunk), -1)
+        )
         self._done += count
+        if sum(part.size for part in self._waiting) > _METERED_AT_ONCE:
+            self._metered()
+
+    def _metered(self) -> Meter:
+        assert self._meter is not None
+        if self._waiting:
+            self._meter.observe(np.concatenate(self._waiting, axis=1))
+            self._waiting.clear()
+        return self._meter
 
     def described(self) -> dict[str, Any]:
         """As `CachedSignal`'s fields."""
-        assert self._meter is not None
-        flat, meter = np.concatenate(self._flat, axis=1), self._meter
+        flat, meter = np.concatenate(self._flat, axis=1), self._metered()
         return {
             "lost_s": {
                 name: _spans_s(own, self._second_s)
