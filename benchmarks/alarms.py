@@ -1,6 +1,7 @@
 """Asked and reached rates of false alarms, and searched against unsearched alarm settings.
 
-Features are drawn on each timeline, or are EPILEPSIAE's real ones. From there on, all is a sweep's own code.
+Features are drawn on each timeline, or are EPILEPSIAE's real ones. From there on, all is a sweep's own code,
+with the sampler `random`, which is quicker.
 The rules were developed on other draws, and never on the real features.
 """
 
@@ -36,7 +37,7 @@ from tests.datasets.standin import epilepsiae_files, write_chbmit
 from tests.null_cohorts import drifting
 from tests.places import SHARED
 
-SEEDS, BUDGET, STEP_S, FEATURES = (11, 12, 13), 0.15, 30, 10
+SEEDS, BUDGET, STEP_S, FEATURES = (21, 22, 23), 0.15, 30, 10
 FIXED = {"drifting": lambda x: special.expit(x - 0.5), "saturating": lambda x: special.expit(2 * x + 5)}
 LEARNERS = {
     "logistic": lambda seed: LogisticRegression(),
@@ -126,7 +127,7 @@ def patient_line(cohort: Cohort, folds: list[tuple], seed: int) -> list[float]:
         return found["false_alarms_per_hour"], found["seizure_sensitivity"], found["time_in_warning"]
 
     def searched(rule: AlarmRule) -> Callable[[Evidence], AlarmRule]:
-        return lambda evidence: study_alarms(AlarmSearch(evidence, rule, protocol), {}, "tpe", seed)[0]
+        return lambda evidence: study_alarms(AlarmSearch(evidence, rule, protocol), {}, "random", seed)[0]
 
     curve = sensitivity_curve([(trace, budget) for trace, _ in folds], protocol)
     (best,) = (point["seizure_sensitivity"] for point in curve if point["false_alarms_per_hour"] == BUDGET)

@@ -33,10 +33,13 @@ def trace_of(table, p):
 
 
 def test_the_threshold_is_the_quantile_that_the_next_block_beats_as_often_as_is_allowed():
-    # Nine hour-long blocks and 0.25 an hour: the next beats the 2.5th highest with a chance of 2.5 in 10.
-    budget = Budget(AlarmRule(60, 0.6, 60, 0, 0.25, tuple(np.arange(1, 10) / 10)))
+    # Ten hour-long blocks of training count as seven, so 0.25 an hour allows 0.25 x (7 + 1) = 2 alarms.
+    budget = Budget(AlarmRule(60, 0.6, 60, 0, 0.25, tuple(np.arange(10) / 10)))
+    assert budget.threshold == pytest.approx(0.8)
+    for peak in (0.05, 0.05):
+        budget.renew(peak)
     assert budget.threshold == pytest.approx(0.75)
-    for _ in range(24):
+    for _ in range(22):
         budget.renew(0.05)
     assert budget.threshold == 0.05
 

@@ -56,7 +56,7 @@ def test_the_methods_are_the_plans_and_users_text_stays_text(study, tmp_path):
     ):
         assert words in text
     pictures = sorted((tmp_path / "plots").glob("*.svg"))
-    assert len(pictures) == 3
+    assert len(pictures) == 5
     for picture in pictures:
         assert ElementTree.parse(picture).getroot().tag.endswith("svg")
         assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")

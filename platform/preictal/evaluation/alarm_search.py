@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -32,6 +33,7 @@ class AlarmSearch:
         self.evidence, self.protocol = evidence, protocol
         self.default = calibrated(default, evidence, protocol)
         self._levels: dict[float, list[Levels]] = {}
+        self._gains = cache(self._gains_of)
 
     def candidates(
         self, filter_lengths_s: Sequence[float] | None = None, thresholds: Sequence[float] | None = None
@@ -88,7 +90,7 @@ class AlarmSearch:
             ).tolist()
         return sorted(set(found))
 
-    def _gains(self, rule: AlarmRule) -> list[Array]:
+    def _gains_of(self, rule: AlarmRule) -> list[Array]:
         """Per side and seizure: the chance that it is predicted, less that of an alarm in a quiet block."""
 
         def above(values: Array, levels: Levels) -> Array:

@@ -20,6 +20,7 @@ from preictal_models.windows import Array
 MEMORY_HOURS = 24  # a whole day, since scores follow sleep
 MEMORY_ALARMS = 3  # a small budget remembers longer: the time in which it allows so many
 LONGEST_MEMORY_HOURS = 168
+TRAINING_ALLOWANCE = 0.7  # of the budget: a model fits its training side, and later time drifts away from it
 
 
 class Budget:
@@ -45,7 +46,8 @@ class Budget:
     def _quantile(self) -> float:
         """The next peak beats the k-th highest of n with a chance of k in n + 1."""
         peaks = self._sorted
-        k = min(max(self._share * (len(peaks) + 1) + self._true_share * self._tested, 1), len(peaks))
+        blocks = TRAINING_ALLOWANCE * (len(peaks) - self._tested) + self._tested
+        k = min(max(self._share * (blocks + 1) + self._true_share * self._tested, 1), len(peaks))
         higher, lower = peaks[-math.floor(k)], peaks[-math.ceil(k)]
         return higher - k % 1 * (higher - lower)
 
