@@ -119,3 +119,11 @@ def test_a_result_says_what_was_reached_and_when_the_time_was_too_short_to_tell(
     assert "too little quiet time" in said
     assert "1 of 2 folds" in said
     assert "1 of 1 patient" in said
+    assert "nothing raises an alarm" in " ".join(budget_notes(rules, [replace(long, threshold=1)], 0, []))
+
+
+def test_scores_that_keep_rising_overspend_by_three_alarms_at_most():
+    rules = protocol(step_s=60, alarm_budget_per_hour=0.1)
+    table = label_patient(patient([(0, 100 * HOUR)], []), rules)
+    rising = trace_of(table, np.linspace(0.1, 0.9, len(table.label)))
+    assert 10 <= score_folds([(rising, AlarmRule.of(rules))], rules)["false_alarms"] <= 13

@@ -150,12 +150,13 @@ def _curves(group: Group, rows: list[Row]) -> list[Plot]:
     by_patient = [{p["patient"]: p["sensitivity_curve"] for p in result["patients"]} for result in results]
     if len(names := list(dict.fromkeys(name for own in by_patient[: len(rows)] for name in own))) > 1:
         shown, lines = names[:MOST_PANELS], -(-min(len(names), MOST_PANELS) // PANELS_ACROSS)
-        drawn = Figure(figsize=(WIDTH_IN, 0.4 + 1.3 * lines), layout="constrained")
+        drawn = Figure(figsize=(WIDTH_IN, 0.9 + 1.3 * lines), layout="constrained")
         for place, name in enumerate(shown):
             axes = drawn.add_subplot(lines, min(len(shown), PANELS_ACROSS), place + 1)
             draw(axes, [own.get(name, []) for own in by_patient], [0.05, 0.25, 1], 2.5)
             axes.set_title(_short(name), fontsize=8)
             axes.tick_params(labelleft=place % PANELS_ACROSS == 0)
+        drawn.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
         drawn.supxlabel(across, fontsize=9)
         drawn.supylabel(up, fontsize=9)
         whose = "each patient" if shown == names else f"the first {MOST_PANELS} patients"

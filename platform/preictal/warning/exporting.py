@@ -14,6 +14,7 @@ from preictal.evaluation.calibration import calibrated
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.cohort import EVERYTHING
 from preictal.results.analysis.rescoring import fold_traces, rescore
+from preictal.results.leaderboard.budget_notes import SATURATED
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.search.plan.planning import file_contents, fingerprint
@@ -149,7 +150,9 @@ def _train(
         "chosen_fold": chosen.fold,
         "epochs": fitted.epochs,
         "results": results,
-        "caveats": _caveats(entry, name, results, dataset.simulated, changed) + _fit_notes(final),
+        "caveats": _caveats(entry, name, results, dataset.simulated, changed)
+        + _fit_notes(final)
+        + [f"Here {SATURATED}"] * bool(rule.budget_per_hour and rule.threshold >= 1),
         "preictal": version("preictal"),
     }
     return Bundle(

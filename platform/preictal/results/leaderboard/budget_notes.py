@@ -7,6 +7,11 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import Protocol
 from preictal.wording import counted
 
+SATURATED = (
+    "the scores reach 1 in quiet time more often than the budget allows, so the threshold starts at 1 and nothing "
+    "raises an alarm. Try a longer filter, or a model whose probabilities are graded."
+)
+
 
 def budget_notes(
     protocol: Protocol,
@@ -24,6 +29,8 @@ def budget_notes(
             f"With no scores of a training side, the threshold began at {protocol.threshold:g}, and then came from "
             "the test side's own past scores alone."
         )
+    if silent := sum(rule.threshold >= 1 for rule in rules):
+        yield f"In {counted(silent, 'fold')} {SATURATED}"
     short = {
         f"on the training side of {{}} of {counted(len(rules), 'fold')}": sum(
             0 < h * budget < 1 for h in known_hours
