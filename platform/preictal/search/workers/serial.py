@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from multiprocessing.connection import Connection
 
 import psutil
@@ -33,7 +34,9 @@ ORPHAN_S = 30  # past the limit, after which a child whose driver was killed end
 def import_model(job: Job, context: Context) -> None:
     """Before the job's time starts to count, or each new worker's first job would be the next to time out."""
     with suppress(Exception):  # the job meets the same error, and records it
-        model_class(context.entries[job.entry])
+        network = model_class(context.entries[job.entry]).uses_gpu
+        for late in ("torch._dynamo" if network else "sklearn.linear_model", "matplotlib.figure"):
+            import_module(late)  # each takes seconds, and would come in mid-job
 
 
 @contextmanager
