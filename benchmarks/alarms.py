@@ -23,11 +23,11 @@ from sklearn.preprocessing import StandardScaler
 
 from preictal.evaluation.alarm_search import AlarmSearch
 from preictal.evaluation.alarms import AlarmRule
-from preictal.evaluation.calibration import Evidence, Predict, calibrated, gather_evidence, traces_of
+from preictal.evaluation.calibration import Evidence, Predict, calibrated, gather_evidence, predictions_for
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import load_protocol
 from preictal.evaluation.scoring import score_folds
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal.evaluation.thresholdless import sensitivity_curve
 from preictal.search.run.alarm_study import study_alarms
 from preictal_datasets.discover import open_dataset
@@ -50,7 +50,6 @@ CELLS = [
     ("CHB-MIT", "cross-patient", ("drifting",)),
     ("short", "prospective", ("drifting", "logistic", "network")),
     ("EPILEPSIAE", "prospective", ("logistic", "network")),
-    ("EPILEPSIAE", "clep", ("logistic",)),
 ]
 Features = dict[str, np.ndarray]
 
@@ -111,10 +110,12 @@ def folds_of(cohort: Cohort, features: Features, name: str, model: str, seed: in
         predict = trained(cohort, features, fold.train, model, seed)
 
         def held_out(fold=fold):
-            return traces_of(cohort, fold.validation, trained(cohort, features, fold.inner, model, seed))
+            return predictions_for(
+                cohort, fold.validation, trained(cohort, features, fold.inner, model, seed)
+            )
 
-        trace = Trace.of(cohort.table(name), fold.test, predict(name, fold.test), fold.seizures)
-        yield trace, gather_evidence(cohort, fold, predict, held_out)
+        predictions = Predictions.of(cohort.table(name), fold.test, predict(name, fold.test), fold.seizures)
+        yield predictions, gather_evidence(cohort, fold, predict, held_out)
 
 
 def patient_line(cohort: Cohort, folds: list[tuple], seed: int) -> list[float]:
@@ -123,13 +124,13 @@ def patient_line(cohort: Cohort, folds: list[tuple], seed: int) -> list[float]:
     fixed = replace(budget, budget_per_hour=None)
 
     def under(choose: Callable[[Evidence], AlarmRule]) -> tuple[float, float, float]:
-        found = score_folds([(trace, choose(evidence)) for trace, evidence in folds], protocol)
+        found = score_folds([(predictions, choose(evidence)) for predictions, evidence in folds], protocol)
         return found["false_alarms_per_hour"], found["seizure_sensitivity"], found["time_in_warning"]
 
     def searched(rule: AlarmRule) -> Callable[[Evidence], AlarmRule]:
         return lambda evidence: study_alarms(AlarmSearch(evidence, rule, protocol), {}, "random", seed)[0]
 
-    curve = sensitivity_curve([(trace, budget) for trace, _ in folds], protocol)
+    curve = sensitivity_curve([(predictions, budget) for predictions, _ in folds], protocol)
     (best,) = (point["seizure_sensitivity"] for point in curve if point["false_alarms_per_hour"] == BUDGET)
     unchecked = under(lambda evidence: calibrated(budget, replace(evidence, held_out=()), protocol))[0]
     return [

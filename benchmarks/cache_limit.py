@@ -17,11 +17,11 @@ import numpy as np
 
 import preictal
 from preictal.evaluation.cohort import Cohort
-from preictal.search.plan.model_input import ModelInput
+from preictal.search.plan.entries import model_input
 from preictal.search.plan.planning import plan_sweep
 from preictal.search.plan.sweepfile import load_sweep
-from preictal.search.run.source import CachedSource
 from preictal.storage.workspace import Workspace
+from preictal.windows.source import CachedSource
 from preictal.wording import size
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.signal.eviction import make_room, used_bytes
@@ -98,7 +98,7 @@ def _pretraining_ms(cache: Path, data: Path, share: float) -> float:
     (entry,), people = work.plan.entries, work.dataset.patients
     whole_bytes = sum(patient.hours for patient in people) * 3600 * RATE_HZ * CHANNELS * 4
     os.environ["PREICTAL_CACHE_GB"] = str(share * whole_bytes / 1e9)
-    cohort, reading = Cohort(work.dataset, entry.protocol), ModelInput.of(entry, people[0].channels, people)
+    cohort, reading = Cohort(work.dataset, entry.protocol), model_input(entry, people[0].channels, people)
     source = CachedSource(cohort, reading, cache, work.contents)
     if cache.exists():
         make_room(cache, 0)

@@ -8,8 +8,8 @@ from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.protocol import Protocol, load_protocol
 from preictal.evaluation.scoring import score_folds
-from preictal.evaluation.splits import Cut, chronological, leave_one_seizure_out, whole
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.splits import Split, chronological, leave_one_seizure_out, whole
+from preictal.evaluation.stream import Predictions
 from preictal_datasets.timeline import Patient, Recording, Seizure
 
 PATIENTS = 1000
@@ -41,17 +41,17 @@ def noise(rng: np.random.Generator, count: int, memory_min: float, rising: bool)
     return drift + (np.minimum(np.arange(count) * STEP_S / 3600 / 6, 2) - 1 if rising else 0)
 
 
-def figures(
+def metrics(
     rng: np.random.Generator, protocol: Protocol, split: str, clustered: bool, memory_min: float, rising: bool
 ) -> dict:
     table = label_patient(null_patient(rng, clustered), protocol)
-    cuts: list[Cut] = SPLITS[split](table)
+    cuts: list[Split] = SPLITS[split](table)
     shared, folds = noise(rng, len(table.label), memory_min, False), []
     for cut in cuts:
         values = noise(rng, len(cut.held), memory_min, True) if rising else shared[cut.held]
         # Rarer peaks for quicker noise, so that every case spends a fair share of its time in warning.
         p = special.expit(values - {0.0: 2.0, 10.0: 1.3}.get(memory_min, 0.5))
-        folds.append((Trace.of(table, cut.held, np.c_[1 - p, p], cut.seizures), AlarmRule.of(protocol)))
+        folds.append((Predictions.of(table, cut.held, np.c_[1 - p, p], cut.seizures), AlarmRule.of(protocol)))
     return score_folds(folds, protocol) | {"patient": "p"}
 
 
@@ -67,7 +67,7 @@ def main() -> None:
     for seed, (split, clustered, memory, rising) in enumerate(cases):
         rng = np.random.default_rng(seed)
         found = [
-            figures(rng, protocol, split, clustered, MEMORIES_MIN[memory], rising) for _ in range(PATIENTS)
+            metrics(rng, protocol, split, clustered, MEMORIES_MIN[memory], rising) for _ in range(PATIENTS)
         ]
         snyder, surrogate = (
             np.array([f[name] < LEVEL for f in found]) for name in ("p_value", "surrogate_p_value")

@@ -16,7 +16,7 @@ def fittings(folder: Path, **fields: Any) -> Iterator[Fitting]:
     """Each with an untrained model at the paper's settings. Use one before asking for the next."""
     sweep, workspace = load_sweep(**fields), Workspace.at(folder)
     work = plan_sweep(sweep, open_dataset(sweep.data), workspace)
-    context = Context(work.plan, work.dataset, work.contents, workspace.depot, workspace.cache, 1, 1e9)
+    context = Context(work.plan, work.dataset, work.contents, workspace.artifacts, workspace.cache, 1, 1e9)
     for study in work.studies:
         entry = context.entries[study.entry]
         job = Job(study.id, "trial", study.id, entry.key, study.tests, entry.params)

@@ -20,13 +20,13 @@ import preictal
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import PRESETS
-from preictal.results.analysis.rescoring import alarm_history, fold_traces, rescore, with_settings
+from preictal.results.analysis.rescoring import alarm_history, fold_predictions, rescore, with_settings
 from preictal.results.published.papers import PAPERS
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import read_sweeps
 from preictal.storage.ledger import Ledger
+from preictal.storage.probabilities import scored, to_parquet
 from preictal.storage.records import refit_key, timelines_to_json
-from preictal.storage.traces import scored, trace_to_parquet
 from preictal.storage.workspace import Workspace
 from preictal_datasets.eeg.channels import DOUBLE_BANANA
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
@@ -40,7 +40,7 @@ LONG_PATIENT, LONG_HOURS = "chb01", 150
 PROTOCOL = PRESETS["clep"].changed(test_on="all")
 
 
-# From a key press to the frame that shows the new figures, by the page's own clock.
+# From a key press to the frame that shows the new metrics, by the page's own clock.
 ANSWER = """() => { window.answer = new Promise(done => {
     const tiles = () => document.querySelector('.p-tiles').innerText, before = tiles();
     addEventListener('keydown', press => {
@@ -74,9 +74,9 @@ def measure(workspace: Workspace) -> None:
     _time("of which reading and ranking", lambda: preictal.leaderboard(workspace.folder))
     store = store_of(workspace)
     stored = next(iter(read_sweeps(store)[0].folds.values()))
-    folds = fold_traces(store, [fold for fold in stored if fold.patient == LONG_PATIENT])
+    folds = fold_predictions(store, [fold for fold in stored if fold.patient == LONG_PATIENT])
     moved = with_settings(folds, {"filter_length_s": 30.0, "threshold": 0.5})
-    windows = sum(len(fold.trace.end_s) for fold in folds)
+    windows = sum(len(fold.predictions.end_s) for fold in folds)
     _time(
         f"rescoring {windows:,} windows", lambda: (rescore(moved, PROTOCOL), alarm_history(moved, PROTOCOL))
     )
@@ -123,7 +123,7 @@ def _in_browser(workspace: Workspace) -> None:
             viewer.page.keyboard.press("ArrowLeft")
             answers_ms.append(viewer.page.evaluate("window.answer"))
             viewer.wait_for("Exploring")
-        print(f"a slider, key press to new figures: {median(answers_ms) / 1000:.3f} s on the clock")
+        print(f"a slider, key press to new metrics: {median(answers_ms) / 1000:.3f} s on the clock")
 
 
 def _paging(folder: Path) -> None:
@@ -172,7 +172,7 @@ def build(folder: Path) -> Workspace:
         sweep.plan.entries[0], protocol=PROTOCOL, trials=TRIALS, folds=dict(sorted(SEIZURES.items()))
     )
     entries = [replace(first, model=name, name=name, given={"name": name}) for name in PAPERS]
-    # It passes for CHB-MIT so that every per-patient published figure is looked up too.
+    # It passes for CHB-MIT so that every per-patient published metric is looked up too.
     facts = sweep.plan.dataset | {"name": "made-up", "corpus": "chbmit", "simulated": False}
     ledger.write_plan(replace(sweep.plan, dataset=facts, entries=entries), timelines_to_json(cohort.dataset))
     rng = np.random.default_rng(0)
@@ -188,7 +188,7 @@ def build(folder: Path) -> Workspace:
                     ledger.add(replace(trial, key=f"trial-{key}-{number}", number=number))
                 content = _probabilities(cohort, patient, index, 0.2 + 0.04 * strength, rng)
                 files = {"probabilities.parquet": f"files/{key}/probabilities.parquet"}
-                ledger.depot.put(files["probabilities.parquet"], content)
+                ledger.artifacts.put(files["probabilities.parquet"], content)
                 details = refit.details | scored(content, AlarmRule.of(PROTOCOL), PROTOCOL)[1]
                 ledger.add(replace(refit, key=key, number=TRIALS, details=details, files=files))
     return workspace
@@ -208,7 +208,7 @@ def _probabilities(cohort: Cohort, patient: str, index: int, lift: float, rng: n
     chance = np.clip(
         0.25 + lift * (table.label[fold.test] == 1) + drift + rng.normal(0, 0.12, len(drift)), 0, 1
     )
-    return trace_to_parquet(table, fold.test, np.c_[1 - chance, chance].astype(np.float32), fold.seizures)
+    return to_parquet(table, fold.test, np.c_[1 - chance, chance].astype(np.float32), fold.seizures)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""One simulated patient of 40 h, 18 channels and 256 Hz, searched, beside what `--dry-run` foretold.
+"""One simulated patient of 40 h, 18 channels and 256 Hz, searched, beside what `--dry-run` estimated.
 
 It needs 12 GB of disk. The sweep runs in this process and is timed by its CPU, so other work may go on.
 """
@@ -28,7 +28,7 @@ PROTOCOL = {"base": "prospective", "preictal_overlap": 0.9}  # so that an epoch 
 def measure(folder: Path) -> None:
     data, workspace = preictal.simulate(folder / "data", **PATIENT), folder / "runs"
     print(f"{preictal.inspect(data)['totals']['hours']:.1f} h")
-    print("| model | steps an epoch | epochs | AUC | foretold | CPU time |\n|---|---|---|---|---|---|")
+    print("| model | steps an epoch | epochs | AUC | estimated | CPU time |\n|---|---|---|---|---|---|")
     for model in MODELS:
         fields = {"name": model, "data": data, "models": model, "protocol": PROTOCOL, "trials": 2}
         (plan,) = preictal.sweep(dry_run=True, **fields)["models"]

@@ -51,7 +51,7 @@ def _measured(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
     with threadpool_limits(1):
         result = job(*arguments)
-    # Unlike getrusage's figure, this one does not start from the parent's peak.
+    # Unlike getrusage's metric, this one does not start from the parent's peak.
     peak = next(
         line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM")
     )

@@ -89,7 +89,9 @@ def records(workspace):
 
 
 def stored_file(workspace, record, name):
-    return next(filter(None, (depot.get(record.files[name]) for depot in Workspace.at(workspace).sweeps())))
+    return next(
+        filter(None, (artifacts.get(record.files[name]) for artifacts in Workspace.at(workspace).sweeps()))
+    )
 
 
 def results(workspace):

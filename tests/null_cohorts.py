@@ -10,11 +10,11 @@ from scipy import special
 from preictal.evaluation.blind import blind_folds
 from preictal.evaluation.clock import time_of_day_s
 from preictal.evaluation.cohort import Cohort
-from preictal.evaluation.labels import Table
+from preictal.evaluation.labels import WindowTable
 from preictal.evaluation.matching import TOGETHER, Matching
 from preictal.evaluation.protocol import Protocol, load_protocol
 from preictal.evaluation.scoring import mean, pooled
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal.results.leaderboard.skill import judge_skill
 from preictal.typed import Skill
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
@@ -23,7 +23,7 @@ from tests.null_family import PARTS, Null, noise
 
 STEP_S = 150
 SPLITS = ("chronological", "leave-one-seizure-out", "leave-one-patient-out")
-Features = Callable[[np.random.Generator, Table], np.ndarray]
+Features = Callable[[np.random.Generator, WindowTable], np.ndarray]
 
 
 def rules(split: str = "chronological") -> Protocol:
@@ -54,7 +54,7 @@ def planted(strength: float) -> Features:
 def fitted(null: Null) -> Features:
     """For seizures that are already there. Each patient gets the best of 12 phases and drifts for free."""
 
-    def features(rng: np.random.Generator, table: Table) -> np.ndarray:
+    def features(rng: np.random.Generator, table: WindowTable) -> np.ndarray:
         hours, ends_h = table.end_s / 3600, [seizure.end_s / 3600 for seizure in table.patient.seizures]
         phases_h = np.nan_to_num(time_of_day_s(table.patient, table.end_s[:1])) / 3600 - hours[0]
         phases_h = phases_h + rng.uniform(0, 24, 12 if null.own_phases else 1) * null.own_phases
@@ -71,27 +71,29 @@ class Scorer:
     def __init__(self, cohort: Cohort, patient: str, blind: bool = True) -> None:
         self.cohort, self.table = cohort, cohort.table(patient)
         self.folds = [cohort.fold(patient, index) for index in range(cohort.fold_count(patient))]
-        self.blank = [Trace.of(self.table, f.test, np.empty((0, 2)), f.seizures) for f in self.folds]
+        self.blank = [Predictions.of(self.table, f.test, np.empty((0, 2)), f.seizures) for f in self.folds]
         self.matching = Matching(self.table.patient, self.blank, cohort.protocol)
         self.names = {"patient": patient, "person": self.table.patient.person}
         baselines = blind_folds(cohort, patient) if blind else {}
-        self.blind = {name: self._auc([trace for trace, _ in folds]) for name, folds in baselines.items()}
+        self.blind = {
+            name: self._auc([predictions for predictions, _ in folds]) for name, folds in baselines.items()
+        }
 
     def __call__(self, features: np.ndarray) -> dict:
-        traces = []
+        prediction_sets = []
         for fold, blank in zip(self.folds, self.blank, strict=True):
             score = features[fold.test]
             if score.shape[1] > 1:
                 rows = fold.train[fold.patient]
                 usual, preictal = (features[rows[self.table.label[rows] == c]].mean(axis=0) for c in (0, 1))
                 score = (score - (usual + preictal) / 2) @ (preictal - usual)[:, None]
-            traces.append(replace(blank, probabilities=special.expit(score * [-0.25, 0.25])))
-        figures = {"auc": self._auc(traces), "matched_gains": self.matching.gains(traces)}
-        return self.names | figures | {"blind": self.blind}
+            prediction_sets.append(replace(blank, probabilities=special.expit(score * [-0.25, 0.25])))
+        metrics = {"auc": self._auc(prediction_sets), "matched_gains": self.matching.gains(prediction_sets)}
+        return self.names | metrics | {"blind": self.blind}
 
-    def _auc(self, traces: list[Trace]) -> float | None:
-        """As the scorer has it, without the alarm figures that would take most of the time."""
-        parts = [pooled(traces)] if self.cohort.protocol.pools_folds else traces
+    def _auc(self, prediction_sets: list[Predictions]) -> float | None:
+        """As the scorer has it, without the alarm metrics that would take most of the time."""
+        parts = [pooled(prediction_sets)] if self.cohort.protocol.pools_folds else prediction_sets
         areas = [mean_auc(t.label[t.label >= 0], t.probabilities[t.label >= 0]) for t in parts]
         return mean([None if np.isnan(area) else area for area in areas])
 

@@ -57,7 +57,7 @@ def untidy_patients(draw, name="p", person=None):
     return patient(spans, seizures, name, person, clocks)
 
 
-def choose_rule(traces, rules):
+def choose_rule(prediction_sets, rules):
     """The best of the candidates from which a sweep's study starts."""
-    search = AlarmSearch(Evidence(traces), AlarmRule.of(rules), rules)
+    search = AlarmSearch(Evidence(prediction_sets), AlarmRule.of(rules), rules)
     return search.best(search.candidates())

@@ -39,7 +39,7 @@ def number(field: str, title: str | None = None, axis: Spec | None = None, **sca
     return encoding | ({"axis": axis} if axis else {})
 
 
-def figure(field: str, metric: str, **scale: Any) -> Spec:
+def metric_axis(field: str, metric: str, **scale: Any) -> Spec:
     axis = {"tickCount": 6} | ({"format": "%"} if METRICS[metric].percent else {})
     return number(field, METRICS[metric].title, axis, **scale)
 
@@ -102,7 +102,7 @@ def sensitivity_curves(curves: Mapping[str, Sequence[Mapping[str, Any]]], shades
     x = number(
         "false_alarms_per_hour", "False alarms per hour, at most", ticks, type="log", nice=False, padding=8
     )
-    y = figure("seizure_sensitivity", "seizure_sensitivity", domain=[0, 1])
+    y = metric_axis("seizure_sensitivity", "seizure_sensitivity", domain=[0, 1])
     tip = tips("predictor", false_alarms_per_hour="~g", seizure_sensitivity=".1%")
     show(layer(points[::-1], "line", {"point": True}, x=x, y=y, color=shades, tooltip=tip))
 

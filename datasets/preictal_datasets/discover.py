@@ -5,13 +5,13 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from preictal_datasets.account import Survey, some
 from preictal_datasets.errors import DataError
 from preictal_datasets.formats import bids
 from preictal_datasets.formats.listing import Listing, signal_files
 from preictal_datasets.formats.seizure_table import SEIZURE_TABLES
 from preictal_datasets.formats.unread import unread_files, unreadable_recordings
 from preictal_datasets.io import storage
+from preictal_datasets.read_report import DatasetScan, some
 from preictal_datasets.tables.names import path_parts
 from preictal_datasets.tables.rows import read_seizure_rows
 from preictal_datasets.timeline import Dataset
@@ -97,19 +97,25 @@ def _unmarked_root(names: list[str]) -> str:
     return "/".join(paths[0][:depth])
 
 
-def _with_remarks(found: Survey, listing: Listing, notes: list[str]) -> Survey:
+def _with_remarks(found: DatasetScan, listing: Listing, notes: list[str]) -> DatasetScan:
     """Adds what no patient's account covers. These notes get stored, so they count marks and do not quote them."""
-    dataset, accounts = found.dataset, found.accounts
-    claimed = {name for account in accounts.values() for name in account.claimed}
+    dataset, read_reports = found.dataset, found.read_reports
+    claimed = {name for read_report in read_reports.values() for name in read_report.claimed}
     notes = [*notes, *dataset.notes, *listing.rules.notes, *unread_files(listing, claimed, dataset.format)]
     if (idle := listing.rules.idle()) and not listing.only:
         notes.append(f"{some(idle)}: fits nothing in the data.")
-    unsure = tuple((case, account.seizure_like) for case, account in accounts.items() if account.seizure_like)
-    unread = tuple(case for case, account in accounts.items() if account.marks_lost)
-    return Survey(replace(dataset, notes=tuple(notes), unsure_marks=unsure, unread_marks=unread), accounts)
+    unsure = tuple(
+        (case, read_report.seizure_like)
+        for case, read_report in read_reports.items()
+        if read_report.seizure_like
+    )
+    unread = tuple(case for case, read_report in read_reports.items() if read_report.marks_lost)
+    return DatasetScan(
+        replace(dataset, notes=tuple(notes), unsure_marks=unsure, unread_marks=unread), read_reports
+    )
 
 
-def _survey(location: str) -> Survey:
+def _survey(location: str) -> DatasetScan:
     if storage.is_file(location):
         raise DataError(f"{location}: is a file; name the folder that holds the data. {_EXPECTED}")
     names, notes = storage.list_files(location)
@@ -132,19 +138,19 @@ def _survey(location: str) -> Survey:
     return _with_remarks(_FORMATS[kind].read(listing), listing, notes)
 
 
-def survey(location: str | Path) -> Survey:
+def scan(location: str | Path) -> DatasetScan:
     """`open_dataset`, with an account of each patient's marks, files and channels. For `inspect` alone."""
     found = _survey(location := storage.absolute(location))
     if not any(patient.recordings for patient in found.dataset.patients):
         patient = found.dataset.patients[0]
-        account = found.accounts[patient.id]
+        read_report = found.read_reports[patient.id]
         lines = [
             f"{left.file}: {left.reason}"
-            for left in account.left_out
+            for left in read_report.left_out
             if left.reason not in str(patient.unusable)
         ]
-        lines += [f"{dropped.channel!r}: {dropped.reason}" for dropped in account.dropped_channels]
-        advice = ["A channels.csv with channel,use can overrule that."] * bool(account.dropped_channels)
+        lines += [f"{dropped.channel!r}: {dropped.reason}" for dropped in read_report.dropped_channels]
+        advice = ["A channels.csv with channel,use can overrule that."] * bool(read_report.dropped_channels)
         raise DataError("\n  ".join([f"{location}: {patient.unusable}", *lines[:40], *advice]))
     return found
 

@@ -32,7 +32,7 @@ spec:
     requests:
       storage: 10Gi
 ---
-# MLflow's artifacts: probabilities, weights and figures.
+# MLflow's artifacts: probabilities, weights and metrics.
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

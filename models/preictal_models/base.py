@@ -76,8 +76,8 @@ class Run:
 
     max_epochs: int = 50  # a network stops sooner once its training loss has converged
     device: str = "cpu"
-    # Called after each epoch with its number, from 1, and its figures; True asks training to stop.
-    report: Callable[[int, dict[str, float]], bool] = lambda epoch, figures: False
+    # Called after each epoch with its number, from 1, and its metrics; True asks training to stop.
+    report: Callable[[int, dict[str, float]], bool] = lambda epoch, metrics: False
     # Computes something once for all trials on this same training data, by a key that names its settings.
     shared: Callable[[str, Callable[[], Arrays]], Arrays] = lambda key, compute: compute()
     checkpoints: Checkpoints | None = None

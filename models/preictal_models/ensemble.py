@@ -21,7 +21,11 @@ class Ensemble(Model):
 
     def state(self) -> Arrays:
         states = (member.state() for member in self.members)
-        return {f"member{i}/{name}": value for i, own in enumerate(states) for name, value in own.items()}
+        return {
+            f"member{i}/{name}": value
+            for i, member_state in enumerate(states)
+            for name, value in member_state.items()
+        }
 
     def load_state(self, state: Arrays) -> None:
         for index, member in enumerate(self.members):
@@ -36,14 +40,14 @@ class Ensemble(Model):
         first, *others = (member.explain(windows) for member in self.members)
         found = {}
         for name, value in first.items():
-            alike = [own for own in others if name in own]
+            alike = [other for other in others if name in other]
             if name == "embedding":
-                found[name] = np.hstack([value, *(own[name] for own in alike)])
+                found[name] = np.hstack([value, *(other[name] for other in alike)])
                 continue
             if name in ("graph", "node_mixing"):  # a node must be the same thing in all of them
                 nodes = first.get("node_mixing", 0)
-                alike = [own for own in alike if np.array_equal(own.get("node_mixing", 0), nodes)]
-            values = [value, *(own[name] for own in alike if own[name].shape == value.shape)]
+                alike = [other for other in alike if np.array_equal(other.get("node_mixing", 0), nodes)]
+            values = [value, *(other[name] for other in alike if other[name].shape == value.shape)]
             found[name] = np.mean(values, axis=0)
         return found
 

@@ -41,11 +41,11 @@ def inspect(
     `signal` reads the samples and checks them. `blind` adds what predictors that read no EEG score.
     """
     from preictal.evaluation.protocol import load_protocol
-    from preictal.inspection import inspect_survey
-    from preictal_datasets.discover import survey
+    from preictal.inspection import inspect_scan
+    from preictal_datasets.discover import scan
 
     rules = load_protocol(protocol)
-    return inspect_survey(survey(data), rules, _names(patients), signal=signal, blind=blind)
+    return inspect_scan(scan(data), rules, _names(patients), signal=signal, blind=blind)
 
 
 @as_input_errors()

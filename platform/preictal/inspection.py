@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, cast
 
-from preictal.accounting import account_notes, account_of, advice, signal_report
 from preictal.errors import unknown
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import Protocol
+from preictal.read_notes import advice, read_facts, report_notes, signal_report
 from preictal.results.leaderboard.floor import cohort_blind
 from preictal.typed import InspectedPatient, Inspection, Sizes
 from preictal.wording import counted
-from preictal_datasets.account import Account, Survey
+from preictal_datasets.read_report import DatasetScan, ReadReport
 
 
-def inspect_survey(
-    found: Survey,
+def inspect_scan(
+    found: DatasetScan,
     protocol: Protocol,
     only: Sequence[str] | None = None,
     *,
@@ -26,7 +26,7 @@ def inspect_survey(
         if name not in cohort.patients:
             raise unknown("patient", name, list(cohort.patients))
     names = [name for name in cohort.patients if not only or name in only]
-    patients = [_patient(cohort, name, found.accounts[name]) for name in names]
+    patients = [_patient(cohort, name, found.read_reports[name]) for name in names]
     if signal:
         checked = signal_report(dataset, [cohort.patients[name] for name in names])
         for patient in patients:
@@ -41,7 +41,7 @@ def inspect_survey(
         "root": dataset.root,
         "simulated": dataset.simulated,
         "notes": list(dataset.notes),
-        "advice": advice(dataset, [found.accounts[name] for name in names]),
+        "advice": advice(dataset, [found.read_reports[name] for name in names]),
         "protocol": protocol.name,
         "protocol_fields": protocol.model_dump(mode="json"),
         "totals": {**cast(Sizes, sums), "patients": len(patients), "people": len(people)},
@@ -50,7 +50,7 @@ def inspect_survey(
     return report | {"blind": cohort_blind(cohort, names)} if blind else report
 
 
-def _patient(cohort: Cohort, name: str, account: Account) -> InspectedPatient:
+def _patient(cohort: Cohort, name: str, read_report: ReadReport) -> InspectedPatient:
     patient, table = cohort.patients[name], cohort.table(name)
     untested = (
         f"{counted(cohort.untested(name), 'seizure')} cannot be tested, for lack of a class to train on"
@@ -70,8 +70,8 @@ def _patient(cohort: Cohort, name: str, account: Account) -> InspectedPatient:
         "rates_hz": sorted({recording.rate_hz for recording in patient.recordings}),
         "notes": [
             *patient.notes,
-            *account_notes(patient, account),
+            *report_notes(patient, read_report),
             *([untested] if cohort.untested(name) else []),
         ],
-        **account_of(patient, account),
+        **read_facts(patient, read_report),
     }

@@ -59,8 +59,8 @@ class SearchReport(Gain):
     settings: list[Setting]
 
 
-class PaperFigure(TypedDict):
-    """A paper's figure beside ours."""
+class PaperMetric(TypedDict):
+    """A paper's metric beside ours."""
 
     paper: str
     table: str
@@ -74,7 +74,7 @@ class PaperFigure(TypedDict):
     comparable: bool
     differences: list[str]
     notes: list[str]
-    floor: NotRequired[float | None]  # beside a row's figure, not a patient's
+    floor: NotRequired[float | None]  # beside a row's metric, not a patient's
     floor_model: NotRequired[str | None]
 
 
@@ -132,12 +132,12 @@ class TestedPatient(Counts, Scores):
 
 
 class PatientResult(TestedPatient):
-    """One patient's figures within a row."""
+    """One patient's metrics within a row."""
 
     folds_done: int
     folds_expected: int
     above_chance: bool | None
-    published: list[PaperFigure]
+    published: list[PaperMetric]
 
 
 class Means(Scores, Curved):
@@ -198,7 +198,7 @@ class Row(Setup, Means):
     search: SearchReport | None
     failures: list[str]
     notes: list[str]
-    published: list[PaperFigure]
+    published: list[PaperMetric]
     excluded: dict[str, str]
     command: str
     mlflow: MlflowRun
@@ -334,7 +334,7 @@ class Totals(Sizes):
     people: int
 
 
-class Accounted(TypedDict):
+class ReadFacts(TypedDict):
     """What was read, and what was not. The page on data lists the keys of the last three."""
 
     files: list[FileRow]
@@ -344,7 +344,7 @@ class Accounted(TypedDict):
     left_out_files: list[dict[str, str]]
 
 
-class InspectedPatient(Identity, Sizes, Accounted):
+class InspectedPatient(Identity, Sizes, ReadFacts):
     excluded: str | None
     channels: list[str]
     rates_hz: list[float]

@@ -9,9 +9,9 @@ import pytest
 
 import preictal
 from preictal.results.stored.reading import store_of
-from preictal.results.stored.sweeps import fold_trace, read_sweeps, timelines
+from preictal.results.stored.sweeps import read_sweeps, stored_predictions, timelines
 from preictal.search.cost.catalogue import REFERENCE
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
 from preictal.tracking.publisher import publish_all
@@ -31,18 +31,18 @@ def stored(tmp_path):
     return tmp_path
 
 
-def assert_same_figures(workspace):
+def assert_same_metrics(workspace):
     (row,) = preictal.leaderboard(workspace)["rows"]
     assert {name: row[name] for name in STORED["row"]} == pytest.approx(STORED["row"] | CORRECTED)
     assert (row["fold_auc"], row["skill"]["over"]) == (STORED["row"]["auc"], "clock")
 
 
 def test_the_workspace_gives_its_figures_probabilities_and_timelines(stored):
-    assert_same_figures(stored / "runs")
+    assert_same_metrics(stored / "runs")
     store = store_of(Workspace.at(stored / "runs"))
     (sweep,) = read_sweeps(store)
     (folds,) = sweep.folds.values()
-    assert [len(fold_trace(store, fold.run).end_s) for fold in folds] == STORED["windows"]
+    assert [len(stored_predictions(store, fold.run).end_s) for fold in folds] == STORED["windows"]
     assert len(timelines(store, sweep)["sim01"].seizures) == 4
 
 
@@ -60,7 +60,7 @@ def test_mlflow_finds_its_runs_and_artifacts_in_their_new_place(stored):
 def test_the_ledger_alone_rebuilds_the_store(stored):
     (stored / "runs/mlflow.db").unlink()
     publish_all(Workspace.at(stored / "runs"))
-    assert_same_figures(stored / "runs")
+    assert_same_metrics(stored / "runs")
     assert_mlflow_matches_ledger(stored / "runs")
 
 

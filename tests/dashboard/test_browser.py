@@ -73,7 +73,7 @@ def test_a_slider_rescores_and_is_marked_until_it_is_reset(viewer):
     viewer.choose("Patient", "o'neil")
     stored = viewer.wait_for(f"{LABEL} on o'neil")
     assert "Exploring" not in stored
-    assert viewer.has_charts(5)
+    assert viewer.has_charts(6)
     viewer.page.get_by_role("slider", name="Threshold").press("Home")
     assert "Time in warning\n100.0 %" in viewer.wait_for("Exploring on test data")
     viewer.page.get_by_role("button", name="Reset").click()
@@ -103,7 +103,7 @@ def test_the_report_loads_nothing_and_saves_its_plots(browser, study, tmp_path):
     page.goto((tmp_path / "r.html").as_uri())
     assert [url for url in asked if not url.startswith("data:")] == [page.url]
     assert page.locator("h1").inner_text() == f"Sweep {SWEEP}"
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
     assert page.evaluate("document.documentElement.scrollWidth") == 400
     with page.expect_download() as download:
         page.get_by_role("link", name="Save as PDF").first.click()

@@ -5,7 +5,7 @@ import pytest
 
 import preictal
 from preictal.results.analysis.course import course_of
-from preictal.results.analysis.rescoring import fold_traces
+from preictal.results.analysis.rescoring import fold_predictions
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import read_sweeps, timelines
 from preictal.storage.workspace import Workspace
@@ -48,7 +48,9 @@ def test_the_events_are_those_that_the_leaderboard_counts(study):
     (entry,) = sweep.plan.entries
     for own in row["patients"]:
         folds = [fold for fold in sweep.folds[entry.key] if fold.patient == own["patient"]]
-        course = course_of(timelines(store, sweep)[own["patient"]], entry.protocol, fold_traces(store, folds))
+        course = course_of(
+            timelines(store, sweep)[own["patient"]], entry.protocol, fold_predictions(store, folds)
+        )
         names = " ".join(event.name for event in course.events)
         counted = (own["predicted"], own["seizures"] - own["predicted"], own["false_alarms"])
         assert tuple(map(names.count, ("caught", "missed", "False alarm"))) == counted

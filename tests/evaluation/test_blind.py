@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from preictal.evaluation.blind import baselines_for, blind_figures, clock, neighbours
+from preictal.evaluation.blind import baselines_for, blind_metrics, clock, neighbours
 from preictal.evaluation.clock import day_waves, hours_since_seizure
 from preictal.evaluation.cohort import Cohort
 from tests.timelines import HOUR, dataset, patient, protocol, regular, untidy_patients
@@ -25,7 +25,7 @@ def test_neighbours_is_the_balanced_kernel_mean_of_the_training_labels():
 
 
 def test_the_clock_finds_evenly_spaced_seizures():
-    assert blind_figures(Cohort(dataset(regular(seizures=8)), protocol(step_s=60)), "p")["clock"]["auc"] > 0.9
+    assert blind_metrics(Cohort(dataset(regular(seizures=8)), protocol(step_s=60)), "p")["clock"]["auc"] > 0.9
 
 
 def test_the_clock_knows_nothing_of_seizures_to_come():
@@ -59,7 +59,7 @@ def test_the_clocks_readings():
 @given(case=untidy_patients())
 def test_the_baselines_that_apply_score_any_timeline(rules, expected, case):
     cohort = Cohort(dataset(case, regular("q")), rules.changed(step_s=300, min_interictal_hours=0))
-    found = blind_figures(cohort, "p")
+    found = blind_metrics(cohort, "p")
     assert baselines_for(rules) == expected
     assert list(found) == (expected if cohort.fold_count("p") else [])
-    assert all(figures["auc"] is None or 0 <= figures["auc"] <= 1 for figures in found.values())
+    assert all(metrics["auc"] is None or 0 <= metrics["auc"] <= 1 for metrics in found.values())

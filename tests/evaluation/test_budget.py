@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import signal, special
 
 from preictal.evaluation.alarms import AlarmRule
-from preictal.evaluation.blind import blind_figures
+from preictal.evaluation.blind import blind_metrics
 from preictal.evaluation.budget import Budget
-from preictal.evaluation.calibration import calibrated, calibration_cuts, gather_evidence, traces_of
+from preictal.evaluation.calibration import calibrated, calibration_cuts, gather_evidence, predictions_for
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.scoring import score_folds
 from preictal.evaluation.spans import shared_s
-from preictal.evaluation.stream import Trace, judge
+from preictal.evaluation.stream import Predictions, judge
 from preictal.results.leaderboard.budget_notes import budget_notes
 from preictal.warning.live import LiveAlarms
 from tests.timelines import HOUR, dataset, patient, protocol, regular, untidy_patients
@@ -27,9 +27,9 @@ def drifting(count, seed=0):
     return special.expit(signal.lfilter([0.1], [1, -0.995], rng.normal(size=count)) + rng.normal(size=count))
 
 
-def trace_of(table, p):
+def predictions_of(table, p):
     rows = np.flatnonzero(table.scored)
-    return Trace.of(table, rows, np.c_[1 - p, p][rows], table.testable)
+    return Predictions.of(table, rows, np.c_[1 - p, p][rows], table.testable)
 
 
 def test_the_threshold_is_the_quantile_that_the_next_block_beats_as_often_as_is_allowed():
@@ -52,18 +52,20 @@ def test_a_budget_is_the_same_live_and_neither_looks_ahead_nor_reads_a_label(cas
         replace(AlarmRule.of(rules), quiet_peaks=peaks, true_alarms_per_hour=0.1),
         label_patient(case, rules),
     )
-    trace = trace_of(table, drifting(len(table.label)))
-    verdict, live = judge([(trace, rule)], rules), LiveAlarms(rule, rules.step_s)
+    predictions = predictions_of(table, drifting(len(table.label)))
+    outcome, live = judge([(predictions, rule)], rules), LiveAlarms(rule, rules.step_s)
     steps = np.array(
-        [live.step(*at) for at in zip(verdict.stream.end_s, verdict.stream.probability, strict=True)]
+        [live.step(*at) for at in zip(outcome.stream.end_s, outcome.stream.probability, strict=True)]
     )
-    assert steps[:, 3] == pytest.approx(verdict.threshold)
-    assert np.flatnonzero(steps[:, 2]).tolist() == verdict.alarms.tolist()
-    half = len(trace.end_s) // 2
-    later = np.r_[trace.probabilities[:half], 1 - trace.probabilities[half:]]
-    other = replace(trace, probabilities=later, label=0 * trace.label, seizures=np.empty((0, 3)), tested=())
+    assert steps[:, 3] == pytest.approx(outcome.threshold)
+    assert np.flatnonzero(steps[:, 2]).tolist() == outcome.alarms.tolist()
+    half = len(predictions.end_s) // 2
+    later = np.r_[predictions.probabilities[:half], 1 - predictions.probabilities[half:]]
+    other = replace(
+        predictions, probabilities=later, label=0 * predictions.label, seizures=np.empty((0, 3)), tested=()
+    )
     assert (
-        judge([(other, rule)], rules).threshold[: half + 1].tolist() == verdict.threshold[: half + 1].tolist()
+        judge([(other, rule)], rules).threshold[: half + 1].tolist() == outcome.threshold[: half + 1].tolist()
     )
 
 
@@ -73,7 +75,7 @@ def test_a_long_stay_keeps_to_its_budget_wherever_its_scores_lie(budget, shift):
     rules = protocol(step_s=30, alarm_budget_per_hour=budget)
     table = label_patient(patient([(0, 800 * HOUR)], []), rules)
     p = special.expit(special.logit(drifting(len(table.label))) + shift)
-    reached = score_folds([(trace_of(table, p), AlarmRule.of(rules))], rules)["false_alarms_per_hour"]
+    reached = score_folds([(predictions_of(table, p), AlarmRule.of(rules))], rules)["false_alarms_per_hour"]
     assert 0.6 * budget < reached < 1.3 * budget
 
 
@@ -92,7 +94,7 @@ def test_alarms_are_set_on_time_that_is_trained_on_and_the_floor_has_the_same_bu
             assert len(trained_s) > 500
             assert trained_s == pytest.approx(5)
     fixed = Cohort(people, cohort.protocol.changed(alarm_budget_per_hour=None, threshold=0.05))
-    rates = [blind_figures(one, "p")["clock"]["false_alarms_per_hour"] for one in (cohort, fixed)]
+    rates = [blind_metrics(one, "p")["clock"]["false_alarms_per_hour"] for one in (cohort, fixed)]
     assert rates[0] < 0.4 < rates[1]
 
 
@@ -102,7 +104,7 @@ def test_a_model_that_remembers_its_training_windows_starts_from_scores_that_wer
     noise = drifting(len(table.label))
 
     def first_threshold(p):
-        held_out = traces_of(cohort, fold.validation, lambda name, rows: np.c_[1 - noise, noise][rows])
+        held_out = predictions_for(cohort, fold.validation, lambda name, rows: np.c_[1 - noise, noise][rows])
         evidence = gather_evidence(cohort, fold, lambda name, rows: np.c_[1 - p, p][rows], lambda: held_out)
         return calibrated(AlarmRule.of(cohort.protocol), evidence, cohort.protocol).threshold
 
@@ -125,5 +127,5 @@ def test_a_result_says_what_was_reached_and_when_the_time_was_too_short_to_tell(
 def test_scores_that_keep_rising_overspend_by_three_alarms_at_most():
     rules = protocol(step_s=60, alarm_budget_per_hour=0.1)
     table = label_patient(patient([(0, 100 * HOUR)], []), rules)
-    rising = trace_of(table, np.linspace(0.1, 0.9, len(table.label)))
+    rising = predictions_of(table, np.linspace(0.1, 0.9, len(table.label)))
     assert 10 <= score_folds([(rising, AlarmRule.of(rules))], rules)["false_alarms"] <= 13

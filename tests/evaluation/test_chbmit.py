@@ -43,13 +43,13 @@ def test_detection_tests_every_seizure(chbmit):
 
 
 def test_what_the_protocols_give_away(chbmit):
-    """The expected figures were measured apart from this code."""
+    """The expected metrics were measured apart from this code."""
     (clock,) = preictal.inspect(chbmit, blind=True)["blind"]
     assert (clock["auc"], clock["fold_auc"]) == pytest.approx((0.65, 0.72), abs=0.01)
     assert (clock["seizures_within_4h"], clock["seizures"]) == (30, 54)
     near = preictal.inspect(chbmit, "clep", blind=True)["blind"][1]
-    figures = [near[name] for name in ("auc", "seizure_sensitivity", "false_alarms_per_hour")]
-    assert (near["model"], figures) == ("neighbours", pytest.approx([0.90, 0.79, 0.85], abs=0.01))
+    metrics = [near[name] for name in ("auc", "seizure_sensitivity", "false_alarms_per_hour")]
+    assert (near["model"], metrics) == ("neighbours", pytest.approx([0.90, 0.79, 0.85], abs=0.01))
 
 
 def test_a_perfect_predictor_shows_skill_with_the_hour_open_and_a_clock_does_not(chbmit):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from preictal.errors import LeakError
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.leaks import check_fold
-from preictal.evaluation.splits import Cut
+from preictal.evaluation.splits import Split
 from tests.timelines import HOUR, dataset, patient, protocol, regular, untidy_patients
 
 
@@ -182,7 +182,9 @@ class TestTheLeakCheckStops:
         self.check("5 s of p lie on both the train and the test side", replace(self.fold, train=train))
 
     def test_validation_on_test_time(self):
-        validation = {"p": Cut(self.fold.inner["p"], self.fold.test[:2], self.fold.validation["p"].seizures)}
+        validation = {
+            "p": Split(self.fold.inner["p"], self.fold.test[:2], self.fold.validation["p"].seizures)
+        }
         self.check("validation and the test", replace(self.fold, validation=validation))
 
     def test_training_on_part_of_the_tested_seizure(self):

@@ -8,7 +8,7 @@ from preictal.evaluation.clock import hours_since_seizure
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.matching import DRIFT, HOUR, SINCE, matched_gains, preictal_auc
 from preictal.evaluation.protocol import load_protocol
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal_datasets.timeline import Patient, Recording, Seizure
 
 RULES = load_protocol({"step_s": 60})
@@ -21,15 +21,15 @@ def patient(length_h, onsets_h):
     return Patient("p", "p", (recording,), seizures, ("C3", "C4"))
 
 
-def traces(case, score, rules=RULES):
+def prediction_sets(case, score, rules=RULES):
     table = label_patient(case, rules)
     rows, own = np.flatnonzero(table.scored), 1.0 * score(table)
     probabilities = own if own.ndim == 2 else np.c_[1 - own, own]
-    return [Trace.of(table, rows, probabilities[rows], table.testable)]
+    return [Predictions.of(table, rows, probabilities[rows], table.testable)]
 
 
 def gains(case, score, rules=RULES):
-    return matched_gains(case, traces(case, score, rules), rules)
+    return matched_gains(case, prediction_sets(case, score, rules), rules)
 
 
 def perfect(table):
@@ -52,8 +52,8 @@ def test_a_perfect_score_keeps_all_of_its_gain_and_a_constant_has_none():
 )
 def test_a_clock_scores_well_and_keeps_little_of_it(onsets_h, score):
     case = patient(120, onsets_h)
-    (trace,) = traces(case, score)
-    preictal, usual = (trace.probabilities[trace.label == c, 1] for c in (1, 0))
+    (predictions,) = prediction_sets(case, score)
+    preictal, usual = (predictions.probabilities[predictions.label == c, 1] for c in (1, 0))
     assert (above_chance := np.mean(np.sign(preictal[:, None] - usual)) / 2) > 0.18
     assert abs(gains(case, score)["nothing"]) < above_chance / 4
 
@@ -92,6 +92,6 @@ def test_seeing_the_seizure_itself_predicts_nothing(task):
     def detector(table):
         return classes[np.where(table.label == len(classes) - 1, -1, 0)]
 
-    assert preictal_auc(traces(case, detector, rules), rules) == 0.5
+    assert preictal_auc(prediction_sets(case, detector, rules), rules) == 0.5
     assert gains(case, detector, rules)["nothing"] == 0
-    assert preictal_auc(traces(case, lambda table: classes[table.label.clip(0)], rules), rules) == 1
+    assert preictal_auc(prediction_sets(case, lambda table: classes[table.label.clip(0)], rules), rules) == 1

@@ -8,21 +8,23 @@ from preictal.evaluation.alarms import AlarmRule, smooth
 from preictal.evaluation.chance import binomial_p, caveats, chance_sensitivity, surrogate_odds, tail_p
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.labels import label_patient
-from preictal.evaluation.scoring import patient_figures, score_folds, tally, window_figures
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.scoring import patient_metrics, score_folds, tally, window_metrics
+from preictal.evaluation.stream import Predictions
 from preictal.warning.live import LiveAlarms
 from tests.timelines import HOUR, choose_rule, dataset, patient, protocol, untidy_patients
 
 
-def trace_of(case, rules, probability):
+def predictions_of(case, rules, probability):
     table = label_patient(case, rules)
     rows = np.flatnonzero(table.scored)
     p = np.asarray(probability(table.end_s[rows]), float)
-    return Trace.of(table, rows, np.c_[1 - p, p], table.leads)
+    return Predictions.of(table, rows, np.c_[1 - p, p], table.leads)
 
 
-def figures(case, rules, probability):
-    return patient_figures([tally(trace_of(case, rules, probability), AlarmRule.of(rules), rules)], rules)
+def scored(case, rules, probability):
+    return patient_metrics(
+        [tally(predictions_of(case, rules, probability), AlarmRule.of(rules), rules)], rules
+    )
 
 
 def by_the_book(ends, probabilities, onsets, leads, rules):
@@ -59,14 +61,16 @@ def by_the_book(ends, probabilities, onsets, leads, rules):
 @given(untidy_patients(), st.sampled_from(["prospective", "clep"]), st.integers(0, 99))
 def test_scores_and_live_alarms_agree_with_the_rules_as_written(case, name, seed):
     rules = protocol(name, step_s=240, filter_length_s=500, interictal_gap_min=40)
-    trace = trace_of(case, rules, lambda ends: np.random.default_rng(seed).random(len(ends)) ** 2)
-    ends = (trace.end_s + 1e7 * trace.clock).tolist()
+    predictions = predictions_of(case, rules, lambda ends: np.random.default_rng(seed).random(len(ends)) ** 2)
+    ends = (predictions.end_s + 1e7 * predictions.clock).tolist()
     onsets = [s.onset_s + 1e7 * s.clock for s in case.seizures]
-    expected = by_the_book(ends, trace.probabilities[:, 1], onsets, [onsets[i] for i in trace.tested], rules)
-    found = patient_figures([tally(trace, AlarmRule.of(rules), rules)], rules)
+    expected = by_the_book(
+        ends, predictions.probabilities[:, 1], onsets, [onsets[i] for i in predictions.tested], rules
+    )
+    found = patient_metrics([tally(predictions, AlarmRule.of(rules), rules)], rules)
     assert {name: found[name] for name in expected} == pytest.approx(expected)
     live = LiveAlarms(AlarmRule.of(rules), rules.step_s)
-    lit = [live.step(t, p)[1] for t, p in zip(ends, trace.probabilities[:, 1], strict=True)]
+    lit = [live.step(t, p)[1] for t, p in zip(ends, predictions.probabilities[:, 1], strict=True)]
     assert np.mean(lit) == pytest.approx(expected["time_in_warning"])
 
 
@@ -78,7 +82,7 @@ def test_a_patients_folds_score_as_one_stream_would(case, name, seed):
     table, folds = cohort.table("p"), [cohort.fold("p", i) for i in range(cohort.fold_count("p"))]
     p = np.random.default_rng(seed).random(len(table.label)) ** 2
     found = score_folds(
-        [(Trace.of(table, f.test, np.c_[1 - p, p][f.test], f.seizures), rule) for f in folds], rules
+        [(Predictions.of(table, f.test, np.c_[1 - p, p][f.test], f.seizures), rule) for f in folds], rules
     )
     rows, onsets = (
         np.sort(np.concatenate([f.test for f in folds])),
@@ -96,22 +100,22 @@ CASE = patient([(0, 6 * HOUR)], [(18_000, 18_060)])
     ("trigger_s", "predicted", "false"), [(15_895, 0, 1), (15_900, 1, 0), (17_700, 1, 0), (17_705, 0, 0)]
 )
 def test_a_warning_must_cover_the_lead_and_the_onset(trigger_s, predicted, false):
-    found = figures(CASE, protocol(filter_length_s=0), lambda ends: ends == trigger_s)
+    found = scored(CASE, protocol(filter_length_s=0), lambda ends: ends == trigger_s)
     assert (found["predicted"], found["false_alarms"]) == (predicted, false)
 
 
 def test_prediction_time_runs_from_the_start_of_the_lit_stretch():
-    found = figures(CASE, protocol(filter_length_s=0), lambda ends: np.isin(ends, [14_400, 16_500]))
+    found = scored(CASE, protocol(filter_length_s=0), lambda ends: np.isin(ends, [14_400, 16_500]))
     assert found["prediction_time_min"] == 60
     assert found["false_alarms"] == 1
 
 
 def test_a_mean_equal_to_the_threshold_is_no_trigger():
-    assert figures(CASE, protocol(), lambda ends: np.full(len(ends), 0.6))["time_in_warning"] == 0
+    assert scored(CASE, protocol(), lambda ends: np.full(len(ends), 0.6))["time_in_warning"] == 0
 
 
 def test_always_warning_is_no_better_than_chance():
-    found = figures(CASE, protocol(), np.ones_like)
+    found = scored(CASE, protocol(), np.ones_like)
     assert (found["predicted"], found["chance_sensitivity"], found["p_value"]) == (1, 1, 1)
     assert found["auc"] == 0.5
 
@@ -127,7 +131,7 @@ def test_smoothing_looks_only_back_and_not_across_a_gap():
 
 def test_a_detection_is_a_trigger_inside_the_seizure():
     case = patient([(0, 600)], [(100, 130), (400, 430)])
-    found = figures(case, protocol("detection"), lambda ends: np.isin(ends, [110, 400]))
+    found = scored(case, protocol("detection"), lambda ends: np.isin(ends, [110, 400]))
     assert (found["predicted"], found["false_alarms"], found["p_value"]) == (1, 1, None)
     assert found["false_alarms_per_hour"] == pytest.approx(HOUR / 540)
     assert found["prediction_time_min"] == pytest.approx(-10 / 60, abs=1e-4)
@@ -135,22 +139,22 @@ def test_a_detection_is_a_trigger_inside_the_seizure():
 
 def test_auc_is_pooled_only_over_chronological_folds_and_counts_are_summed():
     rules = protocol()
-    inverse = trace_of(CASE, rules, lambda ends: ends < 3000)
-    perfect = trace_of(CASE, rules, lambda ends: (ends > 15_900) & (ends <= 18_000))
+    inverse = predictions_of(CASE, rules, lambda ends: ends < 3000)
+    perfect = predictions_of(CASE, rules, lambda ends: (ends > 15_900) & (ends <= 18_000))
     tallies = [tally(t, AlarmRule.of(rules), rules) for t in (inverse, perfect)]
-    found = patient_figures(tallies, rules, [inverse, perfect])
+    found = patient_metrics(tallies, rules, [inverse, perfect])
     labelled = inverse.label >= 0
     expected = metrics.roc_auc_score(inverse.label[labelled], inverse.probabilities[labelled, 1])
-    apart = patient_figures(tallies, rules.changed(split="leave-one-seizure-out"), [inverse, perfect])
+    apart = patient_metrics(tallies, rules.changed(split="leave-one-seizure-out"), [inverse, perfect])
     assert found["fold_auc"] == apart["auc"] == pytest.approx((expected + 1) / 2)
     scores = np.concatenate([t.probabilities[labelled, 1] for t in (inverse, perfect)])
     assert found["auc"] == pytest.approx(metrics.roc_auc_score(np.tile(inverse.label[labelled], 2), scores))
-    assert patient_figures(tallies, rules)["auc"] is None
+    assert patient_metrics(tallies, rules)["auc"] is None
     assert (found["seizures"], found["predicted"], found["false_alarms"]) == (2, 1, 2)
 
 
 def test_shuffled_windows_have_no_alarm_figures():
-    found = figures(CASE, protocol(split="shuffled-windows"), np.ones_like)
+    found = scored(CASE, protocol(split="shuffled-windows"), np.ones_like)
     assert found["auc"] == 0.5
     assert found["seizure_sensitivity"] is found["false_alarms_per_hour"] is found["p_value"] is None
 
@@ -161,7 +165,7 @@ def test_window_figures_match_scikit_learn(classes):
     true = rng.integers(classes, size=500)
     called = np.where(rng.random(500) < 0.6, true, rng.integers(classes, size=500))
     average = "binary" if classes == 2 else "macro"
-    assert window_figures(metrics.confusion_matrix(true, called)) == pytest.approx(
+    assert window_metrics(metrics.confusion_matrix(true, called)) == pytest.approx(
         {
             "window_accuracy": metrics.accuracy_score(true, called),
             "window_sensitivity": metrics.recall_score(true, called, average=average),
@@ -210,14 +214,14 @@ def test_a_learned_interval_sets_the_warning_only_under_its_papers_preset():
 def test_the_alarm_search_leaves_the_default_only_for_something_better():
     rules = protocol()
     default = AlarmRule.of(rules)
-    silent = trace_of(CASE, rules, np.zeros_like)
+    silent = predictions_of(CASE, rules, np.zeros_like)
     assert choose_rule([silent], rules) == default
-    timid = trace_of(CASE, rules, lambda ends: 0.45 * ((ends > 16_000) & (ends <= 18_000)))
+    timid = predictions_of(CASE, rules, lambda ends: 0.45 * ((ends > 16_000) & (ends <= 18_000)))
     assert choose_rule([timid], rules) == AlarmRule(60, pytest.approx(0.225, abs=1e-5), 35, 300)
 
 
 def test_snyders_test_is_undefined_for_a_lead_longer_than_the_warning():
-    found = figures(CASE, protocol(warning_min=2), lambda ends: ends % 1800 < 600)
+    found = scored(CASE, protocol(warning_min=2), lambda ends: ends % 1800 < 600)
     assert found["chance_sensitivity"] is found["p_value"] is None
     assert found["surrogate_p_value"] > 0.1
 

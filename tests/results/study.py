@@ -68,5 +68,5 @@ def _turn_back(workspace):
     ledger = Ledger(Workspace.at(workspace).sweep(LIVE))
     (entry,) = (entry for entry in ledger.plan().entries if entry.protocol.name == "detection")
     refits = [record for record in ledger.records("refit-").values() if record.entry == entry.key]
-    ledger.depot.delete(f"records/{max(refits, key=lambda record: record.started_s).key}.json")
-    ledger.depot.put(LEASE, json.dumps({"holder": "a driver", "until": 1e12}).encode())
+    ledger.artifacts.delete(f"records/{max(refits, key=lambda record: record.started_s).key}.json")
+    ledger.artifacts.put(LEASE, json.dumps({"holder": "a driver", "until": 1e12}).encode())

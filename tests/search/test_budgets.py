@@ -77,10 +77,10 @@ def test_a_sweep_of_an_earlier_release_keeps_its_alarm_settings_and_resumes(coho
     asked = QUICK | {"preictal_min": 15, "horizon_min": 1}
     fields = {"name": name, "patients": "sim01"}
     done, before = swept(workspace, cohort, asked | {"warning_min": 35, "min_lead_s": 300}, **fields)
-    depot = Workspace.at(workspace).sweep(done["sweep"])
-    plan = json.loads(depot.get(PLAN))
+    artifacts = Workspace.at(workspace).sweep(done["sweep"])
+    plan = json.loads(artifacts.get(PLAN))
     del plan["begun_in_format"]
-    depot.put(PLAN, json.dumps(plan | {"format": 2}).encode())
+    artifacts.put(PLAN, json.dumps(plan | {"format": 2}).encode())
     for _ in range(2):
         again, row = swept(
             workspace, cohort, asked | ({"alarm_budget_per_hour": 0.15} if name else {}), **fields

@@ -55,17 +55,17 @@ def row(place):
     return only
 
 
-def lose_receipts(place):
+def lose_run_ids(place):
     for file in place.folder.glob("sweeps/*/mlflow-*.jsonl"):
         file.unlink()
 
 
-@pytest.mark.parametrize("receipts", [True, False])
-def test_a_renamed_experiment_keeps_its_runs_and_gets_the_new_ones(place, cohort, receipts):
+@pytest.mark.parametrize("run_ids", [True, False])
+def test_a_renamed_experiment_keeps_its_runs_and_gets_the_new_ones(place, cohort, run_ids):
     client, before, link = open_client(place), ids(place, "trial"), row(place)["mlflow"]
     client.rename_experiment(link["experiment_id"], "for the paper")
-    if not receipts:
-        lose_receipts(place)
+    if not run_ids:
+        lose_run_ids(place)
     sweep(cohort, place.folder, trials=3)
     assert client.get_experiment_by_name("s") is None
     assert ids(place, "trial") > before

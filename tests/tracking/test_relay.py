@@ -21,6 +21,6 @@ def test_the_writer_starts_whatever_the_users_python_holds_or_prints(cohort, tmp
     work = plan_sweep(sweep, open_dataset(cohort), workspace)
     ledger = Ledger(workspace.sweep(work.plan.name))
     ledger.write_plan(work.plan, timelines_to_json(work.dataset))
-    with relay() as outlet, publishing(workspace, ledger, print, outlet) as publisher:
+    with relay() as sink, publishing(workspace, ledger, print, sink) as publisher:
         publisher.begin(work.plan, [])
     assert [run.info.status for run in mlflow_runs(workspace)] == ["KILLED"]

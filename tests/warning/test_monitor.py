@@ -8,10 +8,10 @@ import preictal
 from preictal.evaluation.alarms import smooth, warn
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import load_protocol
-from preictal.search.plan.model_input import ModelInput
-from preictal.search.plan.planning import file_contents
-from preictal.search.run.source import CachedSource
 from preictal.warning.bundle import read_bundle
+from preictal.windows.checked import file_contents
+from preictal.windows.model_input import ModelInput
+from preictal.windows.source import CachedSource
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.signal.chunks import read_chunks
 from preictal_datasets.signal.preprocessing import Preprocessing
@@ -203,7 +203,7 @@ def test_what_cannot_be_converted_is_explained(export, tmp_path):
     (copy / "weights.safetensors").write_bytes((path / "weights.safetensors").read_bytes()[:-1])
     with pytest.raises(preictal.InputError, match="checksum"):
         preictal.Monitor(copy)
-    (copy / "bundle.json").write_text('{"format": 3}')
+    (copy / "bundle.json").write_text('{"format": 99}')
     with pytest.raises(preictal.InputError, match="Upgrade Preictal"):
         preictal.Monitor(copy)
 

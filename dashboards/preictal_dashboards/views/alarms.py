@@ -9,17 +9,17 @@ from typing import Any, cast
 import streamlit as st
 
 from preictal.evaluation.chance import caveats
-from preictal.evaluation.metrics import METRICS, figure_text, p_text, share_text
+from preictal.evaluation.metrics import METRICS, metric_text, p_text, share_text
 from preictal.evaluation.protocol import Protocol
 from preictal.results.analysis.rescoring import (
-    FoldTrace,
+    FoldPredictions,
     alarm_history,
-    fold_traces,
+    fold_predictions,
     rescore,
     seizure_spans,
     with_settings,
 )
-from preictal.results.stored.derived import Derived
+from preictal.results.stored.score_cache import ScoreCache
 from preictal.typed import TestedPatient
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.views import eeg
@@ -44,24 +44,31 @@ def draw() -> None:
         return
     name, protocol = data.choose_patient(result, right), result.entry.protocol
     folds = snapshot.once(
-        ("traces", result.key, name), lambda: fold_traces(snapshot.store, result.folds(name))
+        ("traces", result.key, name), lambda: fold_predictions(snapshot.store, result.folds(name))
     )
-    derived = snapshot.once(("derived", result.sweep.plan.id), lambda: Derived(snapshot.store, result.sweep))
-    own = derived.figures(result.entry, result.folds(name))  # of this seed alone
-    stored = cast(TestedPatient, own | {"patient": name})
-    blind = snapshot.once(("blind", result.key, name), lambda: derived.blind_folds(result.entry, name))
-    folds = [replace(fold, trace=derived.as_counted(result.entry, name, fold.trace)) for fold in folds]
+    score_cache = snapshot.once(
+        ("derived", result.sweep.plan.id), lambda: ScoreCache(snapshot.store, result.sweep)
+    )
+    of_seed = score_cache.metrics(result.entry, result.folds(name))  # of this seed alone
+    stored = cast(TestedPatient, of_seed | {"patient": name})
+    blind = snapshot.once(("blind", result.key, name), lambda: score_cache.blind_folds(result.entry, name))
+    folds = [
+        replace(fold, predictions=score_cache.as_counted(result.entry, name, fold.predictions))
+        for fold in folds
+    ]
     text.heading(f"{result.row['model']} on {name}", badges=data.badges(result.row))
     if protocol.leaks:
         text.banner("Shuffled windows form no stretch of time, so they raise no alarms.", "plain")
     else:
         _explore(result, folds, stored)
     draw_warning_curve(folds, blind, protocol, stored)
-    draw_windows(folds, {k: [trace for trace, _ in v] for k, v in blind.items()}, protocol, stored)
+    draw_windows(
+        folds, {k: [predictions for predictions, _ in v] for k, v in blind.items()}, protocol, stored
+    )
 
 
 @st.fragment
-def _explore(result: data.Result, folds: list[FoldTrace], stored: TestedPatient) -> None:
+def _explore(result: data.Result, folds: list[FoldPredictions], stored: TestedPatient) -> None:
     """A fragment, so that a slider redraws only this and reads nothing."""
     key, protocol = f"{result.key}/{stored['patient']}", result.entry.protocol
     state, moved = st.session_state, f"moved {key}"
@@ -91,7 +98,7 @@ def _explore(result: data.Result, folds: list[FoldTrace], stored: TestedPatient)
     if state[moved]:
         folds = with_settings(folds, settings)
         text.banner(
-            "Exploring on test data. Settings picked here flatter the result: do not report these figures.",
+            "Exploring on test data. Settings picked here flatter the result: do not report these metrics.",
             "warn",
         )
     else:
@@ -99,28 +106,30 @@ def _explore(result: data.Result, folds: list[FoldTrace], stored: TestedPatient)
             "As on the leaderboard: each fold has the settings that it chose without seeing test data.",
             "plain",
         )
-    figures = cast(TestedPatient, {**stored, **rescore(folds, protocol)}) if state[moved] else stored
-    _tiles(figures, stored if state[moved] else None, protocol)
+    metrics = cast(TestedPatient, {**stored, **rescore(folds, protocol)}) if state[moved] else stored
+    _tiles(metrics, stored if state[moved] else None, protocol)
     drawn = alarm_history(folds, protocol, spans.get(shown))
     eeg.add_links([*drawn["onsets"], *drawn["alarms"]], result, stored["patient"])
     _history(drawn)
     _prediction_times(drawn["prediction_times_min"], protocol)
-    text.bullets(caveats([figures]))
+    text.bullets(caveats([metrics]))
 
 
-def _tiles(figures: TestedPatient, stored: TestedPatient | None, protocol: Protocol) -> None:
-    def words(own: TestedPatient) -> dict[str, str]:
+def _tiles(metrics: TestedPatient, stored: TestedPatient | None, protocol: Protocol) -> None:
+    def words(patient: TestedPatient) -> dict[str, str]:
         shown = {
-            "Seizures caught": share_text(own["predicted"], own["seizures"]),
-            "False alarms": str(own["false_alarms"]),
+            "Seizures caught": share_text(patient["predicted"], patient["seizures"]),
+            "False alarms": str(patient["false_alarms"]),
         }
-        shown |= {METRICS[n].title: figure_text(own, n) for n in ("false_alarms_per_hour", "time_in_warning")}
-        tests = {"Snyder p": p_text(own["p_value"]), "Surrogate p": p_text(own["surrogate_p_value"])}
+        shown |= {
+            METRICS[n].title: metric_text(patient, n) for n in ("false_alarms_per_hour", "time_in_warning")
+        }
+        tests = {"Snyder p": p_text(patient["p_value"]), "Surrogate p": p_text(patient["surrogate_p_value"])}
         return shown | ({} if protocol.task == "detect" else tests)
 
     before = words(stored) if stored else {}
     text.tiles(
-        (name, value, f"stored: {before[name]}" if before else "") for name, value in words(figures).items()
+        (name, value, f"stored: {before[name]}" if before else "") for name, value in words(metrics).items()
     )
 
 

@@ -50,7 +50,7 @@ def _ladder(steps: list[AuditStep]) -> None:
     broken = "width < 700 ? split(datum.label, '-') : datum.label"
     x = charts.category("step", [s["split"] for s in steps], labelAngle=0, labelFontSize=13, labelExpr=broken)
     y, colour = (
-        charts.figure("auc", "auc", padding=14, nice=False),
+        charts.metric_axis("auc", "auc", padding=14, nice=False),
         charts.colour("kind", KINDS, legend=False),
     )
     words = {"align": "left", "dx": 14, "fontSize": 14, "fontWeight": 600, "color": charts.INK}

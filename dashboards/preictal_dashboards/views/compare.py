@@ -3,7 +3,7 @@
 import streamlit as st
 
 from preictal.evaluation.chance import LEVEL
-from preictal.evaluation.metrics import ABSENT, METRICS, Metric, figure, p_text
+from preictal.evaluation.metrics import ABSENT, METRICS, Metric, metric_value, p_text
 from preictal.reporting.markup import Cell, Line, comparable
 from preictal.results.analysis.ablations import Ablation, ablations
 from preictal.results.leaderboard.pairs import FEWEST_PAIRS, PairedTest, paired_tests
@@ -28,7 +28,7 @@ def draw() -> None:
     defined = {
         name: metric.title
         for name, metric in METRICS.items()
-        if any(figure(r, name) is not None for r in rows)
+        if any(metric_value(r, name) is not None for r in rows)
     }
     name = data.choose("Figure", defined or {"auc": "AUC"}, right)
     text.banner(group["verdict"], "plain")

@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import streamlit as st
 
-from preictal.evaluation.metrics import METRICS, figure_text
+from preictal.evaluation.metrics import METRICS, metric_text
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.stream import Folds, Trace
+from preictal.evaluation.stream import Folds, Predictions
 from preictal.evaluation.thresholdless import READ_OFF, sensitivity_curve, warning_curve
 from preictal.reporting.markup import Cell, Line
 from preictal.results.analysis import curves
-from preictal.results.analysis.rescoring import FoldTrace, paired
+from preictal.results.analysis.rescoring import FoldPredictions, paired
 from preictal.typed import TestedPatient
 from preictal_dashboards import charts, text
 
-BlindTraces = Mapping[str, Sequence[Trace]]
+BlindPredictions = Mapping[str, Sequence[Predictions]]
 
 DIAGONAL = [{"x": 0, "y": 0}, {"x": 1, "y": 1}]
 SHADES = {"model": charts.BLUE, "clock": charts.RED, "neighbours": charts.PURPLE}
@@ -25,13 +25,13 @@ def share(field: str, title: str) -> charts.Spec:
 
 
 def draw_warning_curve(
-    folds: list[FoldTrace], blind: Mapping[str, Folds], protocol: Protocol, stored: TestedPatient
+    folds: list[FoldPredictions], blind: Mapping[str, Folds], protocol: Protocol, stored: TestedPatient
 ) -> None:
     runs = {"model": paired(folds), **blind}
     points = [
         {"predictor": name, "step": step, "time_in_warning": lit, "sensitivity": caught}
-        for name, own in runs.items()
-        for step, (lit, caught) in enumerate(warning_curve(own, protocol).tolist())
+        for name, run in runs.items()
+        for step, (lit, caught) in enumerate(warning_curve(run, protocol).tolist())
     ]
     if not points:
         return
@@ -50,7 +50,7 @@ def draw_warning_curve(
         )
     with middle:
         charts.sensitivity_curves(
-            {name: sensitivity_curve(own, protocol) for name, own in runs.items()}, colour
+            {name: sensitivity_curve(run, protocol) for name, run in runs.items()}, colour
         )
     remarks = {
         "warning_auc": "about 0.5 by chance",
@@ -58,27 +58,27 @@ def draw_warning_curve(
         "brier_skill": "above 0 beats the base rate",
     }
     with right:
-        text.tiles((METRICS[name].title, figure_text(stored, name), why) for name, why in remarks.items())
+        text.tiles((METRICS[name].title, metric_text(stored, name), why) for name, why in remarks.items())
 
 
 def draw_windows(
-    folds: list[FoldTrace], blind: BlindTraces, protocol: Protocol, stored: TestedPatient
+    folds: list[FoldPredictions], blind: BlindPredictions, protocol: Protocol, stored: TestedPatient
 ) -> None:
     text.heading(
         "Window by window",
         "From unsmoothed probabilities of labelled test windows. The sliders change none of this.",
     )
-    traces, classes = [fold.trace for fold in folds], protocol.classes
+    prediction_sets, classes = [fold.predictions for fold in folds], protocol.classes
     first, second, third = st.columns(3, gap="medium")
 
     with first:
         how = "of all folds together" if protocol.pools_folds else "averaged over folds"
         text.note(f"ROC, {how}. AUC {METRICS['auc'].text(stored['auc'])}.")
         x, y = share("false_rate", "False positive rate"), share("true_rate", "True positive rate")
-        points = curves.roc(traces, protocol)
+        points = curves.roc(prediction_sets, protocol)
         if len(classes) == 2:
-            runs = {"model": traces, **blind}
-            points = [p | {"class": name} for name, own in runs.items() for p in curves.roc(own, protocol)]
+            runs = {"model": prediction_sets, **blind}
+            points = [p | {"class": name} for name, run in runs.items() for p in curves.roc(run, protocol)]
         shades = {p["class"]: (SHADES | charts.CLASSES)[p["class"]] for p in points}
         colour = charts.colour("class", shades, len(shades) > 1)
         if colour["legend"]:
@@ -94,7 +94,7 @@ def draw_windows(
         charts.show(
             charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
             charts.layer(
-                curves.calibration(traces),
+                curves.calibration(prediction_sets),
                 "line",
                 {"point": {"color": charts.BLUE}, "color": charts.BLUE},
                 x=x,
@@ -104,7 +104,7 @@ def draw_windows(
         )
     with third:
         text.note("Decision curve, against always and never warning.")
-        points = curves.decision_curve(traces)
+        points = curves.decision_curve(prediction_sets)
         top = max([0.01, *(point["net_benefit"] for point in points)])
         y = charts.number("net_benefit", "Net benefit", domain=[-top / 3, top * 1.1], nice=False)
         colour = charts.colour(

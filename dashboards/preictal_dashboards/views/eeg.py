@@ -11,8 +11,8 @@ from preictal.errors import InputError, as_input_errors
 from preictal.evaluation.protocol import PRESETS
 from preictal.reporting import markup
 from preictal.results.analysis.course import Course, course_of
-from preictal.results.analysis.rescoring import fold_traces
-from preictal.results.stored.derived import Derived
+from preictal.results.analysis.rescoring import fold_predictions
+from preictal.results.stored.score_cache import ScoreCache
 from preictal.results.stored.sweeps import timelines
 from preictal.storage.workspace import is_uri
 from preictal_dashboards import data, text
@@ -100,8 +100,14 @@ def _opened(location: str) -> Dataset:
 def _course(snapshot: data.Snapshot, result: data.Result, name: str) -> Course:
     if not (patient := timelines(snapshot.store, result.sweep).get(name)):
         raise InputError("the sweep's timelines are lost")
-    derived, folds = Derived(snapshot.store, result.sweep), fold_traces(snapshot.store, result.folds(name))
-    folds = [replace(fold, trace=derived.as_counted(result.entry, name, fold.trace)) for fold in folds]
+    score_cache, folds = (
+        ScoreCache(snapshot.store, result.sweep),
+        fold_predictions(snapshot.store, result.folds(name)),
+    )
+    folds = [
+        replace(fold, predictions=score_cache.as_counted(result.entry, name, fold.predictions))
+        for fold in folds
+    ]
     return course_of(patient, result.entry.protocol, folds)
 
 
@@ -116,7 +122,10 @@ def _data_of(patient: Patient, named: str | None, root: str) -> Dataset:
 
     places = [place for place in dict.fromkeys([named, None if is_uri(root) else root]) if place]
     for dataset in map(_opened, places):
-        if any(own.id == patient.id and times(own) == times(patient) for own in dataset.patients):
+        if any(
+            candidate.id == patient.id and times(candidate) == times(patient)
+            for candidate in dataset.patients
+        ):
             return dataset
     if not places:
         raise InputError(f"it lies at {root}, which the dashboard was not told to read")

@@ -4,7 +4,7 @@ import json
 
 import streamlit as st
 
-from preictal.evaluation.metrics import figure, trade_off_metrics
+from preictal.evaluation.metrics import metric_value, trade_off_metrics
 from preictal.evaluation.thresholdless import READ_OFF
 from preictal.reporting.markup import comparable
 from preictal.reporting.tables import leaderboard_table, verdict_tone
@@ -63,7 +63,7 @@ def _charts(group: Group, rows: list[Row]) -> None:
             for row in rows
             for p in row["patients"]
         ]
-        x, y = charts.figure("auc", "auc", padding=12, nice=False), charts.category("model", labels)
+        x, y = charts.metric_axis("auc", "auc", padding=12, nice=False), charts.category("model", labels)
         means, tip = [_point(row, "auc") for row in rows], charts.tips("model", "patient", auc=".3f")
         charts.show(
             charts.layer(
@@ -113,14 +113,15 @@ def _trade_off(rows: list[Row], group: Group, height: int) -> None:
             mark = "published, not comparable" if all_differences(items) else "published"
             theirs.append({"model": row["label"], "source": mark, across: values[across], up: values[up]})
     floor: list[charts.Spec] = [
-        {"model": one["model"], across: figure(one, across), up: figure(one, up)} for one in group["blind"]
+        {"model": one["model"], across: metric_value(one, across), up: metric_value(one, up)}
+        for one in group["blind"]
     ]
     highest = max(
         [0.1, *(point.get(f"{across}_high", point[across]) or 0 for point in ours + theirs + floor)]
     )
-    x = charts.figure(across, across, domain=[0, highest], padding=12, nice=False)
+    x = charts.metric_axis(across, across, domain=[0, highest], padding=12, nice=False)
     lowest = min([0.5, *(point.get(f"{up}_low", point[up]) or 0 for point in ours + theirs + floor)])
-    y = charts.figure(up, up, domain=[lowest, 1], padding=10, nice=False)
+    y = charts.metric_axis(up, up, domain=[lowest, 1], padding=10, nice=False)
     colour = charts.colour("model", charts.series([row["label"] for row in rows]), legend=False)
     sources = list(dict.fromkeys(point["source"] for point in ours + theirs))
     shape: charts.Spec = {
@@ -163,8 +164,13 @@ def _trade_off(rows: list[Row], group: Group, height: int) -> None:
 
 
 def _point(row: Row, metric: str) -> charts.Spec:
-    low, high = row["intervals"][metric] or (figure(row, metric),) * 2
-    return {"model": row["label"], metric: figure(row, metric), f"{metric}_low": low, f"{metric}_high": high}
+    low, high = row["intervals"][metric] or (metric_value(row, metric),) * 2
+    return {
+        "model": row["label"],
+        metric: metric_value(row, metric),
+        f"{metric}_low": low,
+        f"{metric}_high": high,
+    }
 
 
 def _details(rows: list[Row]) -> None:

@@ -35,8 +35,12 @@ def draw() -> None:
     text.heading("One paper's tables")
     paper = data.choose("Paper", {key: f"{key}: {p.citation}" for key, p in PAPERS.items()}, st.columns(2)[0])
     text.note(f"doi:{PAPERS[paper].doi}. Its protocol here is the preset {PAPERS[paper].preset}.")
-    own = [row for row in published_rows() if row["paper"] == paper]
-    _table(["Model", "Table", *_SETTING], [[row["model"], row["table"], *_setting(row)] for row in own], own)
+    of_paper = [row for row in published_rows() if row["paper"] == paper]
+    _table(
+        ["Model", "Table", *_SETTING],
+        [[row["model"], row["table"], *_setting(row)] for row in of_paper],
+        of_paper,
+    )
     text.heading(
         "Studies that it surveys", "As its table gives them; they were not checked against the studies."
     )

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from preictal.evaluation.metrics import METRICS, figure_text, leading_metrics, p_text, share_text
+from preictal.evaluation.metrics import METRICS, leading_metrics, metric_text, p_text, share_text
 from preictal.reporting.markup import Cell, Line, comparable
 from preictal.results.analysis.timeline import patient_timeline
 from preictal.results.leaderboard.floor import best_blind
@@ -11,10 +11,10 @@ from preictal.results.leaderboard.verdict import floor_words, skill_sentence
 from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import SMALLEST_P, cited
 from preictal.results.stored.sweeps import timelines
-from preictal.typed import Blind, PaperFigure, Row
+from preictal.typed import Blind, PaperMetric, Row
 from preictal_dashboards import charts, data, text
 from preictal_dashboards.views import eeg
-from preictal_datasets.account import some
+from preictal_datasets.read_report import some
 
 SIDES = {"training": charts.BLUE, "validation": "#9cc4f5", "test": charts.PURPLE}
 
@@ -39,17 +39,17 @@ def draw() -> None:
     if any(beside.values()):
         _against_paper(beside)
     elif row["published"]:
-        text.note("Published figures per patient show only on the real CHB-MIT, where a paper gives them.")
+        text.note("Published metrics per patient show only on the real CHB-MIT, where a paper gives them.")
     if row["excluded"]:
         text.heading("Excluded")
         text.table(["Patient", "Reason"], row["excluded"].items(), words=(0, 1))
     _timeline(snapshot, result)
 
 
-def _table(row: Row, beside: dict[str, list[PaperFigure]], blind: Blind | None) -> None:
+def _table(row: Row, beside: dict[str, list[PaperMetric]], blind: Blind | None) -> None:
     wanted = {
         *leading_metrics(row["task"], row["leaks"]),
-        *(i["metric"] for own in beside.values() for i in own),
+        *(i["metric"] for published in beside.values() for i in published),
     }
     names, chance = [name for name in METRICS if name in wanted], row["patients_chance_tested"]
     lines, floors = [], {p["patient"]: p["auc"] for p in blind["patients"]} if blind else {}
@@ -60,7 +60,7 @@ def _table(row: Row, beside: dict[str, list[PaperFigure]], blind: Blind | None) 
             Cell(patient["patient"], badges=[comparable(not all_differences(items))] if items else []),
             share_text(patient["folds_done"], patient["folds_expected"]),
             share_text(patient["predicted"], patient["seizures"]),
-            *(Cell(figure_text(patient, name), theirs.get(name, "")) for name in names),
+            *(Cell(metric_text(patient, name), theirs.get(name, "")) for name in names),
         ]
         if blind:
             line.insert(4, METRICS["auc"].text(floors.get(patient["patient"])))
@@ -84,21 +84,21 @@ def _table(row: Row, beside: dict[str, list[PaperFigure]], blind: Blind | None) 
         )
 
 
-def _printed(item: PaperFigure) -> str:
+def _printed(item: PaperMetric) -> str:
     if item["metric"] in METRICS:
         return METRICS[item["metric"]].text(item["value"])
     return "≤" * (item["value"] == SMALLEST_P) + p_text(item["value"])
 
 
-def _against_paper(beside: dict[str, list[PaperFigure]]) -> None:
-    items = [item for own in beside.values() for item in own]
+def _against_paper(beside: dict[str, list[PaperMetric]]) -> None:
+    items = [item for published in beside.values() for item in published]
     text.heading("Ours against published", cited(items[0]["paper"], items[0]["table"]))
     names = {item["metric"]: METRICS[item["metric"]].title for item in items if item["metric"] in METRICS}
     metric = data.choose("Published figure", names, st.columns(3)[0])
     pairs = [
         {"patient": patient, "ours": item["ours"], "value": item["value"]}
-        for patient, own in beside.items()
-        for item in own
+        for patient, published in beside.items()
+        for item in published
         if item["metric"] == metric
     ]
     points = [
@@ -108,7 +108,7 @@ def _against_paper(beside: dict[str, list[PaperFigure]]) -> None:
     ]
     x, y = (
         charts.category("patient", [p["patient"] for p in pairs], labelAngle=0),
-        charts.figure("value", metric, padding=10),
+        charts.metric_axis("value", metric, padding=10),
     )
     colour = charts.colour("source", {"ours": charts.BLUE, "published": charts.ORANGE})
     tip = charts.tips("patient", "source", value=".3f")
@@ -117,8 +117,8 @@ def _against_paper(beside: dict[str, list[PaperFigure]]) -> None:
         charts.layer(points, "circle", {"size": 100, "opacity": 0.9}, x=x, y=y, color=colour, tooltip=tip),
     )
     whose: dict[str, list[str]] = {}
-    for patient, own in beside.items():
-        for difference in all_differences(own):
+    for patient, published in beside.items():
+        for difference in all_differences(published):
             whose.setdefault(difference, []).append(patient)
     everyone = sum(map(bool, beside.values()))
     text.bullets(d + f" ({some(patients, 6)})" * (len(patients) < everyone) for d, patients in whose.items())

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from preictal_datasets.account import UnusedMark, some
 from preictal_datasets.assembly.signal_file import Mark, SignalFile
 from preictal_datasets.eeg.wording import Sense
+from preictal_datasets.read_report import UnusedMark, some
 
 _ONE_SEIZURE_S = 120.0  # closer onsets, or ends, are the electrical and the clinical one of a seizure
 _MARKER_S = 5.0  # viewers give a marker a length of its own, up to this
@@ -69,12 +69,14 @@ class _Pairing:
         since = 0  # the first event after the last seizure's end
         for at, event in enumerate(self.events):
             if event.sense.role == "end":
-                own = self._own_starts(starts, self.events[since:at], at)
-                if own:
-                    self._settle([start for start in starts if start not in own])
-                    spans_s = [s.end_s for s in own if s.sense.role == "seizure"]
+                open_starts = self._own_starts(starts, self.events[since:at], at)
+                if open_starts:
+                    self._settle([start for start in starts if start not in open_starts])
+                    spans_s = [s.end_s for s in open_starts if s.sense.role == "seizure"]
                     self.seizures.append(
-                        _Seizure([*own, event], own[0].onset_s, max([event.onset_s, *spans_s]))
+                        _Seizure(
+                            [*open_starts, event], open_starts[0].onset_s, max([event.onset_s, *spans_s])
+                        )
                     )
                     starts, since = [], at + 1
                 elif event.sense.exact:
@@ -117,19 +119,19 @@ class _Pairing:
             whole = last.is_span and (end.sense.strength == "vague" or last.duration_s > _MARKER_S)
             if whole or end.onset_s - last.onset_s > _PARTNER_S:
                 return []
-        own = [last]
+        found = [last]
         for start in reversed(starts[:-1]):
-            longest_s = _MARKER_S if start.sense.role == "onset" or own[0].sense.strength == "bare" else 1
+            longest_s = _MARKER_S if start.sense.role == "onset" or found[0].sense.strength == "bare" else 1
             marker = start.duration_s <= longest_s or start.duration_s == end.duration_s
-            if start.end_s >= own[0].onset_s or (
-                marker and own[0].onset_s - start.onset_s <= _reach_s(start, own[0])
+            if start.end_s >= found[0].onset_s or (
+                marker and found[0].onset_s - start.onset_s <= _reach_s(start, found[0])
             ):
-                own.insert(0, start)
-        if not any(event.sense.strength == "sure" for event in (*own, end)):
-            near = (e for e in between if e.onset_s >= own[0].onset_s - _NEAR_S)
+                found.insert(0, start)
+        if not any(event.sense.strength == "sure" for event in (*found, end)):
+            near = (e for e in between if e.onset_s >= found[0].onset_s - _NEAR_S)
             if end.onset_s - last.onset_s > _LONG_S or any(e.sense.doubted and e.sense.like for e in near):
                 return []
-        return own
+        return found
 
     def _lone_end(self, end: Event, between: list[Event]) -> None:
         last = self.seizures[-1] if self.seizures else None
@@ -174,15 +176,15 @@ def _join_across(entries: Sequence[SignalFile], pairings: dict[str, _Pairing]) -
                 del two.unbegun[0]
             continue
         last, end = one.unended[-1], two.unbegun[0]
-        own = [event for event in one.unended if last.onset_s - event.onset_s <= _ONE_SEIZURE_S]
+        joinable = [event for event in one.unended if last.onset_s - event.onset_s <= _ONE_SEIZURE_S]
         assert earlier.header is not None
         end_s = earlier.header.offset_s(apart_s + end.onset_s)
         crossed = any(s.onset_s > last.onset_s for s in one.seizures) or any(
             s.onset_s < end.onset_s for s in two.seizures
         )
         if not crossed and end_s - last.onset_s <= _LONG_S:
-            one.seizures.append(_Seizure([*own, end], own[0].onset_s, end_s))
-            one.unended, two.unbegun = one.unended[: -len(own)], two.unbegun[1:]
+            one.seizures.append(_Seizure([*joinable, end], joinable[0].onset_s, end_s))
+            one.unended, two.unbegun = one.unended[: -len(joinable)], two.unbegun[1:]
 
 
 def _loose_ends(pairing: _Pairing, notes: list[str], problems: list[str]) -> None:
@@ -235,7 +237,7 @@ def _gaps_s(events: Sequence[Event]) -> dict[Event, tuple[float, float]]:
     return gaps
 
 
-def account_for(entry: SignalFile, events: Iterable[Event], overruled_by: str | None = None) -> None:
+def note_unused(entry: SignalFile, events: Iterable[Event], overruled_by: str | None = None) -> None:
     """Takes the gaps from events that gave no seizure, and lists them all as unused.
 
     `overruled_by` names the table that the seizures came from. An event that repeats one of those is used.
@@ -285,5 +287,5 @@ def read_seizures(
         for seizure in seizures:
             if remark := _remarks(seizure):
                 remarks.setdefault(remark, []).append(f"{seizure.mark.where} at {seizure.onset_s:g} s")
-        account_for(entry, (event for event in events if event not in used))
+        note_unused(entry, (event for event in events if event not in used))
     notes += [f"A seizure {remark}: {some(places)}." for remark, places in remarks.items()]

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from preictal_datasets.account import file_runs
 from preictal_datasets.assembly.signal_file import SignalFile
 from preictal_datasets.eeg.channels import montage
 from preictal_datasets.eeg.header import Header
 from preictal_datasets.eeg.labels import parse_labels
+from preictal_datasets.read_report import file_runs
 
 _REFERENCES = {
     "the average (AVG)": r"AR|AVG?|AVR|AVE(RAGE)?|AAV|MEAN|CAR|AVG?REF.*",
@@ -26,7 +26,7 @@ def _reference(header: Header, terms: Terms) -> str:
     """A pair of electrodes has none."""
     labels = parse_labels(header.labels)
     said = {
-        labels[own[0][0]].reference for own in terms if len(own) == 1 == len(labels[own[0][0]].electrodes)
+        labels[term[0][0]].reference for term in terms if len(term) == 1 == len(labels[term[0][0]].electrodes)
     }
     return _joined(
         next(name for name, form in _REFERENCES.items() if re.fullmatch(form, one)) for one in said
@@ -34,13 +34,13 @@ def _reference(header: Header, terms: Terms) -> str:
 
 
 def _rate(header: Header, terms: Terms) -> str:
-    return _joined(f"{header.rates_hz[row]:.4g} Hz" for own in terms for row, _ in own)
+    return _joined(f"{header.rates_hz[row]:.4g} Hz" for term in terms for row, _ in term)
 
 
 def _stated(field: str) -> Callable[[Header, Terms], str]:
     def setting(header: Header, terms: Terms) -> str:
         stated = header.acquisition
-        return _joined(getattr(stated[row], field) for own in terms for row, _ in own) if stated else ""
+        return _joined(getattr(stated[row], field) for term in terms for row, _ in term) if stated else ""
 
     return setting
 
@@ -75,6 +75,8 @@ def changed_settings(entries: Sequence[SignalFile], channels: Sequence[str]) -> 
         files.pop("", None)
         # Ranges that are fitted to each file differ in most of them, and a setting is seldom changed.
         if len(files) > 1 and (title != "gain" or len(files) <= max(2, len(headers) / 4) < len(headers)):
-            each = "; ".join(f"{value} in {file_runs(own, list(headers))}" for value, own in files.items())
+            each = "; ".join(
+                f"{value} in {file_runs(with_value, list(headers))}" for value, with_value in files.items()
+            )
             sentences.append(f"The {title} changes between files: {each}.")
     return sentences

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from preictal_datasets.assembly.annotations import Event, account_for
+from preictal_datasets.assembly.annotations import Event, note_unused
 from preictal_datasets.assembly.signal_file import SignalFile, read_each
 from preictal_datasets.eeg import files
 from preictal_datasets.eeg.labels import parse_labels
@@ -51,9 +51,7 @@ def annotated_events(
     return list(zip(entries, read_each(root, read, entries), strict=True))
 
 
-def account_for_annotations(
-    root: str, entries: Sequence[SignalFile], rules: Overrules, overruled_by: str
-) -> None:
+def note_annotations(root: str, entries: Sequence[SignalFile], rules: Overrules, overruled_by: str) -> None:
     """For files whose seizures come from elsewhere: the annotations give only gaps and unused marks."""
     for entry, events in annotated_events(root, entries, rules):
-        account_for(entry, events, overruled_by)
+        note_unused(entry, events, overruled_by)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Literal
 
-from preictal_datasets.account import Account, Case, LeftOutFile, SourcedSeizure, UnusedMark, some
 from preictal_datasets.assembly.changes import changed_settings
 from preictal_datasets.assembly.placing import (
     ROUNDING_S,
@@ -23,6 +22,7 @@ from preictal_datasets.eeg.channels import montage
 from preictal_datasets.eeg.header import Header, Piece
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
+from preictal_datasets.read_report import Case, LeftOutFile, ReadReport, SourcedSeizure, UnusedMark, some
 from preictal_datasets.tables.overrules import Overrules
 from preictal_datasets.timeline import Patient, Recording, Seizure
 
@@ -345,7 +345,7 @@ def assemble(
             else:
                 said.append(f"{mark.where}: {lost} is lost with its file.")
     seizures = _merged(placed, said)
-    account = Account(
+    read_report = ReadReport(
         seizures=tuple(told for _, told in seizures),
         unused_marks=_unused_marks(entries),
         dropped_channels=dropped,
@@ -367,4 +367,4 @@ def assemble(
         notes=(*said, *(f"{problem}." for problem in wrong[1:])),
         changes=(*differences, *changes),
     )
-    return Case(patient, account)
+    return Case(patient, read_report)

@@ -26,8 +26,8 @@ def on_one_clock(entries: Sequence[SignalFile]) -> str | None:
     for entry in zoned:
         assert entry.started_at is not None
         entry.started_at = entry.started_at.astimezone(UTC).replace(tzinfo=None)
-        own = entry.header and entry.header.started_at
-        shifted |= not own or abs((own - entry.started_at).total_seconds()) > ROUNDING_S
+        header_start = entry.header and entry.header.started_at
+        shifted |= not header_start or abs((header_start - entry.started_at).total_seconds()) > ROUNDING_S
     # Converters add a Z to the header's time; then all are still on the recorder's clock.
     if local and shifted:
         return f"The start of {zoned[0].name} has an offset from UTC, and that of {local[0].name} has none"

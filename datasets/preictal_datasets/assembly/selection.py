@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from preictal_datasets.account import DroppedChannel, file_runs
 from preictal_datasets.assembly.signal_file import SignalFile
 from preictal_datasets.eeg.channels import (
     Rows,
@@ -16,6 +15,7 @@ from preictal_datasets.eeg.channels import (
 )
 from preictal_datasets.eeg.labels import parse_labels
 from preictal_datasets.eeg.sensors import not_brain
+from preictal_datasets.read_report import DroppedChannel, file_runs
 from preictal_datasets.tables.overrules import Overrules
 
 _BY_NAME = lru_cache(maxsize=256)(not_brain)
@@ -87,7 +87,7 @@ def lost_channels(
         {name for o in layouts for label, name in zip(o.labels, o.names, strict=True) if label in lost}
     )
     lacking = {offer: missing_channels(offer.labels, names, offer.without) for offer in layouts}
-    if not (count := len({name for own in lacking.values() for name in own})):
+    if not (count := len({name for of_file in lacking.values() for name in of_file})):
         return []
     files = file_runs((file for file, offer in offers.items() if lacking[offer]), list(offers))
     return [f"{files}: without {count} of the other files' EEG channels, which no file then gives."]

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TypeVar
 
-from preictal_datasets.account import UnusedMark
 from preictal_datasets.eeg import files
 from preictal_datasets.eeg.header import Header
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
+from preictal_datasets.read_report import UnusedMark
 
 T = TypeVar("T")
 Item = TypeVar("Item")

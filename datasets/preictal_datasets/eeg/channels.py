@@ -90,7 +90,7 @@ def _terms(labels: tuple[str, ...], wanted: str, without: Rows = frozenset()) ->
     contacts = any(set(name.split("-")) & {"T3", "T4", "T5", "T6"} for name in names)
     renamed = spelt if contacts else canonical(wanted)
     for name in (wanted, spelt, renamed):
-        rows = [row for row, own in enumerate(names) if own == name and row not in without]
+        rows = [row for row, label in enumerate(names) if label == name and row not in without]
         if name.strip("-") and rows:
             return ((rows[0], 1),)
     pair = _pair(renamed)

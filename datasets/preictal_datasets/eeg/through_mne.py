@@ -138,8 +138,8 @@ def _parts(location: str, raw: Any) -> tuple[tuple[str, float], ...]:
     lengths = raw._raw_lengths if len(raw.filenames) > 1 else [0]
     starts_s = (int(first) / raw.info["sfreq"] for first in accumulate(lengths, initial=0))
     names = (os.path.basename(path) for path in raw.filenames)
-    own = (os.path.basename(location), os.path.basename(os.path.realpath(location)))
-    return tuple(part for part in zip(names, starts_s, strict=False) if part[0] not in own)
+    file_names = (os.path.basename(location), os.path.basename(os.path.realpath(location)))
+    return tuple(part for part in zip(names, starts_s, strict=False) if part[0] not in file_names)
 
 
 def read_header(location: str) -> Header:

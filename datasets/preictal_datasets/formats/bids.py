@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from preictal_datasets.account import Case, Survey, some, survey_of
-from preictal_datasets.assembly.annotations import Event, account_for, read_seizures
+from preictal_datasets.assembly.annotations import Event, note_unused, read_seizures
 from preictal_datasets.assembly.marking import annotated_events, electrodes_of
 from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import Mark, SignalFile
@@ -19,6 +18,7 @@ from preictal_datasets.formats.listing import Listing, folder, signal_files
 from preictal_datasets.formats.seizure_table import apply_rows, rows_by_file, with_patient_table
 from preictal_datasets.formats.sidecars import Sidecars, entities, positive, read_json
 from preictal_datasets.io import storage
+from preictal_datasets.read_report import Case, DatasetScan, scan_of, some
 from preictal_datasets.tables.sheets import read_sheet
 from preictal_datasets.timeline import Dataset
 
@@ -69,8 +69,9 @@ def _runs(names: list[str]) -> list[str]:
     keys = [(folder(name), entities(name), is_signal_file(name)) for name in names]
     return [
         name if signal else name.removesuffix(".json") + ".edf"
-        for name, (place, own, signal) in zip(names, keys, strict=True)
-        if signal or not any(p == place and (own < other or (own == other and s)) for p, other, s in keys)
+        for name, (place, run_key, signal) in zip(names, keys, strict=True)
+        if signal
+        or not any(p == place and (run_key < other or (run_key == other and s)) for p, other, s in keys)
     ]
 
 
@@ -143,10 +144,10 @@ def _events(entries: list[SignalFile], sidecars: Sidecars, notes: list[str]) -> 
         if table:
             found[entry], entry.sidecars = events, [table]
     # Where the sidecars shift the dates, a run that they omit is on another calendar.
-    own = ((start, entry.header and entry.header.started_at) for entry, start in listed.items())
+    header_starts = ((start, entry.header and entry.header.started_at) for entry, start in listed.items())
     if any(
         start and header and abs(start.replace(tzinfo=None) - header) > timedelta(days=1)
-        for start, header in own
+        for start, header in header_starts
     ):
         for entry, start in listed.items():
             entry.started_at = start
@@ -174,7 +175,7 @@ def _mark(
         # Converters write each annotation into the table too.
         copies = {(round(event.onset_s, 1), event.text) for event in tabled}
         rest = [e for e in inside.get(entry, []) if (round(e.onset_s, 1), e.text) not in copies]
-        account_for(entry, [*(tabled if listed else ()), *rest], "seizures.csv" if listed else "events.tsv")
+        note_unused(entry, [*(tabled if listed else ()), *rest], "seizures.csv" if listed else "events.tsv")
         if corpus == "siena":
             entry.marks = _corrected(entry, notes)
     return notes, problems
@@ -191,7 +192,7 @@ def _stray_events(
     strays = [table for table in tables if table not in taken]
     for table in strays:
         holder = SignalFile(table)
-        account_for(holder, sidecars.events(table)[0], "a table that fits a recording")
+        note_unused(holder, sidecars.events(table)[0], "a table that fits a recording")
         entries[0].unused += holder.unused
     taken.update(strays)
     return [f"{some(strays)}: fits no recording, so its events are not used."] if strays else []
@@ -203,7 +204,7 @@ def _cases(listing: Listing, corpus: str | None, notes: list[str]) -> list[Case]
     everyone = replace(listing, only=None).grouped(lambda name: _case(name, corpus)) if listing.only else {}
     known = [
         name
-        for names in (runs | {case: _runs(own) for case, own in everyone.items()}).values()
+        for names in (runs | {case: _runs(of_case) for case, of_case in everyone.items()}).values()
         for name in names
     ]
     rows = rows_by_file(listing, known, notes)
@@ -216,14 +217,14 @@ def _cases(listing: Listing, corpus: str | None, notes: list[str]) -> list[Case]
     events: dict[SignalFile, list[Event]] = {}
     mains_hz: dict[str, float | None] = dict.fromkeys(entries, _MAINS_HZ.get(corpus or ""))
     taken = {sidecars.events_table(name) or "" for name in known}
-    for case, own in entries.items():
+    for case, of_case in entries.items():
         said[case] += [e.note for e in errata("chbmit", case) if corpus == "chbmit" and case == "chb24"]
         try:
-            _describe(own, sidecars, corpus, said[case])
-            events |= _events(own, sidecars, said[case])
-            said[case] += _stray_events(listing, sidecars, own, taken)
+            _describe(of_case, sidecars, corpus, said[case])
+            events |= _events(of_case, sidecars, said[case])
+            said[case] += _stray_events(listing, sidecars, of_case, taken)
             mains_hz[case] = mains_hz[case] or positive(
-                sidecars.description(own[0].name).get("PowerLineFrequency")
+                sidecars.description(of_case[0].name).get("PowerLineFrequency")
             )
         except DataError as error:
             wrong[case].append(str(error))
@@ -233,15 +234,19 @@ def _cases(listing: Listing, corpus: str | None, notes: list[str]) -> list[Case]
 
     listed = apply_rows(rows, entries, lambda name: name.partition("/")[0], absent, notes)
     cases = []
-    for case, own in entries.items():
-        more, problems = _mark(listing, own, events, case in listed, corpus)
+    for case, of_case in entries.items():
+        more, problems = _mark(listing, of_case, events, case in listed, corpus)
         cases.append(
             assemble(
                 listing.root,
                 case,
-                own,
+                of_case,
                 rules=listing.rules,
-                channels=tusz.shared_pairs(own) if corpus == "tusz" else DOUBLE_BANANA if corpus else None,
+                channels=tusz.shared_pairs(of_case)
+                if corpus == "tusz"
+                else DOUBLE_BANANA
+                if corpus
+                else None,
                 timing="ordered" if corpus in ("siena", "tusz") else "dated",
                 mains_hz=mains_hz[case],
                 notes=[*said[case], *more],
@@ -259,14 +264,14 @@ def _partitions(listing: Listing) -> dict[str, str | None]:
     return {f"sub-{case.removeprefix('sub-')}": tusz.PARTITIONS.get(split.lower()) for case, split in pairs}
 
 
-def read(listing: Listing) -> Survey:
+def read(listing: Listing) -> DatasetScan:
     corpus, partitions = _corpus(listing), _partitions(listing)
     notes: list[str] = []
     cases = [
-        Case(replace(patient, partition=partitions.get(patient.id)), account)
-        for patient, account in _cases(listing, corpus, notes)
+        Case(replace(patient, partition=partitions.get(patient.id)), read_report)
+        for patient, read_report in _cases(listing, corpus, notes)
     ]
     if listing.table("seizures"):
         cases = with_patient_table(listing, cases, notes)
     name = corpus or storage.split(listing.root)[1]
-    return survey_of(Dataset(name, "bids", listing.root, (), corpus=corpus, notes=tuple(notes)), cases)
+    return scan_of(Dataset(name, "bids", listing.root, (), corpus=corpus, notes=tuple(notes)), cases)

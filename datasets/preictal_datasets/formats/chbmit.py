@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from preictal_datasets.account import Case, Survey, survey_of
 from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import Mark, SignalFile
 from preictal_datasets.eeg.channels import DOUBLE_BANANA
@@ -14,6 +13,7 @@ from preictal_datasets.errors import DataError
 from preictal_datasets.formats.errata import errata
 from preictal_datasets.formats.listing import Listing, base, folder
 from preictal_datasets.io.text import read_text
+from preictal_datasets.read_report import Case, DatasetScan, scan_of
 from preictal_datasets.timeline import Dataset
 
 MAINS_HZ = 60.0
@@ -120,7 +120,7 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
     )
 
 
-def read(listing: Listing) -> Survey:
+def read(listing: Listing) -> DatasetScan:
     def case_of(name: str) -> str | None:
         match = _SUMMARY.fullmatch(base(name)) or _SIGNAL.match(base(name))
         return match[1].lower() if match and name.count("/") <= 1 else None
@@ -128,6 +128,4 @@ def read(listing: Listing) -> Survey:
     notes: list[str] = []
     starts = listing.starts(notes)
     cases = [_patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()]
-    return survey_of(
-        Dataset("chbmit", "chbmit", listing.root, (), corpus="chbmit", notes=tuple(notes)), cases
-    )
+    return scan_of(Dataset("chbmit", "chbmit", listing.root, (), corpus="chbmit", notes=tuple(notes)), cases)

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from preictal_datasets.account import Survey, some, survey_of
 from preictal_datasets.assembly.annotations import read_seizures
-from preictal_datasets.assembly.marking import account_for_annotations, annotated_events
+from preictal_datasets.assembly.marking import annotated_events, note_annotations
 from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import SignalFile
 from preictal_datasets.errors import DataError
@@ -18,6 +17,7 @@ from preictal_datasets.formats.seizure_table import (
 )
 from preictal_datasets.formats.unread import unread_lists
 from preictal_datasets.io import storage
+from preictal_datasets.read_report import DatasetScan, scan_of, some
 from preictal_datasets.timeline import Dataset
 
 # A corpus's files hold no marks, so without its lists they would pass for free of seizures.
@@ -58,7 +58,7 @@ def _read_annotations(
         )
 
 
-def read(listing: Listing) -> Survey:
+def read(listing: Listing) -> DatasetScan:
     name = storage.split(listing.root)[1]
     flat, signals = not any("/" in file for file in listing.signals), set(listing.signals)
     notes: list[str] = []
@@ -89,14 +89,18 @@ def read(listing: Listing) -> Survey:
     listed = apply_rows(rows, entries, case_of, absent, notes)
 
     cases = []
-    for case, own in entries.items():
+    for case, of_case in entries.items():
         said: list[str] = []
         problems = listed.get(case, [])
         if case in listed:
-            account_for_annotations(listing.root, own, listing.rules, base(table or ""))
+            note_annotations(listing.root, of_case, listing.rules, base(table or ""))
         else:
-            _read_annotations(listing, own, said, problems)
-        cases.append(assemble(listing.root, case, own, rules=listing.rules, notes=said, problems=problems))
+            _read_annotations(listing, of_case, said, problems)
+        cases.append(
+            assemble(listing.root, case, of_case, rules=listing.rules, notes=said, problems=problems)
+        )
     cases = with_patient_table(listing, cases, notes)
-    simulated = any(entry.header and entry.header.simulated for own in entries.values() for entry in own)
-    return survey_of(Dataset(name, "own", listing.root, (), simulated=simulated, notes=tuple(notes)), cases)
+    simulated = any(
+        entry.header and entry.header.simulated for of_case in entries.values() for entry in of_case
+    )
+    return scan_of(Dataset(name, "own", listing.root, (), simulated=simulated, notes=tuple(notes)), cases)

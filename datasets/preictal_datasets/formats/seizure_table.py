@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from preictal_datasets.account import Case, some
 from preictal_datasets.assembly.clocktimes import mark_rows
 from preictal_datasets.assembly.patient import person_of
 from preictal_datasets.assembly.signal_file import SignalFile
 from preictal_datasets.errors import DataError
 from preictal_datasets.formats.listing import TABLE_EXTENSIONS, Listing, base
+from preictal_datasets.read_report import Case, some
 from preictal_datasets.tables.names import FileNames, path_parts
 from preictal_datasets.tables.rows import SeizureRow, read_patient_rows, read_seizure_rows
 
@@ -71,21 +71,21 @@ def apply_rows(
     notes: list[str],
 ) -> dict[str, list[str]]:
     """Marks the entries, and adds one for each absent file. Returns the problems of each patient who has a row."""
-    holders = {entry.name: (entry, 0.0) for own in entries.values() for entry in own}
+    holders = {entry.name: (entry, 0.0) for members in entries.values() for entry in members}
     holders |= {part: (e, offset_s) for e, _ in holders.values() for part, offset_s in e.parts.items()}
     placed, problems = [], {}
-    for name, own in rows.items():
+    for name, members in rows.items():
         if (case := case_of(name)) not in entries:
             if case is None:
                 notes.append(
-                    f"{own[0].where}: {name} is in no patient's folder, so its seizures are not used."
+                    f"{members[0].where}: {name} is in no patient's folder, so its seizures are not used."
                 )
             continue
         assert case is not None
         if name not in holders:
             entries[case].append(absent(name))
         entry, offset_s = holders.get(name) or (entries[case][-1], 0.0)
-        placed += [(row.later_by(offset_s), entry) for row in own]
+        placed += [(row.later_by(offset_s), entry) for row in members]
         problems[case] = list[str]()
     for name, doubts in mark_rows(placed, notes).items():
         problems[case_of(name) or ""] += doubts
@@ -116,6 +116,6 @@ def with_patient_table(listing: Listing, cases: Sequence[Case], notes: list[str]
         return min(chain[chain.index(person) :])
 
     return [
-        Case(replace(patient, person=resolved(person_of(patient.id))), case.account)
+        Case(replace(patient, person=resolved(person_of(patient.id))), case.read_report)
         for patient, case in zip(by_id.values(), cases, strict=True)
     ]

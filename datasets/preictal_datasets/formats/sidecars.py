@@ -59,9 +59,11 @@ class Sidecars:
 
     def _inherited(self, run: str, suffix: str) -> list[str]:
         """The sidecars that apply to a run, the most specific last."""
-        parts, own = run.split("/"), entities(run)
+        parts, run_entities = run.split("/"), entities(run)
         levels = (self._index.get(("/".join(parts[:depth]), suffix), ()) for depth in range(len(parts)))
-        found = (sorted((len(keys), name) for keys, name in level if keys <= own) for level in levels)
+        found = (
+            sorted((len(keys), name) for keys, name in level if keys <= run_entities) for level in levels
+        )
         return [name for level in found for _, name in level]
 
     def description(self, run: str) -> dict[str, Any]:

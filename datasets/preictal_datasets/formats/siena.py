@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from preictal_datasets.account import Case, Survey, some, survey_of
 from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import Mark, SignalFile
 from preictal_datasets.eeg.channels import DOUBLE_BANANA
@@ -13,6 +12,7 @@ from preictal_datasets.errors import DataError
 from preictal_datasets.formats.errata import errata
 from preictal_datasets.formats.listing import Listing, base, folder
 from preictal_datasets.io.text import read_text
+from preictal_datasets.read_report import Case, DatasetScan, scan_of, some
 from preictal_datasets.timeline import Dataset
 
 MAINS_HZ = 50.0
@@ -131,7 +131,7 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
     )
 
 
-def read(listing: Listing) -> Survey:
+def read(listing: Listing) -> DatasetScan:
     def case_of(name: str) -> str | None:
         match = _LIST.fullmatch(base(name)) or _SIGNAL.fullmatch(base(name))
         return match[1].upper() if match and name.count("/") <= 1 else None
@@ -141,4 +141,4 @@ def read(listing: Listing) -> Survey:
     ]
     starts = listing.starts(notes)
     cases = [_patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()]
-    return survey_of(Dataset("siena", "siena", listing.root, (), corpus="siena", notes=tuple(notes)), cases)
+    return scan_of(Dataset("siena", "siena", listing.root, (), corpus="siena", notes=tuple(notes)), cases)

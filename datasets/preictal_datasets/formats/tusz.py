@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 
-from preictal_datasets.account import Case, Survey, UnusedMark, some, survey_of
 from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import Mark, SignalFile
 from preictal_datasets.eeg.channels import DOUBLE_BANANA, missing_channels
@@ -12,6 +11,7 @@ from preictal_datasets.eeg.wording import TUSZ_LABELS
 from preictal_datasets.errors import DataError
 from preictal_datasets.formats.listing import Listing, base
 from preictal_datasets.io.text import read_text
+from preictal_datasets.read_report import Case, DatasetScan, UnusedMark, scan_of, some
 from preictal_datasets.timeline import Dataset
 
 MAINS_HZ = 60.0
@@ -123,11 +123,11 @@ def _patient(listing: Listing, case: str, names: list[str], starts: dict[str, da
     )
 
 
-def read(listing: Listing) -> Survey:
+def read(listing: Listing) -> DatasetScan:
     def case_of(name: str) -> str | None:
         return match[1].lower() if (match := _FILE.fullmatch(base(name))) else None
 
     notes = ["TUSZ's files are pruned pieces of sessions, so time is known only inside each file."]
     starts = listing.starts(notes)
     cases = [_patient(listing, case, names, starts) for case, names in listing.grouped(case_of).items()]
-    return survey_of(Dataset("tusz", "tusz", listing.root, (), corpus="tusz", notes=tuple(notes)), cases)
+    return scan_of(Dataset("tusz", "tusz", listing.root, (), corpus="tusz", notes=tuple(notes)), cases)

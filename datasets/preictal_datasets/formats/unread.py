@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
-from preictal_datasets.account import some
 from preictal_datasets.eeg.header import SIGNAL_EXTENSIONS
 from preictal_datasets.errors import DataError
 from preictal_datasets.formats.listing import Listing, base
 from preictal_datasets.io import storage
+from preictal_datasets.read_report import some
 
 _UNREADABLE = {
     r"\.(trc|vwr)": "Micromed",

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from preictal_datasets.assembly.marking import account_for_annotations
+from preictal_datasets.assembly.marking import note_annotations
 from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import SignalFile, read_signal_files
 from preictal_datasets.eeg import files
@@ -119,9 +119,11 @@ def read_chunks(dataset: Dataset, recording: Recording, settings: Preprocessing)
     """Float32 (channels, n) in µV at the settings' rate. Causal: `standardize_recording` is not applied."""
     location = location_of(dataset, recording)
     if doubted := (header := files.read_header(location)).doubted:
-        own = next((patient.channels for patient in dataset.patients if recording in patient.recordings), ())
+        patient_channels = next(
+            (patient.channels for patient in dataset.patients if recording in patient.recordings), ()
+        )
         try:
-            montage(header.labels, missing_channels(own, settings.channels), frozenset(doubted))
+            montage(header.labels, missing_channels(patient_channels, settings.channels), frozenset(doubted))
         except DataError as error:
             raise DataError(f"{location}: {error}") from None
     return read_file_chunks(location, recording, settings)
@@ -144,7 +146,7 @@ def open_files(paths: Sequence[str]) -> Dataset:
         if entry.header is None:
             raise DataError(f"{storage.join(root, entry.name)}: {entry.fault}")
     name = storage.split(root)[1] or "recording"
-    account_for_annotations(root, entries, Overrules(), "any table")  # for their gaps
+    note_annotations(root, entries, Overrules(), "any table")  # for their gaps
     patient = assemble(root, name, entries).patient
     if patient.unusable:
         raise DataError(" ".join([f"{root}: {patient.unusable}.", *patient.notes]))

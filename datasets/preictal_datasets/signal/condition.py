@@ -61,9 +61,9 @@ class Condition:
         flat, meter = np.concatenate(self._flat, axis=1), self._metered()
         return {
             "lost_s": {
-                name: _spans_s(own, self._second_s)
-                for name, own in zip(meter.names, flat, strict=True)
-                if own.any()
+                name: _spans_s(flat_seconds, self._second_s)
+                for name, flat_seconds in zip(meter.names, flat, strict=True)
+                if flat_seconds.any()
             },
             "levels_uv": meter.levels_uv(),
             "faults": [[f.channel, f.problem, f.value] for f in meter.findings("") if f.problem != "flat"],

@@ -76,16 +76,18 @@ class Meter:
 
     def findings(self, file: str) -> Iterator[Finding]:
         deviations = np.concatenate(self._deviations, axis=1)
-        for name, own, at_rails in zip(self.names, deviations, self._at_rails.sum(axis=0), strict=True):
-            if not len(own):
+        for name, deviation, at_rails in zip(self.names, deviations, self._at_rails.sum(axis=0), strict=True):
+            if not len(deviation):
                 continue
-            if (flat := float(np.mean(own == 0))) >= min(FLAT_SHARE, FLAT_S / len(own)):
+            if (flat := float(np.mean(deviation == 0))) >= min(FLAT_SHARE, FLAT_S / len(deviation)):
                 yield Finding(file, name, "flat", flat)
-            if (clipped := float(at_rails / (len(own) * self._second))) >= CLIPPED_SHARE:
+            if (clipped := float(at_rails / (len(deviation) * self._second))) >= CLIPPED_SHARE:
                 yield Finding(file, name, "clipped", clipped)
             if (
-                own.any()
-                and not PLAUSIBLE_UV[0] <= (usual_uv := float(np.median(own[own > 0]))) <= PLAUSIBLE_UV[1]
+                deviation.any()
+                and not PLAUSIBLE_UV[0]
+                <= (usual_uv := float(np.median(deviation[deviation > 0])))
+                <= PLAUSIBLE_UV[1]
             ):
                 yield Finding(file, name, "scale", usual_uv)
 
@@ -94,9 +96,9 @@ def changed_levels(recorded: Sequence[tuple[str, Levels]]) -> list[Finding]:
     """The files in which a signal is far larger or smaller than in the patient's usual stretch."""
     every: dict[str, list[float]] = {}
     for _, levels in recorded:
-        for name, own in levels.items():
-            every.setdefault(name, []).extend(filter(None, own))
-    usual = {name: median_low(own) for name, own in every.items() if own}
+        for name, channel_levels in levels.items():
+            every.setdefault(name, []).extend(filter(None, channel_levels))
+    usual = {name: median_low(channel_levels) for name, channel_levels in every.items() if channel_levels}
     worst: dict[tuple[str, str], float] = {}
     for file, levels in recorded:
         for stretch_uv in zip(*levels.values(), strict=True):

@@ -106,7 +106,7 @@ def landmarks(location: str, recording: Recording) -> np.ndarray:
 def _agreements(marks: Sequence[np.ndarray]) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
     """Two recordings, and the landmarks of each that agree on one shift. The best shifts of a pair come first."""
     every = np.concatenate(marks)
-    owner = np.repeat(np.arange(len(marks), dtype=np.int32), [len(own) for own in marks])
+    owner = np.repeat(np.arange(len(marks), dtype=np.int32), [len(file_marks) for file_marks in marks])
     order = np.argsort(every["signs"], kind="stable")
     counts = np.unique(every["signs"][order], return_counts=True)[1]
     order = order[np.repeat((counts > 1) & (counts <= _COMMONEST), counts)]

@@ -38,12 +38,13 @@ class FileNames:
             return None
         stem = _stem(parts[-1])
         matches = [
-            (name, own)
-            for name, own in self._by_stem.get(stem, ())
+            (name, candidate)
+            for name, candidate in self._by_stem.get(stem, ())
             if (
-                parts[-1] in (stem, own[-1]) or own[-1] == stem + _COMPANIONS.get(parts[-1][len(stem) :], "?")
+                parts[-1] in (stem, candidate[-1])
+                or candidate[-1] == stem + _COMPANIONS.get(parts[-1][len(stem) :], "?")
             )
-            and all(a == b for a, b in zip(parts[-2::-1], own[-2::-1], strict=False))
+            and all(a == b for a, b in zip(parts[-2::-1], candidate[-2::-1], strict=False))
         ]
         if len(matches) > 1:
             exact = [match for match in matches if path_parts(match[0]) == path_parts(typed)]

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from preictal_datasets.account import some
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
+from preictal_datasets.read_report import some
 from preictal_datasets.tables.names import FileNames
 from preictal_datasets.tables.rows import FILE, PATIENT, find_file
 from preictal_datasets.tables.sheets import Sheet, read_sheet

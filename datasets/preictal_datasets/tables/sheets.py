@@ -256,14 +256,19 @@ def read_sheet(
             for place, heading in enumerate(headings if whole else ()):
                 if place not in places.values():
                     places[f"{heading}#{place}" if heading in places else heading] = place
-            own = {name: headings[place] for name, place in places.items()}
+            as_typed = {name: headings[place] for name, place in places.items()}
             unread = tuple(
                 cell.strip()[:40]
                 for at, cell in enumerate(typed)
                 if headings[at] and at not in places.values()
             )
             return Sheet(
-                location, *_collect(rows, places, len(headings), location), delimiter, numeric, own, unread
+                location,
+                *_collect(rows, places, len(headings), location),
+                delimiter,
+                numeric,
+                as_typed,
+                unread,
             )
     shown = f"; it begins {top!r}" if top and not whole else ""  # a table of events may begin with a name
     raise NoHeadings(f"{location}:1: no row has the headings {','.join(required)}{shown}")

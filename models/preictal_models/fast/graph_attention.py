@@ -24,8 +24,8 @@ class QuickGraphAttention(GraphAttention):
     def _shares(self, x: Tensor, edges: Tensor) -> Tensor:
         """(batch, steps, node, head, neighbour), summing to 1 over the neighbours."""
         directions = torch.cat([self.att_dst[0], self.att_src[0]])[:, :, None] @ self._weight()
-        own, theirs = (x @ directions.flatten(0, 2).T).chunk(2, dim=-1)
-        scores = own[..., None] + theirs.transpose(2, 3).contiguous()[:, :, None]
+        of_target, theirs = (x @ directions.flatten(0, 2).T).chunk(2, dim=-1)
+        scores = of_target[..., None] + theirs.transpose(2, 3).contiguous()[:, :, None]
         scores = functional.leaky_relu(scores, self.negative_slope, inplace=True)
         loops = torch.eye(edges.shape[-1], dtype=torch.bool, device=edges.device)
         return (scores + torch.where(edges | loops, 0.0, -torch.inf)[:, None, :, None]).softmax(dim=-1)

@@ -20,8 +20,8 @@ def contacts(channels: Sequence[str]) -> set[str]:
     midline = any(electrode.endswith("Z") for electrode in electrodes)
     return {
         electrode
-        for stem, own in shafts.items()
-        if any(map(_NOT_ON_THE_SCALP.fullmatch, own))
-        or (not midline and own >= {f"{stem}{n}" for n in "123"})
-        for electrode in own
+        for stem, shaft in shafts.items()
+        if any(map(_NOT_ON_THE_SCALP.fullmatch, shaft))
+        or (not midline and shaft >= {f"{stem}{n}" for n in "123"})
+        for electrode in shaft
     }

@@ -42,8 +42,8 @@ def position_graph(coordinates: Array) -> Array:
     mean = distance[others].mean() if others.any() else NEAREST_M
     near = others & (distance < mean * (1 - 1e-9))  # rounding must not decide a tie
     count = near.sum(axis=1)
-    own = np.where(count > 0, (distance * near).sum(axis=1) / np.maximum(count, 1), mean)
-    return near / distance + np.diag(1 / own)
+    self_distance = np.where(count > 0, (distance * near).sum(axis=1) / np.maximum(count, 1), mean)
+    return near / distance + np.diag(1 / self_distance)
 
 
 def _locate(channel: str, implanted: set[str]) -> Array | None:

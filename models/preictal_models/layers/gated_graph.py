@@ -1,6 +1,6 @@
 """Graphs learned by a self-gating block, and the graph convolution that reads them."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import torch
 from torch import Tensor, nn
@@ -46,15 +46,11 @@ class AdjacencyGate(nn.Module):
             if ending == "relu":  # near the prior, which would otherwise be lost in random weights
                 start = prior + START_NOISE * start
             # ReLU never revives an edge, and a lone edge is normalised to 1: each node starts with two.
-            own = torch.eye(len(prior), dtype=torch.bool)
-            start = torch.where(own | own.roll(1, 1), start.abs() + START_NOISE, start)
+            loops = torch.eye(len(prior), dtype=torch.bool)
+            start = torch.where(loops | loops.roll(1, 1), start.abs() + START_NOISE, start)
             self.widen.weight += (
                 torch.outer(start.flatten() - self.widen(hidden), hidden) / hidden.square().sum()
             )
-
-    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
-        state_dict.setdefault(prefix + "gain", torch.ones(1))  # weights stored by 0.2.0 have none
-        super()._load_from_state_dict(state_dict, prefix, *rest)
 
     def forward(self) -> Tensor:
         # The output is a small difference of large terms, which half precision would lose.

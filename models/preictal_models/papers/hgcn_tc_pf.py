@@ -140,7 +140,7 @@ class HgcnTcPf(NeuralModel):
         "hgcn-tc": {"fuzziness": 0.0},
     }
     inference_batch = 16
-    earlier_graphs = False
+    graphs_of = staticmethod(montage_graphs)
     preictal_span_s = (0.0, 0.0)  # the training windows' nearest and furthest time to an onset
 
     @classmethod
@@ -159,7 +159,7 @@ class HgcnTcPf(NeuralModel):
         problem.require_samples("hgcn-tc-pf", SEGMENT)
         if len(self.params["task_weights"]) != len(tree.HEADS):
             raise ModelError("task_weights needs three numbers: for seizure, preictal and preictal third.")
-        along, across, self.graph_notes = montage_graphs(problem.channels, self.earlier_graphs)
+        along, across, self.graph_notes = self.graphs_of(problem.channels)
         outputs = tree.LOGITS if self.params["tree"] else len(problem.classes)
         return Network(along, across, outputs, self.params)
 
@@ -176,14 +176,6 @@ class HgcnTcPf(NeuralModel):
         super().prepare(data, run)
         ahead_s = data.train.to_onset_s[(data.train.labels == 1) & np.isfinite(data.train.to_onset_s)]
         self.preictal_span_s = (ahead_s.min(), ahead_s.max()) if len(ahead_s) else (0.0, 0.0)
-
-    def load_state(self, state: Arrays) -> None:
-        """Weights stored by 0.2.0 have no bound, and other graphs."""
-        state = {"bound": np.array([np.inf], np.float32)} | state
-        if (earlier := bool(np.isinf(state["bound"][0]))) != self.earlier_graphs:
-            self.earlier_graphs = earlier
-            self.network = self.built().to(self.device)
-        super().load_state(state)
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         return (self.features(windows, SEGMENT_FEATURES),)

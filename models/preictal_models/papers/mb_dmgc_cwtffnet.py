@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from preictal_models.base import Arrays, Params, Problem
+from preictal_models.base import Params, Problem
 from preictal_models.errors import ModelError
 from preictal_models.features.positions import positions
 from preictal_models.layers.along_time import NormElu, Pointwise, StridedConv, TimeConv
@@ -240,14 +240,6 @@ class MbDmgcCwtffnet(WaveletModel):
 
     def build(self) -> nn.Module:
         return Network(self.problem, self.params)
-
-    def load_state(self, state: Arrays) -> None:
-        """The weights tell which features they were trained on: 0.2.0 stored no parameter for that."""
-        stored = "energy" if "energies" in state else "signed"
-        if stored != self.params["features"]:
-            self.params["features"] = stored
-            self.network = self.built().to(self.device)
-        super().load_state(state)
 
     def loss(self, output: Any, labels: Tensor) -> Tensor:
         # The gates' weights are large only to set their pace, and would be nearly all of the norm.

@@ -69,14 +69,14 @@ def _is_estimator(thing: Any) -> bool:
 
 def _wrap(plugin: Plugin, attribute: str, thing: Any = None) -> type[Model]:
     members = vars(plugin.module)
-    own = [
+    defined = [
         name
         for name, thing in members.items()
         if (_is_network(thing) or _is_estimator(thing))
         and (not inspect.isclass(thing) or thing.__module__ == plugin.module.__name__)
     ]
     if thing is None:
-        thing = members.get(attribute or (own[0] if len(own) == 1 else "model"))
+        thing = members.get(attribute or (defined[0] if len(defined) == 1 else "model"))
     if _is_network(thing):
         from preictal_models.plugins.network import network_model
 
@@ -85,9 +85,9 @@ def _wrap(plugin: Plugin, attribute: str, thing: Any = None) -> type[Model]:
         from preictal_models.plugins.estimator import estimator_model
 
         return estimator_model(plugin, thing)
-    if not own:
+    if not defined:
         raise ModelError(f"Model {plugin.name}: the file defines no {KINDS}.")
     fault = f"{attribute!r} is no {KINDS}" if attribute else "the file defines several models"
     raise ModelError(
-        f"Model {plugin.name}: {fault}. Choose from: {', '.join(f'{plugin.name}:{name}' for name in own)}."
+        f"Model {plugin.name}: {fault}. Choose from: {', '.join(f'{plugin.name}:{name}' for name in defined)}."
     )

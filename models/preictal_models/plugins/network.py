@@ -67,19 +67,19 @@ def network_model(plugin: Plugin, module_class: Any) -> type[Model]:
     supplied = {*SUPPLIED} | {
         a.name for a in named if a.name in BRAINDECODE and (plugin.by_path or a.default is a.empty)
     }
-    own = {argument.name: argument.default for argument in named if argument.name not in supplied}
-    for name, default in own.items():
+    declared = {argument.name: argument.default for argument in named if argument.name not in supplied}
+    for name, default in declared.items():
         if default is inspect.Parameter.empty and name not in TRAINING:
             raise ModelError(
                 f"Model {plugin.name}: the argument {name!r} needs a default. "
                 f"Preictal supplies only: {', '.join([*SUPPLIED, *BRAINDECODE])}."
             )
-    defaults = TRAINING | json_defaults(own)
+    defaults = TRAINING | json_defaults(declared)
     members = {
         "citation": plugin.name if plugin.by_path else "the user's own network",
         "defaults": defaults,
         "space": plugin.space(defaults),
-        "allowed": {} if "precision" in own else NeuralModel.allowed,  # its own may mean anything
+        "allowed": {} if "precision" in declared else NeuralModel.allowed,  # its own may mean anything
         "plugin": plugin,
         "module_class": module_class,
         "arguments": {a.name: a.default for a in named if a.name in supplied or a.name in defaults},

@@ -121,7 +121,7 @@ class ActiveInterval:
         unseen = self.train[self.held].thinned(READY_WINDOWS_PER_CLASS)
         right = self.predict(unseen).argmax(axis=1) == unseen.labels
         by_class = [right[unseen.labels == label] for label in (INTERICTAL, PREICTAL)]
-        return all(len(own) and own.mean() >= READY_ACCURACY for own in by_class)
+        return all(len(correct) and correct.mean() >= READY_ACCURACY for correct in by_class)
 
     def _annotate(self, seizure: int) -> int:
         left = (self.pool.seizure == seizure) & (self.labels == UNLABELLED)

@@ -52,8 +52,8 @@ def scaled_apart(people: Sequence[Windows]) -> list[Windows]:
 
     def scale(signal: Array, rows: Array) -> Array:
         for index in np.unique(owner[rows]):
-            (limiter, centre, spread), own = fitted[index], owner[rows] == index
-            signal[own] = (limiter(signal[own]) - centre) / spread
+            (limiter, centre, spread), of_person = fitted[index], owner[rows] == index
+            signal[of_person] = (limiter(signal[of_person]) - centre) / spread
         return signal
 
     scaled = changed(pooled, scale)

@@ -55,8 +55,8 @@ class Limiter:
     @classmethod
     def from_state(cls, state: Arrays) -> Self | None:
         """None for weights that were trained without one."""
-        own = {key.removeprefix(PREFIX): np.array(state[key]) for key in state if key.startswith(PREFIX)}
-        return cls(**own) if own else None
+        stored = {key.removeprefix(PREFIX): np.array(state[key]) for key in state if key.startswith(PREFIX)}
+        return cls(**stored) if stored else None
 
     def state(self) -> Arrays:
         return {PREFIX + name: value.copy() for name, value in vars(self).items() if value is not None}

@@ -12,7 +12,7 @@ from preictal_models.base import Arrays, Run
 from preictal_models.errors import Diverged
 from preictal_models.training.convergence import Descent, Epoch, shrunk_batch
 from preictal_models.training.devices import Precision, avoid_triton, batches_of
-from preictal_models.training.objective import validation_figures
+from preictal_models.training.objective import validation_metrics
 from preictal_models.windows import Array, Windows
 
 WATCHED_PER_CLASS = 64  # validation windows scored after every epoch, for the learning curve
@@ -141,11 +141,11 @@ class Trainer:
 
     def _end_epoch(self, loss: float, train: Windows, watched: Windows | None) -> bool:
         self.epoch += 1
-        figures = {"training_loss": loss, "steps": self.descent.steps, "batch_size": self.batch_size}
+        metrics = {"training_loss": loss, "steps": self.descent.steps, "batch_size": self.batch_size}
         if watched:
             self.model.calibrate(train, WATCHED_CALIBRATION)
-            figures |= validation_figures(watched.labels, self.model.predict(watched))
-        return self.run.report(self.epoch, figures) or self.descent.converged(self.model.params["patience"])
+            metrics |= validation_metrics(watched.labels, self.model.predict(watched))
+        return self.run.report(self.epoch, metrics) or self.descent.converged(self.model.params["patience"])
 
     def _snapshot(self, curriculum: Curriculum | None) -> Arrays:
         counters = (self.passes, self.epoch, self.pieces)

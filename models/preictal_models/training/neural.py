@@ -15,6 +15,7 @@ from preictal_models.layers.scaler import Scaler
 from preictal_models.space import Choice, Space
 from preictal_models.training import artefacts
 from preictal_models.training.batch_statistics import batch_norms, even_draw, measuring
+from preictal_models.training.earlier_weights import adapted
 from preictal_models.training.loop import Curriculum, Trainer
 from preictal_models.windows import Array, Feature, Windows
 
@@ -161,6 +162,7 @@ class NeuralModel(Model):
         return weights | (self.limiter.state() if self.limiter else {})
 
     def load_state(self, state: Arrays) -> None:
+        state = adapted(self, state)
         self.limiter = artefacts.Limiter.from_state(state)
         self.network.load_state_dict(
             {name: torch.tensor(v) for name, v in state.items() if not name.startswith(artefacts.PREFIX)}

@@ -29,7 +29,7 @@ def mean_auc(labels: Array, probabilities: Array) -> float:
     return float(np.mean(defined)) if defined else float("nan")
 
 
-def validation_figures(labels: Array, probabilities: Array) -> dict[str, float]:
+def validation_metrics(labels: Array, probabilities: Array) -> dict[str, float]:
     """AUC, class-balanced log loss, and the score that joins them.
 
     AUC alone ties at 1 on small validation sets and ignores calibration, on which the alarm threshold rests.

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from preictal import api
-from preictal.cli.accounts import show_patient
 from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
 from preictal.cli.output import command, say, show, show_json, show_table
+from preictal.cli.read_reports import show_patient
 from preictal.cli.results import show_blind
 from preictal.wording import counted, size
 

@@ -162,13 +162,13 @@ def _scored_row(p: "ScoredPatient") -> list[object]:
 
 
 def _show_alarms(report: "Score") -> None:
-    def means(name: str, own: "Score | Blind") -> list[object]:
-        rates = [percent(own["seizure_sensitivity"]), number(own["false_alarms_per_hour"])]
+    def means(name: str, result: "Score | Blind") -> list[object]:
+        rates = [percent(result["seizure_sensitivity"]), number(result["false_alarms_per_hour"])]
         return [
             name,
-            with_interval(own["auc"], own["intervals"]["auc"]),
+            with_interval(result["auc"], result["intervals"]["auc"]),
             *rates,
-            percent(own["time_in_warning"]),
+            percent(result["time_in_warning"]),
         ]
 
     lines = [*map(_scored_row, report["patients"])]
@@ -179,7 +179,7 @@ def _show_alarms(report: "Score") -> None:
 
 
 def _show_events(report: "Score") -> None:
-    from preictal.evaluation.metrics import METRICS, figure_text, leading_metrics
+    from preictal.evaluation.metrics import METRICS, leading_metrics, metric_text
 
     names = leading_metrics("detect", False)
     named: list[tuple[str, Score | ScoredPatient]] = [
@@ -189,10 +189,10 @@ def _show_events(report: "Score") -> None:
     lines = [
         [
             title,
-            *(figure_text(own, name) for name in names),
-            number(own["uncovered_hours"], 2),
+            *(metric_text(result, name) for name in names),
+            number(result["uncovered_hours"], 2),
         ]
-        for title, own in named
+        for title, result in named
     ]
     lines.append(["95 % interval", *(METRICS[name].span(report["intervals"][name]) for name in names)])
     show_table(["patient", *(METRICS[name].title for name in names), "uncovered h"], lines)

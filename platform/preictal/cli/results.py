@@ -73,7 +73,7 @@ def show_leaderboard(board: "Leaderboard") -> None:
 
 
 def _show_ours(group: "Group", rows: list["Row"]) -> None:
-    from preictal.evaluation.metrics import ABSENT, budget_text, figure_text, leading_metrics
+    from preictal.evaluation.metrics import ABSENT, budget_text, leading_metrics, metric_text
     from preictal.results.leaderboard.tables import row_marks, seeds_text
 
     names = leading_metrics(group["task"], group["leaks"])[1:]
@@ -84,7 +84,7 @@ def _show_ours(group: "Group", rows: list["Row"]) -> None:
                 [f"{row['rank'] or ABSENT} {row['label']}", *(f"({mark})" for mark in row_marks(row))]
             ),
             f"{with_interval(row['auc'], row['intervals']['auc'])}\n{seeds_text(row)}".strip(),
-            *(figure_text(row, name) + budget_text(row, name).replace(" ", "\n", 1) for name in names),
+            *(metric_text(row, name) + budget_text(row, name).replace(" ", "\n", 1) for name in names),
             *[{True: "yes", False: "no", None: ABSENT}[row["skill"]["shown"]]] * judged,
         ]
         for row in rows
@@ -137,10 +137,10 @@ def show_audit(report: "Audit") -> None:
 
 
 def _blind_line(blind: "Blind", names: Sequence[str], indent: str = "") -> list[str]:
-    from preictal.evaluation.metrics import figure_text
+    from preictal.evaluation.metrics import metric_text
 
     auc = with_interval(blind["auc"], blind["intervals"]["auc"])
-    return [f"{indent}{blind['model']} (blind)", auc, *(figure_text(blind, name) for name in names)]
+    return [f"{indent}{blind['model']} (blind)", auc, *(metric_text(blind, name) for name in names)]
 
 
 def _show_published(rows: list["Row"]) -> None:
@@ -174,7 +174,7 @@ def _show_published(rows: list["Row"]) -> None:
 
 
 def _show_papers() -> None:
-    from preictal.evaluation.metrics import figure_text
+    from preictal.evaluation.metrics import metric_text
     from preictal.results.published.papers import headline_rows
 
     names = (
@@ -188,7 +188,7 @@ def _show_papers() -> None:
     show()
     _wrap("Published on CHB-MIT, each under its own protocol, so not a ranking:")
     show()
-    lines = [[row["model"], row["table"], *(figure_text(row, n) for n in names)] for row in headline_rows()]
+    lines = [[row["model"], row["table"], *(metric_text(row, n) for n in names)] for row in headline_rows()]
     show_table(["paper", "table", *map(_heading, names)], lines, left=(0, 1))
 
 

@@ -55,7 +55,7 @@ def mlflow(
         raise InputError(
             "MLFLOW_TRACKING_URI names another store: browse that one, or unset it to serve the workspace's."
         )
-    if place.depot.remote:  # there is no SQLite file there, so this machine's is brought up to date
+    if place.artifacts.remote:  # there is no SQLite file there, so this machine's is brought up to date
         mirror(place)
     _become(ui_command(place, host, port), SERVER_SETTINGS, host, port, newest_sweep_page(store_of(place)))
 

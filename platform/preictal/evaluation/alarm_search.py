@@ -72,7 +72,9 @@ class AlarmSearch:
 
     def _sides(self, rule: AlarmRule) -> list[Levels]:
         if rule.filter_length_s not in self._levels:
-            sides = (Levels.of(traces, rule, self.protocol) for traces in self.evidence.sides)
+            sides = (
+                Levels.of(prediction_sets, rule, self.protocol) for prediction_sets in self.evidence.sides
+            )
             self._levels[rule.filter_length_s] = [
                 levels for levels in sides if len(levels.quiet) and len(levels.seizures)
             ]

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule
-from preictal.evaluation.calibration import Predict, calibrated, gather_evidence, traces_of
+from preictal.evaluation.calibration import Predict, calibrated, gather_evidence, predictions_for
 from preictal.evaluation.clock import day_waves, hours_since_seizure
-from preictal.evaluation.cohort import Cohort, Fold, Side
-from preictal.evaluation.labels import Table
+from preictal.evaluation.cohort import Cohort, Fold, RowsByPatient
+from preictal.evaluation.labels import WindowTable
 from preictal.evaluation.matching import preictal_auc
 from preictal.evaluation.metrics import computed
 from preictal.evaluation.patients import following
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import score_folds
-from preictal.evaluation.stream import Folds, Trace
+from preictal.evaluation.stream import Folds, Predictions
 from preictal_models.windows import UNLABELLED, Array
 
 NEIGHBOURHOOD_S = 3600
@@ -23,11 +23,11 @@ CLOCK_WINDOWS = 2000  # of each class, about: the clock's readings change slowly
 CLOCK_PENALTY = 0.01  # on the mean loss; only enough to keep the weights finite where the classes separate
 
 
-def clock(cohort: Cohort, train: Side) -> Predict:
+def clock(cohort: Cohort, train: RowsByPatient) -> Predict:
     """Class-balanced logistic regression on the time of day and the log of the time since the last seizure."""
     from sklearn.linear_model import LogisticRegression
 
-    def readings(table: Table, rows: Array) -> Array:
+    def readings(table: WindowTable, rows: Array) -> Array:
         end_s = table.end_s[rows]
         since = np.log1p(hours_since_seizure(table.patient, end_s))
         return np.column_stack([day_waves(table.patient, end_s), since])
@@ -52,7 +52,7 @@ def clock(cohort: Cohort, train: Side) -> Predict:
     return predict
 
 
-def neighbours(cohort: Cohort, train: Side) -> Predict:
+def neighbours(cohort: Cohort, train: RowsByPatient) -> Predict:
     """The class-balanced mean of the training labels, weighted by exp(-distance in time / 1 h)."""
 
     def predict(patient: str, rows: Array) -> Array:
@@ -76,7 +76,7 @@ def _log_density(known: Array, asked: Array) -> Array:
     return np.logaddexp(before[place] - asked, after[place] + asked) - np.log(max(len(known), 1))
 
 
-BASELINES: dict[str, Callable[[Cohort, Side], Predict]] = {"clock": clock, "neighbours": neighbours}
+BASELINES: dict[str, Callable[[Cohort, RowsByPatient], Predict]] = {"clock": clock, "neighbours": neighbours}
 
 
 def baselines_for(protocol: Protocol) -> list[str]:
@@ -87,7 +87,7 @@ def baselines_for(protocol: Protocol) -> list[str]:
 
 def blind_folds(cohort: Cohort, patient: str) -> dict[str, Folds]:
     """Each baseline's test probabilities for one patient, under the protocol's own alarm settings."""
-    tested: dict[str, list[tuple[Trace, AlarmRule]]] = {}
+    tested: dict[str, list[tuple[Predictions, AlarmRule]]] = {}
     for index in range(cohort.fold_count(patient)):  # one at a time, as each lists most of the windows
         fold = cohort.fold(patient, index)
         for name in baselines_for(cohort.protocol):
@@ -95,24 +95,30 @@ def blind_folds(cohort: Cohort, patient: str) -> dict[str, Folds]:
     return dict(tested)
 
 
-def _tested(cohort: Cohort, fold: Fold, fit: Callable[[Cohort, Side], Predict]) -> tuple[Trace, AlarmRule]:
+def _tested(
+    cohort: Cohort, fold: Fold, fit: Callable[[Cohort, RowsByPatient], Predict]
+) -> tuple[Predictions, AlarmRule]:
     protocol, predict, rule = cohort.protocol, fit(cohort, fold.train), AlarmRule.of(cohort.protocol)
     if rule.budget_per_hour and not protocol.leaks:
         evidence = gather_evidence(
-            cohort, fold, predict, lambda: traces_of(cohort, fold.validation, fit(cohort, fold.inner))
+            cohort, fold, predict, lambda: predictions_for(cohort, fold.validation, fit(cohort, fold.inner))
         )
         rule = calibrated(rule, evidence, protocol)
-    return Trace.of(
+    return Predictions.of(
         cohort.table(fold.patient), fold.test, predict(fold.patient, fold.test), fold.seizures
     ), rule
 
 
-def blind_figures(cohort: Cohort, patient: str) -> dict[str, dict[str, Any]]:
+def blind_metrics(cohort: Cohort, patient: str) -> dict[str, dict[str, Any]]:
     protocol = cohort.protocol
     return {
         name: score_folds(folds, protocol)
         | computed(folds, protocol)
-        | {"seizures_within_4h": None if protocol.leaks else following([trace for trace, _ in folds])}
-        | {"preictal_auc": preictal_auc([trace for trace, _ in folds], protocol)}
+        | {
+            "seizures_within_4h": None
+            if protocol.leaks
+            else following([predictions for predictions, _ in folds])
+        }
+        | {"preictal_auc": preictal_auc([predictions for predictions, _ in folds], protocol)}
         for name, folds in blind_folds(cohort, patient).items()
     }

@@ -11,10 +11,10 @@ from preictal.evaluation.budget import MEMORY_HOURS, Budget, block_peaks, memory
 from preictal.evaluation.cohort import EVERYTHING, Cohort, Fold
 from preictal.evaluation.labels import INTERICTAL
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.scoring import mean, trace_aucs
+from preictal.evaluation.scoring import mean, predicted_aucs
 from preictal.evaluation.spans import holder
-from preictal.evaluation.splits import Cut
-from preictal.evaluation.stream import Stream, Trace
+from preictal.evaluation.splits import Split
+from preictal.evaluation.stream import Predictions, Stream
 from preictal.evaluation.thresholdless import seizure_levels
 from preictal_models.windows import Array
 
@@ -30,23 +30,23 @@ BLOCKS_PER_SEIZURE = 1.5  # a preictal rise of one warning's length reaches into
 class Evidence:
     """Each side has a trace for each patient."""
 
-    seen: Sequence[Trace] = ()  # the training side, scored by the model that will be tested
+    seen: Sequence[Predictions] = ()  # the training side, scored by the model that will be tested
     held_out: Sequence[
-        Trace
+        Predictions
     ] = ()  # where it remembers that: the validation cut, by a model that never saw it
     seizures_per_hour: float = 0.0  # to be expected in the test time that is past
 
     @property
-    def sides(self) -> list[Sequence[Trace]]:
-        return [traces for traces in (self.seen, self.held_out) if traces]
+    def sides(self) -> list[Sequence[Predictions]]:
+        return [prediction_sets for prediction_sets in (self.seen, self.held_out) if prediction_sets]
 
 
 def gather_evidence(
-    cohort: Cohort, fold: Fold, predict: Predict, held_out: Callable[[], Sequence[Trace]]
+    cohort: Cohort, fold: Fold, predict: Predict, held_out: Callable[[], Sequence[Predictions]]
 ) -> Evidence:
     """`held_out` may cost another fit, so it is asked for only where the training side is no guide."""
-    seen = traces_of(cohort, calibration_cuts(cohort, fold), predict)
-    remembers = (mean([mean(trace_aucs(trace)) for trace in seen]) or 0) > REMEMBERS_AUC
+    seen = predictions_for(cohort, calibration_cuts(cohort, fold), predict)
+    remembers = (mean([mean(predicted_aucs(predictions)) for predictions in seen]) or 0) > REMEMBERS_AUC
     rate = 0.0  # a fold that tests one seizure has none in its past
     if cohort.protocol.pools_patients or fold.index == EVERYTHING:
         tables = [cohort.table(name) for name in fold.train]
@@ -54,7 +54,7 @@ def gather_evidence(
     return Evidence(seen, held_out() if remembers and fold.inner else (), rate)
 
 
-def calibration_cuts(cohort: Cohort, fold: Fold) -> dict[str, Cut]:
+def calibration_cuts(cohort: Cohort, fold: Fold) -> dict[str, Split]:
     """The training side's latest seizures and quiet time, shared equally among its patients."""
     protocol, names = cohort.protocol, list(fold.train)
     names = names[:: math.ceil(len(names) / MOST_PATIENTS)]
@@ -70,13 +70,13 @@ def calibration_cuts(cohort: Cohort, fold: Fold) -> dict[str, Cut]:
         kept = known & (table.label > INTERICTAL) & np.isin(table.owner, tested)
         count = max(1, round(hours * 3600 / protocol.step_s / len(names)))
         kept[np.flatnonzero(known & (table.label <= INTERICTAL))[-count:]] = True
-        cuts[name] = Cut(np.empty(0, int), np.flatnonzero(kept), tuple(tested))
+        cuts[name] = Split(np.empty(0, int), np.flatnonzero(kept), tuple(tested))
     return cuts
 
 
-def traces_of(cohort: Cohort, cuts: Mapping[str, Cut], predict: Predict) -> list[Trace]:
+def predictions_for(cohort: Cohort, cuts: Mapping[str, Split], predict: Predict) -> list[Predictions]:
     return [
-        Trace.of(cohort.table(name), cut.held, predict(name, cut.held), cut.seizures)
+        Predictions.of(cohort.table(name), cut.held, predict(name, cut.held), cut.seizures)
         for name, cut in cuts.items()
         if len(cut.held)
     ]
@@ -90,8 +90,8 @@ class Levels:
     seizures: Array  # the threshold below which each seizure is predicted
 
     @classmethod
-    def of(cls, traces: Sequence[Trace], rule: AlarmRule, protocol: Protocol) -> "Levels":
-        streams = [Stream.of([(trace, rule)], protocol) for trace in traces]
+    def of(cls, prediction_sets: Sequence[Predictions], rule: AlarmRule, protocol: Protocol) -> "Levels":
+        streams = [Stream.of([(predictions, rule)], protocol) for predictions in prediction_sets]
         seconds = np.concatenate([stream.seconds[stream.quiet] for stream in streams])
         smoothed = np.concatenate([stream.smoothed[stream.quiet] for stream in streams])
         seizures = np.concatenate([seizure_levels(stream, protocol) for stream in streams])
@@ -105,8 +105,8 @@ def calibrated(rule: AlarmRule, evidence: Evidence, protocol: Protocol) -> Alarm
     another scale. So of two guides, the one that asks for the higher threshold is taken.
     """
     guided = []
-    for traces in evidence.sides if rule.budget_per_hour else ():
-        if len((levels := Levels.of(traces, rule, protocol)).quiet):
+    for prediction_sets in evidence.sides if rule.budget_per_hour else ():
+        if len((levels := Levels.of(prediction_sets, rule, protocol)).quiet):
             started = replace(rule, quiet_peaks=tuple(levels.quiet.tolist()))
             threshold = Budget(started).threshold
             caught = np.sum(levels.seizures > threshold) / max(len(levels.seizures), 1)

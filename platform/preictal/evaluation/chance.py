@@ -71,4 +71,6 @@ def caveats(patients: Sequence[Mapping[str, Any]]) -> list[str]:
             if snyder and surrogate and 2 * p["clustered_seizures"] >= p["seizures"]
         ],
     }
-    return [text.format(", ".join(p["patient"] for p in own)) for text, own in doubts.items() if own]
+    return [
+        text.format(", ".join(p["patient"] for p in doubted)) for text, doubted in doubts.items() if doubted
+    ]

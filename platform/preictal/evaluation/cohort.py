@@ -8,13 +8,13 @@ import numpy as np
 
 from preictal.evaluation import splits
 from preictal.evaluation.control import sham_table
-from preictal.evaluation.labels import INTERICTAL, Table, label_patient
+from preictal.evaluation.labels import INTERICTAL, WindowTable, label_patient
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.splits import Cut
+from preictal.evaluation.splits import Split
 from preictal_datasets.timeline import Dataset, Patient
 from preictal_models.windows import Array
 
-Side = dict[str, Array]  # patient -> rows of their table
+RowsByPatient = dict[str, Array]  # patient -> rows of their table
 SEIZURES_NEEDED = {"chronological": 3, "leave-one-seizure-out": 2, "shuffled-windows": 2}
 EVERYTHING = -1  # the index of the fold that trains on all data and tests on none
 
@@ -24,12 +24,12 @@ class Fold:
     patient: str
     index: int
     channels: tuple[str, ...]
-    train: Side
+    train: RowsByPatient
     test: Array
     seizures: tuple[int, ...]
     # The training side, cut again for the search. Both are empty when a class is too small to be cut.
-    inner: Side
-    validation: dict[str, Cut]
+    inner: RowsByPatient
+    validation: dict[str, Split]
 
 
 class Cohort:
@@ -38,8 +38,8 @@ class Cohort:
     def __init__(self, dataset: Dataset, protocol: Protocol, seed: int = 0, control: bool = False) -> None:
         self.dataset, self.protocol, self.seed, self.control = dataset, protocol, seed, control
         self.patients = {patient.id: patient for patient in dataset.patients}
-        self._tables: dict[str, Table] = {}
-        self._cuts: dict[str, list[Cut]] = {}
+        self._tables: dict[str, WindowTable] = {}
+        self._cuts: dict[str, list[Split]] = {}
 
     def with_seed(self, seed: int) -> "Cohort":
         """It shares the labels and the cuts that are not drawn, so that more seeds take no more memory."""
@@ -49,7 +49,7 @@ class Cohort:
             other._cuts = {} if self.protocol.split == "shuffled-windows" else self._cuts
         return other
 
-    def table(self, patient: str) -> Table:
+    def table(self, patient: str) -> WindowTable:
         if patient not in self._tables:
             table = label_patient(self.patients[patient], self.protocol)
             self._tables[patient] = sham_table(table, self.seed) if self.control else table
@@ -100,7 +100,7 @@ class Cohort:
             cases = [p for p in cases if p.person not in tested]
         return [p.id for p in cases]
 
-    def labels(self, side: Side) -> Array:
+    def labels(self, side: RowsByPatient) -> Array:
         return np.concatenate([np.empty(0, int), *(self.table(p).label[rows] for p, rows in side.items())])
 
     @cached_property
@@ -170,7 +170,7 @@ class Cohort:
             return "it shares fewer than 2 channels with the people it would be trained on"
         return None
 
-    def _usable_cuts(self, name: str) -> list[Cut]:
+    def _usable_cuts(self, name: str) -> list[Split]:
         if name not in self._cuts:
             table = self.table(name)
             if self.protocol.split == "shuffled-windows":
@@ -210,7 +210,9 @@ class Cohort:
         chosen = set(people)
         return [p.id for p in cases if p.person in chosen]
 
-    def _search_sides(self, inner: Side, validation: dict[str, Cut]) -> tuple[Side, dict[str, Cut]]:
+    def _search_sides(
+        self, inner: RowsByPatient, validation: dict[str, Split]
+    ) -> tuple[RowsByPatient, dict[str, Split]]:
         held = {patient: cut.held for patient, cut in validation.items()}
         return (
             (inner, validation)

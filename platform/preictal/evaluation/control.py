@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from preictal.evaluation.labels import INTERICTAL, Table, label_patient, preictal_span
+from preictal.evaluation.labels import INTERICTAL, WindowTable, label_patient, preictal_span
 from preictal.evaluation.spans import merged, shared_s, touching
 from preictal_datasets.timeline import Seizure
 from preictal_models.windows import Array
@@ -14,7 +14,7 @@ FILLED = 0.9  # the share of a sham preictal span that must be recorded, usable 
 ATTEMPTS = 20
 
 
-def sham_table(real: Table, seed: int) -> Table:
+def sham_table(real: WindowTable, seed: int) -> WindowTable:
     """As many sham seizures as fit, up to the real number. The real ones' surroundings are hidden.
 
     Left in, real preictal time would be labelled interictal, and a model could learn the label from it.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from preictal.evaluation.labels import Table
+from preictal.evaluation.labels import WindowTable
 from preictal.evaluation.scoring import ratio
 from preictal.evaluation.spans import merged, shared_s, touching
 from preictal.evaluation.stream import Folds, judge
@@ -12,17 +12,19 @@ from preictal_models.windows import Array
 RATE_HZ = 10  # at which `timescoring` works
 
 
-def event_figures(table: Table, folds: Folds) -> dict[str, float | None]:
+def event_metrics(table: WindowTable, folds: Folds) -> dict[str, float | None]:
     """Each recording is scored alone, with every fold's windows in it, and the counts are added up."""
     from timescoring.annotations import Annotation
     from timescoring.scoring import EventScoring
 
     window_s, step_s = table.protocol.window_s, table.protocol.step_s
-    verdict = judge(folds, table.protocol)
-    ends_s = verdict.stream.axis_end_s
-    triggers_s = ends_s[verdict.stream.smoothed > verdict.threshold]
-    detections, covered = (merged(own - max(window_s, step_s), own) for own in (triggers_s, ends_s))
-    tested = np.concatenate([trace.seizures[list(trace.tested), :2] for trace, _ in folds])
+    outcome = judge(folds, table.protocol)
+    ends_s = outcome.stream.axis_end_s
+    triggers_s = ends_s[outcome.stream.smoothed > outcome.threshold]
+    detections, covered = (
+        merged(times_s - max(window_s, step_s), times_s) for times_s in (triggers_s, ends_s)
+    )
+    tested = np.concatenate([predictions.seizures[list(predictions.tested), :2] for predictions, _ in folds])
     seizures = merged(tested[:, 0], tested[:, 1])
     # Time that the protocol scores but that has no prediction can hold no false alarm.
     starts_s = table.start_s[table.scored]

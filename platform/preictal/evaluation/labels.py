@@ -17,7 +17,7 @@ NO_SPANS = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class WindowTable:
     """One row per window, in time order."""
 
     patient: Patient
@@ -70,7 +70,7 @@ def lay_windows(patient: Patient, window_s: float, step_s: float) -> tuple[Array
     return np.repeat(np.arange(len(counts)), counts), np.concatenate([np.empty(0), *offsets])
 
 
-def label_patient(patient: Patient, protocol: Protocol, masked: Array = NO_SPANS) -> Table:
+def label_patient(patient: Patient, protocol: Protocol, masked: Array = NO_SPANS) -> WindowTable:
     """The protocol's own windows. Those that touch `masked` are neither trained on nor scored."""
     table = label_windows(
         patient, protocol, *lay_windows(patient, protocol.window_s, protocol.step_s), masked
@@ -91,7 +91,7 @@ def label_patient(patient: Patient, protocol: Protocol, masked: Array = NO_SPANS
 
 def label_windows(
     patient: Patient, protocol: Protocol, recording: Array, offset_s: Array, masked: Array = NO_SPANS
-) -> Table:
+) -> WindowTable:
     """Label any windows, given in time order."""
     start = np.array([r.start_s for r in patient.recordings])[recording] + offset_s
     clock = np.array([r.clock for r in patient.recordings], int)[recording]
@@ -130,7 +130,7 @@ def label_windows(
     trainable = (label != UNLABELLED) | pool
     testable = tuple(i for i in leads if _testable(patient, protocol, i, label[owner == i]))
     columns = (recording, offset_s, start, clock, label, owner, to_onset, scored, trainable)
-    return Table(patient, protocol, *columns, leads, testable)
+    return WindowTable(patient, protocol, *columns, leads, testable)
 
 
 def _owners(
@@ -168,7 +168,7 @@ def _testable(patient: Patient, protocol: Protocol, index: int, labels: Array) -
     return bool(covered_s >= (last - first) / 2 - TICK_S and np.any((labels > 0) & (labels != ictal)))
 
 
-def _train_on(dense: Table, labels: list[int], table: Table) -> Table:
+def _train_on(dense: WindowTable, labels: list[int], table: WindowTable) -> WindowTable:
     """Train on `dense`'s windows of these labels in place of `table`'s, which are still the ones scored."""
     extra = np.isin(dense.label, labels)
     order = np.argsort(np.r_[table.start_s, dense.start_s[extra]], kind="stable")
@@ -176,7 +176,7 @@ def _train_on(dense: Table, labels: list[int], table: Table) -> Table:
     columns = {name: np.r_[getattr(table, name), getattr(dense, name)[extra]][order] for name in names}
     scored = np.r_[table.scored, np.zeros(extra.sum(), bool)][order]
     trainable = np.r_[table.trainable & ~np.isin(table.label, labels), np.ones(extra.sum(), bool)][order]
-    return Table(
+    return WindowTable(
         table.patient,
         table.protocol,
         **columns,

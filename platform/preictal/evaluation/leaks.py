@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from preictal.errors import LeakError
-from preictal.evaluation.cohort import Cohort, Fold, Side
+from preictal.evaluation.cohort import Cohort, Fold, RowsByPatient
 from preictal.evaluation.labels import preictal_span
 from preictal.evaluation.spans import TICK_S, shared_s
 from preictal_datasets.signal.twins import Occurrence, Twin
@@ -68,15 +68,15 @@ def _fault(
     if protocol.split == "chronological" and seen[:, 1].max() > spans["test"][fold.patient][0, 0] + TICK_S:
         return "training reaches past the start of the test"
     for seizure in (table.patient.seizures[i] for i in fold.seizures):
-        own = [(seizure.onset_s, seizure.end_s)]
+        seizure_spans = [(seizure.onset_s, seizure.end_s)]
         if protocol.task != "detect":
             # What precedes an earlier seizure belongs to that one, even inside this one's preictal span.
             earlier = [s.end_s for s in table.patient.seizures if s.end_s <= seizure.onset_s]
             earlier += [r.end_s for r in table.patient.recordings if r.clock < seizure.clock]
             first, last = preictal_span(seizure.onset_s, protocol)
             first = max([first, *earlier])
-            own.insert(0, (min(first, last), last))
-        whole = shared_s(seen[:, 0], seen[:, 1], np.array(own)) >= protocol.window_s - TICK_S
+            seizure_spans.insert(0, (min(first, last), last))
+        whole = shared_s(seen[:, 0], seen[:, 1], np.array(seizure_spans)) >= protocol.window_s - TICK_S
         if whole.any():
             return f"the tested seizure in {seizure.file} is trained on"
     learned = fold.train | {other: np.flatnonzero(cohort.table(other).trainable) for other in pretraining}
@@ -96,13 +96,13 @@ def _fault(
     return None
 
 
-def _reaches(cohort: Cohort, side: Side, place: Occurrence, twin: Twin) -> bool:
+def _reaches(cohort: Cohort, side: RowsByPatient, place: Occurrence, twin: Twin) -> bool:
     if place.patient not in side:
         return False
     starts_s, ends_s = cohort.table(place.patient).spans(side[place.patient]).T
     return bool(np.any((starts_s < place.start_s + twin.duration_s - 1) & (ends_s > place.start_s + 1)))
 
 
-def _files(cohort: Cohort, side: Side) -> list[str]:
+def _files(cohort: Cohort, side: RowsByPatient) -> list[str]:
     tables = ((cohort.table(patient), rows) for patient, rows in side.items())
     return [t.patient.recordings[i].name for t, rows in tables for i in np.unique(t.recording[rows])]

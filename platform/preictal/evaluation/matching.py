@@ -16,7 +16,7 @@ from preictal.evaluation.clock import DAY_S, hours_since_seizure, time_of_day_s
 from preictal.evaluation.labels import INTERICTAL
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import mean, pooled
-from preictal.evaluation.stream import Trace, alarm_probability
+from preictal.evaluation.stream import Predictions, alarm_probability
 from preictal_datasets.timeline import Patient
 from preictal_models.training.objective import class_aucs
 from preictal_models.windows import UNLABELLED, Array
@@ -42,38 +42,43 @@ SLOT = np.dtype(
 )
 
 
-def preictal_auc(traces: Sequence[Trace], protocol: Protocol) -> float | None:
+def preictal_auc(prediction_sets: Sequence[Predictions], protocol: Protocol) -> float | None:
     """Among several classes, that of preictal against interictal time: a seizure is easy to see, and no forecast."""
     if len(protocol.classes) == 2:
         return None
     areas = []
-    for trace in [pooled(traces)] if protocol.pools_folds else traces:
-        rows, score = trace.alarm_input()
-        known = trace.label[rows] != UNLABELLED
-        preictal = (trace.label[rows][known] > INTERICTAL).astype(int)
+    for predictions in [pooled(prediction_sets)] if protocol.pools_folds else prediction_sets:
+        rows, score = predictions.alarm_input()
+        known = predictions.label[rows] != UNLABELLED
+        preictal = (predictions.label[rows][known] > INTERICTAL).astype(int)
         areas += class_aucs(preictal, np.column_stack([-score, score])[known])
     return mean([None if np.isnan(area) else area for area in areas])
 
 
 def judged_auc(patient: Mapping[str, Any]) -> float | None:
-    """Of a patient's figures, the AUC that skill is judged on."""
+    """Of a patient's metrics, the AUC that skill is judged on."""
     several = len(patient.get("class_aucs", ())) > 2 or patient.get("preictal_auc") is not None
     return patient.get("preictal_auc" if several else "auc")
 
 
-def matched_gains(patient: Patient, traces: Sequence[Trace], protocol: Protocol) -> dict[str, float]:
+def matched_gains(
+    patient: Patient, prediction_sets: Sequence[Predictions], protocol: Protocol
+) -> dict[str, float]:
     """The gain in AUC over matched control time, for each key of `OPEN` that this timeline can test."""
-    return Matching(patient, traces, protocol).gains(traces)
+    return Matching(patient, prediction_sets, protocol).gains(prediction_sets)
 
 
 class Matching:
     """The comparison for the test windows of these traces. Their probabilities are not looked at."""
 
-    def __init__(self, patient: Patient, traces: Sequence[Trace], protocol: Protocol) -> None:
+    def __init__(self, patient: Patient, prediction_sets: Sequence[Predictions], protocol: Protocol) -> None:
         end_s, clock, label = (
-            np.concatenate([getattr(trace, name) for trace in traces]) for name in ("end_s", "clock", "label")
+            np.concatenate([getattr(predictions, name) for predictions in prediction_sets])
+            for name in ("end_s", "clock", "label")
         )
-        fold = np.repeat(np.arange(len(traces)), [len(trace.end_s) for trace in traces])
+        fold = np.repeat(
+            np.arange(len(prediction_sets)), [len(predictions.end_s) for predictions in prediction_sets]
+        )
         onsets_s = np.sort([seizure.onset_s for seizure in patient.seizures])
         coming = np.searchsorted(onsets_s, end_s)
         # Unlabelled time after a seizure is the only control for the next of a run. Before one, it may be preictal.
@@ -103,13 +108,15 @@ class Matching:
         slots["length"] = np.minimum(self._counts * protocol.step_s / SLOT_S, 1)
         slots["clock"], slots["fold"] = clock[rows[self._first]], fold[rows[self._first]]
         slots["hour_known"], slots["preictal"] = ~np.isnan(day_s[self._first]), preictal[self._first]
-        seizures = max(1, sum(len(trace.tested) for trace in traces))
+        seizures = max(1, sum(len(predictions.tested) for predictions in prediction_sets))
         self._weights = _weights(slots.tobytes(), seizures, protocol.step_s, protocol.task == "detect")
 
-    def gains(self, traces: Sequence[Trace]) -> dict[str, float]:
+    def gains(self, prediction_sets: Sequence[Predictions]) -> dict[str, float]:
         if not self._weights:
             return {}
-        scores = np.concatenate([alarm_probability(trace.probabilities) for trace in traces])[self._rows]
+        scores = np.concatenate(
+            [alarm_probability(predictions.probabilities) for predictions in prediction_sets]
+        )[self._rows]
         # Mid-ranks among labelled windows, from -0.5 to 0.5: a difference of their means is a gain in AUC.
         values, place = np.unique(scores, return_inverse=True)
         counts = np.bincount(place[self._labelled], minlength=len(values))
@@ -130,7 +137,10 @@ def _weights(packed: bytes, seizures: int, step_s: float, detects: bool) -> dict
         if len(cases) and len(controls):
             found = _matches(slots[cases], slots[controls], max(SAME_H, step_s / 7200), detects)
             kept = np.array(
-                [np.all([found[c] | (c in own) for c in _needed(own)], 0) for own in OPEN.values()]
+                [
+                    np.all([found[c] | (c in variant) for c in _needed(variant)], 0)
+                    for variant in OPEN.values()
+                ]
             )
             kriging, variance = _kriging(slots[cases], slots[controls], found[HOUR])
             weights[:, cases] = kept / variance
@@ -138,8 +148,8 @@ def _weights(packed: bytes, seizures: int, step_s: float, detects: bool) -> dict
             matched += kept @ slots["length"][cases]
     enough = matched > slots["length"][slots["preictal"]].sum() / seizures / 2  # half of one seizure's time
     return {
-        key: own / own[slots["preictal"]].sum()
-        for key, own, tested in zip(OPEN, weights, enough, strict=True)
+        key: variant / variant[slots["preictal"]].sum()
+        for key, variant, tested in zip(OPEN, weights, enough, strict=True)
         if tested
     }
 
@@ -154,7 +164,7 @@ def _matches(cases: Array, controls: Array, same_h: float, detects: bool) -> dic
     apart, hour, since = _distances(cases, controls)
     # A seizure is brief, so the minutes around it share its hour. A preictal span needs another day.
     same_hour = (hour <= same_h) & ((apart > 12) | detects)
-    ratio = _gaps(*(np.log(np.clip(own["since"], SAME_H, LONG_H)) for own in (cases, controls)))
+    ratio = _gaps(*(np.log(np.clip(slots["since"], SAME_H, LONG_H)) for slots in (cases, controls)))
     alike = {
         HOUR: same_hour,
         SINCE: since <= same_h,
@@ -178,10 +188,12 @@ def _kriging(cases: Array, controls: Array, same_hour: Array) -> tuple[Array, Ar
     by_hour = daily * (1 + 0.1 * after)
     weights, variance = np.zeros((n, len(cases))), np.zeros(len(cases))
     # A case that has no match on the hour leaves that open. Trying for one would only spoil its other matches.
-    for own, kernel in ((same_hour, others + by_hour), (~same_hour, others)):
-        if own.any():
-            weights[:, own] = np.linalg.solve(kernel[:n, :n], kernel[:n, n:][:, own])
-            variance[own] = np.diag(kernel)[n:][own] - (weights[:, own] * kernel[:n, n:][:, own]).sum(axis=0)
+    for alike, kernel in ((same_hour, others + by_hour), (~same_hour, others)):
+        if alike.any():
+            weights[:, alike] = np.linalg.solve(kernel[:n, :n], kernel[:n, n:][:, alike])
+            variance[alike] = np.diag(kernel)[n:][alike] - (weights[:, alike] * kernel[:n, n:][:, alike]).sum(
+                axis=0
+            )
     return weights, variance
 
 

@@ -89,13 +89,13 @@ def computed(folds: Folds, protocol: Protocol) -> dict[str, Any]:
     return values | {"sensitivity_curve": sensitivity_curve(folds, protocol)}
 
 
-def figure(result: Mapping[str, Any], name: str) -> Value:
-    """A result's figure by a name that is known only at run time. None where it has no such figure."""
+def metric_value(result: Mapping[str, Any], name: str) -> Value:
+    """A result's metric by a name that is known only at run time. None where it has no such metric."""
     return result.get(name)
 
 
-def figure_text(result: Mapping[str, Any], name: str) -> str:
-    return METRICS[name].text(figure(result, name))
+def metric_text(result: Mapping[str, Any], name: str) -> str:
+    return METRICS[name].text(metric_value(result, name))
 
 
 def budget_text(result: Mapping[str, Any], name: str) -> str:

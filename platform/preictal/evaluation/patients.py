@@ -1,4 +1,4 @@
-"""Every figure of one patient, from the probabilities of all their folds."""
+"""Every metric of one patient, from the probabilities of all their folds."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,11 +7,11 @@ import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule, apart
 from preictal.evaluation.cohort import Cohort, Fold
-from preictal.evaluation.events import event_figures
+from preictal.evaluation.events import event_metrics
 from preictal.evaluation.matching import judged_auc, matched_gains, preictal_auc
 from preictal.evaluation.metrics import METRICS, computed
 from preictal.evaluation.scoring import score_folds
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal.evaluation.thresholdless import brier_skill
 from preictal_models.windows import UNLABELLED, Array
 
@@ -22,36 +22,36 @@ UNKNOWN: dict[str, Any] = dict.fromkeys(
 ) | {"sensitivity_curve": []}
 
 
-def all_figures(
-    cohort: Cohort, patient: str, folds: Mapping[int, tuple[Trace, AlarmRule]], external: bool = False
+def all_metrics(
+    cohort: Cohort, patient: str, folds: Mapping[int, tuple[Predictions, AlarmRule]], external: bool = False
 ) -> dict[str, Any]:
     """`folds` are by their index. External predictions are one stretch of time, with no training side."""
     table, pairs = cohort.table(patient), list(folds.values())
     protocol = cohort.protocol.changed(split="chronological") if external else cohort.protocol
-    traces = [trace for trace, _ in pairs]
-    figures = UNKNOWN | score_folds(pairs, protocol) | computed(pairs, protocol)
+    prediction_sets = [predictions for predictions, _ in pairs]
+    metrics = UNKNOWN | score_folds(pairs, protocol) | computed(pairs, protocol)
     if not external and max(folds) < cohort.fold_count(patient):
-        figures["brier_skill"] = brier_skill(
-            traces, [_base_rate(cohort, cohort.fold(patient, i)) for i in folds]
+        metrics["brier_skill"] = brier_skill(
+            prediction_sets, [_base_rate(cohort, cohort.fold(patient, i)) for i in folds]
         )
-    figures["preictal_auc"] = preictal_auc(traces, protocol)
+    metrics["preictal_auc"] = preictal_auc(prediction_sets, protocol)
     if protocol.leaks:
-        return figures
-    figures["matched_gains"] = gains = matched_gains(table.patient, traces, protocol)
-    if gains and (auc := judged_auc(figures)) is not None:
-        figures["clock_part_auc"] = auc - next(iter(gains.values()))
+        return metrics
+    metrics["matched_gains"] = gains = matched_gains(table.patient, prediction_sets, protocol)
+    if gains and (auc := judged_auc(metrics)) is not None:
+        metrics["clock_part_auc"] = auc - next(iter(gains.values()))
     if protocol.task == "detect":
-        return figures | event_figures(table, pairs)
-    return figures | {"seizures_within_4h": following(traces)}
+        return metrics | event_metrics(table, pairs)
+    return metrics | {"seizures_within_4h": following(prediction_sets)}
 
 
-def following(traces: Sequence[Trace]) -> int:
+def following(prediction_sets: Sequence[Predictions]) -> int:
     """How many tested seizures start within 4 h of the end of another."""
     count = 0
-    for trace in traces:
-        onsets_s, ends_s = apart(trace.seizures[:, :2], trace.seizures[:, 2:]).T
+    for predictions in prediction_sets:
+        onsets_s, ends_s = apart(predictions.seizures[:, :2], predictions.seizures[:, 2:]).T
         gaps_s = onsets_s - np.r_[-np.inf, ends_s[:-1]]
-        count += int(np.sum(gaps_s[list(trace.tested)] < FOLLOWING_HOURS * 3600))
+        count += int(np.sum(gaps_s[list(predictions.tested)] < FOLLOWING_HOURS * 3600))
     return count
 
 

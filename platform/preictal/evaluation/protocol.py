@@ -10,7 +10,7 @@ from preictal.errors import InputError, unknown
 from preictal.settings import Settings
 from preictal_models.base import CLASSES, Task
 
-Split = Literal[
+SplitName = Literal[
     "chronological", "leave-one-seizure-out", "leave-one-patient-out", "shuffled-windows", "official"
 ]
 YEAR_MIN = 525_600
@@ -30,7 +30,7 @@ class Protocol(Settings):
         default=0, ge=0, le=YEAR_MIN
     )  # a longer gap after seizures than before
     min_interictal_hours: float = Field(default=3, ge=0)
-    split: Split = "chronological"
+    split: SplitName = "chronological"
     test_on: Literal["all", "labelled"] = "all"
     filter_length_s: float = Field(default=60, ge=0, le=86_400)
     threshold: float = Field(default=0.6, ge=0, le=1)

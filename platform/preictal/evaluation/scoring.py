@@ -1,4 +1,4 @@
-"""Scores from stored probabilities: a tally per fold, then figures per patient."""
+"""Scores from stored probabilities: a tally per fold, then metrics per patient."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.chance import CLUSTER_HOURS, binomial_p, chance_sensitivity, surrogate_odds, tail_p
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.stream import Folds, Trace, Verdict, judge
+from preictal.evaluation.stream import AlarmOutcome, Folds, Predictions, judge
 from preictal_models.training.objective import class_aucs
 from preictal_models.windows import UNLABELLED, Array
 
@@ -41,46 +41,48 @@ class Tally:
 
 
 def score_folds(folds: Folds, protocol: Protocol) -> dict[str, Any]:
-    """One patient's figures, with their test time taken as one stream."""
-    return patient_figures(tallies(folds, protocol), protocol, [trace for trace, _ in folds])
+    """One patient's metrics, with their test time taken as one stream."""
+    return patient_metrics(tallies(folds, protocol), protocol, [predictions for predictions, _ in folds])
 
 
 def tallies(folds: Folds, protocol: Protocol) -> list[Tally]:
     """Each fold's share of the stream. A warning that one fold lights runs on into the next."""
-    verdict = judge(folds, protocol)
-    return [_tally(verdict, index, *fold, protocol) for index, fold in enumerate(folds)]
+    outcome = judge(folds, protocol)
+    return [_tally(outcome, index, *fold, protocol) for index, fold in enumerate(folds)]
 
 
-def tally(trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
+def tally(predictions: Predictions, rule: AlarmRule, protocol: Protocol) -> Tally:
     """Of a fold alone, as its own run records it."""
-    return tallies([(trace, rule)], protocol)[0]
+    return tallies([(predictions, rule)], protocol)[0]
 
 
-def _tally(verdict: Verdict, index: int, trace: Trace, rule: AlarmRule, protocol: Protocol) -> Tally:
-    stream, tested = verdict.stream, list(trace.tested)
+def _tally(
+    outcome: AlarmOutcome, index: int, predictions: Predictions, rule: AlarmRule, protocol: Protocol
+) -> Tally:
+    stream, tested = outcome.stream, list(predictions.tested)
     rows = np.flatnonzero(stream.fold == index)
     hours = stream.seconds[rows] / 3600
-    times_s = verdict.prediction_times_s[stream.tested_in == index]
+    times_s = outcome.prediction_times_s[stream.tested_in == index]
     times_s = times_s[~np.isnan(times_s)]
     onsets_s, since_last_s = (
         stream.seizures[tested, 0],
         np.diff(stream.seizures[:, 0], prepend=-np.inf)[tested],
     )
-    labelled = trace.label != UNLABELLED
-    labels, probabilities = trace.label[labelled], trace.probabilities[labelled]
+    labelled = predictions.label != UNLABELLED
+    labels, probabilities = predictions.label[labelled], predictions.probabilities[labelled]
     classes = len(protocol.classes)
     confusion = np.bincount(labels * classes + probabilities.argmax(axis=1), minlength=classes**2)
     return Tally(
         seizures=len(tested),
         predicted=len(times_s),
-        false_alarms=int(np.sum(verdict.false & (stream.fold[verdict.alarms] == index))),
+        false_alarms=int(np.sum(outcome.false & (stream.fold[outcome.alarms] == index))),
         false_alarm_hours=float(hours[stream.quiet[rows]].sum()),
         scored_hours=float(hours.sum()),
         windows=len(hours),
-        lit_windows=int(verdict.lit[rows].sum()),
+        lit_windows=int(outcome.lit[rows].sum()),
         prediction_times_min=np.round(times_s / 60, 4).tolist(),
-        surrogate_odds=list(surrogate_odds(stream.end_s[rows], onsets_s, verdict.warnings.lit, rule)),
-        class_aucs=trace_aucs(trace),
+        surrogate_odds=list(surrogate_odds(stream.end_s[rows], onsets_s, outcome.warnings.lit, rule)),
+        class_aucs=predicted_aucs(predictions),
         confusion=confusion.reshape(classes, classes).tolist(),
         warning_min=rule.warning_min,
         min_lead_s=rule.min_lead_s,
@@ -88,44 +90,52 @@ def _tally(verdict: Verdict, index: int, trace: Trace, rule: AlarmRule, protocol
     )
 
 
-def patient_figures(
-    tallies: Sequence[Tally], protocol: Protocol, traces: Sequence[Trace] = ()
+def patient_metrics(
+    tallies: Sequence[Tally], protocol: Protocol, prediction_sets: Sequence[Predictions] = ()
 ) -> dict[str, Any]:
     """Counts and hours are summed over folds. What is undefined is None, as is a pooled AUC without `traces`."""
-    figures = _alarm_figures(tallies, protocol)
+    metrics = _alarm_metrics(tallies, protocol)
     if protocol.leaks:  # windows drawn at random form no stretch of time in which to raise an alarm
-        figures = dict.fromkeys(figures)
+        metrics = dict.fromkeys(metrics)
     confusion = np.sum([t.confusion for t in tallies], axis=0)
     fold_auc = auc = mean([t.auc for t in tallies])
     areas = [mean(column) for column in zip(*(t.class_aucs for t in tallies), strict=True)]
     if protocol.pools_folds and len(tallies) > 1:
-        areas = trace_aucs(pooled(traces)) if traces else [None] * len(areas)
+        areas = predicted_aucs(pooled(prediction_sets)) if prediction_sets else [None] * len(areas)
         auc = mean(areas)
     return {
         "auc": auc,
         "fold_auc": fold_auc,
-        **figures,
-        **window_figures(confusion),
+        **metrics,
+        **window_metrics(confusion),
         "class_aucs": areas,
         "confusion": confusion.tolist(),
     }
 
 
-def pooled(traces: Sequence[Trace]) -> Trace:
+def pooled(prediction_sets: Sequence[Predictions]) -> Predictions:
     """Chronological folds, end to end."""
     columns = ("end_s", "clock", "label", "probabilities")
-    joined = {name: np.concatenate([getattr(trace, name) for trace in traces]) for name in columns}
-    return Trace(**joined, seizures=traces[0].seizures, tested=tuple(i for t in traces for i in t.tested))
+    joined = {
+        name: np.concatenate([getattr(predictions, name) for predictions in prediction_sets])
+        for name in columns
+    }
+    return Predictions(
+        **joined,
+        seizures=prediction_sets[0].seizures,
+        tested=tuple(i for t in prediction_sets for i in t.tested),
+    )
 
 
-def trace_aucs(trace: Trace) -> list[float | None]:
-    labelled = trace.label != UNLABELLED
+def predicted_aucs(predictions: Predictions) -> list[float | None]:
+    labelled = predictions.label != UNLABELLED
     return [
-        None if np.isnan(a) else a for a in class_aucs(trace.label[labelled], trace.probabilities[labelled])
+        None if np.isnan(a) else a
+        for a in class_aucs(predictions.label[labelled], predictions.probabilities[labelled])
     ]
 
 
-def window_figures(confusion: Array) -> dict[str, float | None]:
+def window_metrics(confusion: Array) -> dict[str, float | None]:
     """Each window goes to its likeliest class. With several classes, rates are the mean over them."""
     total, right = confusion.sum(), np.diag(confusion)
     true, called = confusion.sum(axis=1), confusion.sum(axis=0)
@@ -142,7 +152,7 @@ def window_figures(confusion: Array) -> dict[str, float | None]:
     }
 
 
-def _alarm_figures(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, Any]:
+def _alarm_metrics(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, Any]:
     seizures, predicted = sum(t.seizures for t in tallies), sum(t.predicted for t in tallies)
     false_alarms = sum(t.false_alarms for t in tallies)
     rho = ratio(sum(t.lit_windows for t in tallies), sum(t.windows for t in tallies))

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from preictal.evaluation.labels import INTERICTAL, Table
+from preictal.evaluation.labels import INTERICTAL, WindowTable
 from preictal.evaluation.spans import TICK_S, merged, touching
 from preictal_models.windows import UNLABELLED, Array
 
@@ -13,7 +13,7 @@ SHUFFLED_FOLDS = 5
 VALIDATION_HOURS = 6.0  # of interictal time at most: every trial has to score it
 
 
-class Cut:
+class Split:
     """Rows to learn from, rows held out, and the seizures that the held rows are to predict."""
 
     def __init__(self, train: Array, held: Array, seizures: tuple[int, ...]) -> None:
@@ -27,7 +27,7 @@ class Cut:
         return np.flatnonzero(np.unpackbits(self._train).view(bool))
 
 
-def chronological(table: Table) -> list[Cut]:
+def chronological(table: WindowTable) -> list[Split]:
     cuts = [table.patient.seizures[i].end_s for i in table.testable[1:-1]] + [np.inf]
     return [
         _cut(
@@ -41,7 +41,7 @@ def chronological(table: Table) -> list[Cut]:
     ]
 
 
-def leave_one_seizure_out(table: Table) -> list[Cut]:
+def leave_one_seizure_out(table: WindowTable) -> list[Split]:
     onsets = np.array([seizure.onset_s for seizure in table.patient.seizures])
     nearest = np.abs(onsets[:, None] - onsets[list(table.testable)]).argmin(axis=1)
     fold = nearest[table.owner]
@@ -60,7 +60,7 @@ def leave_one_seizure_out(table: Table) -> list[Cut]:
     return [_cut(table, fold != k, fold == k, (seizure,)) for k, seizure in enumerate(table.testable)]
 
 
-def shuffled_windows(table: Table, seed: int) -> list[Cut]:
+def shuffled_windows(table: WindowTable, seed: int) -> list[Split]:
     """Leaks on purpose: a test window's neighbours in time are trained on."""
     rng = np.random.default_rng(seed)
     labelled = table.label != UNLABELLED
@@ -69,7 +69,7 @@ def shuffled_windows(table: Table, seed: int) -> list[Cut]:
         members = table.label == label
         fold[members] = rng.permutation(members.sum()) % SHUFFLED_FOLDS
     return [
-        Cut(
+        Split(
             np.flatnonzero(labelled & table.trainable & (fold != k)),
             np.flatnonzero(table.scored & (fold == k)),
             (),
@@ -78,12 +78,12 @@ def shuffled_windows(table: Table, seed: int) -> list[Cut]:
     ]
 
 
-def whole(table: Table) -> Cut:
+def whole(table: WindowTable) -> Split:
     """A patient who is wholly trained on, or wholly tested."""
-    return Cut(np.flatnonzero(table.trainable), np.flatnonzero(table.scored), table.testable)
+    return Split(np.flatnonzero(table.trainable), np.flatnonzero(table.scored), table.testable)
 
 
-def validation_cut(table: Table, train: Array, test: Array) -> Cut:
+def validation_cut(table: WindowTable, train: Array, test: Array) -> Split:
     """Hold out the latest whole seizure with a block of interictal time, else each class's last quarter."""
     side = np.zeros(len(table.label), bool)
     side[train] = True
@@ -91,7 +91,7 @@ def validation_cut(table: Table, train: Array, test: Array) -> Cut:
     interictal = np.flatnonzero(side & (table.label == INTERICTAL))
     if table.protocol.leaks:
         held = side & (np.cumsum(side) % 4 == 0)
-        return Cut(np.flatnonzero(side & ~held), np.flatnonzero(held), ())
+        return Split(np.flatnonzero(side & ~held), np.flatnonzero(held), ())
     if len(owners) > 1:
         seizure = owners[counts >= np.median(counts) / 2][-1]
         held = table.owner == seizure
@@ -110,37 +110,37 @@ def validation_cut(table: Table, train: Array, test: Array) -> Cut:
         held &= table.end_s <= table.start_s[test[0]] + TICK_S
     rows = np.flatnonzero(held)
     overlapping = touching(table.start_s, table.end_s, table.spans(rows))
-    own = (table.owner == seizure) & (len(owners) > 1)
-    return Cut(np.flatnonzero(side & ~overlapping & ~own), rows, (int(seizure),))
+    of_seizure = (table.owner == seizure) & (len(owners) > 1)
+    return Split(np.flatnonzero(side & ~overlapping & ~of_seizure), rows, (int(seizure),))
 
 
-def validation_sample(table: Table) -> Cut:
+def validation_sample(table: WindowTable) -> Split:
     """What is scored of a person held out for validation: all their seizures, and some interictal time."""
     interictal = np.flatnonzero(table.label == INTERICTAL)
     held = table.scored & (table.label != INTERICTAL)
     held[_last_block(table, interictal, 1)] = True
-    return Cut(np.empty(0, int), np.flatnonzero(held), table.testable)
+    return Split(np.empty(0, int), np.flatnonzero(held), table.testable)
 
 
-def _cut(table: Table, train: Array, test: Array, seizures: tuple[int, ...]) -> Cut:
+def _cut(table: WindowTable, train: Array, test: Array, seizures: tuple[int, ...]) -> Split:
     rows = np.flatnonzero(test & table.scored)
-    return Cut(np.flatnonzero(train & table.trainable & ~_tainted(table, rows)), rows, seizures)
+    return Split(np.flatnonzero(train & table.trainable & ~_tainted(table, rows)), rows, seizures)
 
 
-def _tainted(table: Table, test: Array) -> Array:
+def _tainted(table: WindowTable, test: Array) -> Array:
     """Windows that hold test signal, directly or through a filter's memory."""
     recording_end_s = np.array([r.end_s for r in table.patient.recordings])[table.recording[test]]
     reach_s = np.minimum(table.end_s[test] + FILTER_MEMORY_S, recording_end_s)
     return touching(table.start_s, table.end_s, merged(table.start_s[test], reach_s))
 
 
-def _last_block(table: Table, rows: Array, share: float) -> Array:
+def _last_block(table: WindowTable, rows: Array, share: float) -> Array:
     count = min(len(rows) * share, VALIDATION_HOURS * 3600 / table.protocol.step_s)
     first = _block_edges(table, rows, np.array([len(rows) - 2 * count, len(rows) - count, len(rows)]))[1]
     return rows[max(0, min(first, len(rows) - 1)) :]
 
 
-def _block_edges(table: Table, rows: Array, ideal: Array) -> Array:
+def _block_edges(table: WindowTable, rows: Array, ideal: Array) -> Array:
     """Block edges as positions in `rows`, moved to a nearby start of a recording so fewer files are split."""
     starts = np.flatnonzero(np.diff(table.recording[rows])) + 1
     edges = np.round(ideal).astype(int)

@@ -7,14 +7,14 @@ import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule, Warnings, apart, scored_s, smooth, warn
 from preictal.evaluation.budget import thresholds
-from preictal.evaluation.labels import Table
+from preictal.evaluation.labels import WindowTable
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.spans import TICK_S, holder
 from preictal_models.windows import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Predictions:
     """Probabilities of scored windows in time order, with the seizures that they are judged by."""
 
     end_s: Array
@@ -25,7 +25,9 @@ class Trace:
     tested: tuple[int, ...]  # those that these windows are to predict
 
     @classmethod
-    def of(cls, table: Table, rows: Array, probabilities: Array, tested: tuple[int, ...]) -> "Trace":
+    def of(
+        cls, table: WindowTable, rows: Array, probabilities: Array, tested: tuple[int, ...]
+    ) -> "Predictions":
         seizures = np.array([(s.onset_s, s.end_s, s.clock) for s in table.patient.seizures]).reshape(-1, 3)
         return cls(table.end_s[rows], table.clock[rows], table.label[rows], probabilities, seizures, tested)
 
@@ -36,7 +38,7 @@ class Trace:
         return rows, alarm_probability(self.probabilities[rows])
 
 
-Folds = Sequence[tuple[Trace, AlarmRule]]
+Folds = Sequence[tuple[Predictions, AlarmRule]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,17 @@ class Stream:
 
     @classmethod
     def of(cls, folds: Folds, protocol: Protocol) -> "Stream":
-        traces, rules = zip(*folds, strict=True)
-        rows, probabilities = zip(*(trace.alarm_input() for trace in traces), strict=True)
+        prediction_sets, rules = zip(*folds, strict=True)
+        rows, probabilities = zip(
+            *(predictions.alarm_input() for predictions in prediction_sets), strict=True
+        )
         axis_end_s, clock = (
-            np.concatenate([getattr(trace, name)[kept] for trace, kept in zip(traces, rows, strict=True)])
+            np.concatenate(
+                [
+                    getattr(predictions, name)[kept]
+                    for predictions, kept in zip(prediction_sets, rows, strict=True)
+                ]
+            )
             for name in ("end_s", "clock")
         )
         order = np.argsort(end_s := apart(axis_end_s, clock), kind="stable")
@@ -70,13 +79,15 @@ class Stream:
         lengths_s, warning_s, leads_s = np.array(
             [(r.filter_length_s, r.warning_s, r.min_lead_s) for r in rules]
         ).T
-        seizures = apart(traces[0].seizures[:, :2], traces[0].seizures[:, 2:])
+        seizures = apart(prediction_sets[0].seizures[:, :2], prediction_sets[0].seizures[:, 2:])
         if protocol.task == "detect":
             quiet = holder(end_s - 2 * TICK_S, end_s, seizures) < 0
         else:
             next_s = np.r_[seizures[:, 0], np.inf][np.searchsorted(seizures[:, 0], end_s - TICK_S)]
             quiet = next_s - end_s > warning_s[fold] + TICK_S
-        tested_in = np.repeat(np.arange(len(folds)), [len(trace.tested) for trace in traces])
+        tested_in = np.repeat(
+            np.arange(len(folds)), [len(predictions.tested) for predictions in prediction_sets]
+        )
         return cls(
             fold=fold,
             end_s=end_s,
@@ -87,7 +98,7 @@ class Stream:
             warning_s=warning_s[fold],
             quiet=quiet,
             seizures=seizures,
-            tested=np.array([index for trace in traces for index in trace.tested], int),
+            tested=np.array([index for predictions in prediction_sets for index in predictions.tested], int),
             tested_in=tested_in,
             min_lead_s=leads_s[tested_in],
         )
@@ -99,7 +110,7 @@ class Stream:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class AlarmOutcome:
     """A stream's warnings, judged."""
 
     stream: Stream
@@ -126,7 +137,7 @@ def alarm_probability(probabilities: Array) -> Array:
     return probabilities[:, 1] if probabilities.shape[1] == 2 else probabilities[:, 1:-1].sum(axis=1)
 
 
-def judge(folds: Folds, protocol: Protocol) -> Verdict:
+def judge(folds: Folds, protocol: Protocol) -> AlarmOutcome:
     stream = Stream.of(folds, protocol)
     threshold = np.empty(len(stream.end_s))
     for index, (_, rule) in enumerate(folds):
@@ -141,4 +152,4 @@ def judge(folds: Folds, protocol: Protocol) -> Verdict:
         stretch = holder(onsets_s - stream.min_lead_s, onsets_s, warnings.lit)
         times_s = onsets_s - np.r_[warnings.lit[:, 0], np.nan][stretch]
     lit = holder(stream.end_s, stream.end_s, warnings.lit) >= 0
-    return Verdict(stream, threshold, warnings, alarms, lit, times_s)
+    return AlarmOutcome(stream, threshold, warnings, alarms, lit, times_s)

@@ -6,7 +6,7 @@ import numpy as np
 
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.spans import TICK_S
-from preictal.evaluation.stream import Folds, Stream, Trace
+from preictal.evaluation.stream import Folds, Predictions, Stream
 from preictal_models.windows import UNLABELLED, Array
 
 CURVE_RATES_PER_HOUR = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1.0)
@@ -22,9 +22,9 @@ def warning_curve(folds: Folds, protocol: Protocol) -> Array:
     corners = np.unique(seizures[np.isfinite(seizures)])[::-1]
     shares = [
         np.column_stack(
-            [1 - np.searchsorted(own, corners, side) / len(own) for side in ("right", "left")]
+            [1 - np.searchsorted(levels, corners, side) / len(levels) for side in ("right", "left")]
         ).ravel()
-        for own in (windows, seizures)
+        for levels in (windows, seizures)
     ]
     return np.vstack([(0, 0), np.column_stack(shares), (1, np.isfinite(seizures).mean())])
 
@@ -64,16 +64,16 @@ def mean_curve(curves: Sequence[list[dict[str, float]]]) -> list[dict[str, float
     ]
 
 
-def brier_skill(traces: Sequence[Trace], base_rates: Sequence[Array]) -> float | None:
+def brier_skill(prediction_sets: Sequence[Predictions], base_rates: Sequence[Array]) -> float | None:
     """1 for a perfect forecast, 0 for one no better than each training side's base rate, below 0 for worse.
 
     Models learn from balanced classes, so Bayes' rule first puts the base rate back into their probabilities.
     """
     error = reference = 0.0
-    for trace, base_rate in zip(traces, base_rates, strict=True):
-        labelled = trace.label != UNLABELLED
-        truth = np.eye(len(base_rate))[trace.label[labelled]]
-        weighted = trace.probabilities[labelled] * base_rate
+    for predictions, base_rate in zip(prediction_sets, base_rates, strict=True):
+        labelled = predictions.label != UNLABELLED
+        truth = np.eye(len(base_rate))[predictions.label[labelled]]
+        weighted = predictions.probabilities[labelled] * base_rate
         forecast = weighted / np.maximum(weighted.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         error += float(np.square(forecast - truth).sum())
         reference += float(np.square(base_rate - truth).sum())

@@ -49,10 +49,10 @@ def bullets(lines: Iterable[str]) -> str:
     return items and f'<ul class="p-list">{items}</ul>'
 
 
-def tiles(figures: Iterable[tuple[str, str, str]]) -> str:
+def tiles(metrics: Iterable[tuple[str, str, str]]) -> str:
     """Each is a name, a value and a remark."""
     boxes = "".join(
-        f"<div>{escape(n)}<b>{escape(v)}</b><small>{escape(r)}</small></div>" for n, v, r in figures
+        f"<div>{escape(n)}<b>{escape(v)}</b><small>{escape(r)}</small></div>" for n, v, r in metrics
     )
     return f'<div class="p-tiles">{boxes}</div>'
 

@@ -103,7 +103,10 @@ def _labels(p: Protocol) -> str:
 def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list[str]:
     plan = sweep.plan
     folds = [
-        fold for entry in entries for own in plan.seeds_of(entry) for fold in sweep.folds.get(own.key, [])
+        fold
+        for entry in entries
+        for seeded in plan.seeds_of(entry)
+        for fold in sweep.folds.get(seeded.key, [])
     ]
     protocol, trials, seeds = entries[0].protocol, entries[0].trials, rows[0]["seeds"]
     named = [row["model"] + (f" ({row['own_settings']})" if row["own_settings"] else "") for row in rows]
@@ -148,7 +151,7 @@ def _scores(p: Protocol, group: Group) -> str:
         if p.pools_folds or group["external"]
         else "as the mean over a patient's folds"
     )
-    text = f"The main figure is the area under the ROC curve (AUC) of labelled windows, taken {over}."
+    text = f"The main metric is the area under the ROC curve (AUC) of labelled windows, taken {over}."
     if p.task == "detect" and not p.leaks:
         text += " Events were scored as SzCORE scores them."
     elif not p.leaks:
@@ -174,7 +177,7 @@ def _scores(p: Protocol, group: Group) -> str:
         "day, earlier seizures and drift, as far as the recordings allowed,"
     )
     return (
-        f"{text} Figures are means over patients, with 95 % intervals over people. Skill meant beating chance{floors} "
+        f"{text} Metrics are means over patients, with 95 % intervals over people. Skill meant beating chance{floors} "
         f"in one-sided paired t-tests over at least {FEWEST_PEOPLE} people, "
         "at 5 % after Holm's correction over the models."
     )

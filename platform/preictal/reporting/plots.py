@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from preictal.evaluation.metrics import METRICS, figure, trade_off_metrics
+from preictal.evaluation.metrics import METRICS, metric_value, trade_off_metrics
 from preictal.evaluation.thresholdless import READ_OFF
 from preictal.results.leaderboard.floor import CHANCE, best_blind
 from preictal.typed import Blind, CurvePoint, Group, Ladder, Row
@@ -78,8 +78,8 @@ def _by_patient(group: Group, rows: list[Row]) -> Plot:
     axes = _axes(3)
 
     def aucs(result: Row | Blind) -> np.ndarray:
-        own = {patient["patient"]: patient["auc"] for patient in result["patients"]}
-        return np.array([own.get(name) for name in names], float)
+        by_name = {patient["patient"]: patient["auc"] for patient in result["patients"]}
+        return np.array([by_name.get(name) for name in names], float)
 
     for i, row in enumerate(rows):
         places = np.arange(len(names)) + 0.6 * ((i + 0.5) / len(rows) - 0.5)
@@ -105,13 +105,13 @@ def _trade_off(group: Group, rows: list[Row]) -> Plot:
     across, up = trade_off_metrics(group["task"])
     axes = _axes(3.2)
     for i, row in enumerate(rows):
-        x, y, colour = figure(row, across), figure(row, up), SERIES[i % len(SERIES)]
+        x, y, colour = metric_value(row, across), metric_value(row, up), SERIES[i % len(SERIES)]
         if x is not None and y is not None:
             axes.plot(row["intervals"][across] or [x, x], [y, y], color=colour, alpha=0.5)
             axes.plot([x, x], row["intervals"][up] or [y, y], color=colour, alpha=0.5)
             axes.plot(x, y, MARKERS[i % len(MARKERS)], color=colour, label=_short(row["label"]), zorder=3)
     for blind, marker in zip(group["blind"], "x+", strict=False):
-        point = np.array([figure(blind, across), figure(blind, up)], float)
+        point = np.array([metric_value(blind, across), metric_value(blind, up)], float)
         axes.plot(*point, marker, color=RED, markersize=8, label=f"{blind['model']} (reads no EEG)")
     axes.set(xlabel=METRICS[across].title, ylabel=METRICS[up].title, ylim=(-0.03, 1.03))
     _legend(axes)
@@ -148,12 +148,12 @@ def _curves(group: Group, rows: list[Row]) -> list[Plot]:
         _saved(axes, "curve", f"Sensitivity at equal false alarms, as the mean over patients. {READ_OFF}")
     ]
     by_patient = [{p["patient"]: p["sensitivity_curve"] for p in result["patients"]} for result in results]
-    if len(names := list(dict.fromkeys(name for own in by_patient[: len(rows)] for name in own))) > 1:
+    if len(names := list(dict.fromkeys(name for by_name in by_patient[: len(rows)] for name in by_name))) > 1:
         shown, lines = names[:MOST_PANELS], -(-min(len(names), MOST_PANELS) // PANELS_ACROSS)
         drawn = Figure(figsize=(WIDTH_IN, 0.9 + 1.3 * lines), layout="constrained")
         for place, name in enumerate(shown):
             axes = drawn.add_subplot(lines, min(len(shown), PANELS_ACROSS), place + 1)
-            draw(axes, [own.get(name, []) for own in by_patient], [0.05, 0.25, 1], 2.5)
+            draw(axes, [by_name.get(name, []) for by_name in by_patient], [0.05, 0.25, 1], 2.5)
             axes.set_title(_short(name), fontsize=8)
             axes.tick_params(labelleft=place % PANELS_ACROSS == 0)
         drawn.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)

@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 
 from preictal.errors import InputError
-from preictal.evaluation.metrics import METRICS, figure_text, share_text
+from preictal.evaluation.metrics import METRICS, metric_text, share_text
 from preictal.reporting import markup
 from preictal.reporting.methods import UNKNOWN, methods, references
 from preictal.reporting.plots import Plot, group_plots, ladder_plot
@@ -17,7 +17,7 @@ from preictal.results.leaderboard.tables import all_differences, group_marks, gr
 from preictal.results.published.comparability import nearest
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import StoredSweep, read_sweeps, timelines
-from preictal.storage.depot import write_whole
+from preictal.storage.artifacts import write_whole
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store
 from preictal.typed import Group, Row
@@ -68,7 +68,7 @@ class _Page:
             yield markup.banner("The data is simulated, so these figures say nothing about real EEG.", "warn")
         yield from (markup.banner(damaged, "warn") for damaged in board["damaged"])
         for group, rows in grouped(board):
-            own = [entries[index] for index in group["rows"]]
+            group_entries = [entries[index] for index in group["rows"]]
             yield markup.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
             yield markup.banner(group["verdict"], verdict_tone(rows))
             if group["folds_expected"]:
@@ -76,10 +76,10 @@ class _Page:
                 yield from map(self._figure, group_plots(group, rows))
             yield from _patients(group, rows, self.patients)
             yield from _differences(rows)
-            for entry, row in zip(own, rows, strict=True):
+            for entry, row in zip(group_entries, rows, strict=True):
                 yield search_tables(entry, row["search"], len(row["seeds"])) if row["search"] else ""
             yield markup.heading("Methods")
-            yield f"<p>{escape(methods(self.sweep, own, group, rows, self.patients))}</p>"
+            yield f"<p>{escape(methods(self.sweep, group_entries, group, rows, self.patients))}</p>"
         yield markup.note(UNKNOWN)
         yield from self._audits(every)
         yield markup.heading(
@@ -115,14 +115,14 @@ def _patients(group: Group, rows: list[Row], patients: Mapping[str, Patient]) ->
     floors = {p["patient"]: METRICS["auc"].text(p["auc"]) for p in best["patients"]} if best else {}
     by_row = [{p["patient"]: p for p in row["patients"]} for row in rows]
     lines = []
-    for name in dict.fromkeys(name for own in by_row for name in own):
+    for name in dict.fromkeys(name for by_name in by_row for name in by_name):
         known = patients.get(name)
         line: markup.Line = [name, *([f"{known.hours:.1f}", str(len(known.seizures))] if known else ["", ""])]
-        for one in (own.get(name) for own in by_row):
+        for one in (by_name.get(name) for by_name in by_row):
             caught = (
                 f"{share_text(one['predicted'], one['seizures'])} caught" if one and one["seizures"] else ""
             )
-            line.append(markup.Cell(figure_text(one or {}, "auc"), caught))
+            line.append(markup.Cell(metric_text(one or {}, "auc"), caught))
         lines.append(line + [floors.get(name, "")] * bool(best))
     yield markup.heading(
         "Patients", "Each model's AUC, and the tested seizures that it caught." * bool(lines)

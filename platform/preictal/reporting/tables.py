@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from preictal.evaluation.metrics import ABSENT, METRICS, budget_text, figure_text, share_text
+from preictal.evaluation.metrics import ABSENT, METRICS, budget_text, metric_text, share_text
 from preictal.reporting import markup
 from preictal.reporting.markup import Cell, Line, Tone, comparable
 from preictal.results.analysis.audit import CONTROL
@@ -22,7 +22,7 @@ from preictal.results.published.papers import DATASETS, cited
 from preictal.results.published.symbols import with_symbol
 from preictal.results.stored.links import run_link
 from preictal.storage.records import Entry
-from preictal.typed import AuditStep, Group, PaperFigure, Row, SearchReport
+from preictal.typed import AuditStep, Group, PaperMetric, Row, SearchReport
 from preictal.wording import counted
 
 MEANINGS = {
@@ -49,9 +49,9 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
         model = Cell(
             row["label"], seeds_text(row), badges=[(mark, "warn") for mark in row_marks(row)], strong=True
         )
-        figures = [
+        metrics = [
             Cell(
-                figure_text(row, n) + budget_text(row, n),
+                metric_text(row, n) + budget_text(row, n),
                 METRICS[n].span(row["intervals"][n]),
                 strong=best and n == "auc",
             )
@@ -59,16 +59,16 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
         ]
         skill = [_skill_cell(row)] * tested
         lines.append(
-            [str(row["rank"] or ABSENT), model, *figures, *skill, Cell("MLflow", link=run_link(row))]
+            [str(row["rank"] or ABSENT), model, *metrics, *skill, Cell("MLflow", link=run_link(row))]
         )
         if items:
             asides.append(len(lines))
             lines.append([*_published_line(items, names), *[""] * tested])
     for blind in group["blind"]:
         asides.append(len(lines))
-        figures = [Cell(figure_text(blind, n), METRICS[n].span(blind["intervals"].get(n))) for n in names]
+        metrics = [Cell(metric_text(blind, n), METRICS[n].span(blind["intervals"].get(n))) for n in names]
         lines.append(
-            ["", Cell(blind["model"], "reads no EEG", [("floor", "bad")]), *figures, *[""] * tested, ""]
+            ["", Cell(blind["model"], "reads no EEG", [("floor", "bad")]), *metrics, *[""] * tested, ""]
         )
     headings = [
         "Rank",
@@ -102,7 +102,7 @@ def _skill_cell(row: Row) -> Cell:
     return Cell(below=gain, badges=[(skill_text(row), tone)])
 
 
-def _published_line(items: list[PaperFigure], names: list[str]) -> Line:
+def _published_line(items: list[PaperMetric], names: list[str]) -> Line:
     first, cells = items[0], {}
     for item in items:
         metric = METRICS[item["metric"]]
@@ -168,7 +168,7 @@ def audit_table(steps: list[AuditStep]) -> str:
             Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
             Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
             Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0]) if step["patients"] else "",
-            *(figure_text(step, name) for name in names),
+            *(metric_text(step, name) for name in names),
             str(len(step["patients"])),
             share_text(step["folds_done"], step["folds_expected"]),
         ]

@@ -1,1 +1,1 @@
-"""What the stored runs say: the leaderboard, published figures and the analyses behind the dashboard."""
+"""What the stored runs say: the leaderboard, published metrics and the analyses behind the dashboard."""

@@ -20,7 +20,7 @@ def by_person(patients: Iterable[Mapping[str, Any]], values: Iterable[float | No
     for patient, value in zip(patients, values, strict=True):
         if value is not None:
             people.setdefault(patient["person"], []).append(value)
-    return [sum(own) / len(own) for own in people.values()]
+    return [sum(of_person) / len(of_person) for of_person in people.values()]
 
 
 def interval(values: Sequence[float | None], bounds: Bounds = UNBOUNDED) -> list[float] | None:

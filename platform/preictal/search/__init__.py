@@ -1,1 +1,1 @@
-"""Sweeps: `plan` makes studies, `run` trains them, `ray` spreads that over `workers`, and `cost` foretells it."""
+"""Sweeps: `plan` makes studies, `run` trains them, `ray` spreads that over `workers`, and `cost` estimates it."""

@@ -16,8 +16,8 @@ from preictal.search.plan.planning import Work, plan_sweep
 from preictal.search.plan.summaries import failure_summary, introduction
 from preictal.search.plan.sweepfile import Sweep
 from preictal.search.plan.upgrading import as_begun
+from preictal.search.ray.artifacts import reachable
 from preictal.search.ray.cluster import address_of, connected
-from preictal.search.ray.depot import reachable
 from preictal.search.ray.embedded import Embedding, dashboard_token
 from preictal.search.ray.nodes import check_workers, requests_for
 from preictal.search.run.jobs import Context
@@ -31,7 +31,7 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.live import forget_live, written_ns
 from preictal.storage.records import Entry, Record, timelines_to_json
 from preictal.storage.workspace import Workspace
-from preictal.tracking.publisher import Outlet, Publisher, publishing
+from preictal.tracking.publisher import Publisher, RecordSink, publishing
 from preictal.tracking.relay import relay
 from preictal.typed import SweepResult
 from preictal_datasets.discover import open_dataset
@@ -73,7 +73,7 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
     display, workspace = Display(Console(stderr=True, quiet=launch.quiet)), launch.workspace
     dataset = open_dataset(sweep.data)
     try:
-        with display.showing(), nullcontext(Publisher) if launch.in_process else relay() as outlet:
+        with display.showing(), nullcontext(Publisher) if launch.in_process else relay() as sink:
             sweep = as_begun(sweep, dataset, workspace, audit, display.say)
             work = plan_sweep(
                 sweep, dataset, workspace, audit, lambda *at: display.stage("Reading files", *at)
@@ -81,7 +81,7 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
             ledger = Ledger(
                 workspace.sweep(work.plan.name), display.say, "The sweep makes again what it needs."
             )
-            with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, outlet) as publisher:
+            with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, sink) as publisher:
                 extended = replace(work, plan=extend(ledger.plan(), work.plan))
                 for line in introduction(work):
                     display.say(line)
@@ -92,7 +92,13 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
 
 class _Driver:
     def __init__(
-        self, sweep: Sweep, launch: Launch, work: Work, ledger: Ledger, publisher: Outlet, display: Display
+        self,
+        sweep: Sweep,
+        launch: Launch,
+        work: Work,
+        ledger: Ledger,
+        publisher: RecordSink,
+        display: Display,
     ) -> None:
         self.sweep, self.launch, self.work = sweep, launch, work
         self.ledger, self.publisher, self.display = ledger, publisher, display
@@ -101,11 +107,11 @@ class _Driver:
         self.routes: set[tuple[str, str]] = set()  # each model and path that was announced
         self.schedule = Schedule(work.plan, work.studies, ledger.whole(ledger.records()), self._keep)
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
-        place = (ledger.depot, launch.workspace.cache, sweep.resources.threads)
+        place = (ledger.artifacts, launch.workspace.cache, sweep.resources.threads)
         self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s)
         if (gpus := sweep.resources.gpus) is not None:
             self.context = replace(self.context, gpu=gpus > 0)
-        records, mark = self.schedule.records.values(), partial(written_ns, ledger.depot)
+        records, mark = self.schedule.records.values(), partial(written_ns, ledger.artifacts)
         self.watch = StallWatch(self.context.entries, records, mark, display.say)
 
     def run(self) -> SweepResult:
@@ -149,7 +155,7 @@ class _Driver:
                 dataset, used = self.work.dataset, self.work.contents
                 files = [name for patient in dataset.patients for name in patient.files[:1] if name in used]
                 check_workers(cluster, list(requests.values()), dataset.root, files)
-                context = replace(context, depot=reachable(self.ledger.depot), cache_folder=None)
+                context = replace(context, artifacts=reachable(self.ledger.artifacts), cache_folder=None)
             self._begin()
             troubled = True
             try:
@@ -179,13 +185,13 @@ class _Driver:
 
     def _begin(self) -> None:
         """Only a sweep that can run is put on record."""
-        forget_live(self.ledger.depot)
+        forget_live(self.ledger.artifacts)
         self.ledger.write_plan(self.work.plan, timelines_to_json(self.work.dataset))
         self.publisher.begin(self.work.plan, self.schedule.records.values())
 
     def _keep(self, record: Record) -> None:
         self.ledger.add(record)
-        forget_live(self.ledger.depot, record.key)
+        forget_live(self.ledger.artifacts, record.key)
         self.publisher.add(record)
         self.display.note(record)
         self.watch.note(record)

@@ -11,8 +11,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from preictal.errors import InputError
+from preictal.storage.artifacts import FolderStore
 from preictal.storage.damage import damage_of
-from preictal.storage.depot import FolderDepot
 from preictal.storage.records import Plan, Record
 
 PLAN, TIMELINES, LEASE, BEGAN = "plan.json", "timelines.json", "lease.json", "began.json"
@@ -28,20 +28,20 @@ class LostPlanError(InputError):
 
 class Ledger:
     def __init__(
-        self, depot: FolderDepot, say: Callable[[str], None] = lambda note: None, remedy: str = REMEDY
+        self, artifacts: FolderStore, say: Callable[[str], None] = lambda note: None, remedy: str = REMEDY
     ) -> None:
         """`say` gets a sentence, which ends in `remedy`, for each file that is done without."""
-        self.depot, self._say, self._remedy = depot, say, remedy
+        self.artifacts, self._say, self._remedy = artifacts, say, remedy
         self._useless: set[str] = set()
 
     def leave_out(self, key: str, damage: str) -> None:
-        self._say(f"{self.depot.place(key)} is left out: it is {damage}. {self._remedy}")
+        self._say(f"{self.artifacts.place(key)} is left out: it is {damage}. {self._remedy}")
 
     def plan(self) -> Plan | None:
         """None where the sweep has not begun."""
         damage = None
         for key in (PLAN, SPARE_PLAN):
-            text = self.depot.fresh(key)
+            text = self.artifacts.fresh(key)
             try:
                 plan = Plan.from_json(text or b"")
             except InputError:  # a newer format
@@ -52,31 +52,31 @@ class Ledger:
             if damage:
                 self.leave_out(PLAN, damage)
             return plan
-        if not self.depot.names("records"):
+        if not self.artifacts.names("records"):
             return None
         raise LostPlanError(
-            f"{self.depot.place(PLAN)} is {damage} and has no whole copy, so nothing says which data that sweep's "
-            f"results came from. Put back the {PLAN} of its run in MLflow, or delete {self.depot.place()} "
+            f"{self.artifacts.place(PLAN)} is {damage} and has no whole copy, so nothing says which data that sweep's "
+            f"results came from. Put back the {PLAN} of its run in MLflow, or delete {self.artifacts.place()} "
             "and run the sweep again."
         )
 
     def write_plan(self, plan: Plan, timelines: bytes) -> None:
         """Mends all but the records' files, which their jobs make again."""
-        if len(self.depot.damage([PLAN, SPARE_PLAN])) == 2:
+        if len(self.artifacts.damage([PLAN, SPARE_PLAN])) == 2:
             for key in ("checkpoints", "shared"):  # any that are there were fitted under a plan that is lost
-                self._useless |= {f"{key}/{name}" for name in self.depot.names(key)}
-            self.depot.put(BEGAN, json.dumps(time.time()).encode())
+                self._useless |= {f"{key}/{name}" for name in self.artifacts.names(key)}
+            self.artifacts.put(BEGAN, json.dumps(time.time()).encode())
         elif self.began_s() is None:
-            self.depot.delete(BEGAN)
+            self.artifacts.delete(BEGAN)
         while self._useless:
-            self.depot.delete(self._useless.pop())
-        self.depot.put(TIMELINES, timelines)
+            self.artifacts.delete(self._useless.pop())
+        self.artifacts.put(TIMELINES, timelines)
         for key in (PLAN, SPARE_PLAN):
-            self.depot.put(key, plan.to_json())
+            self.artifacts.put(key, plan.to_json())
 
     def began_s(self) -> float | None:
         """When the sweep was first run. A ledger from 0.2.0 does not say."""
-        if (text := self.depot.fresh(BEGAN)) is None:
+        if (text := self.artifacts.fresh(BEGAN)) is None:
             return None
         with suppress(ValueError):
             if (began_s := float(text)) > EARLIEST_S:
@@ -86,9 +86,9 @@ class Ledger:
 
     def records(self, prefix: str = "") -> dict[str, Record]:
         """Those that can be read, of those whose keys start with `prefix`."""
-        names = [f"records/{name}" for name in self.depot.names("records") if name.startswith(prefix)]
+        names = [f"records/{name}" for name in self.artifacts.names("records") if name.startswith(prefix)]
         records = {}
-        for name, text in self.depot.fresh_many(names).items():
+        for name, text in self.artifacts.fresh_many(names).items():
             try:
                 record = Record.from_json(text)
                 records[record.key] = record
@@ -99,15 +99,17 @@ class Ledger:
 
     def whole(self, records: Mapping[str, Record]) -> dict[str, Record]:
         """Those whose files are all whole. To a driver, the others are work to do again."""
-        own = {key: _files_of(record) for key, record in records.items()}
-        damage = self.depot.damage(
-            [TIMELINES, SPARE_PLAN, *sorted(set().union(*own.values()))] if own else []
+        files_by_record = {key: _files_of(record) for key, record in records.items()}
+        damage = self.artifacts.damage(
+            [TIMELINES, SPARE_PLAN, *sorted(set().union(*files_by_record.values()))]
+            if files_by_record
+            else []
         )
         if damage.get(SPARE_PLAN) == "missing":  # earlier releases wrote none
             del damage[SPARE_PLAN]
         for key, what in damage.items():
             self.leave_out(key, what)
-        return {key: record for key, record in records.items() if own[key].isdisjoint(damage)}
+        return {key: record for key, record in records.items() if files_by_record[key].isdisjoint(damage)}
 
     def running(self) -> bool:
         """Whether a driver is at work. One that was killed seems so until its lease runs out."""
@@ -115,18 +117,18 @@ class Ledger:
 
     def _lease(self) -> dict[str, Any]:
         try:
-            return dict(json.loads(self.depot.fresh(LEASE) or b"{}"))
+            return dict(json.loads(self.artifacts.fresh(LEASE) or b"{}"))
         except (ValueError, TypeError):
             return {}
 
     def add(self, record: Record) -> None:
-        self.depot.put(f"records/{record.key}.json", record.to_json())
+        self.artifacts.put(f"records/{record.key}.json", record.to_json())
 
     @contextmanager
     def held(self, name: str) -> Iterator[None]:
         """Be the only driver of this sweep. The system frees the lock when a driver is killed."""
-        self.depot.folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.depot.folder / "driver.lock")
+        self.artifacts.folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.artifacts.folder / "driver.lock")
         try:
             lock.acquire(blocking=False)
         except Timeout:
@@ -140,9 +142,9 @@ class Ledger:
     @contextmanager
     def _leased(self, name: str) -> Iterator[None]:
         """A note that the driver renews. It tells readers, and stands in for the lock that an object store lacks."""
-        me = f"{socket.gethostname()}:{self.depot.folder}"
+        me = f"{socket.gethostname()}:{self.artifacts.folder}"
         lease = self._lease()
-        if self.depot.remote and lease.get("holder", me) != me and time.time() < lease["until"]:
+        if self.artifacts.remote and lease.get("holder", me) != me and time.time() < lease["until"]:
             raise InputError(
                 f"The sweep {name!r} is already running on {lease['holder'].partition(':')[0]}. "
                 f"If that driver has died, try again in {LEASE_S} s."
@@ -150,7 +152,7 @@ class Ledger:
         done = threading.Event()
 
         def write() -> None:
-            self.depot.put(LEASE, json.dumps({"holder": me, "until": time.time() + LEASE_S}).encode())
+            self.artifacts.put(LEASE, json.dumps({"holder": me, "until": time.time() + LEASE_S}).encode())
 
         def renew() -> None:
             while not done.wait(LEASE_S / 4):
@@ -165,12 +167,14 @@ class Ledger:
         finally:
             done.set()
             renewer.join()
-            self.depot.delete(LEASE)
+            self.artifacts.delete(LEASE)
 
 
-def planned(depots: Iterable[FolderDepot], say: Callable[[str], None]) -> Iterator[tuple[Ledger, Plan]]:
+def planned(
+    artifact_stores: Iterable[FolderStore], say: Callable[[str], None]
+) -> Iterator[tuple[Ledger, Plan]]:
     """Each sweep that has begun. One that has lost its plan is named, and hides no other."""
-    for ledger in (Ledger(depot, say) for depot in depots):
+    for ledger in (Ledger(artifacts, say) for artifacts in artifact_stores):
         try:
             if plan := ledger.plan():
                 yield ledger, plan

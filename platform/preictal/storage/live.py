@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from preictal.storage.depot import LOCAL_ONLY, Depot, FolderDepot
+from preictal.storage.artifacts import LOCAL_ONLY, ArtifactStore, FolderStore
 from preictal.storage.records import Record
 
 EVERY_S = 5.0  # so a short job costs nothing
@@ -13,8 +13,8 @@ EVERY_S = 5.0  # so a short job costs nothing
 class LiveCurve:
     """A job's side. A refit trains several members in turn, and only its first is shown."""
 
-    def __init__(self, depot: Depot, record: Record, every_s: float) -> None:
-        self.depot, self.record = depot, replace(record, started_s=time.time())
+    def __init__(self, artifacts: ArtifactStore, record: Record, every_s: float) -> None:
+        self.artifacts, self.record = artifacts, replace(record, started_s=time.time())
         self.every_s, self._sent_s = min(every_s, EVERY_S), time.monotonic()
         self._followed: list[dict[str, float]] | None = None
 
@@ -24,13 +24,13 @@ class LiveCurve:
         if time.monotonic() - self._sent_s >= self.every_s:  # a later member's epoch shows that the job lives
             self._sent_s = time.monotonic()
             with suppress(OSError):  # no reason to stop training
-                self.depot.put(
+                self.artifacts.put(
                     f"{LOCAL_ONLY}{self.record.key}.json",
                     replace(self.record, curve=self._followed).to_json(),
                 )
 
 
-def live_records(sweep: FolderDepot) -> list[Record]:
+def live_records(sweep: FolderStore) -> list[Record]:
     records = []
     for file in sorted((sweep.folder / LOCAL_ONLY).glob("*.json")):
         with suppress(OSError, ValueError, TypeError):
@@ -38,7 +38,7 @@ def live_records(sweep: FolderDepot) -> list[Record]:
     return records
 
 
-def written_ns(sweep: FolderDepot, key: str) -> int | None:
+def written_ns(sweep: FolderStore, key: str) -> int | None:
     """When a running job last sent its curve."""
     try:
         return (sweep.folder / LOCAL_ONLY / f"{key}.json").stat().st_mtime_ns
@@ -46,7 +46,7 @@ def written_ns(sweep: FolderDepot, key: str) -> int | None:
         return None
 
 
-def forget_live(sweep: FolderDepot, key: str | None = None) -> None:
+def forget_live(sweep: FolderStore, key: str | None = None) -> None:
     """One job's, or all that an earlier driver left."""
     folder = sweep.folder / LOCAL_ONLY
     for file in [folder / f"{key}.json"] if key else folder.glob("*.json"):

@@ -11,7 +11,8 @@ from typing import Any, Literal, Self
 
 from preictal.errors import InputError
 from preictal.evaluation.protocol import Protocol
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
+from preictal.storage.details import Details
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
 FORMAT = 3
@@ -105,8 +106,8 @@ class Record:
     number: int = 0  # of the trial; for a refit, how many trials the sweep asked for
     params: dict[str, Any] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
-    curve: list[dict[str, float]] = field(default_factory=list)  # each epoch's figures
-    details: dict[str, Any] = field(default_factory=dict)
+    curve: list[dict[str, float]] = field(default_factory=list)  # each epoch's metrics
+    details: Details = field(default_factory=Details)
     files: dict[str, str] = field(default_factory=dict)  # artifact name -> key in the sweep's depot
     error: str | None = None
     started_s: float = 0.0  # Unix time

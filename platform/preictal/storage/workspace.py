@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Self
 
 from preictal.errors import InputError
+from preictal.storage.artifacts import FolderStore, digest
 from preictal.storage.damage import damage_of
-from preictal.storage.depot import FolderDepot, digest
 from preictal_datasets.io.access import access_hint
 
 FORMAT = 1
@@ -31,26 +31,26 @@ def is_uri(location: str | Path) -> bool:
 @dataclass(frozen=True)
 class Workspace:
     location: str  # as a user would give it again
-    depot: FolderDepot
+    artifacts: FolderStore
 
     @classmethod
     def at(cls, location: "str | Path | Workspace | None" = None) -> Self:
         """Find a workspace without creating it. One in an object store gets a local working copy."""
         if isinstance(location, Workspace):
-            return cls(location.location, location.depot)
+            return cls(location.location, location.artifacts)
         given = str(location or os.environ.get("PREICTAL_WORKSPACE") or DEFAULT)
         if is_uri(given):
             uri = given.rstrip("/")
-            workspace = cls(uri, FolderDepot(node_cache() / "workspaces" / digest(uri), uri))
+            workspace = cls(uri, FolderStore(node_cache() / "workspaces" / digest(uri), uri))
         else:
             folder = Path(given).expanduser().resolve()
-            workspace = cls(str(folder), FolderDepot(folder))
+            workspace = cls(str(folder), FolderStore(folder))
         workspace._check_format()
         return workspace
 
     @property
     def folder(self) -> Path:
-        return self.depot.folder
+        return self.artifacts.folder
 
     @property
     def cache(self) -> Path:
@@ -61,7 +61,7 @@ class Workspace:
         return self.folder / "mlflow.db"
 
     @property
-    def artifacts(self) -> Path:
+    def mlflow_artifacts(self) -> Path:
         return self.folder / "mlflow-artifacts"
 
     @property
@@ -71,22 +71,22 @@ class Workspace:
     def create(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            if damage_of(MARKER, self.depot.get(MARKER)):
-                self.depot.put(MARKER, json.dumps({"format": FORMAT}).encode())
+            if damage_of(MARKER, self.artifacts.get(MARKER)):
+                self.artifacts.put(MARKER, json.dumps({"format": FORMAT}).encode())
         except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:
             cause = error.strerror or error
             raise InputError(f"The workspace {self.location} cannot be written: {cause}.") from None
 
-    def sweep(self, name: str) -> FolderDepot:
+    def sweep(self, name: str) -> FolderStore:
         # The digest keeps apart names that differ only in case or in what a file name cannot hold.
-        return self.depot.below(f"sweeps/{re.sub(r'[^A-Za-z0-9-]+', '_', name)[:60]}-{digest(name)[:8]}")
+        return self.artifacts.below(f"sweeps/{re.sub(r'[^A-Za-z0-9-]+', '_', name)[:60]}-{digest(name)[:8]}")
 
-    def sweeps(self) -> list[FolderDepot]:
-        return [self.depot.below(f"sweeps/{name}") for name in self.depot.names("sweeps")]
+    def sweeps(self) -> list[FolderStore]:
+        return [self.artifacts.below(f"sweeps/{name}") for name in self.artifacts.names("sweeps")]
 
     def _check_format(self) -> None:
         try:
-            marker = self.depot.get(MARKER)
+            marker = self.artifacts.get(MARKER)
             damage = damage_of(MARKER, marker)
             version = FORMAT if damage else json.loads(marker or b"")["format"]
         except NotADirectoryError:
@@ -97,7 +97,7 @@ class Workspace:
             ) from error
         if damage and marker is not None:  # each plan states its own format too
             logging.getLogger("preictal").warning(
-                "%s is %s. Running any sweep again makes it anew.", self.depot.place(MARKER), damage
+                "%s is %s. Running any sweep again makes it anew.", self.artifacts.place(MARKER), damage
             )
         if version != FORMAT:
             raise InputError(

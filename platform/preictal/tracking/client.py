@@ -115,17 +115,17 @@ def _create(workspace: Workspace) -> None:
 
     partial = workspace.folder / f".mlflow-{os.urandom(4).hex()}.partial"
     try:
-        SqlAlchemyStore(sqlite_uri(partial), (workspace.artifacts).as_uri()).engine.dispose()
+        SqlAlchemyStore(sqlite_uri(partial), (workspace.mlflow_artifacts).as_uri()).engine.dispose()
         partial.replace(workspace.database)
         # MLflow keeps connections by address, and this process may hold some to a deleted store at this one.
-        SqlAlchemyStore(sqlite_uri(workspace.database), workspace.artifacts.as_uri()).engine.dispose()
+        SqlAlchemyStore(sqlite_uri(workspace.database), workspace.mlflow_artifacts.as_uri()).engine.dispose()
     finally:
         partial.unlink(missing_ok=True)
 
 
 def _relocate(workspace: Workspace) -> None:
     """MLflow stores absolute paths. Point them here again after the workspace was moved or copied."""
-    here, marker = workspace.artifacts.as_uri(), f"/{workspace.artifacts.name}"
+    here, marker = workspace.mlflow_artifacts.as_uri(), f"/{workspace.mlflow_artifacts.name}"
     with closing(sqlite3.connect(workspace.database, timeout=BUSY_S)) as db, db:
         places = [place for (place,) in db.execute("SELECT artifact_location FROM experiments")]
         for old in {place.rpartition(marker)[0] + marker for place in places if marker in place} - {here}:

@@ -7,12 +7,12 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
+from preictal.storage.artifacts import FolderStore
 from preictal.storage.damage import damage_of
-from preictal.storage.depot import FolderDepot
 from preictal.storage.ledger import PLAN, REMEDY, TIMELINES, Ledger, planned
 from preictal.storage.records import Plan, Record
 from preictal.storage.workspace import Workspace
-from preictal.tracking.receipts import Receipts
+from preictal.tracking.run_ids import RunIds
 from preictal.tracking.runs import KEY, KIND, STATUS, SWEEP, param_texts, record_tags, sweep_run, sweep_status
 from preictal.tracking.store import Store, StoredRun
 
@@ -47,13 +47,13 @@ class LedgerStore(Store):
     def artifact(self, run: StoredRun, name: str) -> bytes | None:
         if run.artifact_uri not in self._files:  # another store of this workspace listed it
             self.runs([run.tags[KIND]])
-        ledger, files = self._files.get(run.artifact_uri, (Ledger(self.workspace.depot), {}))
+        ledger, files = self._files.get(run.artifact_uri, (Ledger(self.workspace.artifacts), {}))
         if name not in files:
             return None
         if name == PLAN:  # from its copy, if need be
             return plan.to_json() if (plan := ledger.plan()) else None
         # An object store's working copy may be from before the sweep was extended or a fold was run again.
-        content = ledger.depot.fresh(files[name])
+        content = ledger.artifacts.fresh(files[name])
         if damage := damage_of(name, content):
             ledger.leave_out(files[name], damage)
         return None if damage else content
@@ -62,49 +62,49 @@ class LedgerStore(Store):
         return REMEDY
 
     def changed_ns(self) -> int | None:
-        if self.workspace.depot.remote:
+        if self.workspace.artifacts.remote:
             return None
         ledgers = list(map(Ledger, self.workspace.sweeps()))
-        folders = [ledger.depot.folder / below for ledger in ledgers for below in ("", "records")]
+        folders = [ledger.artifacts.folder / below for ledger in ledgers for below in ("", "records")]
         times_ns = [folder.stat().st_mtime_ns for folder in folders if folder.is_dir()]
         return hash((*times_ns, *(ledger.running() for ledger in ledgers)))
 
     def _sweeps(self) -> Iterator[_Sweep]:
         for ledger, plan in planned(self.workspace.sweeps(), self.note):
-            yield _Sweep(ledger, plan, *self._in_mlflow(ledger.depot, plan))
+            yield _Sweep(ledger, plan, *self._in_mlflow(ledger.artifacts, plan))
 
     def _records(self, sweep: _Sweep, prefix: str) -> dict[str, Record]:
         """A result stands while one of its files is damaged. An object store's are checked only as they are read."""
         ledger = sweep.ledger
-        if ledger.depot.remote:
+        if ledger.artifacts.remote:
             return ledger.records(prefix)
-        finished = Receipts(self.workspace, ledger.depot).refits()
+        finished = RunIds(self.workspace, ledger.artifacts).refits()
         records = ledger.records(prefix)
         ledger.whole({key: record for key, record in records.items() if record.kind == "refit"})
-        for key, damage in ledger.depot.damage(
+        for key, damage in ledger.artifacts.damage(
             [f"records/{k}.json" for k in finished - records.keys()]
         ).items():
             ledger.leave_out(key, damage)
         return records
 
     def _top(self, sweep: _Sweep, records: dict[str, Record]) -> StoredRun:
-        plan, depot = sweep.plan, sweep.ledger.depot
+        plan, artifacts = sweep.plan, sweep.ledger.artifacts
         spec, running = sweep_run(plan), sweep.ledger.running()
-        self._files[depot.place()] = (sweep.ledger, {PLAN: PLAN, TIMELINES: TIMELINES})
+        self._files[artifacts.place()] = (sweep.ledger, {PLAN: PLAN, TIMELINES: TIMELINES})
         return StoredRun(
             sweep.run,
             sweep.experiment,
             "RUNNING" if running else sweep_status(plan, records),
             sweep.ledger.began_s() or self._earlier.get(plan.id, ("", "", 0.0))[2] or _first_start_s(records),
             None if running else max((record.ended_s for record in records.values()), default=None),
-            depot.place(),
+            artifacts.place(),
             spec.tags | {KIND: "sweep", KEY: spec.key, SWEEP: plan.id},
             param_texts(spec.params),
-            title=f"The sweep in {depot.place()}",
+            title=f"The sweep in {artifacts.place()}",
         )
 
     def _job(self, sweep: _Sweep, record: Record) -> StoredRun:
-        plan, place = sweep.plan, sweep.ledger.depot.place(f"records/{record.key}.json")
+        plan, place = sweep.plan, sweep.ledger.artifacts.place(f"records/{record.key}.json")
         entry = next(entry for entry in plan.entries if entry.key == record.entry)
         self._files[place] = (sweep.ledger, record.files)
         return StoredRun(
@@ -120,8 +120,8 @@ class LedgerStore(Store):
             title=place,
         )
 
-    def _in_mlflow(self, depot: FolderDepot, plan: Plan) -> tuple[str, str]:
-        if self.workspace.database.exists() and (top := Receipts(self.workspace, depot).top()):
+    def _in_mlflow(self, artifacts: FolderStore, plan: Plan) -> tuple[str, str]:
+        if self.workspace.database.exists() and (top := RunIds(self.workspace, artifacts).top()):
             return top.experiment, top.run
         return self._earlier.get(plan.id, ("", "", 0.0))[:2]
 

@@ -11,15 +11,15 @@ from typing import Protocol
 
 from preictal.errors import InputError, WorkError
 from preictal.evaluation.alarms import AlarmRule
-from preictal.evaluation.scoring import Tally, patient_figures, score_folds
-from preictal.storage.depot import FolderDepot, write_whole
+from preictal.evaluation.scoring import Tally, patient_metrics, score_folds
+from preictal.storage.artifacts import FolderStore, write_whole
 from preictal.storage.ledger import PLAN, TIMELINES, Ledger, planned
 from preictal.storage.live import live_records
+from preictal.storage.probabilities import read_parquet
 from preictal.storage.records import Plan, Record
-from preictal.storage.traces import read_trace
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import import_mlflow
-from preictal.tracking.receipts import Receipts
+from preictal.tracking.run_ids import RunIds
 from preictal.tracking.runs import (
     STATUS,
     RunSpec,
@@ -37,7 +37,7 @@ RETRY_S = 2.0
 LOOK_EVERY_S = 2.0  # for running jobs' learning curves
 
 
-class Outlet(Protocol):
+class RecordSink(Protocol):
     """Where a sweep's records go."""
 
     fault: str | None  # why they are not all in MLflow
@@ -47,7 +47,7 @@ class Outlet(Protocol):
     def close(self, patience_s: float) -> None: ...
 
 
-Opener = Callable[[Workspace, Ledger, Callable[[str], None]], Outlet]
+Opener = Callable[[Workspace, Ledger, Callable[[str], None]], RecordSink]
 
 
 class Publisher:
@@ -85,7 +85,7 @@ class Publisher:
         down_since_s: float | None = None
         while True:
             try:
-                writer = Writer(self.workspace, self.plan, self.ledger.depot)
+                writer = Writer(self.workspace, self.plan, self.ledger.artifacts)
                 writer.open(self.sweep)
                 while self._drain(writer):
                     if self.fault:
@@ -122,7 +122,7 @@ class Publisher:
             self._queue.popleft()
         if more and time.monotonic() - self._looked_s >= LOOK_EVERY_S:
             self._looked_s = time.monotonic()
-            for record in live_records(self.ledger.depot):
+            for record in live_records(self.ledger.artifacts):
                 if record.key not in self._finished and record.entry in self._entries:
                     writer.show(
                         live_run(self.sweep, self.plan, self._entries[record.entry], record), record.started_s
@@ -144,7 +144,7 @@ class Publisher:
                 writer.set_status(spec.parent.key, STATUS[record.status], record.ended_s, spec.metrics)
 
     def _settle(self, writer: Writer) -> None:
-        """Give each patient's run its figures, and leave nothing running."""
+        """Give each patient's run its metrics, and leave nothing running."""
         writer.withdraw_live()
         for entry in self.plan.entries:
             for patient in entry.folds:
@@ -161,22 +161,22 @@ class Publisher:
             writer.set_status(spec.key, status)
             return
         protocol = self._entries[refits[0].entry].protocol
-        stored = (self.ledger.depot.get(record.files["probabilities.parquet"]) for record in refits)
-        traces = [read_trace(content) for content in stored if content]
-        if len(traces) == len(refits):
+        stored = (self.ledger.artifacts.get(record.files["probabilities.parquet"]) for record in refits)
+        prediction_sets = [read_parquet(content) for content in stored if content]
+        if len(prediction_sets) == len(refits):
             rules = [AlarmRule(**record.details["rule"]) for record in refits]
-            figures = score_folds(list(zip(traces, rules, strict=True)), protocol)
+            scores = score_folds(list(zip(prediction_sets, rules, strict=True)), protocol)
         else:
-            figures = patient_figures([Tally(**record.details["tally"]) for record in refits], protocol)
-        metrics = {name: value for name, value in figures.items() if isinstance(value, int | float)}
+            scores = patient_metrics([Tally(**record.details["tally"]) for record in refits], protocol)
+        metrics = {name: value for name, value in scores.items() if isinstance(value, int | float)}
         writer.set_status(spec.key, status, max(record.ended_s for record in refits), metrics)
 
 
 @contextmanager
 def publishing(
-    workspace: Workspace, ledger: Ledger, say: Callable[[str], None], outlet: Opener = Publisher
-) -> Iterator[Outlet]:
-    publisher = outlet(workspace, ledger, say)
+    workspace: Workspace, ledger: Ledger, say: Callable[[str], None], sink: Opener = Publisher
+) -> Iterator[RecordSink]:
+    publisher = sink(workspace, ledger, say)
     try:
         yield publisher
     except BaseException:
@@ -203,21 +203,21 @@ def publish_all(workspace: Workspace, say: Callable[[str], None] = lambda text: 
         try:
             with ledger.held(plan.name), publishing(workspace, ledger, say) as publisher:
                 records = ledger.whole(ledger.records())
-                if ledger.depot.damage([PLAN, TIMELINES]):  # MLflow would keep them as they are
+                if ledger.artifacts.damage([PLAN, TIMELINES]):  # MLflow would keep them as they are
                     continue
                 publisher.begin(plan, records.values())
         except InputError as running:
             say(f"{running} Its own driver publishes it.")
         else:
-            names += [] if Receipts(workspace, ledger.depot).withdrawn() else [plan.name]
+            names += [] if RunIds(workspace, ledger.artifacts).withdrawn() else [plan.name]
     return names
 
 
 def mirror(workspace: Workspace) -> None:
     """Copy the ledgers of an object store into this machine's own store, without holding up their drivers."""
     for remote, plan in planned(workspace.sweeps(), logging.getLogger("preictal").warning):
-        write_whole(remote.depot.folder / PLAN, plan.to_json())
-        write_whole(remote.depot.folder / TIMELINES, remote.depot.fresh(TIMELINES) or b"")
-        here = Ledger(FolderDepot(remote.depot.folder)).held(plan.name)
+        write_whole(remote.artifacts.folder / PLAN, plan.to_json())
+        write_whole(remote.artifacts.folder / TIMELINES, remote.artifacts.fresh(TIMELINES) or b"")
+        here = Ledger(FolderStore(remote.artifacts.folder)).held(plan.name)
         with suppress(InputError), here, publishing(workspace, remote, lambda text: None) as publisher:
             publisher.begin(plan, remote.whole(remote.records()).values())

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from preictal.errors import InputError, WorkError
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
 from preictal.tracking.runs import KEY, KIND, SWEEP
@@ -36,7 +36,7 @@ def _register(workspace: Workspace, bundle: Path, name: str) -> None:
     while (found := client.get_experiment_by_name(title)) and found.lifecycle_stage != "active":
         number += 1
         title = f"{EXPERIMENT} ({number})"  # a deleted one keeps its name
-    location = None if workspace.server else (workspace.artifacts / digest(title)).as_uri()
+    location = None if workspace.server else (workspace.mlflow_artifacts / digest(title)).as_uri()
     experiment = found.experiment_id if found else client.create_experiment(title, location)
     run = client.create_run(
         experiment, tags={KIND: "export", KEY: "export", SWEEP: ""}, run_name=name

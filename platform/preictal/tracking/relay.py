@@ -17,7 +17,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any
 
-from preictal.storage.depot import FolderDepot
+from preictal.storage.artifacts import FolderStore
 from preictal.storage.ledger import Ledger
 from preictal.storage.records import Plan, Record
 from preictal.storage.workspace import Workspace
@@ -54,8 +54,10 @@ class _Relay:
         self.fault: str | None = None
         self._begun = self._closed = False
         self._outgoing: SimpleQueue[tuple[str, Any] | None] = SimpleQueue()
-        depots = [[str(depot.folder), depot.remote] for depot in (workspace.depot, ledger.depot)]
-        self._outgoing.put(("open", [workspace.location, depots]))
+        artifact_stores = [
+            [str(artifacts.folder), artifacts.remote] for artifacts in (workspace.artifacts, ledger.artifacts)
+        ]
+        self._outgoing.put(("open", [workspace.location, artifact_stores]))
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
         self._sender = threading.Thread(target=self._send, daemon=True)
@@ -113,8 +115,10 @@ def _serve(replies: IO[str]) -> None:
     # A line without its end is one that the driver died writing.
     for kind, content in (json.loads(line) for line in sys.stdin if line.endswith("\n")):
         if kind == "open":
-            whole, own = (FolderDepot(Path(folder), remote) for folder, remote in content[1])
-            publisher = Publisher(Workspace(content[0], whole), Ledger(own), partial(_write, replies, "say"))
+            whole, sweep_store = (FolderStore(Path(folder), remote) for folder, remote in content[1])
+            publisher = Publisher(
+                Workspace(content[0], whole), Ledger(sweep_store), partial(_write, replies, "say")
+            )
         elif kind == "begin":
             publisher.begin(Plan.from_json(content[0]), map(Record.from_json, content[1:]))
         elif kind == "add":

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Final
 
 from preictal.storage.ledger import PLAN, TIMELINES
 from preictal.storage.records import Entry, Plan, Record, refit_key
@@ -13,7 +13,7 @@ KIND, KEY, STAMP, SWEEP = "preictal.kind", "preictal.key", "preictal.stamp", "pr
 RESULT, PARENT = "preictal.result", "mlflow.parentRunId"
 ENTRY, PATIENT, FOLD, NUMBER = "preictal.entry", "preictal.patient", "preictal.fold", "preictal.number"
 STATUS = {"done": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
-USAGE = ("peak_memory_mb", "peak_gpu_memory_mb")
+USAGE: Final = ("peak_memory_mb", "peak_gpu_memory_mb")
 LONGEST_PARAM = 6000
 LONGEST_TAG = 7500  # MLflow cuts a tag at 8,000 characters
 
@@ -123,10 +123,10 @@ def sweep_status(plan: Plan, refits: dict[str, Record]) -> str:
 def patient_status(entry: Entry, patient: str, refits: dict[str, Record]) -> tuple[str, list[Record]]:
     """With the refits that count: not those from before the sweep was given more trials."""
     found = [refits.get(refit_key(entry.key, patient, fold)) for fold in range(entry.folds[patient])]
-    own = [record for record in found if record and record.number == entry.trials]
-    if any(record.error for record in own):
-        return "FAILED", own
-    return "FINISHED" if len(own) == len(found) else "KILLED", own
+    counted = [record for record in found if record and record.number == entry.trials]
+    if any(record.error for record in counted):
+        return "FAILED", counted
+    return "FINISHED" if len(counted) == len(found) else "KILLED", counted
 
 
 def read_result(tags: dict[str, str]) -> dict[str, Any]:

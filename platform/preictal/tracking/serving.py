@@ -16,7 +16,7 @@ def ui_command(workspace: Workspace, host: str, port: int) -> list[str]:
     workspace.create()
     open_client(workspace)  # creates the store, or repairs its paths after a move
     store = ["--backend-store-uri", sqlite_uri(workspace.database)]
-    artifacts = ["--no-serve-artifacts", "--default-artifact-root", workspace.artifacts.as_uri()]
+    artifacts = ["--no-serve-artifacts", "--default-artifact-root", workspace.mlflow_artifacts.as_uri()]
     return [
         sys.executable,
         "-m",

@@ -8,12 +8,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from preictal.storage.depot import FolderDepot, digest
+from preictal.storage.artifacts import FolderStore, digest
 from preictal.storage.records import Plan
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
 from preictal.tracking.listing import all_experiments, all_runs
-from preictal.tracking.receipts import LIVE, WITHDRAWN, Receipt, Receipts
+from preictal.tracking.run_ids import LIVE, WITHDRAWN, RunId, RunIds
 from preictal.tracking.runs import KEY, KIND, PARENT, STAMP, SWEEP, RunSpec, param_texts
 
 METRICS_PER_CALL, OTHERS_PER_CALL = 800, 100  # MLflow's limits
@@ -40,21 +40,21 @@ class Writer:
     People rename and delete things in MLflow, so a run is known by its receipt first, and then by its tags.
     """
 
-    def __init__(self, workspace: Workspace, plan: Plan, depot: FolderDepot) -> None:
-        self.client, self.plan, self.depot = open_client(workspace), plan, depot
-        self.receipts = Receipts(workspace, depot)
+    def __init__(self, workspace: Workspace, plan: Plan, artifacts: FolderStore) -> None:
+        self.client, self.plan, self.artifacts = open_client(workspace), plan, artifacts
+        self.run_ids = RunIds(workspace, artifacts)
         self.known: dict[str, _Known] = {}
-        receipts = self.receipts.read()
-        if experiment := self._find_experiment(receipts):
+        run_ids = self.run_ids.read()
+        if experiment := self._find_experiment(run_ids):
             self.experiment = experiment
-            self._survey({receipt.run: receipt for receipt in receipts})
+            self._survey({written_run.run: written_run for written_run in run_ids})
         else:
             self.experiment = self._named_experiment(workspace)
 
-    def _find_experiment(self, receipts: list[Receipt]) -> str | None:
+    def _find_experiment(self, run_ids: list[RunId]) -> str | None:
         """The one that holds the sweep already, whatever it is called by now."""
         experiments = all_experiments(self.client)
-        tops = [receipt.run for receipt in receipts if receipt.key == "sweep" and receipt.run]
+        tops = [written_run.run for written_run in run_ids if written_run.key == "sweep" and written_run.run]
         # Both ids are Preictal's or MLflow's own, so no user's text is in the query.
         conditions = [
             *(f"attributes.run_id = '{run}'" for run in tops[-1:]),
@@ -76,16 +76,16 @@ class Writer:
             experiment = self.client.get_experiment_by_name(name)
         if experiment:
             return str(experiment.experiment_id)
-        location = None if workspace.server else (workspace.artifacts / digest(name)).as_uri()
+        location = None if workspace.server else (workspace.mlflow_artifacts / digest(name)).as_uri()
         tags = {"mlflow.experimentKind": "custom_model_development"}
         return self.client.create_experiment(name, location, tags)
 
-    def _survey(self, receipts: dict[str, Receipt]) -> None:
+    def _survey(self, run_ids: dict[str, RunId]) -> None:
         copies: dict[str, list[_Known]] = {}
         for run in all_runs(self.client, [self.experiment], deleted_too=True):
             info, tags = run.info, run.data.tags
-            if receipt := receipts.get(info.run_id):
-                key, stamp = receipt.key, receipt.stamp or tags.get(STAMP, "")
+            if written_run := run_ids.get(info.run_id):
+                key, stamp = written_run.key, written_run.stamp or tags.get(STAMP, "")
             elif tags.get(SWEEP) == self.plan.id and (key := tags.get(KEY, "")):
                 stamp = tags.get(STAMP, "")
             else:
@@ -94,21 +94,23 @@ class Writer:
             if not (deleted and stamp == LIVE):
                 known = _Known(info.run_id, info.status, stamp, info.start_time / 1000, deleted, tags)
                 copies.setdefault(key, []).append(known)
-        for key, own in copies.items():
+        for key, runs_of_key in copies.items():
             # A request that timed out may have been carried out after all, and restoring an experiment
             # brings back the attempts that were replaced. Of equals, the newest is kept.
-            *others, kept = sorted(own, key=lambda k: (not k.deleted, bool(k.stamp), k.status != "RUNNING"))
+            *others, kept = sorted(
+                runs_of_key, key=lambda k: (not k.deleted, bool(k.stamp), k.status != "RUNNING")
+            )
             for other in others:
                 self._remove(other)
             self.known[key] = kept
-            if kept.id not in receipts or (key == "sweep" and self.receipts.withdrawn()):
-                self.receipts.add(Receipt(key, self.experiment, kept.id))
+            if kept.id not in run_ids or (key == "sweep" and self.run_ids.withdrawn()):
+                self.run_ids.add(RunId(key, self.experiment, kept.id))
         if "sweep" in self.known and self.known["sweep"].deleted:
             raise self._deleted("top run")
 
     def _deleted(self, what: str) -> Deleted:
-        if not self.receipts.withdrawn():
-            self.receipts.add(WITHDRAWN)
+        if not self.run_ids.withdrawn():
+            self.run_ids.add(WITHDRAWN)
         return Deleted(
             f"The sweep {self.plan.name!r} is not sent to MLflow, where its {what} was deleted. Its results "
             "are in the workspace. To have them there again, restore that and run `preictal publish`."
@@ -144,7 +146,7 @@ class Writer:
         """A finished piece of work. It replaces an earlier attempt at the same."""
         known = self.known.get(spec.key)
         if known and _continues(spec, known.shown):  # whoever is watching that run keeps their page
-            self.receipts.add(Receipt(spec.key, self.experiment, known.id, spec.stamp))
+            self.run_ids.add(RunId(spec.key, self.experiment, known.id, spec.stamp))
             known.stamp, known.tags, known.shown = spec.stamp, {}, None
         elif known and known.stamp != spec.stamp:
             self._remove(known)
@@ -194,7 +196,7 @@ class Writer:
     def _create(self, spec: RunSpec, started_s: float, stamp: str) -> _Known:
         tags = self._tags(spec, stamp)
         run = self.client.create_run(self.experiment, round(1000 * started_s), tags, spec.name[:250])
-        self.receipts.add(Receipt(spec.key, self.experiment, run.info.run_id, stamp))
+        self.run_ids.add(RunId(spec.key, self.experiment, run.info.run_id, stamp))
         self.known[spec.key] = _Known(run.info.run_id, "RUNNING", stamp, started_s)
         return self.known[spec.key]
 
@@ -211,15 +213,15 @@ class Writer:
         metrics = _metrics(spec.metrics, at_s)
         # Under names of their own, so that a run's last value is not its last epoch's.
         for point in spec.curve:
-            figures = {f"epoch/{name}": value for name, value in point.items() if name != "epoch"}
-            metrics += _metrics(figures, known.started_s, int(point["epoch"]))
+            scores = {f"epoch/{name}": value for name, value in point.items() if name != "epoch"}
+            metrics += _metrics(scores, known.started_s, int(point["epoch"]))
         params = [Param(*param) for param in param_texts(spec.params).items()]
         tags = [RunTag(*tag) for tag in spec.tags.items()] if spec.kind == "sweep" else []
         self._log(known.id, metrics, params, tags)
         if spec.files:
             with tempfile.TemporaryDirectory() as folder:
                 for name, key in spec.files.items():
-                    if (content := self.depot.get(key)) is not None:
+                    if (content := self.artifacts.get(key)) is not None:
                         Path(folder, name).write_bytes(content)
                 self.client.log_artifacts(known.id, folder)
 
@@ -236,7 +238,7 @@ class Writer:
 
 
 def _continues(spec: RunSpec, shown: RunSpec | None) -> bool:
-    """Whether all that was logged still holds. MLflow can take back neither a parameter nor a figure."""
+    """Whether all that was logged still holds. MLflow can take back neither a parameter nor a metric."""
     if shown is None:
         return False
     same_start = json.dumps(spec.curve[: len(shown.curve)], sort_keys=True) == json.dumps(
@@ -245,8 +247,8 @@ def _continues(spec: RunSpec, shown: RunSpec | None) -> bool:
     return same_start and param_texts(shown.params).items() <= param_texts(spec.params).items()
 
 
-def _metrics(figures: dict[str, float], at_s: float, step: int = 0) -> list[Any]:
+def _metrics(metrics: dict[str, float], at_s: float, step: int = 0) -> list[Any]:
     from mlflow.entities import Metric
 
-    # The time is the record's own, so logging a figure again makes no second row. NaN is left out.
-    return [Metric(k, float(v), round(1000 * at_s), step) for k, v in figures.items() if v == v]
+    # The time is the record's own, so logging a metric again makes no second row. NaN is left out.
+    return [Metric(k, float(v), round(1000 * at_s), step) for k, v in metrics.items() if v == v]

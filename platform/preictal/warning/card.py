@@ -5,7 +5,7 @@ from typing import Any
 
 from preictal.warning.bundle import NOT_A_DEVICE, Bundle
 
-FIGURES = {
+CARD_METRICS = {
     "auc": "AUC",
     "seizures": "seizures tested",
     "predicted": "seizures predicted",
@@ -42,9 +42,9 @@ def model_card(bundle: Bundle) -> str:
         "measure the method on this patient. These very weights were trained on all the data, so nothing is "
         "left to test them on, and running them over that data proves nothing.",
         "",
-        "| figure | value |",
+        "| metric | value |",
         "|---|---|",
-        *(f"| {title} | {_figure(about['results'][name])} |" for name, title in FIGURES.items()),
+        *(f"| {title} | {_number(about['results'][name])} |" for name, title in CARD_METRICS.items()),
         "",
         *(f"- {_text(caveat)}" for caveat in about["caveats"]),
         "",
@@ -65,7 +65,7 @@ def model_card(bundle: Bundle) -> str:
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"
 
 
-def _figure(value: Any) -> str:
+def _number(value: Any) -> str:
     return "undefined" if value is None else f"{value:.4g}"
 
 

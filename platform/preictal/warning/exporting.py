@@ -13,22 +13,22 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.calibration import calibrated
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.cohort import EVERYTHING
-from preictal.results.analysis.rescoring import fold_traces, rescore
+from preictal.results.analysis.rescoring import fold_predictions, rescore
 from preictal.results.leaderboard.budget_notes import SATURATED
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
-from preictal.search.plan.planning import file_contents, fingerprint
 from preictal.search.run.fitting import Fitting
 from preictal.search.run.jobs import Context, Job, Member
 from preictal.search.run.refit import Final, evidence_of, train_members
 from preictal.search.run.trial import pretrain
+from preictal.storage.artifacts import FolderStore
 from preictal.storage.damage import damage_of
-from preictal.storage.depot import FolderDepot
 from preictal.storage.records import Entry, Plan
 from preictal.storage.workspace import Workspace
 from preictal.warning.bundle import CARD, Bundle, check_target, sha256, write_bundle
 from preictal.warning.card import model_card
 from preictal.warning.flavor import mlflow_files
+from preictal.windows.checked import file_contents, fingerprint
 from preictal_datasets.discover import open_dataset
 
 Candidate = tuple[StoredSweep, Entry, str]
@@ -113,7 +113,7 @@ def _train(
     ]
     contents = file_contents(dataset, used, workspace.cache)
     with tempfile.TemporaryDirectory() as scratch:
-        context = Context(plan, dataset, contents, FolderDepot(Path(scratch)), workspace.cache)
+        context = Context(plan, dataset, contents, FolderStore(Path(scratch)), workspace.cache)
         cohort = context.cohort(entry)
         if reason := cohort.excluded(name):
             raise InputError(f"{name} cannot be trained on: {reason}.")
@@ -135,7 +135,7 @@ def _train(
         if rule.budget_per_hour:
             rule = calibrated(rule, evidence_of(fitting, final), entry.protocol)
     fitted, parts = final.fitted, [part.member for part in final.parts]
-    results = rescore(fold_traces(store_of(workspace, plan.name), folds), entry.protocol)
+    results = rescore(fold_predictions(store_of(workspace, plan.name), folds), entry.protocol)
     changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
     about = {
         "label": entry.model,
@@ -172,16 +172,17 @@ def _train(
 
 
 def _members(plan: Plan, entry: Entry, chosen: FoldResult) -> list[Member]:
-    # A fold of 0.2.0 lists none: it is its own only member.
-    alone = chosen.details | {
-        "params": {k: chosen.params[k] for k in entry.params},
-        "seed": plan.seed_of(entry),
-    }
+    details = chosen.details
+    if "members" not in details:  # a fold of 0.2.0 is its own only member
+        params, cases = {name: chosen.params[name] for name in entry.params}, tuple(details["sources"])
+        return [
+            Member(params, plan.seed_of(entry), pretraining_cases=cases, pretrained=details["pretrained"])
+        ]
     return [
         Member(
-            own["params"], own["seed"], pretraining_cases=tuple(own["sources"]), pretrained=own["pretrained"]
+            one["params"], one["seed"], pretraining_cases=tuple(one["sources"]), pretrained=one["pretrained"]
         )
-        for own in chosen.details.get("members", [alone])
+        for one in details["members"]
     ]
 
 
@@ -190,7 +191,7 @@ def _supplied(workspace: Workspace, fitting: Fitting, member: Member) -> Member:
     if not member.pretrained:
         return member
     context = fitting.context
-    weights = context.depot.get(member.pretrained) or workspace.sweep(context.plan.name).get(
+    weights = context.artifacts.get(member.pretrained) or workspace.sweep(context.plan.name).get(
         member.pretrained
     )
     if not weights or damage_of(member.pretrained, weights):  # the sweep may have run in another workspace
@@ -198,8 +199,8 @@ def _supplied(workspace: Workspace, fitting: Fitting, member: Member) -> Member:
             fitting.job, kind="pretraining", params=member.params, pretraining_cases=member.pretraining_cases
         )
         (record,) = pretrain(Fitting(job, context, fitting.fold))
-        weights = context.depot.get(record.files["pretrained.safetensors"]) or b""
-    context.depot.put(member.pretrained, weights)
+        weights = context.artifacts.get(record.files["pretrained.safetensors"]) or b""
+    context.artifacts.put(member.pretrained, weights)
     return member
 
 
@@ -213,8 +214,8 @@ def _caveats(
 ) -> list[str]:
     p_value = results["surrogate_p_value"]
     stated = {
-        "The data is simulated: these figures say nothing about real EEG.": simulated,
-        "The data has changed since the figures were measured.": changed,
+        "The data is simulated: these metrics say nothing about real EEG.": simulated,
+        "The data has changed since the metrics were measured.": changed,
         "These results are not significantly above chance.": p_value is not None and p_value >= LEVEL,
         "The folds trained on later data than they tested, which flatters a warning system.": entry.protocol.split
         == "leave-one-seizure-out",

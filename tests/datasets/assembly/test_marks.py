@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from preictal_datasets.discover import open_dataset, survey
+from preictal_datasets.discover import open_dataset, scan
 from preictal_datasets.errors import DataError
 from tests.datasets.makers import noise
 from tests.datasets.writing import notes_of, patch, signal_of, timeline_of, write_edf, write_seizures
@@ -11,12 +11,12 @@ from tests.datasets.writing import notes_of, patch, signal_of, timeline_of, writ
 
 def read(folder, *marks, duration_s=60):
     write_edf(folder / "p/a.edf", duration_s=duration_s, rates=4, annotations=marks)
-    found = survey(folder)
-    return found.dataset.patients[0], found.accounts["p"]
+    found = scan(folder)
+    return found.dataset.patients[0], found.read_reports["p"]
 
 
-def unused(account):
-    return {mark.text: (mark.count, mark.seizure_like) for mark in account.unused_marks}
+def unused(read_report):
+    return {mark.text: (mark.count, mark.seizure_like) for mark in read_report.unused_marks}
 
 
 @pytest.mark.parametrize(
@@ -44,8 +44,8 @@ def unused(account):
     ],
 )
 def test_a_span_that_names_a_seizure_is_one(tmp_path, text):
-    patient, account = read(tmp_path, (20, 15, text))
-    assert (timeline_of(patient)[1], account.unused_marks) == ([(20, 35)], ())
+    patient, read_report = read(tmp_path, (20, 15, text))
+    assert (timeline_of(patient)[1], read_report.unused_marks) == ([(20, 35)], ())
 
 
 @pytest.mark.parametrize(
@@ -84,14 +84,14 @@ def test_a_span_that_names_a_seizure_is_one(tmp_path, text):
     ],
 )
 def test_a_doubted_or_denied_seizure_is_listed_and_never_counted(tmp_path, text):
-    patient, account = read(tmp_path, (20, 15, text))
-    assert (patient.seizures, patient.unusable, unused(account)) == ((), None, {text: (1, True)})
+    patient, read_report = read(tmp_path, (20, 15, text))
+    assert (patient.seizures, patient.unusable, unused(read_report)) == ((), None, {text: (1, True)})
 
 
 @pytest.mark.parametrize("onset", ["seizure onset?", "疑似 seizure onset", "possible sz start"])
 def test_the_end_of_a_doubted_seizure_invents_none(tmp_path, onset):
-    patient, account = read(tmp_path, (20, 0, onset), (35, 0, "seizure end"))
-    assert (patient.seizures, account.seizure_like) == ((), 2)
+    patient, read_report = read(tmp_path, (20, 0, onset), (35, 0, "seizure end"))
+    assert (patient.seizures, read_report.seizure_like) == ((), 2)
 
 
 @pytest.mark.parametrize(
@@ -133,9 +133,11 @@ def test_onsets_and_ends_pair_whatever_their_wording(tmp_path, marks, seizures):
 
 
 def test_an_end_whose_onset_is_unknown_excludes_the_patient(tmp_path):
-    patient, account = read(tmp_path, (5, 0, "sz onset"), (15, 0, "sz end"), (35, 0, "XX"), (50, 0, "sz end"))
+    patient, read_report = read(
+        tmp_path, (5, 0, "sz onset"), (15, 0, "sz end"), (35, 0, "XX"), (50, 0, "sz end")
+    )
     assert "ends at 50 s has no onset" in patient.unusable
-    assert unused(account) == {"sz end": (1, True), "XX": (1, False)}
+    assert unused(read_report) == {"sz end": (1, True), "XX": (1, False)}
 
 
 def test_the_eegs_and_the_clinical_marks_of_a_long_seizure_are_one(tmp_path):
@@ -175,16 +177,16 @@ def test_a_mark_in_a_code_page_is_read(tmp_path, text, code_page):
 
 
 def test_a_list_that_is_not_closed_gives_the_next_ones_time(tmp_path):
-    patient, account = read(tmp_path, (2, 0, "\x14+20.900\x1512\x14seizure"), (3, 0, "+5"))
-    assert (timeline_of(patient)[1], unused(account)) == ([(20.9, 32.9)], {"+5": (1, False)})
+    patient, read_report = read(tmp_path, (2, 0, "\x14+20.900\x1512\x14seizure"), (3, 0, "+5"))
+    assert (timeline_of(patient)[1], unused(read_report)) == ([(20.9, 32.9)], {"+5": (1, False)})
 
 
 def test_annotations_that_a_table_lacks_are_listed(tmp_path):
     write_seizures(tmp_path, "p/a.edf,5,9")
-    patient, account = read(
+    patient, read_report = read(
         tmp_path, (5, 4, "seizure"), (40, 9, "seizure"), (50, 0, "blink"), (51, 0, "blink")
     )
-    assert (timeline_of(patient)[1], unused(account)) == (
+    assert (timeline_of(patient)[1], unused(read_report)) == (
         [(5, 9)],
         {"seizure": (1, True), "blink": (2, False)},
     )
@@ -212,9 +214,9 @@ def test_a_user_says_what_marks_mean(tmp_path, name, content):
         (40, 5, "Typ Ä?"),
         (50, 5, "pause"),
     ]
-    patient, account = read(tmp_path, *marks)
+    patient, read_report = read(tmp_path, *marks)
     assert timeline_of(patient) == ([(0, 50, 0), (55, 5, 0)], [(5, 9), (20, 25)])
-    assert set(unused(account)) == {"sz", "Typ Ä?", "pause"}
+    assert set(unused(read_report)) == {"sz", "Typ Ä?", "pause"}
     assert open_dataset(tmp_path / "p").patients == (patient,)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from preictal_datasets.discover import open_dataset, survey
+from preictal_datasets.discover import open_dataset, scan
 from preictal_datasets.eeg.channels import DOUBLE_BANANA, canonical, common_channels, eeg_names, montage
 from preictal_datasets.errors import DataError
 from tests.datasets.standin import chbmit_labels, chbmit_timeline
@@ -31,8 +31,8 @@ def test_every_chbmit_layout_gives_the_true_double_banana(shared):
 
     assert len(layouts) == 12
     for labels in layouts:
-        derived = montage(labels, DOUBLE_BANANA).apply(np.array([voltage(label) for label in labels]))
-        np.testing.assert_allclose(derived, [voltage(pair) for pair in DOUBLE_BANANA], atol=1e-12)
+        score_cache = montage(labels, DOUBLE_BANANA).apply(np.array([voltage(label) for label in labels]))
+        np.testing.assert_allclose(score_cache, [voltage(pair) for pair in DOUBLE_BANANA], atol=1e-12)
 
 
 def test_a_reversed_pair_changes_sign_without_overflow():
@@ -149,7 +149,7 @@ def test_every_dropped_signal_is_listed_and_a_user_can_overrule_it(tmp_path, enc
         patch(
             write_edf(tmp_path / case / "a.edf", ("C3", "EEG T3-Ref", "Cz", "Links")), 256 + 4 * 96, b"a.u."
         )
-    dropped = survey(tmp_path).accounts["p"].dropped_channels
+    dropped = scan(tmp_path).read_reports["p"].dropped_channels
     assert [(d.channel, d.reason[:18]) for d in dropped] == [
         ("Links", "not named like an "),
         ("C3", "its unit is 'a.u.'"),

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pytest
 
-from preictal_datasets.discover import open_dataset, survey
+from preictal_datasets.discover import open_dataset, scan
 from preictal_datasets.eeg import vendors
 from preictal_datasets.errors import DataError
 from tests.datasets import makers
@@ -252,6 +252,6 @@ def test_a_corpus_without_its_lists_is_not_free_of_seizures(tmp_path, name, miss
 def test_what_mne_quotes_from_a_broken_file_is_for_inspect_alone(tmp_path, stem):
     makers.edf(stem.with_name("b"), LABELS, noise(0, 4))
     makers.persyst(stem, LABELS, noise(1, 4), [("Jane Roe", 0, "x")])
-    found = survey(tmp_path)
-    assert "Jane Roe" in found.accounts["p"].left_out[0].reason
+    found = scan(tmp_path)
+    assert "Jane Roe" in found.read_reports["p"].left_out[0].reason
     assert "Roe" not in repr(found.dataset)

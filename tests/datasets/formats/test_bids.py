@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from preictal_datasets.discover import open_dataset, survey
+from preictal_datasets.discover import open_dataset, scan
 from tests.datasets.makers import noise
 from tests.datasets.writing import notes_of, timeline_of, write_edf, write_seizures
 
@@ -64,13 +64,13 @@ def test_any_column_may_name_a_seizure(tmp_path, rows):
 )
 def test_a_row_with_a_doubt_in_any_column_is_listed(tmp_path, rows):
     write_run(tmp_path, events=[f"onset,duration,{rows[0]}", *rows[1:]])
-    found = survey(tmp_path)
+    found = scan(tmp_path)
     assert (found.dataset.patients[0].seizures, found.dataset.unsure_marks) == ((), (("sub-a", 1),))
 
 
 def test_a_code_is_named_by_its_sidecar_or_by_the_user(tmp_path):
     write_run(tmp_path, events=["onset,duration,value,rater", "20,15,7,1", "40,5,8,1", "50,5,9,8"])
-    assert [mark.text for mark in survey(tmp_path).accounts["sub-a"].unused_marks] == ["7", "8", "9"]
+    assert [mark.text for mark in scan(tmp_path).read_reports["sub-a"].unused_marks] == ["7", "8", "9"]
     (tmp_path / "task-x_events.json").write_text(json.dumps({"value": {"Levels": {"7": "Seizure"}}}))
     (tmp_path / "marks.csv").write_text("text,meaning\n8,seizure\n")
     for folder in (tmp_path, tmp_path / "sub-a"):

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import pytest
 
-from preictal_datasets.discover import open_dataset, survey
+from preictal_datasets.discover import open_dataset, scan
 from preictal_datasets.errors import DataError
 from preictal_datasets.signal.chunks import can_supply, open_files
 from tests.datasets.writing import (
@@ -196,7 +196,7 @@ def test_an_annotated_onset_without_an_end_is_not_guessed(tmp_path):
     annotated(tmp_path, (5, 0, "seizure onset"), (7, 2, "seizure?"))
     (patient,) = open_dataset(tmp_path).patients
     assert "at 5 s has no end" in patient.unusable
-    assert "seizure?" in [mark.text for mark in survey(tmp_path).accounts["p"].unused_marks]
+    assert "seizure?" in [mark.text for mark in scan(tmp_path).read_reports["p"].unused_marks]
 
 
 def test_persons_and_mains_come_from_an_optional_table(tmp_path):

@@ -50,5 +50,7 @@ class ScipySource:
         return self.samples[rows]
 
     def features(self, feature: Feature, rows: Array) -> Array:
+        if feature.key.startswith("sizes"):  # the limiter's, which has no other form
+            return feature.compute(self.samples[rows])
         compute = {"plv": phase_locking, "hgcn": segment_features}[feature.key.split("-")[0]]
         return np.stack([compute(self.samples[row]) for row in rows], dtype=np.float32)

@@ -9,7 +9,7 @@ from preictal_models.errors import Diverged
 from preictal_models.training.convergence import Descent, Epoch, shrunk_batch
 from preictal_models.training.loop import Trainer
 from preictal_models.training.neural import NeuralModel
-from preictal_models.training.objective import auc, validation_figures
+from preictal_models.training.objective import auc, validation_metrics
 from preictal_models.windows import Windows
 from tests.models.planted import PAIR, build, planted, same_arrays
 
@@ -51,8 +51,8 @@ class Store:
 
 
 def recording(curve, stop_at=None):
-    def report(epoch, figures):
-        curve.append(figures | {"epoch": epoch})
+    def report(epoch, metrics):
+        curve.append(metrics | {"epoch": epoch})
         return epoch == stop_at
 
     return report
@@ -133,7 +133,7 @@ def test_a_set_of_one_batch_still_gets_hundreds_of_steps_and_stops_once_it_has_c
     curve, model, unseen = [], small(), planted(40, seed=1)
     fitted = model.fit(TrainingData(planted(8)), Run(500, report=recording(curve)))
     assert 200 <= curve[-1]["steps"] == 8 * fitted.epochs < 1000
-    assert validation_figures(unseen.labels, model.predict(unseen))["validation_loss"] < 0.1
+    assert validation_metrics(unseen.labels, model.predict(unseen))["validation_loss"] < 0.1
 
 
 @pytest.mark.parametrize(("plateau", "steps"), [(0.05, 200), (0.4, 400), (0.69, 1200)])

@@ -4,9 +4,15 @@ from sklearn.metrics import roc_auc_score
 
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import PRESETS
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal.results.analysis import curves, explanations, trials
-from preictal.results.analysis.rescoring import FoldTrace, alarm_history, fold_traces, rescore, with_settings
+from preictal.results.analysis.rescoring import (
+    FoldPredictions,
+    alarm_history,
+    fold_predictions,
+    rescore,
+    with_settings,
+)
 from preictal.results.analysis.time_axis import TimeAxis
 from preictal.results.analysis.timeline import patient_timeline
 from preictal.results.analysis.trials import Trial
@@ -19,10 +25,12 @@ from tests.results.study import SWEEP, TESTED
 CLEP = PRESETS["clep"]
 
 
-def trace(labels, probability, clock=0, seizures=(), tested=()):
+def predictions(labels, probability, clock=0, seizures=(), tested=()):
     p = np.array(probability, float)
     end_s, clocks = 5.0 * np.arange(1, len(p) + 1), np.broadcast_to(clock, len(p))
-    return Trace(end_s, clocks, np.array(labels), np.c_[1 - p, p], np.array(seizures).reshape(-1, 3), tested)
+    return Predictions(
+        end_s, clocks, np.array(labels), np.c_[1 - p, p], np.array(seizures).reshape(-1, 3), tested
+    )
 
 
 @pytest.fixture(scope="module")
@@ -37,28 +45,32 @@ def test_the_area_under_the_roc_is_the_auc_of_that_split():
     rng = np.random.default_rng(0)
     labels = rng.integers(2, size=500)
     scores = [np.round(rng.random(500) / 2 + lift * labels, 1) for lift in (0.1, 0.3)]  # with many ties
-    points = curves.roc([*(trace(labels, s) for s in scores), trace([0, 0], [0.1, 0.9])], CLEP)
+    points = curves.roc([*(predictions(labels, s) for s in scores), predictions([0, 0], [0.1, 0.9])], CLEP)
     area = np.trapezoid([p["true_rate"] for p in points], [p["false_rate"] for p in points])
     assert area == pytest.approx(np.mean([roc_auc_score(labels, s) for s in scores]), abs=0.003)
-    points = curves.roc([trace(labels, s) for s in scores], PRESETS["prospective"])
+    points = curves.roc([predictions(labels, s) for s in scores], PRESETS["prospective"])
     area = np.trapezoid([p["true_rate"] for p in points], [p["false_rate"] for p in points])
     assert area == pytest.approx(roc_auc_score(np.r_[labels, labels], np.concatenate(scores)), abs=0.003)
 
 
 def test_calibration_and_net_benefit_by_hand():
-    traces = [trace([0, 0, 0, 1, 1, -1], [0.12, 0.18, 0.9, 0.9, 1.0, 0.5])]
-    found = [list(point.values()) for point in curves.calibration(traces)]
+    prediction_sets = [predictions([0, 0, 0, 1, 1, -1], [0.12, 0.18, 0.9, 0.9, 1.0, 0.5])]
+    found = [list(point.values()) for point in curves.calibration(prediction_sets)]
     assert np.allclose(found, [[0.15, 0, 2], [2.8 / 3, 2 / 3, 3]])
-    at = {p["policy"]: p["net_benefit"] for p in curves.decision_curve(traces) if p["threshold"] == 0.2}
+    at = {
+        p["policy"]: p["net_benefit"] for p in curves.decision_curve(prediction_sets) if p["threshold"] == 0.2
+    }
     assert at == pytest.approx({"model": (2 - 1 / 4) / 5, "always": (2 - 3 / 4) / 5, "never": 0})
 
 
 def test_the_stored_settings_rescore_to_the_leaderboards_figures(stored, board):
     store, _, entry, folds = stored
-    traces = fold_traces(store, folds[:1])
-    figures, listed = rescore(traces, entry.protocol), board["rows"][0]["patients"][0]
-    assert figures == {name: listed[name] for name in figures}
-    always, never = (rescore(with_settings(traces, {"threshold": t}), entry.protocol) for t in (0, 1))
+    prediction_sets = fold_predictions(store, folds[:1])
+    metrics, listed = rescore(prediction_sets, entry.protocol), board["rows"][0]["patients"][0]
+    assert metrics == {name: listed[name] for name in metrics}
+    always, never = (
+        rescore(with_settings(prediction_sets, {"threshold": t}), entry.protocol) for t in (0, 1)
+    )
     assert (always["predicted"], always["time_in_warning"], never["predicted"], never["time_in_warning"]) == (
         1,
         1,
@@ -71,8 +83,8 @@ def test_a_lone_peak_and_its_alarms_are_drawn_where_they_happened():
     probability, clock = np.full(72_000, 0.1), np.arange(72_000) >= 36_000  # 100 h on two clocks
     probability[[7199, 57_599]] = 0.95  # the windows that end at 10 h and at 80 h
     seizures = [(30 * 3600, 30 * 3600 + 60, 0), (80 * 3600 + 600, 80 * 3600 + 660, 1)]
-    fold = FoldTrace(
-        0, trace(np.zeros(72_000, int), probability, clock, seizures, (0, 1)), AlarmRule(5, 0.6, 15, 30)
+    fold = FoldPredictions(
+        0, predictions(np.zeros(72_000, int), probability, clock, seizures, (0, 1)), AlarmRule(5, 0.6, 15, 30)
     )
     drawn = alarm_history([fold], CLEP)
     assert len(drawn["probability"]) < 1000

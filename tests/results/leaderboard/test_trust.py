@@ -13,7 +13,7 @@ from preictal.cli.results import show_leaderboard
 from preictal.evaluation.exposure import seen
 from preictal.results.leaderboard.tables import to_csv, to_latex
 from preictal.storage.ledger import Ledger
-from preictal.storage.traces import read_trace
+from preictal.storage.probabilities import read_parquet
 from preictal.storage.workspace import Workspace
 from tests.commands import QUICK, mlflow_runs
 from tests.results.study import PROTOCOL, SWEEP, TESTED
@@ -43,10 +43,12 @@ def test_chronological_auc_is_pooled_on_the_leaderboard_and_in_mlflow(swept):
         for r in ledger.records().values()
         if (r.kind, r.patient, r.entry) == ("refit", "sim01", runs[0].data.tags["preictal.entry"])
     ]
-    traces = [read_trace(ledger.depot.get(record.files["probabilities.parquet"])) for record in own]
+    prediction_sets = [
+        read_parquet(ledger.artifacts.get(record.files["probabilities.parquet"])) for record in own
+    ]
     labels, scores = (
         np.concatenate(parts)
-        for parts in zip(*((t.label, t.probabilities[:, 1]) for t in traces), strict=True)
+        for parts in zip(*((t.label, t.probabilities[:, 1]) for t in prediction_sets), strict=True)
     )
     expected = roc_auc_score(labels[labels >= 0], scores[labels >= 0])
     assert (row["patients"][0]["auc"], runs[0].data.metrics["auc"]) == pytest.approx((expected, expected))

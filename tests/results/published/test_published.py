@@ -7,7 +7,7 @@ from preictal.evaluation.protocol import PRESETS
 from preictal.results.analysis.ablations import ablations
 from preictal.results.leaderboard.board import board_of
 from preictal.results.published.comparability import nearest
-from preictal.results.published.papers import PAPERS, figures, literature
+from preictal.results.published.papers import PAPERS, literature, published_values
 from preictal_models.registry import find
 from tests.results.made import CLEP_SEIZURES, made, row_of
 
@@ -17,15 +17,15 @@ def subjects(item):
 
 
 def test_every_reported_figure_is_shipped(shared):
-    shipped = {(f.paper, f.dataset, f.model, f.task, f.validation, f.metric): f for f in figures()}
+    shipped = {(f.paper, f.dataset, f.model, f.task, f.validation, f.metric): f for f in published_values()}
     with (shared / "papers" / "reported.csv").open() as file:
         reported = list(csv.DictReader(file))
     assert len(reported) == 1858
     for line in reported:
         key = [line[name] for name in ("paper", "dataset", "model", "task", "validation")]
-        figure = shipped[*key, line["metric"].removesuffix("_pct")]
+        published = shipped[*key, line["metric"].removesuffix("_pct")]
         expected = float(line["value"].lstrip("<")) / (100 if line["metric"].endswith("_pct") else 1)
-        assert (figure.by_patient | {"mean": figure.value})[line["patient"]] == pytest.approx(expected)
+        assert (published.by_patient | {"mean": published.value})[line["patient"]] == pytest.approx(expected)
 
 
 def test_surveyed_figures_stand_in_their_papers_tables(shared):
@@ -42,7 +42,7 @@ def test_surveyed_figures_stand_in_their_papers_tables(shared):
 
 
 def test_every_published_model_can_be_swept():
-    for name in {figure.model for figure in figures()}:
+    for name in {published.model for published in published_values()}:
         find(name)
     assert sum(PAPERS["clep-sts-net"].seizures_by_patient.values()) == 99
 

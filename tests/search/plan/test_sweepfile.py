@@ -35,7 +35,7 @@ def test_a_sweep_file_is_read_and_options_override_it(tmp_path):
     (tmp_path / "s.yaml").write_text(DESIGN)
     sweep = load_sweep(tmp_path / "s.yaml", trials=3, patients="chb05")
     assert (sweep.data, sweep.trials, sweep.patients) == (str(tmp_path / "eeg"), 3, ("chb05",))
-    assert sweep.protocol[0].name == "prospective [preictal_min=20]"
+    assert sweep.protocol[0].name == "prospective [preictal_min=20, warning_min=25]"
     assert (sweep.resources.cpus, sweep.resources.gpus) == (2, 0.5)
     stgat = entries(sweep)[1]
     assert (stgat.model, stgat.params["heads"]) == ("stgat", 8)

@@ -12,10 +12,10 @@ from preictal.evaluation.alarm_search import AlarmSearch
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.calibration import Evidence
 from preictal.evaluation.protocol import load_protocol
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal.search.run.alarm_study import study_alarms
 from preictal.storage.ledger import Ledger
-from preictal.storage.traces import read_trace
+from preictal.storage.probabilities import read_parquet
 from preictal.storage.workspace import Workspace
 from preictal.warning.bundle import read_bundle
 from preictal_models.base import Run, TrainingData
@@ -94,10 +94,10 @@ def test_the_report_sets_the_search_beside_a_sweep_of_one_trial(searched):
     assert bad["search"] is None
     assert (report["auc"], report["paper_auc"]) == pytest.approx((found["auc"], bad["auc"]))
     refits = [r for r in records(folder).values() if r.kind == "refit" and r.number == 10]
-    traces = [read_trace(stored_file(folder, r, "unsearched.parquet")) for r in refits]
+    prediction_sets = [read_parquet(stored_file(folder, r, "unsearched.parquet")) for r in refits]
     labels, scores = (
-        np.concatenate([t.label for t in traces]),
-        np.vstack([t.probabilities for t in traces])[:, 1],
+        np.concatenate([t.label for t in prediction_sets]),
+        np.vstack([t.probabilities for t in prediction_sets])[:, 1],
     )
     assert report["paper_auc"] == pytest.approx(roc_auc_score(labels[labels >= 0], scores[labels >= 0]))
     rate, length, _ = report["settings"]
@@ -136,11 +136,11 @@ def test_the_threshold_is_found_wherever_a_models_scores_lie(quiet, preictal_lev
     end_s = np.arange(5.0, 20_000, 5)
     ahead = end_s > 18_200
     p = np.where(ahead, preictal_level, quiet)
-    trace = Trace(
+    predictions = Predictions(
         end_s, np.zeros(len(p)), ahead * 1, np.c_[1 - p, p], np.array([[20_000.0, 20_050, 0]]), (0,)
     )
     protocol = load_protocol("prospective")
-    search = AlarmSearch(Evidence([trace]), AlarmRule.of(protocol), protocol)
+    search = AlarmSearch(Evidence([predictions]), AlarmRule.of(protocol), protocol)
     rule, tried = study_alarms(search, {}, "tpe", 0)
     assert quiet <= rule.threshold < preictal_level
     assert max(point["score"] for point in tried) > 0.95
@@ -156,7 +156,7 @@ def test_a_sweep_begun_under_earlier_rules_keeps_its_folds_and_its_space(cohort,
     ledger = Ledger(Workspace.at(workspace).sweep("old"))
     for record in ledger.records().values():
         if (record.kind, record.fold) == ("refit", 1):
-            ledger.depot.delete(f"records/{record.key}.json")
+            ledger.artifacts.delete(f"records/{record.key}.json")
         else:
             old = {k: v for k, v in record.details.items() if k not in ("rules", "members", "unsearched")}
             ledger.add(replace(record, details=old | {"job": "of another name"}))

@@ -38,14 +38,14 @@ def one_fold(data, folder, model, split, seed):
     )
     workspace = Workspace.at(folder)
     work = plan_sweep(sweep, open_dataset(data), workspace)
-    context = Context(work.plan, work.dataset, work.contents, workspace.depot, workspace.cache)
+    context = Context(work.plan, work.dataset, work.contents, workspace.artifacts, workspace.cache)
     schedule = Schedule(work.plan, [work.studies[(len(work.studies) - 1) // 2]], {}, lambda record: None)
     while job := schedule.next_job():
         schedule.finish(job, run_job(job, context))
     assert not schedule.failed, schedule.failed[0].details
     (refit,) = (record for record in schedule.records.values() if record.kind == "refit")
     learned = {key: (record.params, record.curve) for key, record in schedule.records.items()}
-    return learned, {name: workspace.depot.get(key) for name, key in refit.files.items()}
+    return learned, {name: workspace.artifacts.get(key) for name, key in refit.files.items()}
 
 
 def scramble(data, spans, rng):

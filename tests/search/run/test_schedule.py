@@ -28,7 +28,7 @@ def drive(cohort, tmp_path_factory):
         open_dataset(cohort),
         workspace,
     )
-    context = Context(work.plan, work.dataset, work.contents, workspace.depot, workspace.cache)
+    context = Context(work.plan, work.dataset, work.contents, workspace.artifacts, workspace.cache)
 
     def drive(workers, seed=0, records=None, stop_after=None, fails=lambda job: False):
         """Real jobs, finishing in a random order."""

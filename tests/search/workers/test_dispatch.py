@@ -12,8 +12,8 @@ from preictal.search.run.trial import failures
 from preictal.search.workers import dispatch
 from preictal.search.workers.capacity import Capacity
 from preictal.search.workers.dispatch import Dispatch
+from preictal.search.workers.health import Place, Worker
 from preictal.search.workers.stalls import timeout_cause
-from preictal.search.workers.triage import Place, Worker
 
 JOBS, STICKY = 120, "RuntimeError: CUDA error: unspecified launch failure"
 PASSING_STEPS = 30  # a failure takes one, so a sick worker is free far more often
@@ -51,10 +51,10 @@ class Simulation:
         while True:
             while not self.queue:
                 yield
-            trial, job, shunned = self.queue.pop(0)
+            trial, job, excluded = self.queue.pop(0)
             self.dispatch.started(trial)
             self.dispatch.greeted(trial, worker, partial(self.killed.add, worker))
-            fault = "declines" if worker.place in shunned else self.fault(job, worker)
+            fault = "declines" if worker.place in excluded else self.fault(job, worker)
             self.runs[worker.place] += fault != "declines"
             while fault == "hangs" and worker not in self.killed:
                 yield
@@ -72,7 +72,7 @@ class Simulation:
     def failed(self, unfinished=0):
         for _ in range(20_000):
             while job := self.dispatch.next_job(trial := str(next(self.numbers))):
-                self.queue.append((trial, job, self.dispatch.shunned))
+                self.queue.append((trial, job, self.dispatch.excluded))
             for slot in self.slots:
                 next(slot)
             self.dispatch.tick()
@@ -122,7 +122,7 @@ def test_a_model_that_fails_everywhere_ends_soon_with_its_cause(shape):
 def test_jobs_that_fail_by_themselves_fail_alone(shape, fault):
     cluster = Simulation(*shape, lambda job, worker: fault if job.number % 10 == 3 else None)
     assert sorted(cluster.failed()) == list(range(3, JOBS, 10))
-    assert not cluster.dispatch.shunned
+    assert not cluster.dispatch.excluded
 
 
 @pytest.mark.parametrize("shape", SHAPES)

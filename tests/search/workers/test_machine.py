@@ -14,7 +14,7 @@ import preictal
 from preictal.search.cost import memory
 from preictal.search.plan.planning import plan_sweep
 from preictal.search.plan.sweepfile import load_sweep
-from preictal.search.ray import doctor, rehearsal
+from preictal.search.ray import device_check, doctor
 from preictal.search.run.devices import with_usage
 from preictal.search.workers import machine
 from preictal.storage.records import Record
@@ -112,7 +112,7 @@ def test_the_doctor_finds_a_device_that_computes_wrongly(monkeypatch):
         return -output if isinstance(layer, COMPILED) and torch.is_tensor(output) else None
 
     with torch.nn.modules.module.register_module_forward_hook(spoil):
-        status, detail = rehearsal.rehearse("cpu")
+        status, detail = device_check.check_device("cpu")
     assert status == "failed"
     assert "cosine" in detail
 
@@ -122,7 +122,7 @@ def test_the_doctor_tries_a_sweeps_own_models_on_its_channels(cohort, tmp_path):
     models = ["bandpower", "own.py", {"name": "own.py", "label": "broken", "params": {"broken": True}}]
     file = tmp_path / "sweep.yaml"
     file.write_text(json.dumps({"data": str(cohort), "models": models}))
-    status, detail = rehearsal.rehearse("cpu", doctor.subjects(file, None, None)[1][:2])
+    status, detail = device_check.check_device("cpu", doctor.subjects(file, None, None)[1][:2])
     assert (status, detail[:4]) == ("failed", "own:")  # on 18 channels, without the data
     report = doctor.diagnose(Workspace.at(tmp_path), None, *doctor.subjects(file, None, None), print)
     (step,) = (check for check in report["nodes"][0]["checks"] if check["check"] == "step on cpu")

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from preictal.evaluation.metrics import figure
+from preictal.evaluation.metrics import metric_value
 from preictal.results.leaderboard.pairs import paired_tests
 from preictal.results.published.comparability import experiment_of, nearest
-from preictal.results.published.papers import figures
+from preictal.results.published.papers import published_values
 from preictal.typed import Row
 
 Ablation = dict[str, Any]
@@ -44,7 +44,7 @@ def _published(name: str, whole: Row, metric: str) -> dict[str, Ablation]:
                     "change": f.value - item["value"],
                 }
                 | {"differences": item["differences"]}
-                for f in figures()
+                for f in published_values()
                 if (f.experiment, f.metric) == (experiment_of(item), metric)
                 and f.model.startswith(f"{name}/")
                 and f.value is not None
@@ -60,12 +60,12 @@ def _change(
     test = next(iter(paired_tests([row, whole], metric)), None) if row else None
     published = theirs.get(variant)
     if published:
-        own = [d for item in nearest(row["published"]) for d in item["differences"]] if row else []
-        differences = list(dict.fromkeys([*published["differences"], *own]))
+        of_row = [d for item in nearest(row["published"]) for d in item["differences"]] if row else []
+        differences = list(dict.fromkeys([*published["differences"], *of_row]))
         published = published | {"differences": differences, "comparable": not differences}
     return {
         "variant": variant,
-        "value": figure(row or {}, metric),
+        "value": metric_value(row or {}, metric),
         "change": test and test["difference"],
         "interval": test and test["interval"],
         "published": published,

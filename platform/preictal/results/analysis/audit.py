@@ -100,5 +100,9 @@ def _beside_the_control(survives: str, honest: AuditStep, control: AuditStep | N
 def _on_the_same_patients(*steps: AuditStep) -> list[float]:
     """Each step's mean AUC over the patients that all of them score; empty where there are none."""
     aucs = [{p["patient"]: p["auc"] for p in step["patients"] if p["auc"] is not None} for step in steps]
-    shared = [patient for patient in aucs[0] if all(patient in own for own in aucs)]
-    return [sum(own[patient] for patient in shared) / len(shared) for own in aucs] if shared else []
+    shared = [patient for patient in aucs[0] if all(patient in by_patient for by_patient in aucs)]
+    return (
+        [sum(by_patient[patient] for patient in shared) / len(shared) for by_patient in aucs]
+        if shared
+        else []
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.stream import judge
-from preictal.results.analysis.rescoring import FoldTrace, paired
+from preictal.results.analysis.rescoring import FoldPredictions, paired
 from preictal_datasets.timeline import Patient
 from preictal_models.windows import Array
 
@@ -32,18 +32,18 @@ class Course:
     events: list[Moment]  # the seizures, then the alarms
 
 
-def course_of(patient: Patient, protocol: Protocol, folds: Sequence[FoldTrace] = ()) -> Course:
+def course_of(patient: Patient, protocol: Protocol, folds: Sequence[FoldPredictions] = ()) -> Course:
     table = label_patient(patient, protocol)
     labels = {name: table.spans(np.flatnonzero(table.label == c)) for c, name in enumerate(protocol.classes)}
     windows, warnings = np.empty((0, 4)), np.empty((0, 2))
     alarms: list[tuple[float, bool]] = []  # when, and whether false
     outcomes: dict[int, str] = {}
     if folds:
-        verdict = judge(paired(folds), protocol)
-        stream, missed = verdict.stream, np.isnan(verdict.prediction_times_s)
-        windows = np.c_[stream.axis_end_s, stream.probability, stream.smoothed, verdict.threshold]
-        warnings = verdict.lit_on_axis
-        alarms = list(zip(stream.axis_end_s[verdict.alarms].tolist(), verdict.false.tolist(), strict=True))
+        outcome = judge(paired(folds), protocol)
+        stream, missed = outcome.stream, np.isnan(outcome.prediction_times_s)
+        windows = np.c_[stream.axis_end_s, stream.probability, stream.smoothed, outcome.threshold]
+        warnings = outcome.lit_on_axis
+        alarms = list(zip(stream.axis_end_s[outcome.alarms].tolist(), outcome.false.tolist(), strict=True))
         outcomes = {
             i: ", missed" if m else ", caught" for i, m in zip(stream.tested.tolist(), missed, strict=True)
         }

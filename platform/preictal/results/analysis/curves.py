@@ -7,7 +7,7 @@ import numpy as np
 
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import pooled
-from preictal.evaluation.stream import Trace, alarm_probability
+from preictal.evaluation.stream import Predictions, alarm_probability
 from preictal_models.windows import UNLABELLED, Array
 
 Points = list[dict[str, Any]]
@@ -16,26 +16,26 @@ ROC_POINTS = 201
 CALIBRATION_BINS = 10
 
 
-def roc(traces: Sequence[Trace], protocol: Protocol) -> Points:
+def roc(prediction_sets: Sequence[Predictions], protocol: Protocol) -> Points:
     """Each class against the rest: pooled or averaged over folds, as AUC is under this protocol."""
     grid, points, classes = np.linspace(0, 1, ROC_POINTS), [], protocol.classes
-    traces = [pooled(traces)] if protocol.pools_folds else traces
+    prediction_sets = [pooled(prediction_sets)] if protocol.pools_folds else prediction_sets
     for index in range(len(classes)) if len(classes) > 2 else [1]:
         curves = []
-        for trace in traces:
-            labelled = trace.label != UNLABELLED
-            positive = trace.label[labelled] == index
+        for predictions in prediction_sets:
+            labelled = predictions.label != UNLABELLED
+            positive = predictions.label[labelled] == index
             if positive.any() and not positive.all():
-                curves.append(_hit_rates(positive, trace.probabilities[labelled, index], grid))
+                curves.append(_hit_rates(positive, predictions.probabilities[labelled, index], grid))
         if curves:
             pairs = [(0.0, 0.0), *zip(grid.tolist(), np.mean(curves, axis=0).tolist(), strict=True)]
             points += [{"class": classes[index], "false_rate": x, "true_rate": y} for x, y in pairs]
     return points
 
 
-def calibration(traces: Sequence[Trace]) -> Points:
+def calibration(prediction_sets: Sequence[Predictions]) -> Points:
     """How often windows given about this probability really were of the class that raises alarms."""
-    positive, probability = _pooled(traces)
+    positive, probability = _pooled(prediction_sets)
     bins = np.minimum((probability * CALIBRATION_BINS).astype(int), CALIBRATION_BINS - 1)
     return [
         {
@@ -47,9 +47,9 @@ def calibration(traces: Sequence[Trace]) -> Points:
     ]
 
 
-def decision_curve(traces: Sequence[Trace]) -> Points:
+def decision_curve(prediction_sets: Sequence[Predictions]) -> Points:
     """Net benefit per window: true positives less false ones, those weighted by the threshold's odds."""
-    positive, probability = _pooled(traces)
+    positive, probability = _pooled(prediction_sets)
     points = []
     for threshold in (np.arange(100) / 100).tolist() if len(positive) else ():
         gain = np.where(positive, 1, -threshold / (1 - threshold))
@@ -60,13 +60,13 @@ def decision_curve(traces: Sequence[Trace]) -> Points:
     return points
 
 
-def _pooled(traces: Sequence[Trace]) -> tuple[Array, Array]:
+def _pooled(prediction_sets: Sequence[Predictions]) -> tuple[Array, Array]:
     labels, probabilities = [], []
-    for trace in traces:
-        rows = trace.alarm_input()[0]
-        rows = rows[trace.label[rows] != UNLABELLED]
-        labels.append(trace.label[rows] > 0)
-        probabilities.append(alarm_probability(trace.probabilities[rows]))
+    for predictions in prediction_sets:
+        rows = predictions.alarm_input()[0]
+        rows = rows[predictions.label[rows] != UNLABELLED]
+        labels.append(predictions.label[rows] > 0)
+        probabilities.append(alarm_probability(predictions.probabilities[rows]))
     return np.concatenate(labels), np.concatenate(probabilities)
 
 

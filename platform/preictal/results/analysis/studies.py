@@ -107,7 +107,7 @@ def _studies(ledger: Ledger, plan: Plan) -> Iterator[_Study]:
             yield _Study(" · ".join(parts), about, _model_trials(entry, trials))
         for refit in (r for r in records if r.kind == "refit" and r.number == entry.trials):
             name = refit.files.get("alarm-search.json")
-            content = ledger.depot.fresh(name) if name else b"[]"
+            content = ledger.artifacts.fresh(name) if name else b"[]"
             if name and (damage := damage_of(name, content)):
                 ledger.leave_out(name, damage)
             elif points := json.loads(content or b""):

@@ -48,8 +48,8 @@ def patient_timeline(
         spans = json.loads(store.artifact(fold.run, "spans.json") or b"{}")
         others |= set(spans.get("train", ())) - {patient.id}
         for side, kind in SIDES.items():
-            own = np.array(spans.get(side, {}).get(patient.id, [])).reshape(-1, 2)
-            bars += bars_of(f"fold {fold.fold}", kind, own)
+            side_spans = np.array(spans.get(side, {}).get(patient.id, [])).reshape(-1, 2)
+            bars += bars_of(f"fold {fold.fold}", kind, side_spans)
     seizures = [
         {
             "seizure": index + 1,

@@ -51,7 +51,9 @@ def read_trials(store: Store, sweep: StoredSweep) -> dict[str, list[Trial]]:
                 error=tags.get("error"),
             )
             found[tags["entry"]].append(trial)
-    return {key: sorted(own, key=lambda t: (t.patient, t.fold, t.number)) for key, own in found.items()}
+    return {
+        key: sorted(of_entry, key=lambda t: (t.patient, t.fold, t.number)) for key, of_entry in found.items()
+    }
 
 
 def progress(sweep: StoredSweep, entry: Entry, trials: Sequence[Trial]) -> dict[str, Any]:
@@ -70,12 +72,12 @@ def progress(sweep: StoredSweep, entry: Entry, trials: Sequence[Trial]) -> dict[
 def best_so_far(trials: Sequence[Trial]) -> Points:
     """The mean over studies of the best score up to each trial. A shorter study keeps its last best."""
     done = _studies([trial for trial in trials if trial.status == "done"])
-    started = [own for own in done if own[0].number == 0]  # or the mean would jump as studies join it
-    numbers = range(1 + max((own[-1].number for own in started), default=-1))
+    started = [study for study in done if study[0].number == 0]  # or the mean would jump as studies join it
+    numbers = range(1 + max((study[-1].number for study in started), default=-1))
     return [
         {
             "trial": n,
-            "score": float(np.mean([max(t.score or 0 for t in own if t.number <= n) for own in started])),
+            "score": float(np.mean([max(t.score or 0 for t in study if t.number <= n) for study in started])),
         }
         for n in numbers
     ]
@@ -87,9 +89,9 @@ def responses(entry: Entry, trials: Sequence[Trial]) -> dict[str, Points]:
     Folds differ far more than settings do, so raw scores would show little but which fold it was.
     """
     points: dict[str, Points] = {name: [] for name in entry.search}
-    for own in _studies([trial for trial in trials if not trial.repeat]):
-        centre = float(np.mean([trial.score or 0 for trial in own]))
-        for trial in own if len(own) > 1 else ():
+    for study in _studies([trial for trial in trials if not trial.repeat]):
+        centre = float(np.mean([trial.score or 0 for trial in study]))
+        for trial in study if len(study) > 1 else ():
             for name in points.keys() & trial.params.keys():
                 value = trial.params[name] if "choices" in entry.search[name] else float(trial.params[name])
                 gain = (trial.score or 0) - centre
@@ -132,8 +134,8 @@ def alarm_grid(store: Store, folds: Sequence[FoldResult]) -> Points:
         }.items():
             scores[at].append(score)
     return [
-        {"filter_length_s": at[0], "threshold": at[1], "score": float(np.mean(own)), "chosen": chosen[at]}
-        for at, own in sorted(scores.items())
+        {"filter_length_s": at[0], "threshold": at[1], "score": float(np.mean(cell)), "chosen": chosen[at]}
+        for at, cell in sorted(scores.items())
     ]
 
 

@@ -8,10 +8,10 @@ from contextlib import suppress
 from preictal.errors import InputError
 from preictal.evaluation.alarms import AlarmRule
 from preictal.results.external.given import Given
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.ledger import Ledger, LostPlanError
+from preictal.storage.probabilities import scored, to_parquet
 from preictal.storage.records import Entry, Plan, Record, dataset_facts, refit_key, timelines_to_json
-from preictal.storage.traces import scored, trace_to_parquet
 from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import publishing
 from preictal_datasets.timeline import Dataset
@@ -37,9 +37,9 @@ def add_external(entry: Entry, dataset: Dataset, given: Mapping[str, Given], wor
             plan = ledger.plan() or plan
         whole = ledger.whole(ledger.records())
         ledger.write_plan(plan, timelines_to_json(dataset))
-        for patient, own in given.items():
+        for patient, of_patient in given.items():
             if refit_key(entry.key, patient, 0) not in whole:
-                ledger.add(_record(ledger, entry, patient, own))
+                ledger.add(_record(ledger, entry, patient, of_patient))
         publisher.begin(plan, ledger.records().values())
     return plan.name
 
@@ -47,8 +47,8 @@ def add_external(entry: Entry, dataset: Dataset, given: Mapping[str, Given], wor
 def _record(ledger: Ledger, entry: Entry, patient: str, given: Given) -> Record:
     key, now_s = refit_key(entry.key, patient, 0), time.time()
     files = {"probabilities.parquet": f"files/{key}/probabilities.parquet"}
-    content = trace_to_parquet(given.table, given.rows, given.probabilities, given.tested)
-    ledger.depot.put(files["probabilities.parquet"], content)
+    content = to_parquet(given.table, given.rows, given.probabilities, given.tested)
+    ledger.artifacts.put(files["probabilities.parquet"], content)
     metrics, details = scored(content, AlarmRule.of(entry.protocol), entry.protocol)
     details |= {"uncovered_hours": given.uncovered_hours, "events": given.events, "notes": list(given.notes)}
     details["signal"] = {patient: {"said": list(given.table.patient.changes), "files": 0}}

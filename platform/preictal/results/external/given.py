@@ -9,10 +9,10 @@ import numpy as np
 from preictal.errors import InputError
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.cohort import Cohort
-from preictal.evaluation.events import event_figures
-from preictal.evaluation.labels import Table, label_windows
+from preictal.evaluation.events import event_metrics
+from preictal.evaluation.labels import WindowTable, label_windows
 from preictal.evaluation.spans import TICK_S, merged, shared_s
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal.wording import counted
 from preictal_datasets.tables.predictions import read_predictions
 from preictal_models.windows import UNLABELLED, Array
@@ -32,7 +32,7 @@ _LABELLING = (
 class Given:
     """One patient's predicted windows, labelled."""
 
-    table: Table
+    table: WindowTable
     rows: Array  # those that the protocol scores
     probabilities: Array
     scorable_hours: float
@@ -42,7 +42,7 @@ class Given:
     notes: tuple[str, ...] = ()  # on the table's other columns
 
 
-def _label_notes(typed: Array, windows: Table, rows: Array) -> list[str]:
+def _label_notes(typed: Array, windows: WindowTable, rows: Array) -> list[str]:
     """Labels are the protocol's to give, so those of the table are only compared with them."""
     meanings = {
         text: label
@@ -67,13 +67,13 @@ def read_given(path: Path, cohort: Cohort, patients: Sequence[str] | None) -> di
     fixed = {name: getattr(protocol, name) for name in _LABELLING}
     table = read_predictions(path, cohort.dataset, fixed)
     for index, patient in enumerate(cohort.dataset.patients):
-        own = np.flatnonzero(table.patient == index)
-        if not len(own) or (patients and patient.id not in patients):
+        lines = np.flatnonzero(table.patient == index)
+        if not len(lines) or (patients and patient.id not in patients):
             continue
-        own = own[np.lexsort((table.start_s[own], table.recording[own]))]
-        durations_s = np.array([r.duration_s for r in patient.recordings])[table.recording[own]]
-        over = table.start_s[own] + protocol.window_s > durations_s + ROUNDING_S
-        windows = label_windows(patient, protocol, table.recording[own], table.start_s[own])
+        lines = lines[np.lexsort((table.start_s[lines], table.recording[lines]))]
+        durations_s = np.array([r.duration_s for r in patient.recordings])[table.recording[lines]]
+        over = table.start_s[lines] + protocol.window_s > durations_s + ROUNDING_S
+        windows = label_windows(patient, protocol, table.recording[lines], table.start_s[lines])
         rows = np.flatnonzero(
             windows.scored & ~over
         )  # a window past its file's end is none of the protocol's
@@ -84,14 +84,14 @@ def read_given(path: Path, cohort: Cohort, patients: Sequence[str] | None) -> di
         covered = merged(windows.start_s[~over], windows.start_s[~over] + reach_s)
         missing_s = reach_s - shared_s(start_s, start_s + reach_s, covered)
         uncovered_s = missing_s[missing_s > ROUNDING_S + TICK_S].sum() * protocol.step_s / reach_s
-        probabilities, events = np.c_[1 - table.probability[own], table.probability[own]], {}
+        probabilities, events = np.c_[1 - table.probability[lines], table.probability[lines]], {}
         if protocol.task == "detect":
-            every = Trace.of(windows, np.flatnonzero(~over), probabilities[~over], grid.testable)
-            events = event_figures(grid, [(every, AlarmRule.of(protocol))])
+            every = Predictions.of(windows, np.flatnonzero(~over), probabilities[~over], grid.testable)
+            events = event_metrics(grid, [(every, AlarmRule.of(protocol))])
         hours = (len(start_s) * protocol.step_s / 3600, float(uncovered_s) / 3600)
         notes = (
             *table.notes,
-            *(() if table.label is None else _label_notes(table.label[own], windows, rows)),
+            *(() if table.label is None else _label_notes(table.label[lines], windows, rows)),
         )
         given[patient.id] = Given(windows, rows, probabilities[rows], *hours, events, grid.testable, notes)
     if not given:

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
-from preictal.accounting import mark_warnings
 from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.exposure import declared, seen
-from preictal.evaluation.patients import all_figures
+from preictal.evaluation.patients import all_metrics
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
+from preictal.read_notes import mark_warnings
 from preictal.results.external.given import Given, read_given
 from preictal.results.leaderboard.budget_notes import budget_notes
-from preictal.results.leaderboard.cohort import cohort_figures
+from preictal.results.leaderboard.cohort import cohort_metrics
 from preictal.results.leaderboard.floor import cohort_blind
 from preictal.results.leaderboard.skill import Judged, judge_skill
 from preictal.results.leaderboard.verdict import skill_sentence
@@ -47,7 +47,7 @@ def score_table(
         if name not in cohort.patients:
             raise unknown("patient", name, cohort.patients)
     given = read_given(path, cohort, patients)
-    rows = [_patient(cohort, name, own) for name, own in given.items()]
+    rows = [_patient(cohort, name, of_patient) for name, of_patient in given.items()]
     absent = [p.id for p in cohort.usable if p.id not in given and (not patients or p.id in patients)]
     corpus, uncovered_hours = (
         seen(corpora, dataset_facts(dataset), given),
@@ -61,7 +61,7 @@ def score_table(
     exposed = [f"The model was pretrained on {corpus}, which it is tested on, so it takes no rank."] * bool(
         corpus
     )
-    means = cohort_figures(rows)
+    means = cohort_metrics(rows)
     report: Score = {
         "dataset": dataset.name,
         "simulated": dataset.simulated,
@@ -80,7 +80,7 @@ def score_table(
             *exposed,
             *budget_notes(protocol, [], means["false_alarms_per_hour"], rows),
             *_notes(rows, absent),
-            *dict.fromkeys(note for own in given.values() for note in own.notes),
+            *dict.fromkeys(note for of_patient in given.values() for note in of_patient.notes),
             *mark_warnings(dataset, list(given)),
         ],
     }
@@ -97,12 +97,12 @@ def score_table(
 
 def _patient(cohort: Cohort, name: str, given: Given) -> ScoredPatient:
     table, rule = cohort.table(name), AlarmRule.of(cohort.protocol)
-    trace = Trace.of(given.table, given.rows, given.probabilities, given.tested)
+    predictions = Predictions.of(given.table, given.rows, given.probabilities, given.tested)
     apart = [table.patient.seizures[index] for index in table.leads if index not in table.testable]
     found = {
         "patient": name,
         "person": table.patient.person,
-        **all_figures(cohort, name, {0: (trace, rule)}, external=True),
+        **all_metrics(cohort, name, {0: (predictions, rule)}, external=True),
         **given.events,
         "scorable_hours": given.scorable_hours,
         "uncovered_hours": given.uncovered_hours,

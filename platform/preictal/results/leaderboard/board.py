@@ -6,11 +6,11 @@ from typing import cast
 
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.exposure import seen
-from preictal.evaluation.metrics import figure
+from preictal.evaluation.metrics import metric_value
 from preictal.evaluation.patients import FOLLOWING_HOURS
 from preictal.evaluation.scoring import mean
 from preictal.results.leaderboard.budget_notes import budget_notes
-from preictal.results.leaderboard.cohort import cohort_figures
+from preictal.results.leaderboard.cohort import cohort_metrics
 from preictal.results.leaderboard.floor import best_blind, blind_rows, total
 from preictal.results.leaderboard.ranking import group_id, rank, unranked
 from preictal.results.leaderboard.reproduce import reproduce_command
@@ -24,11 +24,11 @@ from preictal.results.published.comparability import (
     published_name,
 )
 from preictal.results.statistics import holm
-from preictal.results.stored.derived import Derived, Figures
+from preictal.results.stored.score_cache import Metrics, ScoreCache
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry, Plan
 from preictal.tracking.store import Store
-from preictal.typed import Blind, Leaderboard, PaperFigure, PatientResult, Row, Skill
+from preictal.typed import Blind, Leaderboard, PaperMetric, PatientResult, Row, Skill
 from preictal.wording import counted
 
 CLIP_HOURS = 0.25  # of scored time for each seizure
@@ -42,10 +42,10 @@ def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> Leaderboa
     """Rows stay in the order of the sweeps and their entries; each group lists its own, best first."""
     rows, floors = [], []
     for sweep in sweeps:
-        derived = Derived(store, sweep)
+        score_cache = ScoreCache(store, sweep)
         for entry in row_entries(sweep.plan):
-            floors.append(_blind(derived, sweep.plan.seeds_of(entry)))
-            rows.append(_row(sweep, derived, entry, floors[-1]))
+            floors.append(_blind(score_cache, sweep.plan.seeds_of(entry)))
+            rows.append(_row(sweep, score_cache, entry, floors[-1]))
     return {"rows": rows, "groups": rank(rows, floors), "damaged": store.skipped if store else []}
 
 
@@ -54,24 +54,24 @@ def row_entries(plan: Plan) -> list[Entry]:
     return [entry for entry in plan.entries if plan.seeds_of(entry)[0] is entry]
 
 
-def _blind(derived: Derived, entries: list[Entry]) -> list[Blind]:
+def _blind(score_cache: ScoreCache, entries: list[Entry]) -> list[Blind]:
     by_patient = {}
     for name in dict.fromkeys(name for entry in entries for name in entry.folds):
-        runs = [derived.blind(entry, name) for entry in entries if name in entry.folds]
+        runs = [score_cache.blind(entry, name) for entry in entries if name in entry.folds]
         by_patient[name] = {
             model: over_seeds([run[model] for run in runs if model in run]) for model in runs[0]
         }
-    return blind_rows(by_patient, {name: derived.person(name) for name in by_patient})
+    return blind_rows(by_patient, {name: score_cache.person(name) for name in by_patient})
 
 
-def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Blind]) -> Row:
+def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[Blind]) -> Row:
     plan, entries = sweep.plan, sweep.plan.seeds_of(entry)
     folds = [fold for one in entries for fold in sweep.folds.get(one.key, [])]
-    by_seed = [_patients(sweep, derived, one) for one in entries]
-    joined: list[Figures] = [
-        over_seeds([own[name] for own in by_seed if name in own])
+    by_seed = [_patients(sweep, score_cache, one) for one in entries]
+    joined: list[Metrics] = [
+        over_seeds([of_seed[name] for of_seed in by_seed if name in of_seed])
         | {"folds_expected": sum(one.folds.get(name, 0) for one in entries)}
-        for name in sorted({name for own in by_seed for name in own})
+        for name in sorted({name for of_seed in by_seed for name in of_seed})
     ]
     lost = [patient["patient"] for patient in joined if patient.pop("lost", False)]
     patients = cast(list[PatientResult], joined)
@@ -105,11 +105,11 @@ def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Blind])
         "folds_done": len(folds),
         "folds_expected": sum(sum(one.folds.values()) for one in entries),
         "patients_expected": len(entry.folds),
-        "patients_left_out": derived.left_out(entry),
+        "patients_left_out": score_cache.left_out(entry),
         "uncovered_hours": sum(patient["uncovered_hours"] for patient in patients),
         "seizures": None if entry.protocol.leaks else total(patients, "seizures"),
         "seizures_within_4h": total(patients, "seizures_within_4h") if patients else None,
-        **cohort_figures(patients),
+        **cohort_metrics(patients),
         "patients_above_chance": sum(bool(p["above_chance"]) for p in tested) if tested else None,
         "patients_chance_tested": len(tested),
         "patients_powerless": sum(p >= LEVEL for p in _corrected(tested, "least_p_value"))
@@ -121,7 +121,7 @@ def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Blind])
         "group": group_id(plan, entry),
         "rank": None,
         "skill": cast(Skill, None),  # both are set once the whole group is known
-        "search": search_report(derived, sweep, entries),
+        "search": search_report(score_cache, sweep, entries),
         "failures": [cause for one in entries for cause in sweep.failures.get(one.key, [])],
         "patients": patients,
         "unranked": None,
@@ -148,28 +148,28 @@ def _row(sweep: StoredSweep, derived: Derived, entry: Entry, blind: list[Blind])
     }
 
 
-def _patients(sweep: StoredSweep, derived: Derived, entry: Entry) -> dict[str, Figures]:
+def _patients(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry) -> dict[str, Metrics]:
     found = {}
-    for name, own in groupby(sweep.folds.get(entry.key, []), key=lambda fold: fold.patient):
-        folds = list(own)
+    for name, of_patient in groupby(sweep.folds.get(entry.key, []), key=lambda fold: fold.patient):
+        folds = list(of_patient)
         found[name] = {
             "patient": name,
-            "person": derived.person(name),
+            "person": score_cache.person(name),
             "folds_done": len(folds),
             "folds_expected": entry.folds[name],
             "lost": False,
-            **derived.figures(entry, folds),
+            **score_cache.metrics(entry, folds),
             "uncovered_hours": sum(fold.details.get("uncovered_hours", 0.0) for fold in folds),
             "above_chance": None,
         }
     return found
 
 
-def _with_floor(item: PaperFigure, entry: Entry, blind: list[Blind]) -> PaperFigure:
+def _with_floor(item: PaperMetric, entry: Entry, blind: list[Blind]) -> PaperMetric:
     """What the best blind baseline has in a published figure's metric, under our protocol."""
     best = best_blind(blind) if item["task"] == entry.protocol.task else None
     return item | {
-        "floor": figure(best or {}, item["metric"]),
+        "floor": metric_value(best or {}, item["metric"]),
         "floor_model": best["model"] if best else None,
     }
 
@@ -184,11 +184,11 @@ def _mark_above_chance(patients: list[PatientResult]) -> list[PatientResult]:
 
 
 def _corrected(tested: list[PatientResult], name: str) -> list[float]:
-    return holm([figure(patient, name) or 0 for patient in tested])
+    return holm([metric_value(patient, name) or 0 for patient in tested])
 
 
 def _faults(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[str]) -> dict[str, str]:
-    """Reasons to take no rank that the row's figures do not show, each with the note that explains it."""
+    """Reasons to take no rank that the row's metrics do not show, each with the note that explains it."""
     faults = {}
     if dependent := [fold for fold in folds if fold.details.get("dependence")]:
         first = dependent[0]

@@ -1,4 +1,4 @@
-"""From patients' figures to a cohort's: their means, and how sure those are."""
+"""From patients' metrics to a cohort's: their means, and how sure those are."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -18,8 +18,8 @@ UNSEEN_PEOPLE = 2  # at chance: a handful of people who all score well may hold 
 NONE_SEEN = 3.69  # the upper end of Poisson's 95 % interval for a count of 0
 
 
-def cohort_figures(patients: Patients, names: Sequence[str] = tuple(METRICS)) -> Means:
-    """Each figure's mean over patients, and under `intervals` its 95 % interval over people."""
+def cohort_metrics(patients: Patients, names: Sequence[str] = tuple(METRICS)) -> Means:
+    """Each metric's mean over patients, and under `intervals` its 95 % interval over people."""
     means = {name: mean([patient[name] for patient in patients]) for name in names}
     intervals = {name: cohort_interval(patients, name) for name in names}
     curve = mean_curve([patient["sensitivity_curve"] for patient in patients])

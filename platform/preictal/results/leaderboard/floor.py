@@ -1,12 +1,12 @@
-"""The floor under a result: the blind baselines' figures for a cohort."""
+"""The floor under a result: the blind baselines' metrics for a cohort."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from preictal.evaluation.blind import BASELINES, blind_figures
+from preictal.evaluation.blind import BASELINES, blind_metrics
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.metrics import BLIND_METRICS
-from preictal.results.leaderboard.cohort import cohort_figures
+from preictal.results.leaderboard.cohort import cohort_metrics
 from preictal.typed import Blind
 
 CHANCE = 0.5
@@ -29,20 +29,20 @@ READS = {
 def blind_rows(
     by_patient: Mapping[str, Mapping[str, Mapping[str, Any]]], people: Mapping[str, str]
 ) -> list[Blind]:
-    """From each patient's figures under each baseline's name."""
+    """From each patient's metrics under each baseline's name."""
     rows = []
     for model in BASELINES:
         patients = [
-            {"patient": name, "person": people[name]} | {key: own[model][key] for key in OF_A_PATIENT}
-            for name, own in by_patient.items()
-            if model in own
+            {"patient": name, "person": people[name]} | {key: by_model[model][key] for key in OF_A_PATIENT}
+            for name, by_model in by_patient.items()
+            if model in by_model
         ]
         if patients:
             counts = {key: total(patients, key) for key in ("seizures", "seizures_within_4h")}
             rows.append(
                 {
                     "model": model,
-                    **cohort_figures(patients, list(BLIND_METRICS)),
+                    **cohort_metrics(patients, list(BLIND_METRICS)),
                     **counts,
                     "patients": patients,
                 }
@@ -53,7 +53,7 @@ def blind_rows(
 def cohort_blind(cohort: Cohort, patients: Sequence[str]) -> list[Blind]:
     """From the timeline alone, before any training."""
     people = {name: cohort.patients[name].person for name in patients}
-    return blind_rows({name: blind_figures(cohort, name) for name in patients}, people)
+    return blind_rows({name: blind_metrics(cohort, name) for name in patients}, people)
 
 
 def best_blind(blind: Sequence[Blind]) -> Blind | None:

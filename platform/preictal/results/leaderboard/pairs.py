@@ -3,7 +3,7 @@
 from itertools import combinations
 from typing import TypedDict
 
-from preictal.evaluation.metrics import figure
+from preictal.evaluation.metrics import metric_value
 from preictal.results.statistics import DECIMALS, by_person, holm, interval, signed_rank
 from preictal.typed import Interval, Row
 
@@ -24,10 +24,10 @@ class PairedTest(TypedDict):
 
 
 def paired_tests(rows: list[Row], metric: str) -> list[PairedTest]:
-    """Every two rows of one group, over the people that both have a figure for. Holm covers all pairs."""
+    """Every two rows of one group, over the people that both have a metric for. Holm covers all pairs."""
     tests: list[PairedTest] = []
     for first, second in combinations(rows, 2):
-        ours, theirs = _figures(first, metric), _figures(second, metric)
+        ours, theirs = _metrics(first, metric), _metrics(second, metric)
         both = [p for p in first["patients"] if p["patient"] in ours.keys() & theirs.keys()]
         if gaps := by_person(both, (ours[p["patient"]] - theirs[p["patient"]] for p in both)):
             p_value, effect = signed_rank(gaps)
@@ -49,5 +49,5 @@ def paired_tests(rows: list[Row], metric: str) -> list[PairedTest]:
     return [test | {"corrected_p_value": p} for test, p in zip(tests, corrected, strict=True)]
 
 
-def _figures(row: Row, metric: str) -> dict[str, float]:
-    return {p["patient"]: value for p in row["patients"] if (value := figure(p, metric)) is not None}
+def _metrics(row: Row, metric: str) -> dict[str, float]:
+    return {p["patient"]: value for p in row["patients"] if (value := metric_value(p, metric)) is not None}

@@ -6,7 +6,7 @@ from typing import cast
 from preictal.results.leaderboard.skill import Judged, judge_skill
 from preictal.results.leaderboard.verdict import verdict
 from preictal.results.statistics import DECIMALS
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.records import Entry, Plan
 from preictal.typed import Blind, Group, Row, Setup
 
@@ -42,8 +42,11 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
     groups: list[Group] = []
     for group, indices in members.items():
         indices.sort(key=lambda i: (bool(rows[i]["unranked"]), -(rows[i]["auc"] or 0)))
-        own = [rows[i] for i in indices]
-        ranked, models = [row for row in own if not row["unranked"]], Counter(row["model"] for row in own)
+        group_rows = [rows[i] for i in indices]
+        ranked, models = (
+            [row for row in group_rows if not row["unranked"]],
+            Counter(row["model"] for row in group_rows),
+        )
         for row in ranked:
             row["rank"] = 1 + sum(
                 round((other["auc"] or 0) - (row["auc"] or 0), DECIMALS) > 0 for other in ranked
@@ -53,15 +56,17 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
                 Judged(unranked=row["unranked"], patients=row["patients"], left_out=row["patients_left_out"]),
                 floors[i],
             )
-            for i, row in zip(indices, own, strict=True)
+            for i, row in zip(indices, group_rows, strict=True)
         ]
-        for row, skill in zip(own, judge_skill(judged), strict=True):
+        for row, skill in zip(group_rows, judge_skill(judged), strict=True):
             row["skill"] = skill
             row["label"] = row["model"] + (f" ({row['sweep']})" if models[row["model"]] > 1 else "")
-        about = cast(Setup, {name: dict(own[0])[name] for name in Setup.__annotations__})
-        about["folds_expected"] = own[0]["folds_expected"] // len(own[0]["seeds"])
+        about = cast(Setup, {name: dict(group_rows[0])[name] for name in Setup.__annotations__})
+        about["folds_expected"] = group_rows[0]["folds_expected"] // len(group_rows[0]["seeds"])
         blind = floors[indices[0]]
-        groups.append({"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(own, blind)})
+        groups.append(
+            {"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(group_rows, blind)}
+        )
     return sorted(
         groups,
         key=lambda g: (g["simulated"], bool(g["audit"]), g["leaks"] or g["null_control"], -len(g["rows"])),

@@ -13,7 +13,7 @@ import numpy as np
 from preictal.evaluation.scoring import mean
 from preictal.results.published.symbols import symbol
 from preictal.results.statistics import by_person, interval
-from preictal.results.stored.derived import Derived
+from preictal.results.stored.score_cache import ScoreCache
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import EARLIER_RULES, RULES, Entry
 from preictal.typed import Gain, SearchReport, Setting
@@ -27,20 +27,22 @@ ALARM_AXES: dict[str, Any] = {
 MOST_NAMED = 6
 
 
-def search_report(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]) -> SearchReport | None:
+def search_report(
+    score_cache: ScoreCache, sweep: StoredSweep, entries: Sequence[Entry]
+) -> SearchReport | None:
     """For the entries of one row, one for each seed. None without a search."""
     entry = entries[0]
     folds = [
         fold
-        for own in entries
-        for fold in sweep.folds.get(own.key, [])
+        for seeded in entries
+        for fold in sweep.folds.get(seeded.key, [])
         if fold.details.get("chosen_trial") is not None
     ]
     if entry.trials == 1 or not folds:
         return None
     averaged = [_trials(fold) for fold in folds]
     return {
-        **_gain(derived, sweep, entries),
+        **_gain(score_cache, sweep, entries),
         "folds": len(folds),
         "members": float(np.mean([len(trials) for trials in averaged])),
         "paper_kept": float(np.mean([0 in trials for trials in averaged])),
@@ -126,7 +128,8 @@ def _named(folds: Sequence[FoldResult], most: int | None = MOST_NAMED) -> str:
     for fold in folds:
         patients[fold.patient].add(fold.fold)
     names = [
-        f"{p} fold{'s' * (len(own) > 1)} {', '.join(map(str, sorted(own)))}" for p, own in patients.items()
+        f"{p} fold{'s' * (len(indices) > 1)} {', '.join(map(str, sorted(indices)))}"
+        for p, indices in patients.items()
     ]
     return "; ".join(names[:most]) + "; and others" * (names[:most] != names)
 
@@ -165,26 +168,28 @@ def _place(value: float, axis: dict[str, Any]) -> float:
     return float((at - low) / ((high - low) or 1))
 
 
-def _gain(derived: Derived, sweep: StoredSweep, entries: Sequence[Entry]) -> Gain:
+def _gain(score_cache: ScoreCache, sweep: StoredSweep, entries: Sequence[Entry]) -> Gain:
     """Seeds are averaged first: they repeat the same patients, and must not narrow the interval."""
     patients, by_fold = defaultdict(list), defaultdict(list)
     for entry in entries:
         compared = (fold for fold in sweep.folds.get(entry.key, []) if "unsearched" in fold.details)
-        for patient, own in groupby(compared, key=lambda fold: fold.patient):
-            folds = list(own)
-            pair = derived.figures(entry, folds)["auc"], derived.unsearched_auc(entry, folds)
+        for patient, of_patient in groupby(compared, key=lambda fold: fold.patient):
+            folds = list(of_patient)
+            pair = score_cache.metrics(entry, folds)["auc"], score_cache.unsearched_auc(entry, folds)
             if None not in pair:
                 patients[patient].append(pair)
             for fold in folds:
-                if (paper := derived.unsearched_auc(entry, [fold])) is not None:
+                if (paper := score_cache.unsearched_auc(entry, [fold])) is not None:
                     by_fold[patient, fold.fold].append((fold.tally.auc or 0) - paper)
-    pairs = [np.array(own, float).mean(axis=0).tolist() for own in patients.values()]
+    pairs = [np.array(of_patient, float).mean(axis=0).tolist() for of_patient in patients.values()]
     gains = [searched - paper for searched, paper in pairs]
-    people = by_person([{"person": derived.person(patient)} for patient in patients], gains)
+    people = by_person([{"person": score_cache.person(patient)} for patient in patients], gains)
     return {
         "auc": mean([searched for searched, _ in pairs]),
         "paper_auc": mean([paper for _, paper in pairs]),
         "gain": mean(gains),
-        "interval": interval(people if len(people) > 1 else [mean(own) for own in by_fold.values()]),
+        "interval": interval(
+            people if len(people) > 1 else [mean(of_patient) for of_patient in by_fold.values()]
+        ),
         "interval_over": "people" if len(people) > 1 else "folds",
     }

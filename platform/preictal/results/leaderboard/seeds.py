@@ -1,4 +1,4 @@
-"""A model that was run with several seeds is one row: each patient's figures are the mean over the seeds."""
+"""A model that was run with several seeds is one row: each patient's metrics are the mean over the seeds."""
 
 from collections.abc import Mapping, Sequence
 from itertools import chain
@@ -12,18 +12,18 @@ from preictal.evaluation.scoring import mean
 from preictal.evaluation.thresholdless import mean_curve
 from preictal.typed import SeedSpread
 
-Figures = dict[str, Any]
+Metrics = dict[str, Any]
 
 SUMMED = ("folds_done", "folds_expected")
 LARGEST = ("p_value", "surrogate_p_value", "least_p_value", "lost")
 
 
-def over_seeds(runs: Sequence[Figures]) -> Figures:
-    """One patient's figures. A p-value is the largest of any seed, since a mean of them would be no p-value."""
+def over_seeds(runs: Sequence[Metrics]) -> Metrics:
+    """One patient's metrics. A p-value is the largest of any seed, since a mean of them would be no p-value."""
     return {name: _joined(name, [run.get(name) for run in runs]) for name in runs[0]}
 
 
-def seed_spread(by_seed: Sequence[Mapping[str, Figures]]) -> SeedSpread | None:
+def seed_spread(by_seed: Sequence[Mapping[str, Metrics]]) -> SeedSpread | None:
     if len(by_seed) < 2:
         return None
     aucs = [mean([patient["auc"] for patient in patients.values()]) for patients in by_seed]
@@ -45,9 +45,11 @@ def _joined(name: str, values: list[Any]) -> Any:
     if name == "class_aucs":
         return [mean(column) for column in zip(*values, strict=True)]
     if name == "matched_gains":
-        gains = [own for own in values if own]
+        gains = [of_seed for of_seed in values if of_seed]
         return {
-            key: mean([own.get(key) for own in gains]) for key in OPEN if any(key in own for own in gains)
+            key: mean([of_seed.get(key) for of_seed in gains])
+            for key in OPEN
+            if any(key in of_seed for of_seed in gains)
         }
     if name == "confusion":
         return np.round(np.mean(values, axis=0)).astype(int).tolist()

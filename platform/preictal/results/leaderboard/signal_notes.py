@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from preictal.accounting import by_patient
-from preictal_datasets.account import some
+from preictal.read_notes import by_patient
+from preictal_datasets.read_report import some
 
 Report = Mapping[str, Any]  # of one patient in one fold: see `search.run.signal_report`
 
@@ -40,4 +40,4 @@ def signal_notes(details: Sequence[Mapping[str, Any]]) -> list[str]:
     for fold in details:
         for patient, report in fold.get("signal", {}).items():
             reports.setdefault(patient, []).append(report)
-    return by_patient({patient: list(_sentences(own)) for patient, own in reports.items()})
+    return by_patient({patient: list(_sentences(of_patient)) for patient, of_patient in reports.items()})

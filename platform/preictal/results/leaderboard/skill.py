@@ -47,7 +47,7 @@ def judge_skill(rows: Sequence[tuple[Judged, Sequence[Blind]]]) -> list[Skill]:
     for (skill, pairs), p_value in zip(tested, holm([s["p_value"] or 0 for s, _ in tested]), strict=True):
         skill["p_value"], skill["shown"] = p_value, p_value < LEVEL
         # At Holm's own level for this row, so that every bound is above zero just when skill is shown.
-        skill["comparisons"] = [_comparison(name, own, LEVEL / rivals) for name, own in pairs.items()]
+        skill["comparisons"] = [_comparison(name, pair, LEVEL / rivals) for name, pair in pairs.items()]
         if skill["shown"]:
             rivals -= 1
         else:
@@ -87,7 +87,7 @@ def _skill(row: Judged, blind: Sequence[Blind]) -> tuple[Skill, dict[str, Pairs]
     )
     if len(ours) < FEWEST_PEOPLE or row["unranked"] not in (None, "null control"):
         return skill, {}
-    skill["p_value"] = max(t_test(own.gains) for own in pairs.values())
+    skill["p_value"] = max(t_test(pair.gains) for pair in pairs.values())
     return skill, pairs
 
 

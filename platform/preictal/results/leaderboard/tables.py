@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from preictal.evaluation.chance import caveats
-from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, figure_text, leading_metrics
+from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, leading_metrics, metric_text
 from preictal.results.leaderboard.floor import best_blind
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import cited
-from preictal.typed import Group, Leaderboard, PaperFigure, Row, Setup
+from preictal.typed import Group, Leaderboard, PaperMetric, Row, Setup
 from preictal.wording import counted
 
 CSV_HEAD = (
@@ -85,15 +85,15 @@ def skill_text(row: Row) -> str:
     return "shown" if row["skill"]["shown"] else "not shown"
 
 
-def table_metrics(group: Group, beside: Iterable[list[PaperFigure]]) -> list[str]:
-    """The task's leading figures and those that are published beside them, as far as a page has room."""
+def table_metrics(group: Group, beside: Iterable[list[PaperMetric]]) -> list[str]:
+    """The task's leading metrics and those that are published beside them, as far as a page has room."""
     published = {item["metric"] for items in beside for item in items} - {"f1", "kappa"}
     leading = leading_metrics(group["task"], group["leaks"])
-    # A paper's prediction figures say nothing of a detector, and would crowd out its own.
+    # A paper's prediction metrics say nothing of a detector, and would crowd out its own.
     return [name for name in METRICS if name in leading or (name in published and group["task"] != "detect")]
 
 
-def all_differences(items: Iterable[PaperFigure]) -> list[str]:
+def all_differences(items: Iterable[PaperMetric]) -> list[str]:
     return list(dict.fromkeys(difference for item in items for difference in item["differences"]))
 
 
@@ -102,10 +102,10 @@ def subjects(differences: Iterable[str]) -> str:
 
 
 def to_csv(board: Leaderboard) -> str:
-    """One line per row, with the figures of the nearest published experiment."""
+    """One line per row, with the metrics of the nearest published experiment."""
     first, later = (
-        [n + end for n in own for end in ("", "_low", "_high")]
-        for own in (FIRST_METRICS, list(METRICS)[len(FIRST_METRICS) :])
+        [n + end for n in names for end in ("", "_low", "_high")]
+        for names in (FIRST_METRICS, list(METRICS)[len(FIRST_METRICS) :])
     )
     head = [
         *CSV_HEAD,
@@ -151,7 +151,8 @@ def group_notes(rows: list[Row]) -> list[str]:
         for note in (note for note in row["notes"] if note not in doubts):
             about.setdefault(note, []).append(row["label"])
     return [
-        f"{'All' if 1 < len(own) == len(rows) else ', '.join(own)}: {note}" for note, own in about.items()
+        f"{'All' if 1 < len(labels) == len(rows) else ', '.join(labels)}: {note}"
+        for note, labels in about.items()
     ]
 
 
@@ -184,13 +185,13 @@ def _latex_table(group: Group, rows: list[Row]) -> str:
     lines = []
     for row, items in zip(rows, beside, strict=True):
         label = row["label"] + "".join(f" ({mark})" for mark in [*row_marks(row), seeds_text(row)] if mark)
-        figures = [figure_text(row, name) for name in names]
-        lines.append(_latex_line([str(row["rank"] or ABSENT), label, *figures, skill_text(row)]))
+        metrics = [metric_text(row, name) for name in names]
+        lines.append(_latex_line([str(row["rank"] or ABSENT), label, *metrics, skill_text(row)]))
         if any(spans := [METRICS[name].span(row["intervals"][name]) for name in names]):
             lines.append(_latex_line(["", "", *spans, ""], r"\tiny "))
         if items:
             values, found = {item["metric"]: item["value"] for item in items}, all_differences(items)
-            theirs = [figure_text(values, name) for name in names]
+            theirs = [metric_text(values, name) for name in names]
             lines.append(
                 _latex_line(
                     ["", "published" + (", not comparable" if found else ""), *theirs, ""], r"\itshape "
@@ -201,8 +202,8 @@ def _latex_table(group: Group, rows: list[Row]) -> str:
                 f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
             )
     for blind in group["blind"]:
-        figures = [figure_text(blind, name) for name in names]
-        lines.append(_latex_line(["", f"{blind['model']} (blind)", *figures, ""], r"\itshape "))
+        metrics = [metric_text(blind, name) for name in names]
+        lines.append(_latex_line(["", f"{blind['model']} (blind)", *metrics, ""], r"\itshape "))
     titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
     head = [r"\shortstack{" + r"\\".join(map(latex_text, title.split(" ", 1))) + "}" for title in titles]
     return "\n".join(

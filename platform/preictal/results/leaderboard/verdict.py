@@ -49,7 +49,9 @@ def _finding(skill: Skill, blind: Sequence[Blind]) -> str:
 
 def _gain(skill: Skill, blind: Sequence[Blind]) -> str:
     one, over = _comparison(skill, skill["over"]), "chance"
-    if theirs := next((own["patients"] for own in blind if own["model"] == skill["over"]), None):
+    if theirs := next(
+        (baseline["patients"] for baseline in blind if baseline["model"] == skill["over"]), None
+    ):
         over = f"the blind baseline {skill['over']} ({mean([judged_auc(p) for p in theirs]):.3f})"
     gain = METRICS["auc"].change(skill["gain"])
     return (
@@ -173,5 +175,5 @@ def _why_none(row: Row) -> str:
     if row["null_control"]:
         return "The onsets are shams, so a sound result is near AUC 0.5. It is not ranked."
     if row["unranked"] in ("partial", "uncovered time", "no AUC"):
-        return "Nothing is ranked until a model has a figure for every fold and all scored time."
+        return "Nothing is ranked until a model has a metric for every fold and all scored time."
     return "Nothing here takes a rank; the notes say why."

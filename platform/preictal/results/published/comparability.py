@@ -1,14 +1,14 @@
-"""Which published figures belong beside one of ours, and every way in which the two differ."""
+"""Which published metrics belong beside one of ours, and every way in which the two differ."""
 
 from collections.abc import Iterator
 
 from preictal.evaluation import metrics
 from preictal.evaluation.protocol import PRESETS, Protocol
-from preictal.results.published.papers import DATASETS, PAPERS, Figure, cohort, figures
+from preictal.results.published.papers import DATASETS, PAPERS, PublishedValue, cohort, published_values
 from preictal.storage.records import Entry, Plan
-from preictal.typed import PaperFigure, PatientResult, Row
+from preictal.typed import PaperMetric, PatientResult, Row
 from preictal.wording import counted
-from preictal_datasets.account import some
+from preictal_datasets.read_report import some
 
 USUAL_MAX_EPOCHS = 50
 UNMATCHED_SPLITS = {
@@ -26,37 +26,45 @@ def published_name(entry: Entry) -> str:
     return entry.name + (entry.model.removeprefix(asked) if entry.model.startswith(f"{asked}/") else "")
 
 
-def published_beside(plan: Plan, entry: Entry, row: Row) -> list[PaperFigure]:
+def published_beside(plan: Plan, entry: Entry, row: Row) -> list[PaperMetric]:
     """Every mean that a paper reports of this model, those of the nearest experiment first."""
     return [
-        _item(figure, figure.value, row, entry, differences(figure, plan, entry, row))
-        for figure in _nearest_first(plan, entry)
-        if figure.value is not None
+        _item(published, published.value, row, entry, differences(published, plan, entry, row))
+        for published in _nearest_first(plan, entry)
+        if published.value is not None
     ]
 
 
-def published_for_patient(plan: Plan, entry: Entry, patient: PatientResult) -> list[PaperFigure]:
+def published_for_patient(plan: Plan, entry: Entry, patient: PatientResult) -> list[PaperMetric]:
     """The same for one patient. A name such as chb01 means the paper's patient only in the real corpus."""
     name, items = patient["patient"], []
-    for figure in _nearest_first(plan, entry):
-        if name in figure.by_patient and figure.dataset == plan.dataset["corpus"]:
-            found = [*_of_setting(figure, plan, entry), *_of_patient(figure, patient), *_of_progress(patient)]
-            items.append(_item(figure, figure.by_patient[name], patient, entry, found))
+    for published in _nearest_first(plan, entry):
+        if name in published.by_patient and published.dataset == plan.dataset["corpus"]:
+            found = [
+                *_of_setting(published, plan, entry),
+                *_of_patient(published, patient),
+                *_of_progress(patient),
+            ]
+            items.append(_item(published, published.by_patient[name], patient, entry, found))
     return items
 
 
-def nearest(items: list[PaperFigure]) -> list[PaperFigure]:
+def nearest(items: list[PaperMetric]) -> list[PaperMetric]:
     """Those of the first item's experiment."""
     return [item for item in items if experiment_of(item) == experiment_of(items[0])]
 
 
-def experiment_of(item: PaperFigure) -> tuple[str, ...]:
+def experiment_of(item: PaperMetric) -> tuple[str, ...]:
     return item["paper"], item["dataset"], item["task"], item["validation"]
 
 
-def differences(figure: Figure, plan: Plan, entry: Entry, row: Row) -> list[str]:
+def differences(published: PublishedValue, plan: Plan, entry: Entry, row: Row) -> list[str]:
     """Each starts with its subject and a colon."""
-    return [*_of_setting(figure, plan, entry), *_of_cohort(figure, plan, entry, row), *_of_progress(row)]
+    return [
+        *_of_setting(published, plan, entry),
+        *_of_cohort(published, plan, entry, row),
+        *_of_progress(row),
+    ]
 
 
 def own_settings(entry: Entry) -> str | None:
@@ -66,37 +74,41 @@ def own_settings(entry: Entry) -> str | None:
     return ", ".join(parts) or None
 
 
-def _nearest_first(plan: Plan, entry: Entry) -> list[Figure]:
+def _nearest_first(plan: Plan, entry: Entry) -> list[PublishedValue]:
     name, protocol = published_name(entry), entry.protocol
 
-    def distance(figure: Figure) -> tuple[int, ...]:
+    def distance(published: PublishedValue) -> tuple[int, ...]:
         return (
-            figure.task != protocol.task,
-            figure.dataset != plan.dataset["corpus"],
-            figure.dataset != "chbmit",
-            figure.validation != protocol.split,
-            len(_departures(figure, protocol)),
-            figure.validation.startswith(("pooled", "leave-one-patient")) != protocol.pools_patients,
+            published.task != protocol.task,
+            published.dataset != plan.dataset["corpus"],
+            published.dataset != "chbmit",
+            published.validation != protocol.split,
+            len(_departures(published, protocol)),
+            published.validation.startswith(("pooled", "leave-one-patient")) != protocol.pools_patients,
         )
 
-    return sorted((figure for figure in figures() if figure.model == name), key=distance)
+    return sorted((published for published in published_values() if published.model == name), key=distance)
 
 
-def _item(figure: Figure, value: float, ours: metrics.Scores, entry: Entry, found: list[str]) -> PaperFigure:
-    own = metrics.figure(ours, figure.metric) if figure.task == entry.protocol.task else None
+def _item(
+    published: PublishedValue, value: float, ours: metrics.Scores, entry: Entry, found: list[str]
+) -> PaperMetric:
+    our_value = (
+        metrics.metric_value(ours, published.metric) if published.task == entry.protocol.task else None
+    )
     return {
-        "paper": figure.paper,
-        "table": figure.table,
-        "dataset": figure.dataset,
-        "task": figure.task,
-        "validation": figure.validation,
-        "metric": figure.metric,
+        "paper": published.paper,
+        "table": published.table,
+        "dataset": published.dataset,
+        "task": published.task,
+        "validation": published.validation,
+        "metric": published.metric,
         "value": value,
-        "ours": own,
-        "difference": None if own is None else own - value,
+        "ours": our_value,
+        "difference": None if our_value is None else our_value - value,
         "comparable": not found,
         "differences": found,
-        "notes": list(PAPERS[figure.paper].notes),
+        "notes": list(PAPERS[published.paper].notes),
     }
 
 
@@ -104,21 +116,21 @@ def _reads_energies(entry: Entry) -> bool:
     return entry.name.partition("/")[0] == "mb-dmgc-cwtffnet" and entry.params.get("features") == "energy"
 
 
-def _of_setting(figure: Figure, plan: Plan, entry: Entry) -> Iterator[str]:
-    data, protocol, theirs = plan.dataset, entry.protocol, DATASETS[figure.dataset]
+def _of_setting(published: PublishedValue, plan: Plan, entry: Entry) -> Iterator[str]:
+    data, protocol, theirs = plan.dataset, entry.protocol, DATASETS[published.dataset]
     if data["simulated"]:
         yield f"data set: simulated here, {theirs} in the paper"
-    elif data["corpus"] != figure.dataset:
+    elif data["corpus"] != published.dataset:
         unknown = "" if data["corpus"] else " (excerpts or own data)"
         yield f"data set: {data['name']}{unknown} here, {theirs} in the paper"
-    if figure.task != protocol.task:
-        yield f"task: {protocol.task} here, {figure.task} in the paper"
+    if published.task != protocol.task:
+        yield f"task: {protocol.task} here, {published.task} in the paper"
     if entry.external:
         yield "external: predictions made elsewhere and scored without a split"
-    elif figure.validation != protocol.split:
-        split = UNMATCHED_SPLITS.get(figure.validation, f"{figure.validation} in the paper")
+    elif published.validation != protocol.split:
+        split = UNMATCHED_SPLITS.get(published.validation, f"{published.validation} in the paper")
         yield f"split: {protocol.split}{', which leaks,' if protocol.leaks else ''} here; {split}"
-    if departures := _departures(figure, protocol):
+    if departures := _departures(published, protocol):
         yield f"protocol: {', '.join(departures)}"
     if entry.control:
         yield "null control: the onsets are shams"
@@ -126,28 +138,32 @@ def _of_setting(figure: Figure, plan: Plan, entry: Entry) -> Iterator[str]:
         yield f"settings: {settings}"
     if _reads_energies(entry):
         yield ENERGIES
-    if threshold := _fixed_threshold(figure, entry):
+    if threshold := _fixed_threshold(published, entry):
         yield threshold
     if plan.max_epochs < USUAL_MAX_EPOCHS:
         yield f"training: cut off after {counted(plan.max_epochs, 'epoch')}"
-    if reason := PAPERS[figure.paper].unlike.get(figure.metric):
+    if reason := PAPERS[published.paper].unlike.get(published.metric):
         yield reason
 
 
-def _fixed_threshold(figure: Figure, entry: Entry) -> str | None:
+def _fixed_threshold(published: PublishedValue, entry: Entry) -> str | None:
     """STGAT's patient-specific results take each patient's best τ (its section IV-A); the others take 0.4."""
     searched = entry.trials > 1 and "plv_threshold" in entry.search
-    if (figure.model, figure.validation) != ("stgat", "leave-one-seizure-out") or entry.external or searched:
+    if (
+        (published.model, published.validation) != ("stgat", "leave-one-seizure-out")
+        or entry.external
+        or searched
+    ):
         return None
     value = entry.params.get("plv_threshold", 0.4)
     return f"graph threshold: {value:g} for everyone here, each patient's best in the paper"
 
 
-def _departures(figure: Figure, protocol: Protocol) -> list[str]:
+def _departures(published: PublishedValue, protocol: Protocol) -> list[str]:
     def plain(value: object) -> str:
         return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
-    theirs = PRESETS[PAPERS[figure.paper].preset]
+    theirs = PRESETS[PAPERS[published.paper].preset]
     return [
         f"{name} {plain(value)} (paper {plain(getattr(theirs, name))})"
         for name, value in protocol
@@ -155,9 +171,13 @@ def _departures(figure: Figure, protocol: Protocol) -> list[str]:
     ]
 
 
-def _of_cohort(figure: Figure, plan: Plan, entry: Entry, row: Row) -> Iterator[str]:
-    paper, ours, theirs = PAPERS[figure.paper], set(entry.folds), cohort(figure.paper, figure.dataset)
-    same_data = figure.dataset == plan.dataset["corpus"]
+def _of_cohort(published: PublishedValue, plan: Plan, entry: Entry, row: Row) -> Iterator[str]:
+    paper, ours, theirs = (
+        PAPERS[published.paper],
+        set(entry.folds),
+        cohort(published.paper, published.dataset),
+    )
+    same_data = published.dataset == plan.dataset["corpus"]
     if not theirs:
         yield "patients: the paper does not name them"
     elif not same_data or ours != theirs:
@@ -167,7 +187,7 @@ def _of_cohort(figure: Figure, plan: Plan, entry: Entry, row: Row) -> Iterator[s
             if p
         ]
         yield f"patients: {len(ours)} here, {len(theirs)} in the paper{''.join(named) if same_data else ''}"
-    if figure.dataset != "chbmit" or row["seizures"] is None:
+    if published.dataset != "chbmit" or row["seizures"] is None:
         return
     if paper.seizures is None:
         yield "seizures: the paper does not count them"
@@ -179,8 +199,8 @@ def _of_cohort(figure: Figure, plan: Plan, entry: Entry, row: Row) -> Iterator[s
         yield f"seizures: {row['seizures']} tested here, {paper.seizures} in the paper{where}"
 
 
-def _of_patient(figure: Figure, patient: PatientResult) -> Iterator[str]:
-    theirs = PAPERS[figure.paper].seizures_by_patient.get(patient["patient"])
+def _of_patient(published: PublishedValue, patient: PatientResult) -> Iterator[str]:
+    theirs = PAPERS[published.paper].seizures_by_patient.get(patient["patient"])
     if theirs is None:
         yield "seizures: the paper's count for this patient is not known"
     elif patient["seizures"] not in (None, theirs):

@@ -1,4 +1,4 @@
-"""The figures that the five papers print, each with its paper, table and protocol.
+"""The metrics that the five papers print, each with its paper, table and protocol.
 
 published.csv has one line per column of a paper's table, with the values as printed. literature.csv has the
 tables in which the papers survey other studies.
@@ -71,7 +71,7 @@ PAPERS = {
 
 
 @dataclass(frozen=True)
-class Figure:
+class PublishedValue:
     """One column of a paper's table. Shares are 0-1, and `metric` is a key of a leaderboard row."""
 
     paper: str  # who reports it
@@ -90,32 +90,36 @@ class Figure:
 
 
 @cache
-def figures() -> tuple[Figure, ...]:
-    """A figure that a paper repeats in a later table is kept once."""
-    found: dict[tuple[str, ...], Figure] = {}
+def published_values() -> tuple[PublishedValue, ...]:
+    """A metric that a paper repeats in a later table is kept once."""
+    found: dict[tuple[str, ...], PublishedValue] = {}
     for line in _lines("published.csv"):
         head, metric = {name: line.pop(name) for name in _HEAD}, line.pop("metric")
         values = {patient: _number(metric, text) for patient, text in line.items() if text}
         mean = values.pop("mean", None)
-        figure = Figure(**head, metric=metric.removesuffix("_pct"), value=mean, by_patient=values)
-        found.setdefault((*figure.experiment, figure.model, figure.metric), figure)
+        published = PublishedValue(**head, metric=metric.removesuffix("_pct"), value=mean, by_patient=values)
+        found.setdefault((*published.experiment, published.model, published.metric), published)
     return tuple(found.values())
 
 
 @cache
 def cohort(paper: str, dataset: str) -> frozenset[str]:
     """The patients that a paper tests; empty where it names none."""
-    return frozenset(p for f in figures() if (f.paper, f.dataset) == (paper, dataset) for p in f.by_patient)
+    return frozenset(
+        p for f in published_values() if (f.paper, f.dataset) == (paper, dataset) for p in f.by_patient
+    )
 
 
 def published_rows() -> list[dict[str, Any]]:
     """One row per model and experiment, with each mean under its metric's name."""
     rows: dict[tuple[str, ...], dict[str, Any]] = {}
-    for figure in figures():
-        if figure.value is not None:
-            head = {name: getattr(figure, name) for name in _HEAD}
-            head["patients"] = len(cohort(figure.paper, figure.dataset)) or None
-            rows.setdefault((*figure.experiment, figure.model), head)[figure.metric] = figure.value
+    for published in published_values():
+        if published.value is not None:
+            head = {name: getattr(published, name) for name in _HEAD}
+            head["patients"] = len(cohort(published.paper, published.dataset)) or None
+            rows.setdefault((*published.experiment, published.model), head)[published.metric] = (
+                published.value
+            )
     return list(rows.values())
 
 

@@ -2,7 +2,7 @@
 
 from preictal.storage.workspace import Workspace
 from preictal.tracking.ledger_store import LedgerStore
-from preictal.tracking.receipts import Receipts
+from preictal.tracking.run_ids import RunIds
 from preictal.tracking.server_store import ServerStore
 from preictal.tracking.store import Store
 
@@ -12,6 +12,6 @@ def store_of(workspace: Workspace, sweep: str | None = None) -> Store:
 
     A `sweep` that is asked for by name is read from its ledger too if it was deleted from the server.
     """
-    if not workspace.server or (sweep and Receipts(workspace, workspace.sweep(sweep)).withdrawn()):
+    if not workspace.server or (sweep and RunIds(workspace, workspace.sweep(sweep)).withdrawn()):
         return LedgerStore(workspace)
     return ServerStore(workspace)

@@ -1,12 +1,13 @@
 """Sweeps and their finished folds, from the ledgers or from an MLflow server."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.scoring import SCORER_VERSION, Tally, tally
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
+from preictal.storage.details import Details
 from preictal.storage.ledger import PLAN, TIMELINES
 from preictal.storage.records import Entry, Plan, timelines_from_json
 from preictal.tracking.runs import KIND, SWEEP, read_result
@@ -25,7 +26,7 @@ class FoldResult:
     tally: Tally
     params: dict[str, Any]
     metrics: dict[str, float]
-    details: dict[str, Any]  # notes, channels, chosen_trial, device; for external results, uncovered_hours
+    details: Details
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,13 @@ def read_sweeps(store: Store, name: str | None = None) -> list[StoredSweep]:
     return list(sweeps.values())
 
 
-def fold_trace(store: Store, run: StoredRun) -> Trace:
-    from preictal.storage.traces import read_trace
+def stored_predictions(store: Store, run: StoredRun) -> Predictions:
+    from preictal.storage.probabilities import read_parquet
 
     content = store.artifact(run, "probabilities.parquet")
     if content is None:
         raise InputError(f"{run.title} has lost its probabilities.parquet.")
-    return read_trace(content)
+    return read_parquet(content)
 
 
 def timelines(store: Store, sweep: StoredSweep) -> dict[str, Patient]:
@@ -99,7 +100,6 @@ def _fold(store: Store, run: StoredRun, entry: Entry, patient: str, fold: int) -
     details = read_result(run.tags)
     rule, stored = AlarmRule(**details.pop("rule")), details.pop("tally")
     current = details.pop("scorer") == SCORER_VERSION
-    counted = Tally(**stored) if current else tally(fold_trace(store, run), rule, entry.protocol)
-    return FoldResult(
-        run, patient, fold, rule, counted, details.pop("params"), details.pop("metrics"), details
-    )
+    counted = Tally(**stored) if current else tally(stored_predictions(store, run), rule, entry.protocol)
+    params, metrics = details.pop("params"), details.pop("metrics")
+    return FoldResult(run, patient, fold, rule, counted, params, metrics, cast(Details, details))

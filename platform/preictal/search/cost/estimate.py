@@ -6,13 +6,12 @@ from typing import Any
 
 import torch
 
-from preictal.accounting import mark_warnings
 from preictal.evaluation.cohort import Cohort
+from preictal.read_notes import mark_warnings
 from preictal.search.cost.catalogue import timings
 from preictal.search.cost.footprint import SAMPLE, footprint
 from preictal.search.cost.seconds import Cost, batch_range, preprocessing_s
-from preictal.search.plan.entries import model_class
-from preictal.search.plan.model_input import ModelInput
+from preictal.search.plan.entries import model_class, model_input
 from preictal.search.plan.planning import Study, Work, plan_sweep
 from preictal.search.plan.selection import MOST_MEMBERS
 from preictal.search.plan.sweepfile import Sweep
@@ -56,7 +55,9 @@ def dry_run_of(sweep: Sweep) -> DryRun:
 def wall_s(models: list[PlannedModel], workers: int, gpu_slots: int, at_most: bool = False) -> float:
     """Workers share all the work, but networks on a GPU wait for a slot there, and a study's jobs queue."""
     work_s = [m["worker_s_at_most"] if at_most else m["worker_s"] for m in models]
-    on_gpu_s = sum(own for own, m in zip(work_s, models, strict=True) if m.get("device", "cpu") != "cpu")
+    on_gpu_s = sum(
+        model_s for model_s, m in zip(work_s, models, strict=True) if m.get("device", "cpu") != "cpu"
+    )
     studies_s = (m["longest_study_s_at_most"] if at_most else m["longest_study_s"] for m in models)
     return START_S + max(sum(work_s) / workers, on_gpu_s / gpu_slots, *studies_s)
 
@@ -90,7 +91,7 @@ def _entry(
     filling_s = dict.fromkeys([*entry.folds, *work.plan.learned_from[entry.key]], 0.0)
     for name in filling_s:
         patient, windows = patients[name], len(cohort.table(name).label)
-        settings = ModelInput.of(entry, patient.channels, [patient]).preprocessing[name]
+        settings = model_input(entry, patient.channels, [patient]).preprocessing[name]
         if (name, settings) not in caches:
             caches[name, settings] = 4 * patient.hours * 3600 * settings.rate_hz * len(settings.channels)
             filling_s[name] += preprocessing_s(patient, settings)
@@ -98,9 +99,9 @@ def _entry(
             caches[key] = sum(features.values()) * windows
             filling_s[name] += cost.feature_s * windows
 
-    def times_s(own: Cost) -> tuple[float, float]:
-        longest_s = max(filling_s[study.tests[0][0]] + own.span_s(study) for study in studies)
-        return sum(filling_s.values()) + own.total_s(studies), longest_s
+    def times_s(assumed: Cost) -> tuple[float, float]:
+        longest_s = max(filling_s[study.tests[0][0]] + assumed.span_s(study) for study in studies)
+        return sum(filling_s.values()) + assumed.total_s(studies), longest_s
 
     about["worker_s"], about["longest_study_s"] = times_s(cost)
     about["worker_s_at_most"], about["longest_study_s_at_most"] = times_s(replace(cost, whole=True))

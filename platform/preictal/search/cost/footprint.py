@@ -9,9 +9,9 @@ import torch
 
 from preictal.search.cost.seconds import batch_range
 from preictal.search.plan.planning import Study
-from preictal.search.run import feature_files
-from preictal.search.run.source import HELD_BYTES
 from preictal.storage.records import Entry
+from preictal.windows import feature_files
+from preictal.windows.source import HELD_BYTES
 from preictal_datasets.timeline import Dataset
 from preictal_models.base import Model, Run, TrainingData
 from preictal_models.training.neural import CALIBRATION_BATCH, SCALING_WINDOWS, NeuralModel

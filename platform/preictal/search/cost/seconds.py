@@ -147,14 +147,14 @@ class Cost:
         relevant = model_class(entry).pretraining_params(entry.params) or {}
         axes = [axis for name, axis in entry.search.items() if name in relevant]
         possible = math.prod(len(axis["choices"]) if "choices" in axis else math.inf for axis in axes)
-        rivals: Counter[tuple[str, ...]] = Counter()
+        candidates: Counter[tuple[str, ...]] = Counter()
         for study in studies:
-            rivals[study.shared_cases] += max(0, study.trials - 1)
+            candidates[study.shared_cases] += max(0, study.trials - 1)
         counts = [
             (pretraining_cases, 1.0) for pretraining_cases in {study.pretraining_cases for study in studies}
         ]
         counts += [
-            (pretraining_cases, min(possible - 1, asked)) for pretraining_cases, asked in rivals.items()
+            (pretraining_cases, min(possible - 1, asked)) for pretraining_cases, asked in candidates.items()
         ]
         each = max(study.epoch_windows for study in studies)
         return sum(count * self._pretraining_s(cases, each) for cases, count in counts)

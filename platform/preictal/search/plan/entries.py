@@ -1,6 +1,6 @@
 """From a model as the user named it to its parameters and search space, all checked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from preictal.evaluation.protocol import Protocol
 from preictal.search.plan.sweepfile import ModelChoice
 from preictal.settings import Settings
 from preictal.storage.records import Entry
+from preictal.windows.model_input import ModelInput
+from preictal_datasets.timeline import Patient
 from preictal_models.base import Model
 from preictal_models.errors import ModelError
 from preictal_models.registry import check_params, find
@@ -30,6 +32,11 @@ class _Bounds(Settings):
 
 def model_class(entry: Entry) -> type[Model]:
     return find(entry.name, entry.plugin_source)[0]
+
+
+def model_input(entry: Entry, channels: tuple[str, ...], patients: Iterable[Patient]) -> ModelInput:
+    signal = model_class(entry).signal(entry.params, entry.protocol.lookahead)
+    return ModelInput.of(signal, entry.protocol, channels, patients)
 
 
 def space_to_json(space: Mapping[str, Range | Choice]) -> dict[str, Any]:
@@ -84,8 +91,8 @@ def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bo
 def _pretrained_on(choice: ModelChoice, model: type[Model]) -> list[str]:
     """What the sweep file declares, and what a plug-in's own file does."""
     module = model.plugin.module if hasattr(model, "plugin") else None
-    own = declared(getattr(module, "PRETRAINED_ON", ()), f"{choice.name}: PRETRAINED_ON")
-    return list(dict.fromkeys([*own, *declared(choice.pretrained_on, f"{choice.name}: pretrained_on")]))
+    in_file = declared(getattr(module, "PRETRAINED_ON", ()), f"{choice.name}: PRETRAINED_ON")
+    return list(dict.fromkeys([*in_file, *declared(choice.pretrained_on, f"{choice.name}: pretrained_on")]))
 
 
 def labelled(choices: tuple[ModelChoice, ...]) -> list[ModelChoice]:

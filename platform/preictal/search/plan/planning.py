@@ -7,28 +7,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import version
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
-from preictal.errors import InputError, unknown
+from preictal.errors import InputError
 from preictal.evaluation.calibration import calibration_cuts
-from preictal.evaluation.cohort import Cohort, Side
-from preictal.evaluation.leaks import Spans, check_fold
-from preictal.evaluation.protocol import Protocol
-from preictal.search.plan.entries import labelled, make_entry, model_class
+from preictal.evaluation.cohort import Cohort, RowsByPatient
+from preictal.evaluation.leaks import Spans
+from preictal.search.plan.entries import labelled, make_entry, model_class, model_input
 from preictal.search.plan.limits import check_size
-from preictal.search.plan.model_input import ModelInput
 from preictal.search.plan.selection import score_noise
 from preictal.search.plan.sweepfile import Sweep
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.records import Entry, Plan, dataset_facts
 from preictal.storage.workspace import Workspace
-from preictal_datasets.signal.cache import SignalCache
+from preictal.windows.checked import FileFacts, asked_patients, checked_folds, fingerprint, nobody_to_test
 from preictal_datasets.signal.chunks import can_supply
-from preictal_datasets.signal.stored_twins import twins_among
-from preictal_datasets.signal.twins import Twin
-from preictal_datasets.timeline import Dataset, Patient
+from preictal_datasets.timeline import Dataset
 from preictal_models.base import Problem
 from preictal_models.errors import ModelError
 
@@ -84,20 +79,17 @@ def plan_sweep(
     on_file: Callable[[int, int], None] = lambda done, total: None,
 ) -> Work:
     """Without a workspace no file is read past its header, so copies of a file go unnoticed."""
-    asked = _asked_patients(sweep, dataset)
+    asked = asked_patients(dataset, sweep.patients)
     parts = _parts(sweep, dataset, asked, audit)
     learned_from = {
         entry.key: _learned_from(cohort, pretraining_cases) for entry, cohort, pretraining_cases in parts
     }
     used = {p for entry, _, _ in parts for p in (*entry.folds, *learned_from[entry.key])}
     patients = [patient for patient in dataset.patients if patient.id in used]
-    contents = {name: name for patient in patients for name in patient.files}
-    twins: list[Twin] = []
     if workspace:
         workspace.create()
-        contents = file_contents(dataset, patients, workspace.cache, on_file)
-        twins = twins_among(dataset, patients, workspace.cache, contents)
-    studies = [study for part in parts for study in _studies(*part, contents, twins)]
+    files = FileFacts.of(dataset, patients, workspace.cache if workspace else None, on_file)
+    studies = [study for part in parts for study in _studies(*part, files)]
     studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
     plan = Plan(
         id=uuid.uuid4().hex,
@@ -110,11 +102,11 @@ def plan_sweep(
         prune=sweep.prune,
         sampler=sweep.sampler,
         audit=audit,
-        fingerprints={patient.id: fingerprint(patient, contents) for patient in patients},
+        fingerprints={patient.id: fingerprint(patient, files.contents) for patient in patients},
         learned_from=learned_from,
         versions={name: version(name) for name in LIBRARIES} | {"python": platform.python_version()},
     )
-    return Work(plan, dataset, studies, contents)
+    return Work(plan, dataset, studies, files.contents)
 
 
 def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> list[Part]:
@@ -132,7 +124,7 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
         excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
         check_size(factors, sweep.trials, sum(map(cohort.fold_count, asked)))
         if len(excluded) == len(asked) and not audit:
-            raise InputError(_nobody_to_test(protocol, excluded))
+            raise nobody_to_test(protocol, excluded)
         for listed in entries:
             for entry, pretraining_cases in _by_pretraining(
                 listed, cohort, [p for p in asked if p not in excluded]
@@ -149,30 +141,8 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
                     )
     entries = [entry for entry, _, _ in parts.values()]
     if not any(entry.folds for entry in entries):
-        raise InputError(_nobody_to_test(entries[0].protocol, entries[0].excluded))
+        raise nobody_to_test(entries[0].protocol, entries[0].excluded)
     return list(parts.values())
-
-
-def _nobody_to_test(protocol: Protocol, excluded: dict[str, str]) -> str:
-    lines = [f"  {patient}: {reason}" for patient, reason in list(excluded.items())[:4]]
-    more = [f"  and {len(excluded) - 4} more; `preictal inspect` lists them all"] if len(excluded) > 4 else []
-    return "\n".join([f"No patient can be tested under {protocol.name}.", *lines, *more])
-
-
-def fingerprint(patient: Patient, contents: dict[str, str]) -> str:
-    recordings = [
-        (contents[r.name], r.start_s, r.offset_s, r.duration_s, r.clock) for r in patient.recordings
-    ]
-    seizures = [(s.onset_s, s.end_s) for s in patient.seizures]
-    return digest(recordings, seizures, patient.channels, patient.person, patient.mains_hz, patient.partition)
-
-
-def _asked_patients(sweep: Sweep, dataset: Dataset) -> list[str]:
-    known = [patient.id for patient in dataset.patients]
-    for name in sweep.patients or ():
-        if name not in known:
-            raise unknown("patient", name, known)
-    return [name for name in known if sweep.patients is None or name in sweep.patients]
 
 
 def default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
@@ -216,34 +186,18 @@ def _learned_from(cohort: Cohort, pretraining_cases: dict[str, tuple[str, ...]])
     return [patient.id for patient in cohort.usable]
 
 
-def file_contents(
-    dataset: Dataset,
-    patients: list[Patient],
-    cache: Path,
-    on_file: Callable[[int, int], None] = lambda *at: None,
-) -> dict[str, str]:
-    recordings = {r.name: r for patient in patients for r in patient.recordings}
-    signals, contents = SignalCache(cache), {}
-    for name, recording in recordings.items():
-        contents[name] = signals.fingerprint(dataset, recording)
-        on_file(len(contents), len(recordings))
-    return contents
-
-
 def _studies(
     entry: Entry,
     cohort: Cohort,
     pretraining_cases: dict[str, tuple[str, ...]],
-    contents: dict[str, str],
-    twins: list[Twin],
+    files: FileFacts,
 ) -> Iterator[Study]:
     studies: dict[str, Study] = {}
     built: set[Problem] = set()
     calibrates = (entry.trials > 1 or entry.protocol.alarm_budget_per_hour) and not entry.protocol.leaks
-    for patient, count in entry.folds.items():
-        for fold in (cohort.fold(patient, index) for index in range(count)):
-            spans = check_fold(cohort, fold, contents, pretraining_cases[patient], twins)
-            problem = ModelInput.of(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
+    for patient in entry.folds:
+        for fold, spans in checked_folds(cohort, patient, files, pretraining_cases[patient]):
+            problem = model_input(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
             if problem not in built:
                 built.add(problem)
                 try:
@@ -272,7 +226,7 @@ def _studies(
     yield from studies.values()
 
 
-def _class_counts(cohort: Cohort, side: Side) -> list[int]:
+def _class_counts(cohort: Cohort, side: RowsByPatient) -> list[int]:
     labels = cohort.labels(side)
     return list(np.unique(labels[labels >= 0], return_counts=True)[1].tolist())
 
@@ -283,9 +237,9 @@ def _shared_cases(cohort: Cohort, patient: str, pretraining_cases: tuple[str, ..
         return ()
     people = sorted({case.person for case in cohort.usable})
     group = {person: index % PRETRAINING_GROUPS for index, person in enumerate(people)}
-    own = group[cohort.patients[patient].person]
+    held_group = group[cohort.patients[patient].person]
     return (
-        tuple(case for case in pretraining_cases if group[cohort.patients[case].person] != own)
+        tuple(case for case in pretraining_cases if group[cohort.patients[case].person] != held_group)
         or pretraining_cases
     )
 

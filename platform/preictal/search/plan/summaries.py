@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from preictal.accounting import mark_warnings
 from preictal.evaluation.exposure import seen
+from preictal.read_notes import mark_warnings
 from preictal.search.plan.planning import Work
 from preictal.storage.records import Record
 from preictal.wording import counted

@@ -89,10 +89,10 @@ def connected(address: str | None, workspace: Path, embedding: Embedding | None 
 @contextmanager
 def _own_sigterm() -> Iterator[None]:
     """Ray replaces the program's handler with one that prints a stack trace and exits."""
-    own = signal.getsignal(signal.SIGTERM)
+    previous = signal.getsignal(signal.SIGTERM)
     yield
-    if callable(own) and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, own)
+    if callable(previous) and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _join(address: str, options: dict[str, Any]) -> None:

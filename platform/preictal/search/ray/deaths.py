@@ -10,8 +10,8 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from preictal.search.ray.cluster import logs_folder
+from preictal.search.workers.health import Worker
 from preictal.search.workers.stalls import crash_in
-from preictal.search.workers.triage import Worker
 
 ASKING_S = 15  # for another node, during which no job is handed out
 

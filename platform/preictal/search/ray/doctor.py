@@ -18,8 +18,8 @@ from preictal.privacy import return_home
 from preictal.search.plan.entries import labelled, make_entry
 from preictal.search.plan.sweepfile import load_sweep, model_choices
 from preictal.search.ray.cluster import address_of, connected
+from preictal.search.ray.device_check import check_device
 from preictal.search.ray.nodes import on_nodes, wait_for_a_worker
-from preictal.search.ray.rehearsal import rehearse
 from preictal.search.run.devices import gpu_fault
 from preictal.search.run.trial import describe
 from preictal.search.workers.machine import usable_cpus, usable_memory_bytes
@@ -111,8 +111,10 @@ def _examine_node(expected: dict[str, str], data: str | None, entries: list[Entr
     import ray
 
     return_home()
-    own = next(node for node in ray.nodes() if node["NodeID"] == ray.get_runtime_context().get_node_id())
-    offered = own["Resources"]
+    this_node = next(
+        node for node in ray.nodes() if node["NodeID"] == ray.get_runtime_context().get_node_id()
+    )
+    offered = this_node["Resources"]
     return examine(expected, data, entries, node_cache(), int(offered.get("GPU", 0)), trains="CPU" in offered)
 
 
@@ -145,7 +147,7 @@ def examine(
             run("driver", lambda: _driver(gpus)),
         ]
         checks += [
-            run(f"step on {device}", partial(rehearse, device, entries, patient)) for device in _devices()
+            run(f"step on {device}", partial(check_device, device, entries, patient)) for device in _devices()
         ]
     return checks
 
@@ -156,11 +158,11 @@ def _versions() -> dict[str, str]:
 
 def _same_versions(expected: dict[str, str]) -> Finding:
     """A head may have PyTorch's build for processors, so what follows a `+` does not count."""
-    own = _versions()
-    other = [name for name in own if own[name].partition("+")[0] != expected[name].partition("+")[0]]
+    local = _versions()
+    other = [name for name in local if local[name].partition("+")[0] != expected[name].partition("+")[0]]
     if not other:
-        return "ok", ", ".join(f"{name} {number}" for name, number in own.items())
-    detail = "; ".join(f"{name} is {own[name]}, and the driver has {expected[name]}" for name in other)
+        return "ok", ", ".join(f"{name} {number}" for name, number in local.items())
+    detail = "; ".join(f"{name} is {local[name]}, and the driver has {expected[name]}" for name in other)
     return "failed" if "preictal" in other else "warning", detail
 
 

@@ -29,9 +29,9 @@ from preictal.search.run.schedule import Schedule
 from preictal.search.run.trial import run_job
 from preictal.search.workers.capacity import LONGEST_QUEUE, Request
 from preictal.search.workers.dispatch import Dispatch
+from preictal.search.workers.health import Place, Worker
 from preictal.search.workers.serial import import_model
 from preictal.search.workers.stalls import StallWatch
-from preictal.search.workers.triage import Place, Worker
 from preictal.storage.records import Record
 
 HELD_STEP_S = 0.5
@@ -104,7 +104,7 @@ class _Searcher(_Unsaved, tune.search.Searcher):
 
     def suggest(self, trial_id: str) -> Any:
         if job := self.dispatch.next_job(trial_id):
-            return {"job": job, "shunned": self.dispatch.shunned}
+            return {"job": job, "shunned": self.dispatch.excluded}
         return self.FINISHED if self.dispatch.schedule.done else None
 
     def on_trial_complete(self, trial_id: str, result: dict | None = None, error: bool = False) -> None:

@@ -11,8 +11,9 @@ from typing import Any
 import psutil
 
 from preictal.errors import InputError, WorkError
-from preictal.search.run.source import CachedSource
+from preictal.storage.details import Details
 from preictal.storage.records import Record
+from preictal.windows.source import CachedSource
 
 if sys.platform == "win32":
     raise InputError("Preictal cannot train on Windows. Run it under WSL 2, or on Linux.")
@@ -59,7 +60,7 @@ def with_usage(work: Callable[[], list[Record]]) -> list[Record]:
         cuda.reset_peak_memory_stats()
     with _peak_bytes() as peak:
         records = work()
-    usage: dict[str, Any] = {"peak_memory_mb": round(max(peak) / 1e6)}
+    usage: Details = {"peak_memory_mb": round(max(peak) / 1e6)}
     if CachedSource.rebuilt > rebuilt:
         usage["rebuilt_cache_entries"] = CachedSource.rebuilt - rebuilt
     if any(record.details.get("device") == "cuda" for record in records) and (cuda := _cuda_in_use()):

@@ -6,14 +6,14 @@ import numpy as np
 
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.stream import Trace, judge
+from preictal.evaluation.stream import Predictions, judge
 
 
-def draw_trace(trace: Trace, rule: AlarmRule, protocol: Protocol) -> bytes:
+def draw_predictions(predictions: Predictions, rule: AlarmRule, protocol: Protocol) -> bytes:
     from matplotlib.figure import Figure
 
-    verdict = judge([(trace, rule)], protocol)
-    stream = verdict.stream
+    outcome = judge([(predictions, rule)], protocol)
+    stream = outcome.stream
     unit, unit_s = ("hours", 3600) if len(stream.end_s) * protocol.step_s > 7200 else ("minutes", 60)
     # Test time comes in stretches far apart, so the axis counts scored time only.
     time = np.arange(1, len(stream.end_s) + 1) * protocol.step_s / unit_s
@@ -28,10 +28,10 @@ def draw_trace(trace: Trace, rule: AlarmRule, protocol: Protocol) -> bytes:
         axes.set_xlabel(f"shuffled test windows ({unit}); this split leaks")
     else:
         axes.fill_between(
-            time, 0, 1, where=verdict.lit, color="#f2b134", alpha=0.25, linewidth=0, label="warning"
+            time, 0, 1, where=outcome.lit, color="#f2b134", alpha=0.25, linewidth=0, label="warning"
         )
         axes.plot(time, stream.smoothed, color="#1f5f99", linewidth=1, label="smoothed")
-        axes.plot(time, verdict.threshold, color="#555555", linestyle="--", linewidth=0.8, label="threshold")
+        axes.plot(time, outcome.threshold, color="#555555", linestyle="--", linewidth=0.8, label="threshold")
         axes.vlines(onsets, 0, 1, color="#c0392b", label="onset")
     figure.legend(loc="upper center", ncols=5, frameon=False)
     buffer = io.BytesIO()

@@ -11,15 +11,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from preictal.errors import WorkError
-from preictal.evaluation.cohort import Fold, Side
-from preictal.search.plan.entries import model_class
-from preictal.search.plan.model_input import ModelInput
+from preictal.evaluation.cohort import Fold, RowsByPatient
+from preictal.search.plan.entries import model_class, model_input
 from preictal.search.run.batching import is_batch_stated, trial_epoch_windows, used_batch
 from preictal.search.run.devices import device_for
 from preictal.search.run.jobs import Context, Job, Member
 from preictal.search.run.sampling import pruner
 from preictal.storage.arrays import pack, unpack
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.live import LiveCurve
 from preictal.storage.records import RULES
 from preictal_models.base import Arrays, Fitted, Model, Run, TrainingData
@@ -41,7 +40,7 @@ class Fitting:
         self.curve: list[dict[str, float]] = []
         self.pruned = False
         self.resumed_at_epoch: int | None = None
-        self._hopeless = pruner(job.rivals, job.noise)
+        self._hopeless = pruner(job.completed_curves, job.noise)
         self._members: list[Fitting] = []
         seed = context.plan.seed_of(self.entry) if seed is None else seed
         self._saved_s = time.monotonic()
@@ -49,14 +48,12 @@ class Fitting:
         self._has_checkpoint = False
         involved = [*fold.train, *(patient for patient, _ in job.tests)]
         involved += job.pretraining_cases if job.kind == "pretraining" else []
-        self.model_input = ModelInput.of(
-            self.entry, fold.channels, (self.cohort.patients[p] for p in involved)
-        )
+        self.model_input = model_input(self.entry, fold.channels, (self.cohort.patients[p] for p in involved))
         self.source = context.source(self.cohort, self.model_input)
         self.model = model_class(self.entry)(self.model_input.problem, job.params, seed)
         limit_threads(context.threads, self.entry.name)
         self.device = device_for(self.model.uses_gpu, context.gpu)
-        self._live = LiveCurve(context.depot, job.record(job.tests[0]), context.checkpoint_every_s)
+        self._live = LiveCurve(context.artifacts, job.record(job.tests[0]), context.checkpoint_every_s)
 
     def of_member(self, member: Member, as_trial: bool = False) -> "Fitting":
         """Its checkpoint is kept until the whole job is done."""
@@ -67,7 +64,7 @@ class Fitting:
         self._members[-1]._live = self._live
         return self._members[-1]
 
-    def labelled(self, side: Side) -> Windows:
+    def labelled(self, side: RowsByPatient) -> Windows:
         windows = self.source.windows(side)
         return windows[windows.labels != UNLABELLED]
 
@@ -83,9 +80,9 @@ class Fitting:
         most = trial_epoch_windows(batch) if self.job.kind == "trial" else None
         return replace(run, batch_size=batch, epoch_windows=most)
 
-    def fit(self, train: Side, validation: Side | None) -> Fitted:
+    def fit(self, train: RowsByPatient, validation: RowsByPatient | None) -> Fitted:
         protocol, windows = self.entry.protocol, self.source.windows(train)
-        pretrained = unpack(self.context.depot.get(self.job.pretrained)) if self.job.pretrained else None
+        pretrained = unpack(self.context.artifacts.get(self.job.pretrained)) if self.job.pretrained else None
         if self.job.pretrained and pretrained is None:
             raise WorkError(f"The pretrained weights {self.job.pretrained} are missing from the workspace.")
         data = TrainingData(
@@ -97,17 +94,17 @@ class Fitting:
         )
         return self.model.fit(data, self.run())
 
-    def learned_nothing(self, train: Side) -> bool:
+    def learned_nothing(self, train: RowsByPatient) -> bool:
         sample = self.labelled(train).thinned(RECALLED_PER_CLASS)
         return learned_nothing(sample.labels, finite_probabilities(self.model, sample))
 
     def store(self, prefix: str, files: Mapping[str, bytes]) -> dict[str, str]:
         for name, content in files.items():
-            self.context.depot.put(f"files/{prefix}/{name}", content)
+            self.context.artifacts.put(f"files/{prefix}/{name}", content)
         return {name: f"files/{prefix}/{name}" for name in files}
 
-    def _report(self, epoch: int, figures: dict[str, float]) -> bool:
-        self.curve.append({"epoch": epoch} | figures)
+    def _report(self, epoch: int, metrics: dict[str, float]) -> bool:
+        self.curve.append({"epoch": epoch} | metrics)
         self._live.update(self.curve)
         scores = [point["validation_score"] for point in self.curve if "validation_score" in point]
         self.pruned = epoch < self.context.plan.max_epochs and self._hopeless(scores)
@@ -116,14 +113,14 @@ class Fitting:
     def _shared(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
         # A trial and a refit train on different data, so they must not share what was fitted to it.
         place = f"shared/{digest(self.job.study, self.job.kind, key)}"
-        arrays = unpack(self.context.depot.get(place))
+        arrays = unpack(self.context.artifacts.get(place))
         if arrays is None:
             arrays = compute()
-            self.context.depot.put(place, pack(arrays))
+            self.context.artifacts.put(place, pack(arrays))
         return arrays
 
     def load(self) -> Arrays | None:
-        state = unpack(self.context.depot.get(self._checkpoint))
+        state = unpack(self.context.artifacts.get(self._checkpoint))
         if state:
             self.curve = json.loads(state.pop(CURVE).tobytes())
             self.resumed_at_epoch, self._has_checkpoint = len(self.curve), True
@@ -134,12 +131,12 @@ class Fitting:
 
     def save(self, state: Arrays) -> None:
         curve = np.frombuffer(json.dumps(self.curve).encode(), np.uint8)
-        self.context.depot.put(self._checkpoint, pack(state | {CURVE: curve}))
+        self.context.artifacts.put(self._checkpoint, pack(state | {CURVE: curve}))
         self._saved_s, self._has_checkpoint = time.monotonic(), True
 
     def discard_checkpoint(self) -> None:
         if self._has_checkpoint:
-            self.context.depot.delete(self._checkpoint)
+            self.context.artifacts.delete(self._checkpoint)
         for member in self._members:
             member.discard_checkpoint()
 

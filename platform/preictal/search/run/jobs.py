@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from preictal.evaluation.cohort import Cohort
-from preictal.search.plan.model_input import ModelInput
-from preictal.search.run.source import CachedSource
-from preictal.storage.depot import Depot
+from preictal.storage.artifacts import ArtifactStore
 from preictal.storage.records import Entry, Plan, Record, refit_key
 from preictal.storage.workspace import node_cache
+from preictal.windows.model_input import ModelInput
+from preictal.windows.source import CachedSource
 from preictal_datasets.timeline import Dataset
 
 
@@ -37,7 +37,9 @@ class Job:
     number: int = 0
     pretraining_cases: tuple[str, ...] = ()
     pretrained: str | None = None  # where the depot has the result of that
-    rivals: tuple[tuple[float, ...], ...] = ()  # validation scores by epoch, of trials that ran to their end
+    completed_curves: tuple[
+        tuple[float, ...], ...
+    ] = ()  # validation scores by epoch, of trials that ran to their end
     noise: float = 0.0  # of a validation score
     members: tuple[Member, ...] = ()  # of a refit; the first has the paper's settings
 
@@ -54,7 +56,7 @@ class Context:
     plan: Plan
     dataset: Dataset
     contents: dict[str, str]  # file -> fingerprint
-    depot: Depot
+    artifacts: ArtifactStore
     cache_folder: Path | None  # None where workers may be on other machines
     threads: int = 1
     checkpoint_every_s: float = 60.0

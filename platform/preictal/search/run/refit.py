@@ -12,20 +12,21 @@ import numpy as np
 from preictal.errors import WorkError
 from preictal.evaluation.alarm_search import AlarmSearch
 from preictal.evaluation.alarms import AlarmRule
-from preictal.evaluation.calibration import Evidence, Predict, calibrated, gather_evidence, traces_of
+from preictal.evaluation.calibration import Evidence, Predict, calibrated, gather_evidence, predictions_for
 from preictal.evaluation.cohort import Fold
 from preictal.evaluation.independence import dependence
 from preictal.evaluation.leaks import fold_spans
-from preictal.evaluation.stream import Trace
+from preictal.evaluation.stream import Predictions
 from preictal.search.run.alarm_study import study_alarms
-from preictal.search.run.figures import draw_trace
+from preictal.search.run.figures import draw_predictions
 from preictal.search.run.fitting import Fitting, finite_probabilities
 from preictal.search.run.jobs import Member
 from preictal.search.run.sampling import seed_from
 from preictal.search.run.signal_report import signal_report
 from preictal.storage.arrays import pack
+from preictal.storage.details import Details, MemberDetails
+from preictal.storage.probabilities import read_parquet, scored, to_parquet
 from preictal.storage.records import RULES, UNSEARCHED, Record
-from preictal.storage.traces import read_trace, scored, trace_to_parquet
 from preictal_models.base import Fitted, Model
 from preictal_models.ensemble import joint, together
 from preictal_models.errors import Diverged
@@ -56,13 +57,15 @@ def train_members(fitting: Fitting, members: Sequence[Member]) -> Final:
     """A member that diverges or learns nothing is left out, as long as another does better."""
     trained, fault = [], None
     for member in members:
-        own = fitting.of_member(member)
+        member_fit = fitting.of_member(member)
         try:
-            fitted = own.fit(own.fold.train, None)
-            trained.append(Trained(member, own, fitted, not own.learned_nothing(own.fold.train)))
+            fitted = member_fit.fit(member_fit.fold.train, None)
+            trained.append(
+                Trained(member, member_fit, fitted, not member_fit.learned_nothing(member_fit.fold.train))
+            )
         except Diverged as error:
             fault = error
-        fitting.resumed_at_epoch = own.resumed_at_epoch or fitting.resumed_at_epoch
+        fitting.resumed_at_epoch = member_fit.resumed_at_epoch or fitting.resumed_at_epoch
     selected = [one for one in trained if one.member.selected]
     if not (parts := [one for one in selected if one.learned] or selected):
         raise fault or WorkError("The refit was given nothing to train.")
@@ -102,9 +105,9 @@ def refit(fitting: Fitting) -> list[Record]:
             f"{fold.patient} fold {fold.index} has too few windows of one class to spare any "
             "for validation, so it used the paper's settings."
         )
-    details: dict[str, Any] = {
+    details: Details = {
         "job": job.key,
-        "chosen_trial": best and best.number,
+        "chosen_trial": None if best is None else best.number,
         "channels": fold.channels,
         "pretrained": lead.member.pretrained,
         "sources": job.pretraining_cases,
@@ -129,15 +132,15 @@ def refit(fitting: Fitting) -> list[Record]:
     ]
 
 
-def _described(member: Member) -> dict[str, Any]:
-    """Enough to train it again."""
-    about = {
+def _described(member: Member) -> MemberDetails:
+    return {
         "params": member.params,
         "seed": member.seed,
         "sources": member.pretraining_cases,
         "pretrained": member.pretrained,
+        "trial": None if member.trial is None else member.trial.number,
+        "rules": _rules_of(member.trial),
     }
-    return about | {"trial": member.trial and member.trial.number, "rules": _rules_of(member.trial)}
 
 
 def _rules_of(trial: Record | None) -> int:
@@ -150,11 +153,11 @@ def _mean_validation(fitting: Fitting, trials: Sequence[Record]) -> dict[str, by
     for index, (patient, cut) in enumerate(fitting.fold.validation.items() if trials else ()):
         name, each = f"validation-{index}.parquet", []
         for key in (trial.details["validation"][name] for trial in trials):
-            if (content := fitting.context.depot.get(key)) is None:
+            if (content := fitting.context.artifacts.get(key)) is None:
                 raise WorkError(f"The validation probabilities {key} are missing from the workspace.")
-            each.append(read_trace(content).probabilities)
+            each.append(read_parquet(content).probabilities)
         mean = np.mean(each, axis=0)
-        files[name] = trace_to_parquet(fitting.cohort.table(patient), cut.held, mean, cut.seizures)
+        files[name] = to_parquet(fitting.cohort.table(patient), cut.held, mean, cut.seizures)
     return files
 
 
@@ -168,7 +171,7 @@ def _alarm_rule(
     rule = replace(rule, **fixed)
     if entry.protocol.leaks or not (validation or rule.budget_per_hour):
         return rule, [], False
-    evidence = evidence_of(fitting, final, list(map(read_trace, validation.values())))
+    evidence = evidence_of(fitting, final, list(map(read_parquet, validation.values())))
     if not validation:
         return calibrated(rule, evidence, entry.protocol), [], bool(evidence.held_out)
     search, seed = (
@@ -178,18 +181,18 @@ def _alarm_rule(
     return *study_alarms(search, entry.alarm_search, plan.sampler, seed), bool(evidence.held_out)
 
 
-def evidence_of(fitting: Fitting, final: Final, validation: Sequence[Trace] = ()) -> Evidence:
+def evidence_of(fitting: Fitting, final: Final, validation: Sequence[Predictions] = ()) -> Evidence:
     """Without a search's `validation` probabilities, a trial is run for them where they are needed."""
     cohort, fold = fitting.cohort, fitting.fold
 
     def predictor(model: Model) -> Predict:
         return lambda patient, rows: finite_probabilities(model, fitting.source.windows({patient: rows}))
 
-    def held_out() -> Sequence[Trace]:
+    def held_out() -> Sequence[Predictions]:
         trial = fitting.of_member(final.parts[0].member, as_trial=True)
         try:
             trial.fit(fold.inner, None)
-            return traces_of(cohort, fold.validation, predictor(trial.model))
+            return predictions_for(cohort, fold.validation, predictor(trial.model))
         except Exception:  # what trains on the whole side may fail on a part, and its result still stands
             return ()
 
@@ -203,14 +206,14 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     probabilities = finite_probabilities(final.model, windows)
     milliseconds = 1000 * (time.perf_counter() - started_s) / len(windows)
     dependent = dependence(final.model.predict, windows, probabilities)
-    stored = trace_to_parquet(table, fold.test, probabilities, fold.seizures)
+    stored = to_parquet(table, fold.test, probabilities, fold.seizures)
     spans = {
         side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, fold).items()
     }
     files = {
         "probabilities.parquet": stored,
         "spans.json": json.dumps(spans).encode(),
-        "probabilities.png": draw_trace(read_trace(stored), rule, table.protocol),
+        "probabilities.png": draw_predictions(read_parquet(stored), rule, table.protocol),
     }
     sample = windows[windows.labels != UNLABELLED].thinned(EXPLAINED_PER_CLASS)
     if len(sample) and (explained := final.model.explain(sample)):
@@ -218,8 +221,10 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     metrics, details = scored(stored, rule, table.protocol)
     details |= {"notes": notes, "signal": signal_report(fitting.source, fold), "dependence": dependent}
     if fitting.entry.trials > 1 and final.paper:  # for the report alone
-        own = probabilities if final.paper is final.model else finite_probabilities(final.paper, windows)
-        files[UNSEARCHED] = trace_to_parquet(table, fold.test, own, fold.seizures)
+        unsearched = (
+            probabilities if final.paper is final.model else finite_probabilities(final.paper, windows)
+        )
+        files[UNSEARCHED] = to_parquet(table, fold.test, unsearched, fold.seizures)
         details["unsearched"] = scored(files[UNSEARCHED], rule, table.protocol)[1]["tally"]["class_aucs"]
     record = job.record((fold.patient, fold.index), details=details)
     return replace(

@@ -11,11 +11,11 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.samplers import BaseSampler
 from optuna.trial import TrialState
 
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.records import Entry, Record
 
 RANDOM_TRIALS = 4  # before the sampler starts to model the scores
-RIVALS_NEEDED = 4
+COMPLETED_NEEDED = 4
 STATES = {"done": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -104,18 +104,18 @@ def _distribution(axis: dict[str, Any]) -> BaseDistribution:
     return FloatDistribution(axis["low"], axis["high"], log=axis["log"])
 
 
-def pruner(rivals: Sequence[Sequence[float]], noise: float) -> Callable[[Sequence[float]], bool]:
+def pruner(completed_curves: Sequence[Sequence[float]], noise: float) -> Callable[[Sequence[float]], bool]:
     """Whether a trial with these scores so far is below the median of its rivals by more than the noise.
 
     On a faint signal a good configuration can learn late, so none is judged before half of its rivals have
     converged. Their curves travel with the job, so no worker ever waits for the driver between epochs.
     """
-    if len(rivals) < RIVALS_NEEDED:
+    if len(completed_curves) < COMPLETED_NEEDED:
         return lambda scores: False
-    lengths = sorted(map(len, rivals))
-    rule = optuna.pruners.MedianPruner(RIVALS_NEEDED, n_warmup_steps=lengths[len(lengths) // 2])
+    lengths = sorted(map(len, completed_curves))
+    rule = optuna.pruners.MedianPruner(COMPLETED_NEEDED, n_warmup_steps=lengths[len(lengths) // 2])
     study, epochs = optuna.create_study(direction="maximize"), lengths[-1]
-    for scores in rivals:
+    for scores in completed_curves:
         best = list(accumulate(scores, max))
         curve = dict(enumerate(best + best[-1:] * (epochs - len(best)), 1))
         study.add_trial(optuna.trial.create_trial(value=best[-1], intermediate_values=curve))

@@ -12,10 +12,10 @@ from preictal.search.plan.selection import select
 from preictal.search.run.jobs import Job, Member
 from preictal.search.run.sampling import Proposer, seed_from
 from preictal.search.run.trial import failures
-from preictal.storage.depot import digest
+from preictal.storage.artifacts import digest
 from preictal.storage.records import RULES, Entry, Plan, Record, refit_key
 
-MOST_RIVALS = 20
+MOST_COMPLETED_CURVES = 20
 
 
 @dataclass
@@ -109,10 +109,14 @@ class Schedule:
 
     def _supplied(self, job: Job, pretrainings: list[Job | None]) -> Job:
         members = tuple(
-            replace(member, pretraining_cases=own.pretraining_cases, pretrained=self._pretrained(own))
-            if own
+            replace(
+                member,
+                pretraining_cases=pretraining.pretraining_cases,
+                pretrained=self._pretrained(pretraining),
+            )
+            if pretraining
             else member
-            for member, own in zip(job.members, pretrainings, strict=False)
+            for member, pretraining in zip(job.members, pretrainings, strict=False)
         )
         return replace(job, members=members, pretrained=self._pretrained(pretrainings[0]))
 
@@ -147,10 +151,10 @@ class Schedule:
             for record in earlier
             if record.status == "done" and self.plan.prune and "repeats" not in record.details
         ]
-        rivals = tuple(curve for curve in curves if curve)[-MOST_RIVALS:]
+        completed_curves = tuple(curve for curve in curves if curve)[-MOST_COMPLETED_CURVES:]
         key = _trial_key(study, number)
         job = Job(key, "trial", study.id, study.entry, study.tests, params, number, study.pretraining_cases)
-        job = replace(job, rivals=rivals, noise=study.noise)
+        job = replace(job, completed_curves=completed_curves, noise=study.noise)
         same = next((r for r in earlier if r.params == params and r.status != "failed"), None)
         if same is None:
             progress.waiting.append(job)

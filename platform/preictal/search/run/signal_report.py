@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from preictal.accounting import finding_notes
 from preictal.evaluation.cohort import Fold
 from preictal.evaluation.spans import touching
-from preictal.search.run.source import CachedSource
+from preictal.read_notes import finding_notes
+from preictal.windows.source import CachedSource
 from preictal_datasets.signal.quality import Finding, changed_levels
 
 
@@ -22,7 +22,7 @@ def _patient(source: CachedSource, name: str, sides: dict[str, np.ndarray], test
             lost = {c: touching(starts_s, starts_s + window_s, np.array(s)) for c, s in signal.lost_s.items()}
             if count := int(np.any(list(lost.values()), axis=0).sum()):
                 flat += count
-                channels += Counter({channel: int(own.sum()) for channel, own in lost.items()})
+                channels += Counter({channel: int(touched.sum()) for channel, touched in lost.items()})
                 files.append(recording.name)
         if flat or side == "test":
             report[side] = {"windows": len(rows), "flat": flat, "channels": dict(channels), "files": files}
@@ -36,5 +36,7 @@ def signal_report(source: CachedSource, fold: Fold) -> dict[str, dict[str, Any]]
     """For the tested patient, and each other one with something to tell."""
     sides = {name: {"train": rows} for name, rows in fold.train.items()}
     sides.setdefault(fold.patient, {})["test"] = fold.test
-    reports = {name: _patient(source, name, own, name == fold.patient) for name, own in sides.items()}
+    reports = {
+        name: _patient(source, name, of_patient, name == fold.patient) for name, of_patient in sides.items()
+    }
     return {name: report for name, report in reports.items() if report}

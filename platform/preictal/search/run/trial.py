@@ -5,7 +5,6 @@ import socket
 import time
 import traceback
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,9 +12,10 @@ from preictal.search.run.fitting import Fitting, finite_probabilities
 from preictal.search.run.jobs import Context, Job
 from preictal.search.run.refit import refit
 from preictal.storage.arrays import pack
+from preictal.storage.details import Details
+from preictal.storage.probabilities import to_parquet
 from preictal.storage.records import RULES, Record
-from preictal.storage.traces import trace_to_parquet
-from preictal_models.training.objective import validation_figures
+from preictal_models.training.objective import validation_metrics
 from preictal_models.windows import UNLABELLED
 
 
@@ -26,7 +26,7 @@ def run_job(job: Job, context: Context) -> list[Record]:
         fitting = Fitting(job, context, context.cohort(context.entries[job.entry]).fold(*job.tests[0]))
         records = {"pretraining": pretrain, "trial": _trial, "refit": refit}[job.kind](fitting)
         fitting.discard_checkpoint()
-        about: dict[str, Any] = {"device": fitting.device, "resumed_at_epoch": fitting.resumed_at_epoch}
+        about: Details = {"device": fitting.device, "resumed_at_epoch": fitting.resumed_at_epoch}
         about["route"] = asdict(fitting.model.route(fitting.device))
     except Exception as error:
         context.forget_source()  # its files may be what failed, and opening them again mends the cache
@@ -77,19 +77,17 @@ def _trial(fitting: Fitting) -> list[Record]:
     windows = fitting.source.windows(held)
     probabilities = finite_probabilities(fitting.model, windows)
     labelled = windows.labels != UNLABELLED
-    metrics = validation_figures(windows.labels[labelled], probabilities[labelled]) | {
+    metrics = validation_metrics(windows.labels[labelled], probabilities[labelled]) | {
         "epochs": fitted.epochs
     }
     if fitted.learned_preictal_min is not None:
         metrics["learned_preictal_min"] = fitted.learned_preictal_min
     parts = np.split(probabilities, np.cumsum([len(rows) for rows in held.values()])[:-1])
-    traces = {
-        f"validation-{i}.parquet": trace_to_parquet(
-            fitting.cohort.table(patient), cut.held, part, cut.seizures
-        )
+    prediction_sets = {
+        f"validation-{i}.parquet": to_parquet(fitting.cohort.table(patient), cut.held, part, cut.seizures)
         for i, ((patient, cut), part) in enumerate(zip(fold.validation.items(), parts, strict=True))
     }
     # Only the mean of the selected trials' is copied to MLflow, with the refit.
-    stored = fitting.store(job.key, traces)
-    details = {"validation": stored, "learned_nothing": fitting.learned_nothing(fold.inner)}
+    stored = fitting.store(job.key, prediction_sets)
+    details: Details = {"validation": stored, "learned_nothing": fitting.learned_nothing(fold.inner)}
     return [replace(record, metrics=metrics, details=details)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from preictal.errors import InputError
 from preictal.search.plan.sweepfile import Resources
-from preictal.search.workers.triage import Place, Room
+from preictal.search.workers.health import Place, Room
 
 Request = dict[str, float]  # what one trial takes: CPU, and perhaps GPU
 ROUNDING = 1e-6
@@ -38,12 +38,12 @@ class Capacity:
         slots = sum(_count(request, node) for node in self.nodes.values())
         return min(LONGEST_QUEUE, 2 + slots // 4 if self.embedded else max(AUTOSCALER_QUEUE, slots // 2))
 
-    def room(self, request: Request, shunned: Collection[Place]) -> Room:
+    def room(self, request: Request, excluded: Collection[Place]) -> Room:
         places = []
         for name in self.fitting(request):
             on_gpus = "GPU" in request
             count = int(self.nodes[name]["GPU"] // math.ceil(request["GPU"])) if on_gpus else 1
-            places.append(max(0, count - sum(p.node == name and bool(p.gpus) == on_gpus for p in shunned)))
+            places.append(max(0, count - sum(p.node == name and bool(p.gpus) == on_gpus for p in excluded)))
         return Room(sum(map(bool, places)), sum(places))
 
     def less(self, taken: Iterable[tuple[str, Request]]) -> "Capacity":

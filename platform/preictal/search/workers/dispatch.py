@@ -14,8 +14,8 @@ from preictal.search.run.jobs import Job
 from preictal.search.run.schedule import Schedule
 from preictal.search.run.trial import failures
 from preictal.search.workers.capacity import Capacity, Request
+from preictal.search.workers.health import MOST_DEATHS, Place, Worker, WorkerHealth
 from preictal.search.workers.stalls import timeout_cause
-from preictal.search.workers.triage import MOST_DEATHS, Place, Triage, Worker
 from preictal.storage.records import Record
 
 STALL_S = 120  # with no job running, after which a held worker is given up though there seems to be room
@@ -49,12 +49,12 @@ class Dispatch:
     say: Callable[[str], None]
     stalled: Callable[[Job, float], bool] = lambda job, since_s: False
     timeout_min: float | None = None
-    triage: Triage = field(default_factory=Triage)
+    health: WorkerHealth = field(default_factory=WorkerHealth)
     troubled: bool = False
     _trials: dict[str, _Trial] = field(default_factory=dict)
     _again: list[Job] = field(default_factory=list)
     _retries: dict[str, _Retry] = field(default_factory=dict)
-    _shunned: frozenset[Place] = frozenset()
+    _excluded: frozenset[Place] = frozenset()
     _busy_s: float = field(default_factory=time.monotonic)
 
     def next_job(self, trial: str) -> Job | None:
@@ -68,24 +68,24 @@ class Dispatch:
             self._trials[trial].started = True
 
     def greeted(self, trial: str, worker: Worker, end: Callable[[], None]) -> None:
-        own = self._trials[trial]
-        if own.worker is None:
-            own.worker, own.end, own.since_s = worker, end, time.monotonic()
+        slot = self._trials[trial]
+        if slot.worker is None:
+            slot.worker, slot.end, slot.since_s = worker, end, time.monotonic()
 
     def answered(self, trial: str, records: list[Record] | None) -> None:
         """`records` is None where the worker declined, as its place is shunned."""
-        own = self._trials[trial]
-        if own.answered:  # it timed out a moment ago
+        slot = self._trials[trial]
+        if slot.answered:  # it timed out a moment ago
             return
-        own.answered = True
-        assert own.worker is not None
+        slot.answered = True
+        assert slot.worker is not None
         if records is None:
-            own.held = True
-            self._again.append(own.job)
+            slot.held = True
+            self._again.append(slot.job)
         elif cause := _cause(records):
-            self._failed(own, own.worker, cause, records)
+            self._failed(slot, slot.worker, cause, records)
         else:
-            self._passed(own.job, own.worker, records)
+            self._passed(slot.job, slot.worker, records)
         self._review()
 
     def goes_on(self, trial: str) -> bool:
@@ -93,22 +93,22 @@ class Dispatch:
 
         So a trial with no successor lasts one more step, by when the jobs that its result allows are queued.
         """
-        own = self._trials[trial]
-        if not own.answered or (own.held and not self.schedule.done) or (own.worker and not own.end):
+        slot = self._trials[trial]
+        if not slot.answered or (slot.held and not self.schedule.done) or (slot.worker and not slot.end):
             return True
-        if not own.lingered and not self._queued()[self._kind(own.job.entry)]:
-            own.lingered = True
+        if not slot.lingered and not self._queued()[self._kind(slot.job.entry)]:
+            slot.lingered = True
             return True
         del self._trials[trial]
         return False
 
     def died(self, trial: str, cause: Callable[[Worker | None], str], preempted: bool) -> None:
         """Tune's own retries miss a worker that dies between two trials, so the job is queued again here."""
-        own = self._trials.pop(trial, None)
-        if own is None or own.answered:
+        slot = self._trials.pop(trial, None)
+        if slot is None or slot.answered:
             return
-        job, why, self.troubled = own.job, cause(own.worker), True
-        if preempted or not self.triage.died(job, own.worker.place if own.worker else None):
+        job, why, self.troubled = slot.job, cause(slot.worker), True
+        if preempted or not self.health.died(job, slot.worker.place if slot.worker else None):
             self.say(f"A worker died. Its {job.kind} on {job.tests[0][0]} will run again. {why}")
             self._again.append(job)
         else:
@@ -133,11 +133,11 @@ class Dispatch:
         blocked = bool(waiting) and not any(left.fits(self.requests[job.entry]) for job in waiting)
         if blocked or time.monotonic() - self._busy_s > STALL_S:
             self._busy_s = time.monotonic()
-            self._give_up(min(held, key=lambda t: t.worker is not None and t.worker.place in self._shunned))
+            self._give_up(min(held, key=lambda t: t.worker is not None and t.worker.place in self._excluded))
 
     @property
-    def shunned(self) -> frozenset[Place]:
-        return self._shunned
+    def excluded(self) -> frozenset[Place]:
+        return self._excluded
 
     def _end_if_late(self, trial: _Trial) -> None:
         limit_min = self.timeout_min
@@ -162,13 +162,13 @@ class Dispatch:
         """From a queue for each kind of request, or trials on processors would keep the GPUs waiting."""
         queued = self._queued()
         for kind, request in {str(request): request for request in self.requests.values()}.items():
-            entries = {entry for entry, own in self.requests.items() if own == request}
+            entries = {entry for entry, asked in self.requests.items() if asked == request}
             if queued[kind] < self.capacity().queue(request) and (job := self.schedule.next_job(entries)):
                 return job
         return None
 
     def _passed(self, job: Job, worker: Worker, records: list[Record]) -> None:
-        retry, sick = self._retries.get(job.key), self.triage.passed(job, worker)
+        retry, sick = self._retries.get(job.key), self.health.passed(job, worker)
         for other in sick if retry else ():
             self.say(f"A worker on {other.place} failed a {job.kind} that another passed. {self._why(job)}")
         self._finish(job, records)
@@ -176,16 +176,16 @@ class Dispatch:
     def _why(self, job: Job) -> str:
         return (_cause(self._retries[job.key].records) or "").partition("\n")[0][:300]
 
-    def _failed(self, own: _Trial, worker: Worker, cause: str, records: list[Record]) -> None:
-        job, self.troubled = own.job, True
-        if self.triage.own_fault(job, cause):
+    def _failed(self, slot: _Trial, worker: Worker, cause: str, records: list[Record]) -> None:
+        job, self.troubled = slot.job, True
+        if self.health.own_fault(job, cause):
             self._finish(job, records)
             return
-        own.held = True
-        self.triage.failed(job, cause, worker, self.capacity().room(self.requests[job.entry], self._shunned))
+        slot.held = True
+        self.health.failed(job, cause, worker, self.capacity().room(self.requests[job.entry], self._excluded))
         retry = self._retries.setdefault(job.key, _Retry(job, records))
         retry.records = records
-        if self.triage.own_fault(job, cause) or retry.stalls >= MOST_STALLS:
+        if self.health.own_fault(job, cause) or retry.stalls >= MOST_STALLS:
             self._finish(job, records)
         else:
             self._again.append(job)
@@ -196,24 +196,26 @@ class Dispatch:
 
     def _review(self) -> None:
         """Replace the held workers whose cases are closed. Those at a shunned place stay, and so keep others off."""
-        shunned, capacity = self.triage.shunned, self.capacity()
-        if shunned and not all(capacity.room(request, shunned).places for request in self.requests.values()):
-            shunned = frozenset()  # there is nowhere else
-        for place in shunned - self._shunned:
+        excluded, capacity = self.health.excluded, self.capacity()
+        if excluded and not all(
+            capacity.room(request, excluded).places for request in self.requests.values()
+        ):
+            excluded = frozenset()  # there is nowhere else
+        for place in excluded - self._excluded:
             self.say(f"Workers on {place} go on failing, so no more trials run there.")
-        self._shunned = shunned
+        self._excluded = excluded
         for trial in self._trials.values():
-            if trial.held and trial.worker and trial.worker.place not in shunned:
+            if trial.held and trial.worker and trial.worker.place not in excluded:
                 retry = self._retries.get(trial.job.key)
-                alone = capacity.room(self.requests[trial.job.entry], shunned).places <= 1
-                if not retry or alone or self.triage.own_fault(retry.job, _cause(retry.records) or ""):
+                alone = capacity.room(self.requests[trial.job.entry], excluded).places <= 1
+                if not retry or alone or self.health.own_fault(retry.job, _cause(retry.records) or ""):
                     self._replace(trial)
 
     def _give_up(self, trial: _Trial) -> None:
         if retry := self._retries.get(trial.job.key):
             retry.stalls += 1
-        if trial.worker and trial.worker.place in self._shunned:  # nothing else is left
-            self.triage.pardon(trial.worker.place)
+        if trial.worker and trial.worker.place in self._excluded:  # nothing else is left
+            self.health.reset(trial.worker.place)
             self._review()
         self._replace(trial)
 

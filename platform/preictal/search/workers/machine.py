@@ -43,8 +43,8 @@ def _groups(controller: str) -> Iterator[Path]:
         for line in MEMBERSHIP.read_text().splitlines():
             _, controllers, place = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                own = Path(place.lstrip("/"))
-                yield from (CONTROL_GROUPS / controllers / level for level in (own, *own.parents))
+                own_group = Path(place.lstrip("/"))
+                yield from (CONTROL_GROUPS / controllers / level for level in (own_group, *own_group.parents))
 
 
 def _numbers(*files: Path) -> list[int]:
@@ -57,7 +57,7 @@ def _numbers(*files: Path) -> list[int]:
 
 def _held_bytes(group: Path) -> int:
     try:
-        figures = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-        return int(figures.get("anon") or figures.get("total_rss") or 0)
+        metrics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+        return int(metrics.get("anon") or metrics.get("total_rss") or 0)
     except (OSError, ValueError):
         return 0

@@ -19,7 +19,7 @@ PARALLEL_REQUESTS = 16
 LOCAL_ONLY = "live/"  # keys that start so are not worth sending to an object store
 
 
-class Depot(Protocol):
+class ArtifactStore(Protocol):
     def put(self, key: str, content: bytes) -> None: ...
     def get(self, key: str) -> bytes | None: ...
     def delete(self, key: str) -> None: ...
@@ -58,7 +58,7 @@ def _upload(target: Any, content: bytes) -> None:
 
 
 @dataclass(frozen=True)
-class FolderDepot:
+class FolderStore:
     """A folder, and optionally an object store that holds the lasting copy."""
 
     folder: Path
@@ -130,8 +130,8 @@ class FolderDepot:
             sorted(p.name for p in folder.iterdir() if not p.name.startswith(".")) if folder.is_dir() else []
         )
 
-    def below(self, prefix: str) -> "FolderDepot":
-        return FolderDepot(self.folder / prefix, self.remote and f"{self.remote}/{prefix}")
+    def below(self, prefix: str) -> "FolderStore":
+        return FolderStore(self.folder / prefix, self.remote and f"{self.remote}/{prefix}")
 
     def _remote(self, key: str) -> Any:
         from upath import UPath

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from preictal.privacy import return_home
-from preictal.storage.depot import Depot, FolderDepot
+from preictal.storage.artifacts import ArtifactStore, FolderStore
 
 
-class _DriverDepot:
+class _DriverStore:
     def __init__(self, actor: Any) -> None:
         self.actor = actor
 
@@ -26,19 +26,19 @@ class _DriverDepot:
         self._call("delete", key)
 
 
-def reachable(depot: FolderDepot) -> Depot:
+def reachable(artifacts: FolderStore) -> ArtifactStore:
     import ray
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
     options = {"num_cpus": 0, "max_restarts": -1, "max_task_retries": 3, "max_concurrency": 8}
 
-    class Served(FolderDepot):
+    class Served(FolderStore):
         def __init__(self, folder: Path, remote: str | None) -> None:
             return_home()
             super().__init__(folder, remote)
 
     served: Any = ray.remote(Served)
-    return _DriverDepot(
-        served.options(scheduling_strategy=here, **options).remote(depot.folder, depot.remote)
+    return _DriverStore(
+        served.options(scheduling_strategy=here, **options).remote(artifacts.folder, artifacts.remote)
     )

@@ -42,7 +42,7 @@ class LeftOutFile:
 
 
 @dataclass(frozen=True)
-class Account:
+class ReadReport:
     seizures: tuple[SourcedSeizure, ...] = ()  # one for each of the patient's
     unused_marks: tuple[UnusedMark, ...] = ()
     dropped_channels: tuple[DroppedChannel, ...] = ()
@@ -57,20 +57,22 @@ class Account:
 
 class Case(NamedTuple):
     patient: Patient
-    account: Account
+    read_report: ReadReport
 
 
 @dataclass(frozen=True)
-class Survey:
+class DatasetScan:
     dataset: Dataset
-    accounts: dict[str, Account]  # by patient
+    read_reports: dict[str, ReadReport]  # by patient
 
 
-def survey_of(dataset: Dataset, cases: Iterable[Case]) -> Survey:
+def scan_of(dataset: Dataset, cases: Iterable[Case]) -> DatasetScan:
     """`dataset` with these cases as its patients."""
     cases = list(cases)
     patients = tuple(case.patient for case in cases)
-    return Survey(replace(dataset, patients=patients), {case.patient.id: case.account for case in cases})
+    return DatasetScan(
+        replace(dataset, patients=patients), {case.patient.id: case.read_report for case in cases}
+    )
 
 
 def file_runs(names: Iterable[str], order: Sequence[str]) -> str:

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from preictal.errors import WorkError
-from preictal.evaluation.cohort import Cohort, Side
-from preictal.search.plan.model_input import ModelInput
-from preictal.search.run.feature_files import feature_file
-from preictal.storage.depot import digest
+from preictal.evaluation.cohort import Cohort, RowsByPatient
+from preictal.storage.artifacts import digest
+from preictal.windows.feature_files import feature_file
+from preictal.windows.model_input import ModelInput
 from preictal_datasets.signal.cache import CachedSignal, Evicted, SignalCache
 from preictal_datasets.signal.direct import WINDOW_COST_S, read_directly
 from preictal_datasets.signal.eviction import is_full
@@ -78,7 +78,7 @@ class CachedSource:
         same_order = list(model_input.preprocessing) == list(self.model_input.preprocessing)
         return cohort is self.cohort and model_input == self.model_input and same_order
 
-    def windows(self, side: Side) -> Windows:
+    def windows(self, side: RowsByPatient) -> Windows:
         parts = []
         for patient, rows in side.items():
             table, first = self.cohort.table(patient), self.first_row[patient]
@@ -154,7 +154,7 @@ class CachedSource:
 
     def _look_up(self, key: str, rows: Array) -> Array:
         return self._gather(
-            rows, lambda index, own: self._features(key, index)[own - self._rows(index).start]
+            rows, lambda index, part: self._features(key, index)[part - self._rows(index).start]
         )
 
     def _gather(self, rows: Array, fetch: Callable[[int, Array], Array]) -> Array:
@@ -192,4 +192,4 @@ class CachedSource:
         rows = np.asarray(self._rows(index))
         grid = hashlib.sha256(self.start[rows].tobytes()).hexdigest()
         name = digest(self._key(index), key, grid, self.model_input.problem.samples)
-        return feature_file(self.cache, name, rows, lambda own: self._known[key].compute(self.read(own)))
+        return feature_file(self.cache, name, rows, lambda part: self._known[key].compute(self.read(part)))

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from preictal.typed import Accounted, FileRow
+from preictal.typed import FileRow, ReadFacts
 from preictal.wording import counted
-from preictal_datasets.account import Account, file_runs, some
 from preictal_datasets.errors import DataError
+from preictal_datasets.read_report import ReadReport, file_runs, some
 from preictal_datasets.signal.chunks import location_of
 from preictal_datasets.signal.quality import Finding, check_signal
 from preictal_datasets.signal.twins import find_twins
@@ -46,7 +46,7 @@ def _files(patient: Patient) -> list[FileRow]:
     return list(rows.values())
 
 
-def account_of(patient: Patient, account: Account) -> Accounted:
+def read_facts(patient: Patient, read_report: ReadReport) -> ReadFacts:
     origin_s = patient.recordings[0].start_s if patient.recordings else 0.0
     return {
         "files": _files(patient),
@@ -59,26 +59,26 @@ def account_of(patient: Patient, account: Account) -> Accounted:
                 "patient_onset_s": seizure.onset_s - origin_s,
                 "recorded": seizure.recorded,
             }
-            for seizure, told in zip(patient.seizures, account.seizures, strict=True)
+            for seizure, told in zip(patient.seizures, read_report.seizures, strict=True)
         ],
-        "unused_marks": [asdict(mark) for mark in account.unused_marks],
-        "dropped_channels": [asdict(channel) for channel in account.dropped_channels],
-        "left_out_files": [asdict(file) for file in account.left_out],
+        "unused_marks": [asdict(mark) for mark in read_report.unused_marks],
+        "dropped_channels": [asdict(channel) for channel in read_report.dropped_channels],
+        "left_out_files": [asdict(file) for file in read_report.left_out],
     }
 
 
-def account_notes(patient: Patient, account: Account) -> list[str]:
+def report_notes(patient: Patient, read_report: ReadReport) -> list[str]:
     """The account in a few lines."""
     notes = []
     for like, opening in (
         (True, "Not counted, though they look like seizures"),
         (False, "Other unused marks"),
     ):
-        marks = [mark for mark in account.unused_marks if mark.seizure_like == like]
+        marks = [mark for mark in read_report.unused_marks if mark.seizure_like == like]
         told = [f"{m.text!r} ({m.count:,}{f', {m.reason}' if like else ''})" for m in marks]
         notes += [f"{opening}: {some(told, 12)}."] if told else []
     by_reason: dict[str, list[str]] = {}
-    for dropped in account.dropped_channels:
+    for dropped in read_report.dropped_channels:
         by_reason.setdefault(dropped.reason, []).append(
             dropped.channel if dropped.channel.strip("-.") else repr(dropped.channel)
         )
@@ -86,17 +86,19 @@ def account_notes(patient: Patient, account: Account) -> list[str]:
     said = " ".join(patient.notes)
     return notes + [
         f"{left.file}: {left.reason}."
-        for left in account.left_out
+        for left in read_report.left_out
         if ": " in left.reason and left.reason not in said
     ]
 
 
-def advice(dataset: Dataset, accounts: Sequence[Account]) -> list[str]:
-    unclear = any(account.unused_marks for account in accounts) or any(
+def advice(dataset: Dataset, read_reports: Sequence[ReadReport]) -> list[str]:
+    unclear = any(read_report.unused_marks for read_report in read_reports) or any(
         "marks.csv" in (patient.unusable or "") for patient in dataset.patients
     )
     lines = [HOW_TO_NAME_MARKS] if unclear and dataset.format in ("own", "bids") else []
-    lines += [HOW_TO_CHOOSE_CHANNELS] if any(account.dropped_channels for account in accounts) else []
+    lines += (
+        [HOW_TO_CHOOSE_CHANNELS] if any(read_report.dropped_channels for read_report in read_reports) else []
+    )
     return [line.format(root=dataset.root) for line in lines]
 
 
@@ -120,10 +122,10 @@ def finding_notes(findings: Sequence[Finding], files: Sequence[str], *, brief: b
     for finding in findings:
         alike.setdefault(("" if brief else finding.channel, finding.problem), []).append(finding)
     notes = []
-    for own in alike.values():
-        worst = max(own, key=_gravity)
-        channels = list(dict.fromkeys(f.channel for f in own if f.channel != worst.channel))
-        others = file_runs({f.file for f in own} - {worst.file}, files)
+    for group in alike.values():
+        worst = max(group, key=_gravity)
+        channels = list(dict.fromkeys(f.channel for f in group if f.channel != worst.channel))
+        others = file_runs({f.file for f in group} - {worst.file}, files)
         likewise = " ".join([some(channels, 8)] * bool(channels) + [f"in {others}"] * bool(others))
         notes.append(
             f"{worst.channel} {_what(worst)} {worst.file}{', and likewise ' * bool(likewise)}{likewise}."
@@ -133,7 +135,7 @@ def finding_notes(findings: Sequence[Finding], files: Sequence[str], *, brief: b
 
 def by_patient(sentences: Mapping[str, Sequence[str]]) -> list[str]:
     """What happened to each patient's signal. Of a large cohort, the later patients are only named."""
-    names = [name for name, own in sentences.items() if own]
+    names = [name for name, told in sentences.items() if told]
     lines = [
         f"Signal of {name}: {sentence}" for name in names[:PATIENTS_TOLD] for sentence in sentences[name]
     ]

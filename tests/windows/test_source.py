@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from preictal.search.plan.model_input import ModelInput
+from preictal.search.plan.entries import model_input
 from preictal.search.plan.planning import plan_sweep
 from preictal.search.plan.sweepfile import load_sweep
-from preictal.search.run import source as sources
 from preictal.search.run.fitting import Fitting
 from preictal.search.run.jobs import Context, Job
 from preictal.search.run.trial import run_job
 from preictal.storage.workspace import Workspace
+from preictal.windows import source as sources
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.signal.eviction import used_bytes
 from preictal_models.windows import Feature
@@ -27,7 +27,7 @@ def context(cohort, tmp_path):
     workspace = Workspace.at(tmp_path)
     sweep = load_sweep(data=cohort, models="bandpower", protocol=QUICK, patients="sim01,sim02")
     work = plan_sweep(sweep, open_dataset(cohort), workspace)
-    return Context(work.plan, work.dataset, work.contents, workspace.depot, workspace.cache)
+    return Context(work.plan, work.dataset, work.contents, workspace.artifacts, workspace.cache)
 
 
 def job_of(context, patient, fold=0):
@@ -74,7 +74,7 @@ def test_a_source_is_kept_for_the_same_patient_only(context):
 def test_the_same_patients_in_another_order_get_another_source(context):
     cohort = context.cohort(entry := context.plan.entries[0])
     people = [cohort.patients[name] for name in ("sim01", "sim02")]
-    one, other = (ModelInput.of(entry, people[0].channels, order) for order in (people, people[::-1]))
+    one, other = (model_input(entry, people[0].channels, order) for order in (people, people[::-1]))
     assert context.source(cohort, one).first_row != context.source(cohort, other).first_row
 
 

@@ -9,26 +9,26 @@ from functools import partial
 from typing import Any
 
 from preictal.errors import InputError
-from preictal.evaluation.blind import blind_figures, blind_folds
+from preictal.evaluation.blind import blind_folds, blind_metrics
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.metrics import METRICS
-from preictal.evaluation.patients import UNKNOWN, all_figures
-from preictal.evaluation.scoring import SCORER_VERSION, mean, patient_figures
-from preictal.evaluation.stream import Folds, Trace
-from preictal.results.stored.sweeps import FoldResult, StoredSweep, fold_trace
-from preictal.storage.depot import digest, write_whole
+from preictal.evaluation.patients import UNKNOWN, all_metrics
+from preictal.evaluation.scoring import SCORER_VERSION, mean, patient_metrics
+from preictal.evaluation.stream import Folds, Predictions
+from preictal.results.stored.sweeps import FoldResult, StoredSweep, stored_predictions
+from preictal.storage.artifacts import digest, write_whole
 from preictal.storage.ledger import TIMELINES
 from preictal.storage.records import UNSEARCHED, Entry, timelines_from_json
 from preictal.storage.workspace import node_cache
 from preictal.tracking.store import Store
 from preictal_datasets.timeline import Dataset
 
-Figures = dict[str, Any]
+Metrics = dict[str, Any]
 
-FOLDER = "scores-v4"  # count it up when a cached figure changes
+FOLDER = "scores-v4"  # count it up when a cached metric changes
 
 
-class Derived:
+class ScoreCache:
     """For one sweep. Without a store, or its timelines, there is only what the folds' tallies hold."""
 
     def __init__(self, store: Store | None, sweep: StoredSweep) -> None:
@@ -40,7 +40,7 @@ class Derived:
     def person(self, patient: str) -> str:
         return self._patients[patient].person if patient in self._patients else patient
 
-    def figures(self, entry: Entry, folds: Sequence[FoldResult]) -> Figures:
+    def metrics(self, entry: Entry, folds: Sequence[FoldResult]) -> Metrics:
         """One patient's. `lost` is set where stored files that they need are gone."""
         tallies, name, store = [fold.tally for fold in folds], folds[0].patient, self.store
         if store and name in self._patients:
@@ -51,36 +51,38 @@ class Derived:
                 )
             except (InputError, OSError, ValueError) as error:
                 store.skip(f"The rescoring of {entry.model} on {name}", str(error).rstrip("."))
-        return UNKNOWN | patient_figures(tallies, entry.protocol) | {"lost": bool(store)}
+        return UNKNOWN | patient_metrics(tallies, entry.protocol) | {"lost": bool(store)}
 
     def unsearched_auc(self, entry: Entry, folds: Sequence[FoldResult]) -> float | None:
         """One patient's AUC at the paper's settings, which a search's refits store beside their own."""
         if not entry.protocol.pools_folds or len(folds) == 1:
             return mean([mean(fold.details["unsearched"]) for fold in folds])
 
-        def pooled(store: Store) -> Figures:
-            from preictal.storage.traces import read_trace
+        def pooled(store: Store) -> Metrics:
+            from preictal.storage.probabilities import read_parquet
 
-            traces = [read_trace(store.artifact(fold.run, UNSEARCHED) or b"") for fold in folds]
-            return {"auc": patient_figures([fold.tally for fold in folds], entry.protocol, traces)["auc"]}
+            prediction_sets = [read_parquet(store.artifact(fold.run, UNSEARCHED) or b"") for fold in folds]
+            return {
+                "auc": patient_metrics([fold.tally for fold in folds], entry.protocol, prediction_sets)["auc"]
+            }
 
         key = (UNSEARCHED, self.plan.id, entry.key, [(f.patient, f.fold, f.metrics) for f in folds])
         with suppress(InputError, OSError, ValueError):  # the report then leaves this patient out
             return self._kept(key, partial(pooled, self.store))["auc"] if self.store else None
         return None
 
-    def blind(self, entry: Entry, patient: str) -> dict[str, Figures]:
-        """Each blind baseline's figures, on this entry's folds of one patient."""
+    def blind(self, entry: Entry, patient: str) -> dict[str, Metrics]:
+        """Each blind baseline's metrics, on this entry's folds of one patient."""
         if patient not in self._patients:
             return {}
         key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient)
-        return self._kept(key, lambda: blind_figures(self.cohort(entry), patient))
+        return self._kept(key, lambda: blind_metrics(self.cohort(entry), patient))
 
     def left_out(self, entry: Entry) -> int:
         """How many patients of the data set could have been tested too."""
         others = [name for name in self._patients if name not in entry.folds and name not in entry.excluded]
 
-        def count() -> Figures:
+        def count() -> Metrics:
             cohort = self.cohort(entry)
             if entry.external:  # no split has to be possible
                 return {"count": sum(patient.id in others for patient in cohort.usable)}
@@ -92,11 +94,11 @@ class Derived:
     def blind_folds(self, entry: Entry, patient: str) -> dict[str, Folds]:
         return blind_folds(self.cohort(entry), patient) if patient in self._patients else {}
 
-    def as_counted(self, entry: Entry, patient: str, trace: Trace) -> Trace:
+    def as_counted(self, entry: Entry, patient: str, predictions: Predictions) -> Predictions:
         """External results of format 1 also name the lead seizures that no sweep could test."""
         if not entry.external or patient not in self._patients:
-            return trace
-        return replace(trace, tested=self.cohort(entry).table(patient).testable)
+            return predictions
+        return replace(predictions, tested=self.cohort(entry).table(patient).testable)
 
     def cohort(self, entry: Entry) -> Cohort:
         """The sweep's labels and folds, made again from its timelines."""
@@ -112,12 +114,14 @@ class Derived:
         drawn = entry.control or entry.protocol.leaks  # no other training or test side depends on the seed
         return digest(entry.protocol.name, entry.control, self.plan.seed_of(entry) if drawn else None)
 
-    def _scored(self, store: Store, entry: Entry, folds: Sequence[FoldResult]) -> Figures:
+    def _scored(self, store: Store, entry: Entry, folds: Sequence[FoldResult]) -> Metrics:
         cohort, name = self.cohort(entry), folds[0].patient
-        pairs = {f.fold: (self.as_counted(entry, name, fold_trace(store, f.run)), f.rule) for f in folds}
-        return all_figures(cohort, name, pairs, entry.external) | folds[0].details.get("events", {})
+        pairs = {
+            f.fold: (self.as_counted(entry, name, stored_predictions(store, f.run)), f.rule) for f in folds
+        }
+        return all_metrics(cohort, name, pairs, entry.external) | folds[0].details.get("events", {})
 
-    def _kept(self, key: tuple[Any, ...], compute: Callable[[], Figures]) -> Figures:
+    def _kept(self, key: tuple[Any, ...], compute: Callable[[], Metrics]) -> Metrics:
         assert self.store is not None
         workspace = self.store.workspace
         path = (

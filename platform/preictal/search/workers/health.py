@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from preictal.search.run.jobs import Job
 
 WITNESSES = 3  # workers that must fail before it is the job's fault; on as many GPUs and nodes, if there are
-STRIKES = 3  # failures that are not the jobs' own, with no success between, after which a place is shunned
+STRIKES = 3  # failures that are not the jobs' own, with no success between, after which a place is excluded
 MOST_DEATHS = 4
 # After such an error a process may fail at everything, so it says nothing of the next job.
 STICKY = re.compile(r"cuda|cudnn|cublas|cufft|nccl|accelerator|gpu", re.IGNORECASE)
@@ -39,7 +39,7 @@ class Room:
     places: int = 1
 
 
-class Triage:
+class WorkerHealth:
     def __init__(self) -> None:
         self._failed_on: dict[tuple[str, ...], set[Worker]] = defaultdict(set)
         self._proven: set[tuple[str, ...]] = set()
@@ -48,7 +48,7 @@ class Triage:
         self._passed: set[str] = set()  # entries
 
     @property
-    def shunned(self) -> frozenset[Place]:
+    def excluded(self) -> frozenset[Place]:
         return frozenset(place for place, jobs in self._strikes.items() if len(jobs) >= STRIKES)
 
     def passed(self, job: Job, worker: Worker) -> set[Worker]:
@@ -89,7 +89,7 @@ class Triage:
             jobs[:] = [key for key in jobs if key != job.key]
         return True
 
-    def pardon(self, place: Place) -> None:
+    def reset(self, place: Place) -> None:
         self._strikes.pop(place, None)
 
     def _scopes(self, job: Job, cause: str) -> list[tuple[str, ...]]:

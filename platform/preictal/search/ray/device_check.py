@@ -9,8 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from preictal.search.plan.entries import model_class
-from preictal.search.plan.model_input import ModelInput
+from preictal.search.plan.entries import model_class, model_input
 from preictal.search.run.trial import describe
 from preictal.storage.records import Entry
 from preictal_datasets.eeg.channels import DOUBLE_BANANA
@@ -43,14 +42,14 @@ class Candidate:
         """As the sweep would build it for this patient, or else for CHB-MIT's channels."""
         kind, protocol = model_class(entry), entry.protocol
         if patient:
-            problem = ModelInput.of(entry, patient.channels, [patient]).problem
+            problem = model_input(entry, patient.channels, [patient]).problem
         else:
             rate_hz = kind.signal(entry.params, protocol.lookahead).rate_hz or PROBLEM.rate_hz
             problem = Problem(PROBLEM.channels, rate_hz, round(protocol.window_s * rate_hz), protocol.task)
         return cls(entry.model, kind, problem, entry.params)
 
 
-def rehearse(device: str, entries: Sequence[Entry] = (), patient: Patient | None = None) -> Finding:
+def check_device(device: str, entries: Sequence[Entry] = (), patient: Patient | None = None) -> Finding:
     """A sweep's own models, or without any the papers'. On the processor, this tests Preictal's kernels."""
     candidates = [Candidate.of(entry, patient) for entry in entries] or [
         Candidate(name, find(name)[0], PROBLEM, {}) for name in (ON_PROCESSOR if device == "cpu" else PAPERS)

@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from preictal.search.plan.entries import model_class
-from preictal.storage.records import Entry
+from preictal.evaluation.protocol import Protocol
 from preictal_datasets.signal.preprocessing import Preprocessing
 from preictal_datasets.timeline import Patient
-from preictal_models.base import Problem
+from preictal_models.base import Problem, SignalSettings
 
 
 @dataclass(frozen=True)
@@ -16,10 +15,15 @@ class ModelInput:
     preprocessing: dict[str, Preprocessing]  # by patient, as mains may differ
 
     @classmethod
-    def of(cls, entry: Entry, channels: tuple[str, ...], patients: Iterable[Patient]) -> "ModelInput":
+    def of(
+        cls,
+        signal: SignalSettings,
+        protocol: Protocol,
+        channels: tuple[str, ...],
+        patients: Iterable[Patient],
+    ) -> "ModelInput":
         """The first patient is the one whose rate is taken where the model names none."""
         patients = list(patients)
-        signal = model_class(entry).signal(entry.params, entry.protocol.lookahead)
         rate_hz = signal.rate_hz or min(recording.rate_hz for recording in patients[0].recordings)
         preprocessing = {
             patient.id: Preprocessing(
@@ -33,6 +37,6 @@ class ModelInput:
             for patient in patients
         }
         return cls(
-            Problem(channels, rate_hz, round(entry.protocol.window_s * rate_hz), entry.protocol.task),
+            Problem(channels, rate_hz, round(protocol.window_s * rate_hz), protocol.task),
             preprocessing,
         )

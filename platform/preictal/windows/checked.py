@@ -1,0 +1,79 @@
+"""Folds that have passed the leak check, and what that check needs to know of the files."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from preictal.errors import InputError, unknown
+from preictal.evaluation.cohort import Cohort, Fold
+from preictal.evaluation.leaks import Spans, check_fold
+from preictal.evaluation.protocol import Protocol
+from preictal.storage.artifacts import digest
+from preictal_datasets.signal.cache import SignalCache
+from preictal_datasets.signal.stored_twins import twins_among
+from preictal_datasets.signal.twins import Twin
+from preictal_datasets.timeline import Dataset, Patient
+
+
+@dataclass(frozen=True)
+class FileFacts:
+    contents: dict[str, str]  # file -> fingerprint
+    twins: Sequence[Twin] = ()  # stretches of signal that two files share
+
+    @classmethod
+    def of(
+        cls,
+        dataset: Dataset,
+        patients: list[Patient],
+        cache: Path | None,
+        on_file: Callable[[int, int], None] = lambda *at: None,
+    ) -> "FileFacts":
+        """Without a cache no file is read past its header, so copies of a file go unnoticed."""
+        if cache is None:
+            return cls({name: name for patient in patients for name in patient.files})
+        contents = file_contents(dataset, patients, cache, on_file)
+        return cls(contents, twins_among(dataset, patients, cache, contents))
+
+
+def checked_folds(
+    cohort: Cohort, patient: str, files: FileFacts, pretraining: tuple[str, ...] = ()
+) -> Iterator[tuple[Fold, dict[str, Spans]]]:
+    for fold in (cohort.fold(patient, index) for index in range(cohort.fold_count(patient))):
+        yield fold, check_fold(cohort, fold, files.contents, pretraining, files.twins)
+
+
+def asked_patients(dataset: Dataset, names: Sequence[str] | None) -> list[str]:
+    """In the data set's order. None asks for all."""
+    known = [patient.id for patient in dataset.patients]
+    for name in names or ():
+        if name not in known:
+            raise unknown("patient", name, known)
+    return [name for name in known if names is None or name in names]
+
+
+def nobody_to_test(protocol: Protocol, excluded: dict[str, str]) -> InputError:
+    lines = [f"  {patient}: {reason}" for patient, reason in list(excluded.items())[:4]]
+    more = [f"  and {len(excluded) - 4} more; `preictal inspect` lists them all"] if len(excluded) > 4 else []
+    return InputError("\n".join([f"No patient can be tested under {protocol.name}.", *lines, *more]))
+
+
+def file_contents(
+    dataset: Dataset,
+    patients: list[Patient],
+    cache: Path,
+    on_file: Callable[[int, int], None] = lambda *at: None,
+) -> dict[str, str]:
+    recordings = {r.name: r for patient in patients for r in patient.recordings}
+    signals, contents = SignalCache(cache), {}
+    for name, recording in recordings.items():
+        contents[name] = signals.fingerprint(dataset, recording)
+        on_file(len(contents), len(recordings))
+    return contents
+
+
+def fingerprint(patient: Patient, contents: dict[str, str]) -> str:
+    recordings = [
+        (contents[r.name], r.start_s, r.offset_s, r.duration_s, r.clock) for r in patient.recordings
+    ]
+    seizures = [(s.onset_s, s.end_s) for s in patient.seizures]
+    return digest(recordings, seizures, patient.channels, patient.person, patient.mains_hz, patient.partition)
