@@ -14,7 +14,7 @@ PAPERS = "preictal_models.papers."
 
 
 def adapted(model: Any, state: Arrays) -> Arrays:
-    """`state` with what it lacks, such as a gate's gain. The network is built again where these weights need another."""
+    """`state` with what it lacks. The network is built again where these weights need another."""
     if shim := SHIMS.get(type(model).__name__) if type(model).__module__.startswith(PAPERS) else None:
         state = shim(model, state)
     gains = (
