@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
 from preictal_models.errors import ModelError
+from preictal_models.recipe import Recipe
 from preictal_models.space import Space
 from preictal_models.windows import Array, Windows
 
@@ -120,6 +121,11 @@ class Model(ABC):
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
         """Given all parameters, and whether the protocol allows looking ahead. No searched one may matter."""
         return SignalSettings()
+
+    @classmethod
+    def recipe(cls, params: Params) -> Recipe:
+        """How a network is trained, given all parameters."""
+        return Recipe()
 
     @classmethod
     def pretraining_params(cls, params: Params) -> dict[str, Any] | None:

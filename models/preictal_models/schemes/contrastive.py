@@ -12,6 +12,7 @@ from torch.nn import functional
 from preictal_models.base import Arrays, Run, TrainingData
 from preictal_models.errors import ModelError
 from preictal_models.layers.scaler import Scaler
+from preictal_models.recipe import Recipe
 from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
 from preictal_models.training.artefacts import Limiter, changed
 from preictal_models.training.neural import SCALING_WINDOWS
@@ -39,15 +40,19 @@ def contrastive_losses(
     return (scores.logsumexp(dim=1) - scores.masked_fill(~same, -torch.inf).logsumexp(dim=1)) / count
 
 
-def scaled_apart(people: Sequence[Windows]) -> list[Windows]:
+def scaled_apart(people: Sequence[Windows], recipe: Recipe = Recipe()) -> list[Windows]:  # noqa: B008
     """Each person limited and scaled by their own windows, as the one who is fine-tuned will be."""
     pooled, fitted = reduce(Windows.joined, people), []
     owner = np.zeros(pooled.rows.max() + 1, np.int32)
     for index, person in enumerate(people):
         limiter = Limiter.fit(person)
         scaler = Scaler(len(limiter.centre))
-        scaler.fit(limiter.limited(limiter.ordinary(person.thinned(SCALING_WINDOWS))))
-        fitted.append((limiter, scaler.centre.numpy(), scaler.scale.numpy()))
+        sample = person.thinned(SCALING_WINDOWS)
+        if recipe.scaler:
+            scaler.fit(limiter.limited(limiter.ordinary(sample)) if recipe.limiter else sample)
+        fitted.append(
+            (limiter if recipe.limiter else np.asarray, scaler.centre.numpy(), scaler.scale.numpy())
+        )
         owner[person.rows] = index
 
     def scale(signal: Array, rows: Array) -> Array:
@@ -128,7 +133,8 @@ class Pretraining(WaveletModel):
         if max(classes, default=0) < 2:
             raise ModelError("Pretraining needs a person with windows of two classes; the others have none.")
         # Whoever lacks a class cannot be balanced.
-        people = scaled_apart([p for p, count in zip(people, classes, strict=True) if count == max(classes)])
+        people = [p for p, count in zip(people, classes, strict=True) if count == max(classes)]
+        people = scaled_apart(people, self.recipe(self.params))
         draws = _Draws(people, self.seed)
         self.train(TrainingData(_Draws(people, self.seed).windows()), run, draws)
         return self.state()

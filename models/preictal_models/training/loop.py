@@ -8,11 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from preictal_models.base import Arrays, Run
+from preictal_models.base import Arrays, Params, Run
 from preictal_models.errors import Diverged
+from preictal_models.recipe import Recipe
 from preictal_models.training.convergence import Descent, Epoch, shrunk_batch
 from preictal_models.training.devices import Precision, avoid_triton, batches_of
 from preictal_models.training.objective import validation_metrics
+from preictal_models.training.optimization import Optimization
 from preictal_models.windows import Array, Windows
 
 WATCHED_PER_CLASS = 64  # validation windows scored after every epoch, for the learning curve
@@ -30,7 +32,8 @@ class Trainable(Protocol):
 
     @property
     def device(self) -> torch.device: ...
-    def optimizer(self) -> torch.optim.Optimizer: ...
+    def recipe(self, params: Params) -> Recipe: ...
+    def optimization(self) -> Optimization: ...
     def batch_loss(self, windows: Windows) -> Tensor: ...
     def calibrate(self, train: Windows, most: int = ...) -> None: ...
     def predict(self, windows: Windows) -> Array: ...
@@ -49,13 +52,21 @@ class Curriculum(Protocol):
     def load_state(self, state: Arrays) -> None: ...
 
 
+def epoch_of(model: Trainable, run: Run, balanced: int) -> Epoch:
+    """For a training set of which one class-balanced draw has `balanced` windows."""
+    batch = model.params["batch_size"]
+    if model.recipe(model.params).shrunken_batch:
+        batch = shrunk_batch(batch, balanced)
+    return Epoch.of(balanced, run.batch_size or batch, run.max_epochs, run.epoch_windows)
+
+
 class Trainer:
     def __init__(self, model: Trainable, run: Run, loss: Callable[[Windows], Tensor] | None = None) -> None:
         self.model, self.run = model, run
         self.loss = loss or model.batch_loss
         avoid_triton()
         model.network.to(run.device)
-        self.optimizer = model.optimizer()
+        self.recipe, self.optimization = model.recipe(model.params), model.optimization()
         self.on_gpu = model.device.type == "cuda"
         self.precision = Precision.of(model.device.type, model.params)
         self.scaler = self.precision.scaler()
@@ -82,14 +93,14 @@ class Trainer:
                 break
             if checkpoints and checkpoints.due():
                 checkpoints.save(self._snapshot(curriculum))
-        torch._foreach_copy_(self.weights, self.average)
+        if self.recipe.weight_averaging:
+            torch._foreach_copy_(self.weights, self.average)
         self.model.calibrate(train)
         return self.epoch
 
     def step(self, batch: Windows) -> Tensor:
         """One update. After running out of memory, its gradient is gathered from smaller pieces."""
         while True:
-            self.optimizer.zero_grad()
             try:
                 with self.precision.step():
                     total = self._gather(batch)
@@ -99,11 +110,12 @@ class Trainer:
                     raise
             self.pieces *= 2
             torch.cuda.empty_cache()
-        self.scaler.step(self.optimizer)
-        self.scaler.update()
+        self.optimization.step(self.scaler, lambda: self._gather(batch))
+        self.optimization.tick("step", total)
         return total
 
     def _gather(self, batch: Windows) -> Tensor:
+        self.optimization.zero_grad()
         total = torch.zeros((), device=self.model.device)
         for index in np.array_split(np.arange(len(batch)), max(1, min(self.pieces, len(batch) // 2))):
             with self.precision.forward():
@@ -118,8 +130,8 @@ class Trainer:
         rng = np.random.default_rng([self.model.seed, self.passes])
         torch.manual_seed(int(rng.integers(2**31)))
         drawn, run = train.balanced(rng), self.run
-        self.batch_size = run.batch_size or shrunk_batch(self.model.params["batch_size"], len(drawn))
-        size = Epoch.of(len(drawn), self.batch_size, run.max_epochs, run.epoch_windows)
+        size = epoch_of(self.model, run, len(drawn))
+        self.batch_size = size.batch
         while len(drawn) < size.windows:
             drawn = drawn.joined(train.balanced(rng))
         self.model.network.train()
@@ -129,7 +141,8 @@ class Trainer:
         ):
             losses.append(self.step(batch))
             step = self.descent.steps + len(losses)
-            torch._foreach_lerp_(self.average, self.weights, (RECENCY + 1) / (RECENCY + step))
+            if self.recipe.weight_averaging:
+                torch._foreach_lerp_(self.average, self.weights, (RECENCY + 1) / (RECENCY + step))
         loss = float(torch.stack(losses).mean())
         if not np.isfinite(loss):
             raise Diverged(f"the training loss is {loss} in epoch {self.passes}")
@@ -141,11 +154,13 @@ class Trainer:
 
     def _end_epoch(self, loss: float, train: Windows, watched: Windows | None) -> bool:
         self.epoch += 1
+        self.optimization.tick("epoch", loss)
         metrics = {"training_loss": loss, "steps": self.descent.steps, "batch_size": self.batch_size}
         if watched:
             self.model.calibrate(train, WATCHED_CALIBRATION)
             metrics |= validation_metrics(watched.labels, self.model.predict(watched))
-        return self.run.report(self.epoch, metrics) or self.descent.converged(self.model.params["patience"])
+        converged = self.recipe.early_stopping and self.descent.converged(self.model.params["patience"])
+        return self.run.report(self.epoch, metrics) or converged
 
     def _snapshot(self, curriculum: Curriculum | None) -> Arrays:
         counters = (self.passes, self.epoch, self.pieces)
@@ -154,8 +169,7 @@ class Trainer:
         parts["average"] = {str(i): weight.cpu().numpy().copy() for i, weight in enumerate(self.average)}
         parts["curriculum"] = curriculum.state() if curriculum else {}
         parts["scaler"] = {name: np.array([value]) for name, value in self.scaler.state_dict().items()}
-        for index, slots in self.optimizer.state_dict()["state"].items():
-            parts[f"optimizer{index}"] = {slot: value.cpu().numpy().copy() for slot, value in slots.items()}
+        parts |= self.optimization.state()
         return state | {f"{part}/{k}": v for part, arrays in parts.items() for k, v in arrays.items()}
 
     def _restore(self, state: Arrays, curriculum: Curriculum | None) -> None:
@@ -170,15 +184,6 @@ class Trainer:
         self.model.load_state(parts["now"])
         if "scaler" in parts:  # only half precision has one
             self.scaler.load_state_dict({name: value.item() for name, value in parts["scaler"].items()})
-        slots = {
-            int(part.removeprefix("optimizer")): {slot: torch.tensor(v) for slot, v in arrays.items()}
-            for part, arrays in parts.items()
-            if part.startswith("optimizer")
-        }
-        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": slots})
-        for parameter, kept in self.optimizer.state.items():
-            # A fused optimiser walks raw memory, so its moments need the parameter's own layout.
-            shaped = {slot: value for slot, value in kept.items() if value.dim() > 1}
-            kept.update({slot: torch.empty_like(parameter).copy_(value) for slot, value in shaped.items()})
+        self.optimization.load_state(parts)
         if curriculum:
             curriculum.load_state(parts.get("curriculum", {}))

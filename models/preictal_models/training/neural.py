@@ -17,6 +17,7 @@ from preictal_models.training import artefacts
 from preictal_models.training.batch_statistics import batch_norms, even_draw, measuring
 from preictal_models.training.earlier_weights import adapted
 from preictal_models.training.loop import Curriculum, Trainer
+from preictal_models.training.optimization import Optimization
 from preictal_models.windows import Array, Feature, Windows
 
 GPU_INFERENCE_BATCH = 64
@@ -65,9 +66,12 @@ class NeuralModel(Model):
 
     def prepare(self, data: TrainingData, run: Run) -> None:
         """Fit preprocessing on the training windows."""
-        self.limiter = limiter = artefacts.Limiter.fit(data.train)
-        ordinary = limiter.ordinary(data.train.thinned(SCALING_WINDOWS))
-        self.fit_scaling(ordinary, limiter.limited(ordinary), run)
+        recipe = self.recipe(self.params)
+        self.limiter = limiter = artefacts.Limiter.fit(data.train) if recipe.limiter else None
+        if recipe.scaler:
+            sample = data.train.thinned(SCALING_WINDOWS)
+            ordinary = limiter.ordinary(sample) if limiter else sample
+            self.fit_scaling(ordinary, limiter.limited(ordinary) if limiter else ordinary, run)
 
     def fit_scaling(self, ordinary: Windows, limited: Windows, run: Run) -> None:
         """Given a sample of training windows free of artefacts: as stored, and as the network meets them."""
@@ -99,6 +103,10 @@ class NeuralModel(Model):
         trainable = [p for p in self.network.parameters() if p.requires_grad]
         return torch.optim.Adam(trainable, lr=self.params["learning_rate"], fused=True)
 
+    def optimization(self) -> Optimization:
+        configure = self.recipe(self.params).optimizers
+        return Optimization(configure(self.network) if configure else self.optimizer())
+
     @property
     def device(self) -> torch.device:
         return next(self.network.parameters()).device
@@ -129,7 +137,7 @@ class NeuralModel(Model):
                     self.forward(drawn[part])
 
         self.network.eval()
-        if norms:
+        if norms and self.recipe(self.params).recalibration:
             within_memory(measure, CALIBRATION_BATCH, smallest=4)  # each part then has two windows or more
 
     def training_step(self, data: TrainingData, run: Run) -> Callable[[], object]:

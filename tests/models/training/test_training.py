@@ -171,7 +171,7 @@ def test_the_size_of_an_epoch(balanced, max_epochs, most, expected):
 def test_the_weights_that_are_kept_are_the_average_that_favours_late_steps():
     model, biases = small(), []
     trainer = Trainer(model, Run(6))
-    trainer.optimizer.register_step_post_hook(
+    trainer.optimization.optimizers[0].register_step_post_hook(
         lambda *_: biases.append(model.network.output.bias.detach().numpy().copy())
     )
     trainer.fit(planted(16), None)

@@ -1,5 +1,6 @@
 """The batch that a sweep trains a network at. It is the same in a trial, in its refit and without a search."""
 
+from preictal.search.plan.entries import model_class
 from preictal.storage.records import Entry
 from preictal_models.training.convergence import USUAL_EPOCH_STEPS, shrunk_batch
 
@@ -8,9 +9,10 @@ LARGEST_DEFAULT_BATCH = 24
 
 
 def is_batch_stated(entry: Entry) -> bool:
-    """Whether `batch_size` is used as it is, because the user fixed it or it is searched. A default shrinks."""
+    """Whether `batch_size` is used as it is, because the user or the recipe fixed it, or it is searched."""
     searched = entry.trials > 1 and "batch_size" in entry.search
-    return searched or "batch_size" in entry.given.get("params", ())
+    fixed = "batch_size" in entry.given.get("params", ())
+    return searched or fixed or not model_class(entry).recipe(entry.params).shrunken_batch
 
 
 def used_batch(entry: Entry, batch_size: int, balanced: int, pretraining: bool = False) -> int:
