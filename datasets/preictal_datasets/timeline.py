@@ -1,6 +1,6 @@
 """What every format is read into: patients whose recordings and seizures lie on one time axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 
@@ -52,6 +52,12 @@ class Patient:
     changes: tuple[
         str, ...
     ] = ()  # those of the notes that tell of signal changed or lost; results repeat them
+    # Others that every recording has, and that a corpus's usual montage leaves out.
+    spare_channels: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def offered_channels(self) -> tuple[str, ...]:
+        return self.channels + self.spare_channels
 
     @property
     def hours(self) -> float:

@@ -15,7 +15,7 @@ from preictal_datasets.assembly.placing import (
     doubt_about_overlaps,
     on_one_clock,
 )
-from preictal_datasets.assembly.selection import choose_channels, lost_channels
+from preictal_datasets.assembly.selection import choose_channels, lost_channels, spare_channels
 from preictal_datasets.assembly.signal_file import Mark, SignalFile
 from preictal_datasets.eeg import files
 from preictal_datasets.eeg.channels import montage
@@ -366,5 +366,6 @@ def assemble(
         unusable=wrong[0] if wrong else None,
         notes=(*said, *(f"{problem}." for problem in wrong[1:])),
         changes=(*differences, *changes),
+        spare_channels=spare_channels(case, in_time, chosen, rules or Overrules()) if channels else (),
     )
     return Case(patient, read_report)

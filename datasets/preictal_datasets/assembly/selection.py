@@ -93,6 +93,14 @@ def lost_channels(
     return [f"{files}: without {count} of the other files' EEG channels, which no file then gives."]
 
 
+def spare_channels(
+    case: str, entries: Sequence[SignalFile], channels: Sequence[str], rules: Overrules
+) -> tuple[str, ...]:
+    offers = list(dict.fromkeys(_judged(entry, case, rules) for entry in entries if entry.header))
+    named = dict.fromkeys(name for offer in offers for name in offer.kept if name not in channels)
+    return tuple(n for n in named if not any(missing_channels(o.labels, [n], o.without) for o in offers))
+
+
 def choose_channels(
     case: str, entries: Sequence[SignalFile], fixed: Sequence[str] | None, rules: Overrules
 ) -> tuple[tuple[str, ...], tuple[DroppedChannel, ...]]:

@@ -30,6 +30,20 @@ def canonical(label: str, *, rename: bool = True) -> str:
     return "-".join(_NEW_NAMES.get(part, part) if rename else part for part in parse_label(label).electrodes)
 
 
+def spelling(label: str) -> str:
+    """One way to write a channel that a user names. A contact keeps a type where it could pass for the scalp's."""
+    parsed = parse_label(label)
+    if parsed.intracranial and set(parsed.electrodes) & {*_NEW_NAMES, *_NEW_NAMES.values()}:
+        return f"IEEG {canonical(label, rename=False)}"
+    return canonical(label)
+
+
+def ambiguous_channels(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """Those of `wanted` that may have been spelt with an old name which `names` use for another contact."""
+    doubtful = {_NEW_NAMES[part] for name in names for part in name.split("-") if part in _NEW_NAMES}
+    return [name for name in wanted if not name.startswith("IEEG ") and doubtful & set(name.split("-"))]
+
+
 def _has_old_names(present: set[str]) -> bool:
     """Whether T3 to T6 are the scalp's, and not contacts of a strip or shaft."""
     scalp, stems = on_scalp(present), series(present)

@@ -12,8 +12,7 @@ from preictal.evaluation.cohort import EVERYTHING, Cohort, Fold
 from preictal.evaluation.labels import INTERICTAL
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.scoring import mean, predicted_aucs
-from preictal.evaluation.spans import holder
-from preictal.evaluation.splits import Split
+from preictal.evaluation.splits import Split, within
 from preictal.evaluation.stream import Predictions, Stream
 from preictal.evaluation.thresholdless import seizure_levels
 from preictal_models.windows import Array
@@ -64,7 +63,7 @@ def calibration_cuts(cohort: Cohort, fold: Fold) -> dict[str, Split]:
     for name in names:
         table = cohort.table(name)
         # Scored windows need not be those that are trained on, so time decides.
-        known = table.scored & (holder(table.start_s, table.end_s, table.spans(fold.train[name])) >= 0)
+        known = table.scored & within(table, fold.train[name])
         learned = set(table.owner[known & (table.label > INTERICTAL)].tolist())
         tested = [index for index in table.testable if index in learned][-(MOST_SEIZURES // len(names)) :]
         kept = known & (table.label > INTERICTAL) & np.isin(table.owner, tested)

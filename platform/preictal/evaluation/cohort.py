@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from preictal.evaluation import splits
+from preictal.evaluation.channels import narrowed
 from preictal.evaluation.control import sham_table
 from preictal.evaluation.labels import INTERICTAL, WindowTable, label_patient
 from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.rationing import rationed, seizures_in
 from preictal.evaluation.splits import Split
 from preictal_datasets.timeline import Dataset, Patient
 from preictal_models.windows import Array
@@ -37,7 +39,7 @@ class Cohort:
 
     def __init__(self, dataset: Dataset, protocol: Protocol, seed: int = 0, control: bool = False) -> None:
         self.dataset, self.protocol, self.seed, self.control = dataset, protocol, seed, control
-        self.patients = {patient.id: patient for patient in dataset.patients}
+        self.patients = {patient.id: patient for patient in narrowed(dataset.patients, protocol.channels)}
         self._tables: dict[str, WindowTable] = {}
         self._cuts: dict[str, list[Split]] = {}
 
@@ -75,20 +77,17 @@ class Cohort:
         return len(self.table(patient).testable) - first_cut - self.fold_count(patient)
 
     def fold(self, patient: str, index: int) -> Fold:
-        table = self.table(patient)
-        if index == EVERYTHING:
-            first = self.fold(patient, 0)
-            rows, nothing = splits.whole(table).train, np.empty(0, int)
-            inner = splits.validation_cut(table, rows, nothing)
-            search = self._search_sides(first.train | {patient: inner.train}, {patient: inner})
-            return Fold(patient, index, first.channels, first.train | {patient: rows}, nothing, (), *search)
-        if self.protocol.pools_patients:
+        table, pooled = self.table(patient), self.protocol.pools_patients
+        if pooled and index != EVERYTHING:
             return self._pooled_fold(patient)
-        cut = self._usable_cuts(patient)[index]
-        inner = splits.validation_cut(table, cut.train, cut.held)
-        search = self._search_sides({patient: inner.train}, {patient: inner})
+        if index == EVERYTHING:
+            cut = Split(splits.whole(table).train, np.empty(0, int), ())
+        else:
+            cut = self._usable_cuts(patient)[index]
+        train = self._rationed(self._whole(self.others(patient) if pooled else []) | {patient: cut.train})
+        channels = self._common_channels(patient) if pooled else table.patient.channels
         return Fold(
-            patient, index, table.patient.channels, {patient: cut.train}, cut.held, cut.seizures, *search
+            patient, index, channels, train, cut.held, cut.seizures, *self._last_case_cut(train, cut.held)
         )
 
     def others(self, patient: str) -> list[str]:
@@ -100,12 +99,19 @@ class Cohort:
             cases = [p for p in cases if p.person not in tested]
         return [p.id for p in cases]
 
+    def amounts(self, side: RowsByPatient) -> dict[str, int]:
+        """What a training side holds of each thing that the protocol can limit."""
+        labels = self.labels(side)
+        counts = np.bincount(labels[labels >= 0], minlength=len(self.protocol.classes))
+        seizures = sum(len(seizures_in(self.table(name), rows)) for name, rows in side.items())
+        return {"train_seizures": seizures, "train_windows_per_class": int(counts.min())}
+
     def labels(self, side: RowsByPatient) -> Array:
         return np.concatenate([np.empty(0, int), *(self.table(p).label[rows] for p, rows in side.items())])
 
     @cached_property
     def usable(self) -> list[Patient]:
-        return [p for p in self.dataset.patients if self._unusable(p.id) is None]
+        return [p for p in self.patients.values() if self._unusable(p.id) is None]
 
     def _unusable(self, name: str) -> str | None:
         patient, protocol = self.patients[name], self.protocol
@@ -114,7 +120,8 @@ class Cohort:
         listed = protocol.chbmit_patients if self.dataset.corpus == "chbmit" else None
         if listed is not None and name not in listed:
             return f"not in the cohort of the {protocol.base} paper"
-        if len(patient.channels) == 1:  # sidecars alone may name none, and can still be scored against
+        # Sidecars alone may name none, and can still be scored against.
+        if len(patient.channels) == 1 and not protocol.channels:
             return f"its files share {len(patient.channels)} EEG channel, and models need 2"
         if not patient.seizures:
             return "no seizures"
@@ -166,7 +173,7 @@ class Cohort:
             return f"in the {partition} partition" if partition else "the data set has no official split"
         if not self.others(name):
             return f"{self.protocol.split} needs another person to train on"
-        if len(self._common_channels(name)) < 2:
+        if len(self._common_channels(name)) < 2 and not self.protocol.channels:
             return "it shares fewer than 2 channels with the people it would be trained on"
         return None
 
@@ -186,18 +193,34 @@ class Cohort:
         held = [set(self.patients[other].channels) for other in self.others(name)]
         return tuple(c for c in self.patients[name].channels if all(c in channels for channels in held))
 
+    def _whole(self, names: list[str]) -> RowsByPatient:
+        return {name: np.flatnonzero(self.table(name).trainable) for name in names}
+
+    def _rationed(self, side: RowsByPatient) -> RowsByPatient:
+        return rationed({name: self.table(name) for name in side}, side, self.protocol)
+
+    def _with_seizures(self, side: RowsByPatient) -> list[str]:
+        if not self.protocol.limits_training:
+            return list(side)
+        return [name for name, rows in side.items() if seizures_in(self.table(name), rows)]
+
+    def _last_case_cut(self, train: RowsByPatient, test: Array) -> tuple[RowsByPatient, dict[str, Split]]:
+        last = self._with_seizures(train)[-1]
+        cut = splits.validation_cut(self.table(last), train[last], test)
+        return self._search_sides(train | {last: cut.train}, {last: cut})
+
     def _pooled_fold(self, name: str) -> Fold:
-        others = self.others(name)
-        train = {other: splits.whole(self.table(other)).train for other in others}
-        held = self._validation_cases(others)
-        if len(held) < len(others):
-            validation = {other: splits.validation_sample(self.table(other)) for other in held}
-            inner = {other: rows for other, rows in train.items() if other not in held}
+        train = self._rationed(self._whole(self.others(name)))
+        candidates = self._with_seizures(train)
+        held = self._validation_cases(candidates)
+        if len(held) < len(candidates):
+            samples = {other: splits.validation_sample(self.table(other), train[other]) for other in held}
+            strangers = {self.patients[other].person for other in held}
+            inner = {p: rows for p, rows in train.items() if self.patients[p].person not in strangers}
+            search = self._search_sides(inner, {p: cut for p, cut in samples.items() if len(cut.held)})
         else:
-            last = others[-1]
-            validation = {last: splits.validation_cut(self.table(last), train[last], np.empty(0, int))}
-            inner = train | {last: validation[last].train}
-        test, search = splits.whole(self.table(name)), self._search_sides(inner, validation)
+            search = self._last_case_cut(train, np.empty(0, int))
+        test = splits.whole(self.table(name))
         return Fold(name, 0, self._common_channels(name), train, test.held, test.seizures, *search)
 
     def _validation_cases(self, others: list[str]) -> list[str]:

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from preictal.errors import InputError, unknown
 from preictal.settings import Settings
+from preictal_datasets.eeg.channels import spelling
 from preictal_models.base import CLASSES, Task
 
 SplitName = Literal[
@@ -42,6 +43,31 @@ class Protocol(Settings):
     lookahead: bool = False  # preprocessing may use a whole recording
     chbmit_patients: tuple[str, ...] | None = None  # a paper's cohort; other data sets ignore it
     alarm_budget_per_hour: float | None = Field(default=None, gt=0, le=3600)  # in place of `threshold`
+    channels: tuple[str, ...] | None = None  # the only ones that models get, in this order
+    train_seizures: int | None = Field(default=None, ge=1)  # limits on a fold's training side
+    train_windows_per_class: int | None = Field(default=None, ge=1)
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _one_spelling(cls, given: object) -> tuple[str, ...] | None:
+        if given is None or (isinstance(given, str) and given.strip().lower() == "all"):
+            return None
+        listed = given if isinstance(given, list | tuple) else [given]
+        if not all(type(one) in (str, int) for one in listed):
+            raise ValueError("it should be a list of names, or names with commas between")
+        names = [spelling(name) for one in listed for name in str(one).split(",") if name.strip()]
+        if not names:
+            raise ValueError("it should name at least one channel")
+        return tuple(dict.fromkeys(names))
+
+    @field_validator("train_seizures", "train_windows_per_class", mode="before")
+    @classmethod
+    def _all_is_no_limit(cls, given: object) -> object:
+        return None if isinstance(given, str) and given.strip().lower() == "all" else given
+
+    @property
+    def limits_training(self) -> bool:
+        return bool(self.train_seizures or self.train_windows_per_class)
 
     @property
     def classes(self) -> tuple[str, ...]:

@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from preictal.evaluation.labels import INTERICTAL, WindowTable
-from preictal.evaluation.spans import TICK_S, merged, touching
+from preictal.evaluation.rationing import seizures_in
+from preictal.evaluation.spans import TICK_S, holder, merged, touching
 from preictal_models.windows import UNLABELLED, Array
 
 FILTER_MEMORY_S = 30.0  # a causal filter carries signal this far into what follows it in a recording
@@ -106,6 +107,8 @@ def validation_cut(table: WindowTable, train: Array, test: Array) -> Split:
             held |= (table.owner == seizure) & (table.label == label) & (table.start_s >= first_s)
     # Scored windows that are never trained on are not on the training side's list, so time decides.
     held &= table.scored & ~_tainted(table, test)
+    if table.protocol.train_windows_per_class:
+        held &= within(table, train)
     if table.protocol.split == "chronological" and len(test):
         held &= table.end_s <= table.start_s[test[0]] + TICK_S
     rows = np.flatnonzero(held)
@@ -114,12 +117,23 @@ def validation_cut(table: WindowTable, train: Array, test: Array) -> Split:
     return Split(np.flatnonzero(side & ~overlapping & ~of_seizure), rows, (int(seizure),))
 
 
-def validation_sample(table: WindowTable) -> Split:
-    """What is scored of a person held out for validation: all their seizures, and some interictal time."""
-    interictal = np.flatnonzero(table.label == INTERICTAL)
-    held = table.scored & (table.label != INTERICTAL)
-    held[_last_block(table, interictal, 1)] = True
-    return Split(np.empty(0, int), np.flatnonzero(held), table.testable)
+def validation_sample(table: WindowTable, train: Array) -> Split:
+    """What is scored of a person held out for validation: their seizures, and some interictal time."""
+    allowed, seizures = np.ones(len(table.label), bool), table.testable
+    if table.protocol.limits_training:
+        kept = seizures_in(table, train)
+        allowed = (table.label == INTERICTAL) | np.isin(table.owner, kept)
+        seizures = tuple(index for index in seizures if index in kept)
+    if table.protocol.train_windows_per_class:
+        allowed &= within(table, train)
+    held = allowed & table.scored & (table.label != INTERICTAL)
+    held[_last_block(table, np.flatnonzero(allowed & (table.label == INTERICTAL)), 1)] = True
+    return Split(np.empty(0, int), np.flatnonzero(held), seizures)
+
+
+def within(table: WindowTable, rows: Array) -> Array:
+    """Whether each window lies wholly in the time of these rows."""
+    return holder(table.start_s, table.end_s, table.spans(rows)) >= 0
 
 
 def _cut(table: WindowTable, train: Array, test: Array, seizures: tuple[int, ...]) -> Split:

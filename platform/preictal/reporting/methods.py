@@ -45,6 +45,7 @@ def methods(
     sentences = [
         _data(plan, entries[0], patients),
         _labels(protocol),
+        f"Models were given only {', '.join(protocol.channels)}." if protocol.channels else "",
         "The onsets were moved to random places, as a null control." * group["null_control"],
         *(
             ["The predictions were made elsewhere, and scored without a split."]
@@ -129,6 +130,13 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
     ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
     return [
         SPLITS[protocol.split],
+        f"A fold learned from at most {counted(protocol.train_seizures, 'seizure')}, the latest of its training side."
+        if protocol.train_seizures
+        else "",
+        f"A fold learned from at most {counted(protocol.train_windows_per_class, 'window')} of each class, "
+        "spread evenly over its training side."
+        if protocol.train_windows_per_class
+        else "",
         "Every fold was checked for shared time and signal before training." * (not protocol.leaks),
         f"The {'models were' if len(named) > 1 else 'model was'} {', '.join(named)}.",
         f"Preprocessing was causal, except that {ahead} scaled each recording as a whole."

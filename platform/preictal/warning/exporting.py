@@ -29,6 +29,7 @@ from preictal.warning.bundle import CARD, Bundle, check_target, sha256, write_bu
 from preictal.warning.card import model_card
 from preictal.warning.flavor import mlflow_files
 from preictal.windows.checked import file_contents, fingerprint
+from preictal.wording import counted
 from preictal_datasets.discover import open_dataset
 
 Candidate = tuple[StoredSweep, Entry, str]
@@ -137,6 +138,7 @@ def _train(
     fitted, parts = final.fitted, [part.member for part in final.parts]
     results = rescore(fold_predictions(store_of(workspace, plan.name), folds), entry.protocol)
     changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
+    seen = cohort.amounts(fold.train)
     about = {
         "label": entry.model,
         "source": fitting.model.citation,
@@ -151,6 +153,11 @@ def _train(
         "epochs": fitted.epochs,
         "results": results,
         "caveats": _caveats(entry, name, results, dataset.simulated, changed)
+        + [
+            f"Of that data, the protocol let these weights see {counted(seen['train_seizures'], 'seizure')}"
+            f", with {counted(seen['train_windows_per_class'], 'window')} of the rarest class."
+        ]
+        * entry.protocol.limits_training
         + _fit_notes(final)
         + [f"Here {SATURATED}"] * bool(rule.budget_per_hour and rule.threshold >= 1),
         "preictal": version("preictal"),

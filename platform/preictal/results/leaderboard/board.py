@@ -240,6 +240,13 @@ def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
         yield f"{seizures} of {', '.join(entry.untested)} could not be tested, for lack of a class to train on."
     if not entry.protocol.pools_folds and (undefined := sum(fold.tally.auc is None for fold in folds)):
         yield f"In {counted(undefined, 'fold')} the test side lacks a class, so there is no AUC to count."
+    for name, what in (("train_seizures", "seizures"), ("train_windows_per_class", "windows of a class")):
+        held = [fold.details["amounts"][name] for fold in folds if "amounts" in fold.details]
+        if (asked := getattr(entry.protocol, name)) and (short := [count for count in held if count < asked]):
+            yield (
+                f"{len(short)} of {counted(len(folds), 'fold')} had fewer {what} to train on than the {asked} "
+                f"asked for, down to {min(short)}."
+            )
     yield from training_notes(folds)
     yield from signal_notes([fold.details for fold in folds])
     yield from dict.fromkeys(note for fold in folds for note in fold.details.get("notes", ()))

@@ -161,6 +161,8 @@ def _fixed_threshold(published: PublishedValue, entry: Entry) -> str | None:
 
 def _departures(published: PublishedValue, protocol: Protocol) -> list[str]:
     def plain(value: object) -> str:
+        if isinstance(value, tuple):
+            return "+".join(value)
         return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
     theirs = PRESETS[PAPERS[published.paper].preset]

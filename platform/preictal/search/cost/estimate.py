@@ -86,11 +86,10 @@ def _entry(
     model = model_class(entry)(problem, entry.params)
     memory_bytes, features = footprint(model, entry, studies, work.dataset)
     speed, cost = _timed(model, entry, sweep, studies, memory_bytes)
-    patients = {patient.id: patient for patient in work.dataset.patients}
     cohort = Cohort(work.dataset, entry.protocol)
     filling_s = dict.fromkeys([*entry.folds, *work.plan.learned_from[entry.key]], 0.0)
     for name in filling_s:
-        patient, windows = patients[name], len(cohort.table(name).label)
+        patient, windows = cohort.patients[name], len(cohort.table(name).label)
         settings = model_input(entry, patient.channels, [patient]).preprocessing[name]
         if (name, settings) not in caches:
             caches[name, settings] = 4 * patient.hours * 3600 * settings.rate_hz * len(settings.channels)

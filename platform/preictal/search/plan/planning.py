@@ -163,12 +163,14 @@ def _by_pretraining(
         yield entry, dict.fromkeys(tested, ())
         return
     pretraining_cases = {}
+    # Across patients these are the training people, and pretraining would read all that a limit withholds.
+    withheld = cohort.protocol.pools_patients and cohort.protocol.limits_training
     for patient in tested:
         fold = cohort.fold(patient, 0)
         strangers = fold.validation.keys() - fold.inner.keys()  # people whom the search is tuned on
         others = (cohort.patients[other] for other in cohort.others(patient) if other not in strangers)
         pretraining_cases[patient] = tuple(
-            o.id for o in others if can_supply(cohort.dataset, o, fold.channels)
+            o.id for o in others if not withheld and can_supply(cohort.dataset, o, fold.channels)
         )
     if accompanied := {patient: cases for patient, cases in pretraining_cases.items() if cases}:
         yield entry, accompanied

@@ -114,6 +114,8 @@ def refit(fitting: Fitting) -> list[Record]:
         "members": [_described(part.member) for part in final.parts],
         "learned_nothing": not lead.learned,
     }
+    if fitting.entry.protocol.limits_training:
+        details["amounts"] = fitting.cohort.amounts(fold.train)
     # Everything is chosen by now. Only from here on is test signal read.
     folds = [fitting.cohort.fold(*test) for test in job.tests]
     if fitting.entry.trials == 1 and not held_out:
