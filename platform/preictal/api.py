@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 from preictal.errors import as_input_errors
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from preictal.typed import Audit, Catalogue, DryRun, Inspection, Leaderboard, Score, SweepResult
+    from preictal.windows.library import LabelledData
 
 Location = str | Path
 SweepArgument = Location | Mapping[str, Any] | None
@@ -46,6 +49,31 @@ def inspect(
 
     rules = load_protocol(protocol)
     return inspect_scan(scan(data), rules, _names(patients), signal=signal, blind=blind)
+
+
+@as_input_errors()
+def load(
+    data: Location,
+    protocol: ProtocolArgument = "prospective",
+    *,
+    rate_hz: float | None = None,
+    highpass_hz: float | None = None,
+    lowpass_hz: float | None = None,
+    notch_mains: bool = False,
+    workspace: Location | None = None,
+) -> "LabelledData":
+    """Open a data set under a protocol, to train on its folds in a loop of your own."""
+    from preictal.evaluation.cohort import Cohort
+    from preictal.evaluation.protocol import load_protocol
+    from preictal.storage.workspace import Workspace
+    from preictal.windows.library import LabelledData
+    from preictal_datasets.discover import open_dataset
+    from preictal_models.base import SignalSettings
+
+    rules, place = load_protocol(protocol), Workspace.at(workspace)
+    signal = SignalSettings(rate_hz, highpass_hz, lowpass_hz, notch_mains)
+    cache = place.cache if workspace else place.cache_at_hand
+    return LabelledData(Cohort(open_dataset(data), rules), signal, cache)
 
 
 @as_input_errors()
@@ -104,6 +132,23 @@ def leaderboard(workspace: Location | None = None, *, sweep: str | None = None) 
     from preictal.storage.workspace import Workspace
 
     return read(store_of(Workspace.at(workspace), sweep), sweep)
+
+
+@as_input_errors()
+def predictions(
+    workspace: Location | None = None,
+    *,
+    sweep: str | None = None,
+    model: str | None = None,
+    protocol: str | None = None,
+    seed: int | None = None,
+) -> "pd.DataFrame":
+    """Read one result's stored test probabilities."""
+    from preictal.results.stored.predictions import predictions_frame
+    from preictal.results.stored.reading import store_of
+    from preictal.storage.workspace import Workspace
+
+    return predictions_frame(store_of(Workspace.at(workspace), sweep), sweep, model, protocol, seed)
 
 
 @as_input_errors()

@@ -30,6 +30,7 @@ for command in (
     results.report,
     serve.dashboard,
     serve.mlflow,
+    predictions.folds,
     predictions.score,
     sweeps.audit,
     predictions.export,

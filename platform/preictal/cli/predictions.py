@@ -25,6 +25,33 @@ if TYPE_CHECKING:
     from preictal.typed import Blind, Score, ScoredPatient
 
 
+def folds(
+    data: Annotated[str, Argument(metavar="DATA", help="The data set's folder.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE.csv", help="The table to write: a row per fold and window.")
+    ],
+    protocol: ProtocolOption = "prospective",
+    patients: PatientsOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write the leak-checked folds, for MATLAB, R or Keras."""
+    from preictal.evaluation.protocol import load_protocol
+    from preictal.search.plan.sweepfile import inline
+    from preictal.windows.fold_table import check_target, write_folds
+
+    check_target(file)
+    labelled, asked = api.load(data, inline(protocol), workspace=workspace), listed(patients)
+    found = labelled.folds(asked)
+    for patient, reason in labelled.excluded.items():
+        if not asked or patient in asked:
+            say(f"{patient} is not tested: {reason}.")
+    size = counted(len(found), "fold")
+    rows = write_folds(file, found, load_protocol(inline(protocol)).window_s)
+    labels = ", ".join(f"{label} {name}" for label, name in enumerate(labelled.classes))
+    say(f"Wrote {file}: {size} in {rows:,} rows. Folds count from 0. Labels: {labels}, -1 none.")
+    say("Next: add a column probability to the rows whose side is test, and give those to `preictal score`.")
+
+
 def score(
     predictions: Annotated[Path, Argument(metavar="CSV", help="Columns: file, start_s, probability.")],
     data: Annotated[str, Option(metavar="DIR", help="The data set that was predicted.")],

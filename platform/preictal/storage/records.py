@@ -42,6 +42,12 @@ class Entry:
     external: bool = False  # someone's own predictions, scored but not trained here
     seed: int | None = None  # where it is not the plan's
     pretrained_on: list[str] = field(default_factory=list)  # corpora, as the model's maker declares them
+    on_folds: bool = False  # external predictions that were made on the protocol's folds
+
+    @property
+    def unsplit(self) -> bool:
+        """Its predictions are one stretch of time, with no training side."""
+        return self.external and not self.on_folds
 
     @cached_property
     def key(self) -> str:

@@ -57,6 +57,11 @@ class Workspace:
         return Path(os.environ.get("PREICTAL_CACHE") or self.folder / "cache")
 
     @property
+    def cache_at_hand(self) -> Path:
+        """For work that makes no workspace: this one's cache if it exists, else the machine's."""
+        return self.cache if self.folder.exists() else node_cache()
+
+    @property
     def database(self) -> Path:
         return self.folder / "mlflow.db"
 

@@ -9,7 +9,9 @@ from preictal.evaluation.cohort import Cohort, Fold
 from preictal.evaluation.leaks import Spans, check_fold
 from preictal.evaluation.protocol import Protocol
 from preictal.storage.artifacts import digest
+from preictal_datasets.io import storage
 from preictal_datasets.signal.cache import SignalCache
+from preictal_datasets.signal.chunks import location_of
 from preictal_datasets.signal.stored_twins import twins_among
 from preictal_datasets.signal.twins import Twin
 from preictal_datasets.timeline import Dataset, Patient
@@ -34,6 +36,14 @@ class FileFacts:
         contents = file_contents(dataset, patients, cache, on_file)
         return cls(contents, twins_among(dataset, patients, cache, contents))
 
+    @classmethod
+    def for_folds(cls, cohort: Cohort, tested: Sequence[str], cache: Path) -> "FileFacts":
+        """Of all that these patients' folds hold. A data set of sidecars alone has no signal to compare."""
+        others = [patient.id for patient in cohort.usable] if cohort.protocol.pools_patients else []
+        patients = [cohort.patients[name] for name in dict.fromkeys([*tested, *others])]
+        files = (location_of(cohort.dataset, r) for patient in patients for r in patient.recordings)
+        return cls.of(cohort.dataset, patients, cache if any(map(storage.is_file, files)) else None)
+
 
 def checked_folds(
     cohort: Cohort, patient: str, files: FileFacts, pretraining: tuple[str, ...] = ()
@@ -49,6 +59,15 @@ def asked_patients(dataset: Dataset, names: Sequence[str] | None) -> list[str]:
         if name not in known:
             raise unknown("patient", name, known)
     return [name for name in known if names is None or name in names]
+
+
+def testable_patients(cohort: Cohort, names: Sequence[str] | None) -> list[str]:
+    """Those of the asked patients who have folds. There is at least one."""
+    asked = asked_patients(cohort.dataset, names)
+    excluded = {name: reason for name in asked if (reason := cohort.excluded(name))}
+    if len(excluded) == len(asked):
+        raise nobody_to_test(cohort.protocol, excluded)
+    return [name for name in asked if name not in excluded]
 
 
 def nobody_to_test(protocol: Protocol, excluded: dict[str, str]) -> InputError:

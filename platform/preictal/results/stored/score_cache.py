@@ -19,7 +19,6 @@ from preictal.results.stored.sweeps import FoldResult, StoredSweep, stored_predi
 from preictal.storage.artifacts import digest, write_whole
 from preictal.storage.ledger import TIMELINES
 from preictal.storage.records import UNSEARCHED, Entry, timelines_from_json
-from preictal.storage.workspace import node_cache
 from preictal.tracking.store import Store
 from preictal_datasets.timeline import Dataset
 
@@ -123,12 +122,8 @@ class ScoreCache:
 
     def _kept(self, key: tuple[Any, ...], compute: Callable[[], Metrics]) -> Metrics:
         assert self.store is not None
-        workspace = self.store.workspace
-        path = (
-            (workspace.cache if workspace.folder.exists() else node_cache())
-            / FOLDER
-            / f"{digest(SCORER_VERSION, list(METRICS), *key)}.json"
-        )
+        name = f"{digest(SCORER_VERSION, list(METRICS), *key)}.json"
+        path = self.store.workspace.cache_at_hand / FOLDER / name
         with suppress(OSError, ValueError):
             return dict(json.loads(path.read_bytes()))
         text = json.dumps(compute())
