@@ -18,6 +18,7 @@ IMPORTED = re.compile(r"(?!.*__main__)\w+(\.\w+)*:\w+(\.\w+)*")  # package.modul
 
 BUILT_IN = {
     "bandpower": "baselines.bandpower:Bandpower",
+    "boosted-features": "baselines.boosted_features:BoostedFeatures",
     "sts-hgcn-al": "papers.sts_hgcn_al:StsHgcnAl",
     "stgat": "papers.stgat:Stgat",
     "hgcn-tc-pf": "papers.hgcn_tc_pf:HgcnTcPf",

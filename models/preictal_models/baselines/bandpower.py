@@ -18,14 +18,19 @@ MOST_PER_CLASS = 20_000
 BATCH = 256
 
 
-def log_band_power(signal: Array, rate_hz: float) -> Array:
-    """Welch's estimate from half-overlapping 2 s Hann frames: (..., samples) -> (..., bands), ln µV²."""
+def power_spectrum(signal: Array, rate_hz: float) -> tuple[Array, Array]:
+    """Welch's estimate from half-overlapping 2 s Hann frames: the frequencies, and the µV² at each."""
     length = min(signal.shape[-1], round(2 * rate_hz))
     frames = np.lib.stride_tricks.sliding_window_view(signal, length, axis=-1)[..., :: length // 2, :]
     taper = np.hanning(length + 1)[:-1].astype(np.float32)
     spectrum = fft.rfft((frames - frames.mean(axis=-1, keepdims=True)) * taper)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=-2) * (2 / (length * (taper**2).sum()))
-    hz = fft.rfftfreq(length, 1 / rate_hz)
+    return fft.rfftfreq(length, 1 / rate_hz), power
+
+
+def log_band_power(signal: Array, rate_hz: float) -> Array:
+    """(..., samples) -> (..., bands), ln µV²."""
+    hz, power = power_spectrum(signal, rate_hz)
     bands = [power[..., (low <= hz) & (hz < high)].sum(axis=-1) for low, high in BANDS_HZ]
     return np.log(np.stack(bands, axis=-1) + FLOOR).astype(np.float32)
 
