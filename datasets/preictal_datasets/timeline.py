@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+TRAIN_DATA = (
+    "train_data:"  # the partition of another data set's patients, and the prefix of their names and files
+)
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -79,3 +83,10 @@ class Dataset:
     notes: tuple[str, ...] = ()
     unsure_marks: tuple[tuple[str, int], ...] = ()  # patients, and how many unused marks look like seizures
     unread_marks: tuple[str, ...] = ()  # patients with a file whose marks could not be read
+    train_data: "Dataset | None" = None  # where the patients of that partition come from, without them
+
+    def source_of(self, name: str) -> tuple["Dataset", str]:
+        """The data set that a patient or file comes from, and its name there."""
+        if self.train_data and name.startswith(TRAIN_DATA):
+            return self.train_data, name.removeprefix(TRAIN_DATA)
+        return self, name

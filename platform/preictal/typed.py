@@ -150,6 +150,7 @@ class Setup(TypedDict):
     """What the rows of one group have in common."""
 
     dataset: str
+    train_data: str | None  # the other data set that was trained on
     simulated: bool
     protocol: str
     task: str

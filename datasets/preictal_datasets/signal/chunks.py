@@ -20,7 +20,8 @@ from preictal_datasets.timeline import Dataset, Patient, Recording
 
 
 def location_of(dataset: Dataset, recording: Recording) -> str:
-    return storage.join(dataset.root, recording.name)
+    source, name = dataset.source_of(recording.name)
+    return storage.join(source.root, name)
 
 
 def can_supply(dataset: Dataset, patient: Patient, channels: Sequence[str]) -> bool:
@@ -28,7 +29,7 @@ def can_supply(dataset: Dataset, patient: Patient, channels: Sequence[str]) -> b
     if not missing_channels(patient.channels, channels):
         return bool(patient.recordings)
     try:
-        headers = (files.read_header(storage.join(dataset.root, name)) for name in patient.files)
+        headers = map(files.read_header, dict.fromkeys(location_of(dataset, r) for r in patient.recordings))
         return bool(patient.recordings) and not any(
             missing_channels(header.labels, channels, frozenset(header.doubted)) for header in headers
         )

@@ -65,6 +65,9 @@ RayDashboardOption = Annotated[int | None, Option(metavar="PORT", help="Serve Ra
 def sweep(
     file: FileArgument = None,
     data: DataOption = None,
+    train_data: Annotated[
+        str | None, Option(metavar="DIR", help="Train and tune on this data set, and test on all of --data.")
+    ] = None,
     models: ModelsOption = None,
     protocol: AnyProtocolOption = None,
     patients: PatientsOption = None,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from preictal.errors import unknown
-from preictal_datasets.eeg.channels import ambiguous_channels, missing_channels
+from preictal_datasets.eeg.channels import ambiguous_channels, common_channels, missing_channels
 from preictal_datasets.timeline import Patient
 
 
@@ -17,6 +17,12 @@ def narrowed(patients: Sequence[Patient], wanted: tuple[str, ...] | None) -> lis
         if all(missing_channels(offered, [name]) for offered in known):
             raise unknown("channel", name, dict.fromkeys(c for offered in known for c in offered))
     return [_narrowed(patient, wanted) for patient in patients]
+
+
+def shared_channels(training: Sequence[Patient], tested: Patient) -> tuple[str, ...]:
+    """The montage of either data set, whichever gives more channels that everyone has or can derive."""
+    layouts = [patient.offered_channels for patient in (*training, tested)]
+    return max((common_channels(layouts, one.channels) for one in (training[0], tested)), key=len)
 
 
 def _narrowed(patient: Patient, wanted: tuple[str, ...]) -> Patient:

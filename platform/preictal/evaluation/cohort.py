@@ -1,19 +1,20 @@
 """What a protocol makes of a data set: who can be tested, why not, and each patient's folds."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from preictal.errors import InputError
 from preictal.evaluation import splits
-from preictal.evaluation.channels import narrowed
+from preictal.evaluation.channels import narrowed, shared_channels
 from preictal.evaluation.control import sham_table
 from preictal.evaluation.labels import INTERICTAL, WindowTable, label_patient
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.rationing import rationed, seizures_in
 from preictal.evaluation.splits import Split
-from preictal_datasets.timeline import Dataset, Patient
+from preictal_datasets.timeline import TRAIN_DATA, Dataset, Patient
 from preictal_models.windows import Array
 
 RowsByPatient = dict[str, Array]  # patient -> rows of their table
@@ -38,6 +39,8 @@ class Cohort:
     """Labels and folds follow from these arguments alone, so every worker finds the same ones."""
 
     def __init__(self, dataset: Dataset, protocol: Protocol, seed: int = 0, control: bool = False) -> None:
+        if dataset.train_data and protocol.split != "train-data":
+            raise InputError(f"train_data is itself the split, so it does not go with {protocol.split}.")
         self.dataset, self.protocol, self.seed, self.control = dataset, protocol, seed, control
         self.patients = {patient.id: patient for patient in narrowed(dataset.patients, protocol.channels)}
         self._tables: dict[str, WindowTable] = {}
@@ -80,6 +83,8 @@ class Cohort:
         table, pooled = self.table(patient), self.protocol.pools_patients
         if pooled and index != EVERYTHING:
             return self._pooled_fold(patient)
+        if self.protocol.split == "train-data":  # all that may be learned from is in its one fold
+            return replace(self._pooled_fold(patient), index=index, test=np.empty(0, int), seizures=())
         if index == EVERYTHING:
             cut = Split(splits.whole(table).train, np.empty(0, int), ())
         else:
@@ -92,6 +97,8 @@ class Cohort:
 
     def others(self, patient: str) -> list[str]:
         """Other people's cases that can be learned from. Under the official split, none that it tests."""
+        if self.protocol.split == "train-data":  # the leak check refuses a person who is in both sets
+            return [p.id for p in self.usable if p.partition == TRAIN_DATA]
         person = self.patients[patient].person
         cases = [p for p in self.usable if p.person != person]
         if self.protocol.split == "official":
@@ -117,8 +124,9 @@ class Cohort:
         patient, protocol = self.patients[name], self.protocol
         if patient.unusable:
             return patient.unusable
-        listed = protocol.chbmit_patients if self.dataset.corpus == "chbmit" else None
-        if listed is not None and name not in listed:
+        source, case = self.dataset.source_of(name)
+        listed = protocol.chbmit_patients if source.corpus == "chbmit" else None
+        if listed is not None and case not in listed:
             return f"not in the cohort of the {protocol.base} paper"
         # Sidecars alone may name none, and can still be scored against.
         if len(patient.channels) == 1 and not protocol.channels:
@@ -171,6 +179,13 @@ class Cohort:
         partition = self.patients[name].partition
         if self.protocol.split == "official" and partition != "eval":
             return f"in the {partition} partition" if partition else "the data set has no official split"
+        if partition == TRAIN_DATA:
+            return "in train_data"
+        if self.protocol.split == "train-data" and not self.others(name):
+            unfit = [p for p in self.patients.values() if p.partition == TRAIN_DATA]
+            if not unfit:
+                return "this split needs a sweep's train_data"
+            return f"nobody in train_data can be learned from ({unfit[0].id}: {self._unusable(unfit[0].id)})"
         if not self.others(name):
             return f"{self.protocol.split} needs another person to train on"
         if len(self._common_channels(name)) < 2 and not self.protocol.channels:
@@ -190,6 +205,8 @@ class Cohort:
         return self._cuts[name]
 
     def _common_channels(self, name: str) -> tuple[str, ...]:
+        if self.protocol.split == "train-data" and not self.protocol.channels:
+            return shared_channels([self.patients[other] for other in self.others(name)], self.patients[name])
         held = [set(self.patients[other].channels) for other in self.others(name)]
         return tuple(c for c in self.patients[name].channels if all(c in channels for channels in held))
 

@@ -55,7 +55,12 @@ def _fault(
     strangers = [*pretraining, *(fold.train if protocol.pools_patients else ())]
     for other in strangers:
         if cohort.patients[other].person == table.patient.person:
-            return f"{other} is the same person, and would be trained on"
+            advice = ". If they are not, give each another `person` in a patients.csv"
+            return f"{other} is the same person, and would be trained on" + advice * bool(
+                cohort.dataset.train_data
+            )
+    if cohort.dataset.train_data and (shared := _shared_signal(cohort, fold, contents, twins)):
+        return shared
     if protocol.leaks:
         return None
     for one, two in (("train", "test"), ("inner", "test"), ("validation", "test"), ("inner", "validation")):
@@ -94,6 +99,24 @@ def _fault(
                     f"{twin.duration_s:.0f} s of their signal are the same. Remove one, or give both their true starts"
                 )
     return None
+
+
+def _shared_signal(
+    cohort: Cohort, fold: Fold, contents: Mapping[str, str], twins: Sequence[Twin]
+) -> str | None:
+    """Signal in both data sets shows that a person is in both, whether or not that very stretch is used."""
+    tested = {contents[name]: name for name in cohort.patients[fold.patient].files}
+    training = [name for other in cohort.others(fold.patient) for name in cohort.patients[other].files]
+    pairs = [(name, tested[contents[name]]) for name in training if contents[name] in tested]
+    pairs += [
+        (one.file, other.file)
+        for twin in twins
+        for one, other in ((twin.one, twin.other), (twin.other, twin.one))
+        if other.patient == fold.patient and one.file in training
+    ]
+    return next(
+        (f"{one} is trained on, and holds a copy of the tested file {other}" for one, other in pairs), None
+    )
 
 
 def _reaches(cohort: Cohort, side: RowsByPatient, place: Occurrence, twin: Twin) -> bool:

@@ -12,7 +12,12 @@ from preictal_datasets.eeg.channels import spelling
 from preictal_models.base import CLASSES, Task
 
 SplitName = Literal[
-    "chronological", "leave-one-seizure-out", "leave-one-patient-out", "shuffled-windows", "official"
+    "chronological",
+    "leave-one-seizure-out",
+    "leave-one-patient-out",
+    "shuffled-windows",
+    "official",
+    "train-data",
 ]
 YEAR_MIN = 525_600
 
@@ -79,7 +84,7 @@ class Protocol(Settings):
 
     @property
     def pools_patients(self) -> bool:
-        return self.split in ("leave-one-patient-out", "official")
+        return self.split in ("leave-one-patient-out", "official", "train-data")
 
     @property
     def pools_folds(self) -> bool:

@@ -7,7 +7,7 @@ from preictal.results.leaderboard.floor import READS
 from preictal.results.leaderboard.search_report import by_rules, faults_of, most_members
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE, MUST_REMAIN
 from preictal.results.published.papers import PAPERS
-from preictal.results.stored.sweeps import StoredSweep
+from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import Entry, Plan
 from preictal.typed import Group, Row
 from preictal.wording import counted
@@ -28,6 +28,7 @@ SPLITS = {
     "contiguous block of other time, so training included time after the test.",
     "leave-one-patient-out": "Each person was tested with a model that was trained on other people only.",
     "official": "The corpus's own training, development and evaluation sets were used.",
+    "train-data": "No signal or label of the tested data set was used to train or tune.",
     "shuffled-windows": "Windows were dealt to five folds at random. This split leaks, and its scores measure that.",
 }
 UNKNOWN = (
@@ -64,6 +65,7 @@ def references(plan: Plan) -> list[str]:
     tasks = {entry.protocol.task for entry in plan.entries}
     cited = [
         CORPORA.get(plan.dataset["corpus"]),
+        CORPORA.get(plan.train_data.get("corpus", "")),
         *(f"{paper.citation}, doi:{paper.doi}." for paper in papers),
     ]
     cited += [SZCORE] * ("detect" in tasks) + [SNYDER] * (tasks != {"detect"})
@@ -129,6 +131,7 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
     earlier, faults = 1 in rules, faults_of(2, rules.get(2, []))
     ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
     return [
+        _train_data(plan, entries[0], folds) if plan.train_data else "",
         SPLITS[protocol.split],
         f"A fold learned from at most {counted(protocol.train_seizures, 'seizure')}, the latest of its training side."
         if protocol.train_seizures
@@ -151,6 +154,16 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
         f"Some folds follow Preictal 0.3.0's rules, which {faults}." * bool(faults),
         f"The {'seeds were' if len(seeds) > 1 else 'seed was'} {', '.join(map(str, seeds))}.",
     ]
+
+
+def _train_data(plan: Plan, entry: Entry, folds: list[FoldResult]) -> str:
+    kind = "simulated data set" if plan.train_data["simulated"] else "data set"
+    counts = sorted({len(fold.details["channels"]) for fold in folds})
+    shared = " to ".join(map(str, dict.fromkeys(counts[:1] + counts[-1:])))
+    return (
+        f"Training data came from {counted(len(plan.learned_from[entry.key]), 'patient')} of the {kind} "
+        f"{plan.train_data['name']}, at one rate and on channels that both sets have{f' ({shared})' * bool(counts)}."
+    )
 
 
 def _scores(p: Protocol, group: Group) -> str:

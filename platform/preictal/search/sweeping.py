@@ -5,10 +5,12 @@ import os
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 
 from rich.console import Console
 
 from preictal.errors import InputError, WorkError
+from preictal.evaluation.train_data import open_data
 from preictal.search.cost.memory import workers_that_fit
 from preictal.search.plan.entries import model_class
 from preictal.search.plan.extending import extend
@@ -34,7 +36,6 @@ from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import Publisher, RecordSink, publishing
 from preictal.tracking.relay import relay
 from preictal.typed import SweepResult
-from preictal_datasets.discover import open_dataset
 
 CRAMPED = 100  # cache entries that one job had to make again
 
@@ -71,7 +72,7 @@ class Launch:
 def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
     launch.check()
     display, workspace = Display(Console(stderr=True, quiet=launch.quiet)), launch.workspace
-    dataset = open_dataset(sweep.data)
+    dataset = open_data(sweep.data, sweep.train_data)
     try:
         with display.showing(), nullcontext(Publisher) if launch.in_process else relay() as sink:
             sweep = as_begun(sweep, dataset, workspace, audit, display.say)
@@ -154,7 +155,10 @@ class _Driver:
             if not cluster.embedded:
                 dataset, used = self.work.dataset, self.work.contents
                 files = [name for patient in dataset.patients for name in patient.files[:1] if name in used]
-                check_workers(cluster, list(requests.values()), dataset.root, files)
+                for source, of_source in groupby(
+                    map(dataset.source_of, files), key=lambda pair: pair[0].root
+                ):
+                    check_workers(cluster, list(requests.values()), source, [name for _, name in of_source])
                 context = replace(context, artifacts=reachable(self.ledger.artifacts), cache_folder=None)
             self._begin()
             troubled = True

@@ -76,6 +76,11 @@ class Plan:
     sampler: str = "tpe"
     begun_in_format: int = FORMAT
 
+    @property
+    def train_data(self) -> dict[str, Any]:
+        """The same facts of the data set that was trained on, where that is another."""
+        return dict(self.dataset.get("train_data", {}))
+
     def seed_of(self, entry: Entry) -> int:
         return self.seed if entry.seed is None else entry.seed
 
@@ -133,7 +138,15 @@ def refit_key(entry: str, patient: str, fold: int) -> str:
 
 def dataset_facts(dataset: Dataset) -> dict[str, Any]:
     facts = {f.name: getattr(dataset, f.name) for f in fields(dataset)}
-    return {name: facts[name] for name in ("name", "corpus", "format", "root", "simulated", "notes")}
+    training = {"train_data": dataset_facts(dataset.train_data)} if dataset.train_data else {}
+    return {
+        name: facts[name] for name in ("name", "corpus", "format", "root", "simulated", "notes")
+    } | training
+
+
+def dataset_from(facts: dict[str, Any], patients: tuple[Patient, ...] = ()) -> Dataset:
+    training = dataset_from(facts["train_data"]) if "train_data" in facts else None
+    return Dataset(facts["name"], "own", facts["root"], patients, facts["corpus"], train_data=training)
 
 
 def timelines_to_json(dataset: Dataset) -> bytes:

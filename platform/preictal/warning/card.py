@@ -39,8 +39,13 @@ def model_card(bundle: Bundle) -> str:
         "## Measured results",
         "",
         f"From {about['folds']} folds of the sweep {_text(about['sweep'])}, under {_text(about['protocol'])}. They "
-        "measure the method on this patient. These very weights were trained on all the data, so nothing is "
-        "left to test them on, and running them over that data proves nothing.",
+        "measure the method on this patient. "
+        + (
+            f"These weights were trained again in the same way, and have seen nothing of {_text(tested_on)}."
+            if (tested_on := about.get("tested_on"))
+            else "These very weights were trained on all the data, so nothing is left to test them on, and "
+            "running them over that data proves nothing."
+        ),
         "",
         "| metric | value |",
         "|---|---|",

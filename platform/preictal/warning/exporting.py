@@ -13,6 +13,7 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.calibration import calibrated
 from preictal.evaluation.chance import LEVEL, caveats
 from preictal.evaluation.cohort import EVERYTHING
+from preictal.evaluation.train_data import open_data
 from preictal.results.analysis.rescoring import fold_predictions, rescore
 from preictal.results.leaderboard.budget_notes import SATURATED
 from preictal.results.stored.reading import store_of
@@ -30,7 +31,6 @@ from preictal.warning.card import model_card
 from preictal.warning.flavor import mlflow_files
 from preictal.windows.checked import file_contents, fingerprint
 from preictal.wording import counted
-from preictal_datasets.discover import open_dataset
 
 Candidate = tuple[StoredSweep, Entry, str]
 
@@ -104,7 +104,7 @@ def _train(
     workspace: Workspace, sweep: StoredSweep, entry: Entry, folds: list[FoldResult], data: str | Path | None
 ) -> Bundle:
     plan, chosen = sweep.plan, _chosen_fold(entry, folds)
-    dataset, name = open_dataset(data or plan.dataset["root"]), chosen.patient
+    dataset, name = open_data(data or plan.dataset["root"], plan.train_data.get("root")), chosen.patient
     patients, pretraining_cases = {p.id: p for p in dataset.patients}, tuple(chosen.details["sources"])
     for needed in (name, *pretraining_cases):
         if needed not in patients:
@@ -137,15 +137,19 @@ def _train(
             rule = calibrated(rule, evidence_of(fitting, final), entry.protocol)
     fitted, parts = final.fitted, [part.member for part in final.parts]
     results = rescore(fold_predictions(store_of(workspace, plan.name), folds), entry.protocol)
-    changed = fingerprint(patients[name], contents) != plan.fingerprints[name]
+    trained_on = [patients[case] for case in (cohort.others(name) if plan.train_data else [name])]
+    changed = any(
+        fingerprint(p, contents) != plan.fingerprints.get(p.id) for p in (patients[name], *trained_on)
+    )
     seen = cohort.amounts(fold.train)
     about = {
         "label": entry.model,
         "source": fitting.model.citation,
         "patient": name,
-        "dataset": dataset.name,
-        "hours": patients[name].hours,
-        "seizures": len(patients[name].seizures),
+        "dataset": (dataset.train_data or dataset).name,
+        "tested_on": dataset.name if dataset.train_data else None,
+        "hours": sum(patient.hours for patient in trained_on),
+        "seizures": sum(len(patient.seizures) for patient in trained_on),
         "sweep": plan.name,
         "protocol": entry.protocol.name,
         "folds": len(folds),

@@ -14,7 +14,7 @@ from preictal_datasets.signal.cache import SignalCache
 from preictal_datasets.signal.chunks import location_of
 from preictal_datasets.signal.stored_twins import twins_among
 from preictal_datasets.signal.twins import Twin
-from preictal_datasets.timeline import Dataset, Patient
+from preictal_datasets.timeline import TRAIN_DATA, Dataset, Patient
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def checked_folds(
 
 def asked_patients(dataset: Dataset, names: Sequence[str] | None) -> list[str]:
     """In the data set's order. None asks for all."""
-    known = [patient.id for patient in dataset.patients]
+    known = [patient.id for patient in dataset.patients if patient.partition != TRAIN_DATA]
     for name in names or ():
         if name not in known:
             raise unknown("patient", name, known)

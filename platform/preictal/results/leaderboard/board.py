@@ -88,6 +88,7 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "name": published_name(entry),
         "label": entry.model,
         "dataset": plan.dataset["name"],
+        "train_data": plan.train_data.get("name"),
         "protocol": entry.protocol.name,
         "task": entry.protocol.task,
         "split": entry.protocol.split,

@@ -18,6 +18,8 @@ def group_id(plan: Plan, entry: Entry) -> str:
     """
     data = {patient: plan.fingerprints.get(patient, plan.dataset["root"]) for patient in entry.folds}
     audit = [plan.id] if plan.audit else []
+    if plan.train_data:
+        data |= {patient: plan.fingerprints[patient] for patient in plan.learned_from[entry.key]}
     return digest(data or plan.dataset["root"], entry.protocol.name, entry.control, entry.external, *audit)
 
 

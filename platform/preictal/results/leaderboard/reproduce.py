@@ -14,6 +14,7 @@ PLAIN = re.compile(r"[\w./=:-]+")
 def reproduce_command(plan: Plan, entry: Entry) -> str:
     """It names no sweep and no workspace, so it can be run anywhere that the data is."""
     data = ["--data", plan.dataset["root"], "--protocol", _protocol(entry.protocol)]
+    data += ["--train-data", plan.train_data["root"]] if plan.train_data else []
     patients = _listed([*entry.folds, *entry.excluded])
     if entry.external:
         words = ["score", entry.given["predictions"], *data, "--patients", patients, "--add-as", entry.model]

@@ -58,7 +58,8 @@ def group_title(group: Group) -> str:
     size = counted(group["patients_expected"], "patient")
     folds = "no split" if group["external"] else counted(group["folds_expected"], "fold")
     audit = f"Audit {group['audit']}: " if group["audit"] else ""
-    return f"{audit}{group['dataset']}, {group['protocol']}: {size}, {folds}"
+    trained = f", trained on {group['train_data']}" if group["train_data"] else ""
+    return f"{audit}{group['dataset']}{trained}, {group['protocol']}: {size}, {folds}"
 
 
 def row_marks(row: Row) -> list[str]:

@@ -18,9 +18,8 @@ from preictal.evaluation.stream import Folds, Predictions
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, stored_predictions
 from preictal.storage.artifacts import digest, write_whole
 from preictal.storage.ledger import TIMELINES
-from preictal.storage.records import UNSEARCHED, Entry, timelines_from_json
+from preictal.storage.records import UNSEARCHED, Entry, dataset_from, timelines_from_json
 from preictal.tracking.store import Store
-from preictal_datasets.timeline import Dataset
 
 Metrics = dict[str, Any]
 
@@ -102,10 +101,7 @@ class ScoreCache:
     def cohort(self, entry: Entry) -> Cohort:
         """The sweep's labels and folds, made again from its timelines."""
         if (arm := self._arm(entry)) not in self._cohorts:
-            facts = self.plan.dataset
-            dataset = Dataset(
-                facts["name"], "own", facts["root"], tuple(self._patients.values()), facts["corpus"]
-            )
+            dataset = dataset_from(self.plan.dataset, tuple(self._patients.values()))
             self._cohorts[arm] = Cohort(dataset, entry.protocol, self.plan.seed_of(entry), entry.control)
         return self._cohorts[arm]
 

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from preictal.evaluation.cohort import Cohort
+from preictal.evaluation.train_data import open_data
 from preictal.read_notes import mark_warnings
 from preictal.search.cost.catalogue import timings
 from preictal.search.cost.footprint import SAMPLE, footprint
@@ -18,7 +19,6 @@ from preictal.search.plan.sweepfile import Sweep
 from preictal.search.workers.machine import usable_cpus, usable_memory_bytes
 from preictal.storage.records import Entry
 from preictal.typed import DryRun, PlannedModel, Speed
-from preictal_datasets.discover import open_dataset
 from preictal_models.base import Model, Run
 from preictal_models.training.neural import NeuralModel
 from preictal_models.training.timing import time_training
@@ -30,7 +30,7 @@ RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
 
 
 def dry_run_of(sweep: Sweep) -> DryRun:
-    work = plan_sweep(sweep, open_dataset(sweep.data), workspace=None)
+    work = plan_sweep(sweep, open_data(sweep.data, sweep.train_data), workspace=None)
     studies = defaultdict(list)
     for study in work.studies:
         studies[study.entry].append(study)

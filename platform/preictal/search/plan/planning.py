@@ -23,7 +23,7 @@ from preictal.storage.records import Entry, Plan, dataset_facts
 from preictal.storage.workspace import Workspace
 from preictal.windows.checked import FileFacts, asked_patients, checked_folds, fingerprint, nobody_to_test
 from preictal_datasets.signal.chunks import can_supply
-from preictal_datasets.timeline import Dataset
+from preictal_datasets.timeline import TRAIN_DATA, Dataset
 from preictal_models.base import Problem
 from preictal_models.errors import ModelError
 
@@ -148,6 +148,7 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
 def default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
     """Whatever would have to be refused under one name gets another name."""
     protocols = [protocol.name for protocol in sweep.protocol]
+    protocols += [dataset.train_data.root] if dataset.train_data else []
     seed = sweep.all_seeds[0]
     search = [sweep.parallel_trials, sweep.prune, *[sweep.sampler] * (sweep.sampler != Plan.sampler)]
     fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, *search)
@@ -185,7 +186,7 @@ def _learned_from(cohort: Cohort, pretraining_cases: dict[str, tuple[str, ...]])
     """Everyone whose presence decides what is trained on. It does not depend on who is tested."""
     if not cohort.protocol.pools_patients and not any(pretraining_cases.values()):
         return []
-    return [patient.id for patient in cohort.usable]
+    return [p.id for p in cohort.usable if not cohort.dataset.train_data or p.partition == TRAIN_DATA]
 
 
 def _studies(
@@ -235,8 +236,8 @@ def _class_counts(cohort: Cohort, side: RowsByPatient) -> list[int]:
 
 def _shared_cases(cohort: Cohort, patient: str, pretraining_cases: tuple[str, ...]) -> tuple[str, ...]:
     """The cases outside this person's group. Groups do not depend on who is tested."""
-    if not pretraining_cases:
-        return ()
+    if not pretraining_cases or cohort.dataset.train_data:  # which everyone shares already
+        return pretraining_cases
     people = sorted({case.person for case in cohort.usable})
     group = {person: index % PRETRAINING_GROUPS for index, person in enumerate(people)}
     held_group = group[cohort.patients[patient].person]

@@ -7,6 +7,7 @@ from preictal.read_notes import mark_warnings
 from preictal.search.plan.planning import Work
 from preictal.storage.records import Record
 from preictal.wording import counted
+from preictal_datasets.timeline import TRAIN_DATA
 
 
 def introduction(work: Work) -> list[str]:
@@ -18,6 +19,12 @@ def introduction(work: Work) -> list[str]:
     if (seeds := len({entry.seed for entry in plan.entries})) > 1:
         scope += f" over {seeds} seeds"
     lines = [f"Sweep {plan.name}: {models} on {scope}."]
+    if plan.train_data:
+        cases = [p.id for p in work.dataset.patients if p.partition == TRAIN_DATA]
+        learned = sum(case in plan.fingerprints for case in cases)
+        lines.append(
+            f"  It learns from {learned} of the {counted(len(cases), 'patient')} of {plan.train_data['name']}."
+        )
     several = len({(entry.protocol.name, entry.control) for entry in plan.entries}) > 1
     for entry in plan.entries:
         under = f" under {'the null control' if entry.control else entry.protocol.name}" if several else ""

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from preictal.errors import InputError
-from preictal.evaluation.protocol import Protocol, load_protocol
+from preictal.evaluation.protocol import PRESETS, Protocol, load_protocol
 from preictal.settings import Settings
 from preictal.storage.workspace import is_uri
 
@@ -38,6 +38,7 @@ class Sweep(Settings):
     data: str
     models: tuple[ModelChoice, ...] = Field(min_length=1)
     protocol: tuple[Protocol, ...] = Field(min_length=1)
+    train_data: str | None = None
     name: str | None = Field(default=None, min_length=1, max_length=200)
     patients: tuple[str, ...] | None = Field(default=None, min_length=1)
     trials: int = Field(default=1, ge=1, le=100_000)
@@ -79,6 +80,10 @@ def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: An
     if options.keys() & {"seed", "seeds"}:  # either option overrides either field
         stated = {name: value for name, value in stated.items() if name not in ("seed", "seeds")}
     merged = {"protocol": "prospective"} | stated | options
+    if "train_data" in merged:
+        merged["protocol"] = _across_data_sets(
+            merged["protocol"], Path() if "protocol" in options else folder
+        )
     if "seed" in merged and "seeds" in merged:
         raise InputError("Give either seed or seeds, not both.")
     as_given = _protocols(merged["protocol"], Path() if "protocol" in options else folder, False)
@@ -95,6 +100,12 @@ def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: An
     raise InputError(
         f"The sweep names no {missing[0]}. Give --{missing[0]}, or `{missing[0]}:` in a sweep file."
     )
+
+
+def _across_data_sets(value: Any, folder: Path) -> list[Protocol]:
+    """`train_data` takes the place of a preset's split."""
+    protocols = _protocols(value, folder)
+    return [p.changed(split="train-data") if p.split == PRESETS[p.base].split else p for p in protocols]
 
 
 def inline(value: Any) -> Any:
@@ -114,9 +125,9 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _data(value: Any, folder: Path) -> str:
+def _data(value: Any, folder: Path, field: str = "data") -> str:
     if not isinstance(value, str | Path):
-        raise InputError(f"data is the path or URI of one folder, not {value!r:.80}.")
+        raise InputError(f"{field} is the path or URI of one folder, not {value!r:.80}.")
     return str(value) if is_uri(value) else str(folder / Path(value).expanduser())
 
 
@@ -147,6 +158,7 @@ def _model(given: Any, folder: Path) -> ModelChoice:
 
 _READERS: dict[str, Callable[[Any, Path], Any]] = {
     "data": _data,
+    "train_data": lambda value, folder: _data(value, folder, "train_data"),
     "protocol": _protocols,
     "models": model_choices,
     "patients": lambda value, folder: as_list(value),
