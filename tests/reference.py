@@ -56,8 +56,10 @@ def commands():
     for name, command in found.items():
         parts += [f"## {name}\n"]
         if name == "audit":
-            assert {o.name for o in found["sweep"].params} ^ {o.name for o in command.params} == {"dry_run"}
-            parts += ["It takes what [`sweep`](#sweep) takes, except `--dry-run`.\n"]
+            apart = [
+                o.opts[0] for o in found["sweep"].params if o.name not in {p.name for p in command.params}
+            ]
+            parts += [f"It takes what [`sweep`](#sweep) takes, except `{'`, `'.join(apart)}`.\n"]
         else:
             parts += [table(["argument", "meaning"], map(_option, command.params)) + "\n"]
     return "\n".join(parts)
