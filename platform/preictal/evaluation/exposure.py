@@ -10,6 +10,7 @@ from preictal.errors import InputError
 TEMPLE = ("tusz", "tuh", "tueg", "tuab", "tuep", "tuar", "tuev", "tusl", "tuhsz", "templeuniversity")
 ALIASES = {"chbmit": ("chbmit",), "siena": ("siena",), "tusz": TEMPLE}
 FILLER = "(scalp|eeg|seizures?|corpus|data|set|base|db|v)*"  # as in "sienascalpeeg" and "tuszv2"
+UNTELLING = re.compile(r"(v?[\d.]*|edfs?|eeg|data|files|raw|bids|train|dev|eval|test)", re.I)
 CASES = {"chbmit": re.compile(r"(sub-)?chb\d\d", re.I), "siena": re.compile(r"(sub-)?PN\d\d")}
 
 
@@ -26,9 +27,18 @@ def seen(corpora: Sequence[str], dataset: Mapping[str, Any], patients: Iterable[
     if dataset["simulated"]:
         known = set()
     else:
-        known = {dataset["corpus"], *_corpora(dataset["name"])}
+        known = {
+            dataset["corpus"],
+            *_corpora(dataset["name"]),
+            *_corpora(_telling_folder(dataset.get("root", ""))),
+        }
         known |= {corpus for name in patients for corpus, case in CASES.items() if case.fullmatch(name)}
     return next((c for c in corpora if _plain(c) == _plain(dataset["name"]) or _corpora(c) & known), None)
+
+
+def _telling_folder(root: str) -> str:
+    """The last folder of a path that names more than a version or a part, as in TUSZ/v2.0.3/edf."""
+    return next((name for name in reversed(root.split("/")) if not UNTELLING.fullmatch(name)), "")
 
 
 def _corpora(name: str) -> set[str]:

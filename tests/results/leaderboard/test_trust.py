@@ -145,3 +145,12 @@ def test_lost_probabilities_cost_the_rank_and_are_named(study, tmp_path):
 )
 def test_a_corpus_is_known_under_its_usual_names(declared, name, corpus, patient, expected):
     assert bool(seen([declared], {"name": name, "corpus": corpus, "simulated": False}, [patient])) == expected
+
+
+@pytest.mark.parametrize(
+    ("root", "expected"), [("/TUSZ/v2.0.3/edf", "tuab"), ("/tusz-study/clinic/edf", None)]
+)
+def test_a_folder_that_names_only_a_version_or_a_part_is_known_by_the_one_above(root, expected):
+    assert (
+        seen(["tuab"], {"name": "edf", "root": root, "corpus": None, "simulated": False}, ["a"]) == expected
+    )
