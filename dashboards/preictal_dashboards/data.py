@@ -11,6 +11,7 @@ import streamlit as st
 from preictal.reporting.markup import Badges
 from preictal.results.analysis.trials import Trial, read_trials
 from preictal.results.leaderboard.board import board_of, row_entries
+from preictal.results.leaderboard.grids import grid_points
 from preictal.results.leaderboard.tables import group_marks, row_marks
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
@@ -62,6 +63,13 @@ class Snapshot:
     def results(self) -> list[Result]:
         entries = [(sweep, entry) for sweep in self.sweeps for entry in row_entries(sweep.plan)]
         return [Result(row, *made) for row, made in zip(self.board["rows"], entries, strict=True)]
+
+    @property
+    def points(self) -> list[Result]:
+        """Of grids, each on all that it tests."""
+        entries = [(sweep, e) for sweep in self.sweeps for grid in grid_points(sweep.plan) for e in grid]
+        points = [point for grid in self.board["grids"] for point in grid["points"]]
+        return [Result(point["alone"] or point, *made) for point, made in zip(points, entries, strict=True)]
 
     def once(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
         """Kept for as long as this snapshot is."""

@@ -215,11 +215,35 @@ class Group(Setup):
     verdict: str
 
 
+class GridPoint(Row):
+    """Its metrics are on the patients and seizures that all points of its grid test."""
+
+    values: dict[str, Any]
+    blind: list[Blind]
+    alone: Row | None  # where it tests more than those: the row that a separate sweep gives
+
+
+class Grid(TypedDict):
+    """How one model's test scores vary with some settings. It describes, and ranks nothing."""
+
+    sweep: str
+    model: str
+    dataset: str
+    simulated: bool
+    protocol: str  # that the points depart from
+    names: list[str]
+    symbols: dict[str, str]  # the papers' letters for them
+    paper_values: dict[str, Any]  # the model's defaults, and its paper's protocol or else the preset
+    points: list[GridPoint]  # the last name varies fastest
+    notes: list[str]
+
+
 class Leaderboard(TypedDict):
     """Every result of a workspace, and how they rank."""
 
     rows: list[Row]
     groups: list[Group]
+    grids: list[Grid]
     damaged: list[str]
 
 
@@ -395,6 +419,7 @@ class Catalogue(TypedDict):
 
 class PlannedModel(Speed):
     model: str
+    values: dict[str, Any]  # its place in a grid
     protocol: str
     patients: list[str]
     excluded: dict[str, str]

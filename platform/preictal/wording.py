@@ -1,5 +1,7 @@
 """Quantities as people read them."""
 
+from collections.abc import Mapping
+
 
 def duration(seconds: float) -> str:
     if seconds < 90:
@@ -14,6 +16,19 @@ def size(count: float) -> str:
         if count >= scale:
             return f"{count / scale:.1f} {unit}"
     return f"{count / 1e3:.0f} kB"
+
+
+def value_text(value: object) -> str:
+    """A setting's value."""
+    if isinstance(value, list | tuple):
+        return "+".join(map(value_text, value))
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def values_text(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
 
 
 def counted(count: int, noun: str) -> str:

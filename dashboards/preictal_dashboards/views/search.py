@@ -37,10 +37,12 @@ def draw() -> None:
     sweep = sweeps[data.choose("Sweep", {key: s.plan.name for key, s in sweeps.items()}, left)]
     entries = {entry.key: entry for entry in sweep.plan.entries}
     entry = entries[
-        data.choose("Model", {key: f"{e.model} · {_arm(sweep.plan, e)}" for key, e in entries.items()}, right)
+        data.choose("Model", {key: f"{e.title} · {_arm(sweep.plan, e)}" for key, e in entries.items()}, right)
     ]
     st.fragment(_progress, run_every=data.FRESH_S if sweep.run.status == "RUNNING" else None)(sweep.plan.id)
-    row = next(r.row for r in snapshot.results if r.sweep is sweep and r.entry.row == entry.row)
+    row = next(
+        r.row for r in [*snapshot.results, *snapshot.points] if r.sweep is sweep and r.entry.row == entry.row
+    )
     if row["search"]:
         text.show(search_tables(entry, row["search"], len(row["seeds"])))
     trials = snapshot.trials(sweep).get(entry.key, [])
@@ -54,7 +56,7 @@ def draw() -> None:
 
 def _arm(plan: Plan, entry: Entry) -> str:
     seed = f" · seed {plan.seed_of(entry)}" * (len(plan.seeds_of(entry)) > 1)
-    return entry.protocol.name + " · null control" * entry.control + seed
+    return (entry.grid or entry.protocol.name) + " · null control" * entry.control + seed
 
 
 def _progress(sweep_id: str) -> None:
@@ -71,7 +73,7 @@ def _progress(sweep_id: str) -> None:
         text.heading(sweep.plan.name, age * running, badges)
         lines: list[Line] = [
             [
-                entry.model,
+                entry.title,
                 _arm(sweep.plan, entry),
                 Cell(
                     f"{s['folds_done']}/{s['folds_expected']}",
@@ -83,7 +85,7 @@ def _progress(sweep_id: str) -> None:
         ]
         text.table(["Model", "Protocol", "Folds", "Trials done", "Pruned", "Failed"], lines, words=(0, 1, 2))
         failures = [
-            f"{e.model}, {cause}" for e, s in zip(entries, states, strict=True) for cause in s["failures"]
+            f"{e.title}, {cause}" for e, s in zip(entries, states, strict=True) for cause in s["failures"]
         ]
         more = [f"and {len(failures) - MOST_FAILURES} more"] if len(failures) > MOST_FAILURES else []
         text.bullets(failures[:MOST_FAILURES] + more)

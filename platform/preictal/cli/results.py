@@ -14,7 +14,7 @@ from preictal.cli.output import number, percent, say, show, show_json, show_tabl
 from preictal.errors import InputError
 
 if TYPE_CHECKING:
-    from preictal.typed import Audit, Blind, Group, Inspection, Leaderboard, Row
+    from preictal.typed import Audit, Blind, Grid, Group, Inspection, Leaderboard, Row
 
 WIDEST = 100
 
@@ -56,7 +56,7 @@ def report(
 def show_leaderboard(board: "Leaderboard") -> None:
     from preictal.results.leaderboard.tables import group_marks, group_notes, group_title, grouped
 
-    if not board["rows"]:
+    if not board["rows"] and not board["grids"]:
         _show_papers()
     for index, (group, rows) in enumerate(grouped(board)):
         if index:
@@ -70,6 +70,31 @@ def show_leaderboard(board: "Leaderboard") -> None:
         for note in group_notes(rows):
             _wrap(note, "- ")
         _show_published(rows)
+    for index, grid in enumerate(board["grids"], len(board["groups"])):
+        if index:
+            show("\n")
+        show_grid(grid)
+
+
+def show_grid(grid: "Grid") -> None:
+    from preictal.results.leaderboard.grid_tables import grid_lines, grid_metrics, grid_notes, grid_title
+
+    (headings, cells), named = grid_lines(grid), len(grid["names"])
+    lines = [
+        [
+            *(f"{text} ({remark})" if remark else text for text, remark in line[:named]),
+            with_interval(point["auc"], point["intervals"]["auc"]),
+            *(text for text, _ in line[named + 1 :]),
+        ]
+        for point, line in zip(grid["points"], cells, strict=True)
+    ]
+    _wrap(grid_title(grid) + " [SIMULATED DATA]" * grid["simulated"])
+    show()
+    metrics = ["AUC\n(95 % interval)", "floor", *map(_heading, grid_metrics(grid)[1:])]
+    show_table([*headings[:named], *metrics], lines, left=range(named))
+    show()
+    for note in grid_notes(grid):
+        _wrap(note, "- ")
 
 
 def _show_ours(group: "Group", rows: list["Row"]) -> None:

@@ -20,7 +20,7 @@ from preictal.cli.output import (
     show_table,
 )
 from preictal.cli.results import show_audit, show_leaderboard
-from preictal.wording import counted, duration, size
+from preictal.wording import counted, duration, size, values_text
 
 if TYPE_CHECKING:
     from preictal.typed import DryRun, SweepResult
@@ -50,6 +50,9 @@ SeedsOption = Annotated[
 ParallelOption = Annotated[int | None, Option(help="Trials of one study at a time. [default: 2]")]
 PruneOption = Annotated[bool | None, Option(help="Stop hopeless trials early. [default: prune]")]
 SamplerOption = Annotated[str | None, Option(metavar="NAME", help="tpe, random, qmc or gp. [default: tpe]")]
+GridOption = Annotated[
+    str | None, Option(metavar="JSON", help='Run every value, as {"threshold": [0.4, 0.6]}.')
+]
 AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this Ray cluster.")]
 ResourcesOption = Annotated[
     str | None, Option(metavar="JSON", help='Per trial, as {"cpus": 2, "gpus": 0.5}.')
@@ -79,6 +82,7 @@ def sweep(
     parallel_trials: ParallelOption = None,
     prune: PruneOption = None,
     sampler: SamplerOption = None,
+    grid: GridOption = None,
     resources: ResourcesOption = None,
     trial_timeout_min: TimeoutOption = None,
     address: AddressOption = None,
@@ -233,7 +237,7 @@ def _show_plan(plan: "DryRun") -> None:
     headings = ["model", "protocol", "patients", "folds", "trials", "train ms/window", "worker time"]
     rows = [
         [
-            m["model"],
+            m["model"] + f" [{values_text(m['values'])}]" * bool(m["values"]),
             m["protocol"],
             len(m["patients"]),
             m["folds"],

@@ -1,6 +1,6 @@
 """Predictors that read no EEG. They meet a model's folds and scorer, so they score what the protocol gives away."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -109,8 +109,14 @@ def _tested(
     ), rule
 
 
-def blind_metrics(cohort: Cohort, patient: str) -> dict[str, dict[str, Any]]:
-    protocol = cohort.protocol
+def blind_metrics(
+    cohort: Cohort, patient: str, seizures: Collection[int] | None = None
+) -> dict[str, dict[str, Any]]:
+    """With `seizures`, only on those, and in the folds that test them."""
+    protocol, tested = cohort.protocol, blind_folds(cohort, patient)
+    for name, every in tested.items() if seizures is not None else ():
+        narrowed = [(predictions.only(seizures, protocol.window_s), rule) for predictions, rule in every]
+        tested[name] = [fold for fold in narrowed if fold[0].tested]
     return {
         name: score_folds(folds, protocol)
         | computed(folds, protocol)
@@ -120,5 +126,5 @@ def blind_metrics(cohort: Cohort, patient: str) -> dict[str, dict[str, Any]]:
             else following([predictions for predictions, _ in folds])
         }
         | {"preictal_auc": preictal_auc([predictions for predictions, _ in folds], protocol)}
-        for name, folds in blind_folds(cohort, patient).items()
+        for name, folds in tested.items()
     }

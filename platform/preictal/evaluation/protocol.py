@@ -1,6 +1,6 @@
 """Protocols: how windows are labelled, split and scored. A protocol is data, stored with every result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +20,7 @@ SplitName = Literal[
     "train-data",
 ]
 YEAR_MIN = 525_600
+SCORING_FIELDS = ("filter_length_s", "threshold", "warning_min", "min_lead_s", "alarm_budget_per_hour")
 
 
 class Protocol(Settings):
@@ -101,6 +102,9 @@ class Protocol(Settings):
         changed = [f"{k}={_plain(v)}" for k, v in self if v != getattr(preset, k)]
         departures = f" [{', '.join(changed)}]" if changed else ""
         return self.base + departures + (" (leaks)" if self.leaks else "")
+
+    def at_preset(self, names: Iterable[str]) -> "Protocol":
+        return self.model_copy(update={name: getattr(PRESETS[self.base], name) for name in names})
 
     def changed(self, /, **fields: Any) -> "Protocol":
         return Protocol.checked(self.model_dump() | fields, "protocol")
@@ -194,10 +198,24 @@ def load_protocol(given: ProtocolLike, folder: Path = Path(), follow_horizon: bo
     """
     if isinstance(given, Protocol):
         return given
+    fields = stated_fields(given, folder)
+    base = fields.get("base", "prospective")
+    if not isinstance(base, str) or base not in PRESETS:
+        raise unknown("protocol", base, PRESETS)
+    protocol = PRESETS[base].changed(**fields)
+    implied = implied_by_horizon(protocol) if follow_horizon else {}
+    return protocol.changed(**{name: value for name, value in implied.items() if name not in fields})
+
+
+def stated_fields(given: ProtocolLike, folder: Path = Path()) -> dict[str, Any]:
+    """What the user wrote, before a preset fills in the rest."""
+    if isinstance(given, Protocol):
+        departures = {name: value for name, value in given if value != getattr(PRESETS[given.base], name)}
+        return {"base": given.base} | departures | {n: getattr(given, n) for n in implied_by_horizon(given)}
     fields: Any = given
     if isinstance(given, str | Path):
         if given in PRESETS:
-            return PRESETS[str(given)]
+            return {"base": given}
         path = folder / Path(given).expanduser()
         if len(str(given)) > 4000 or not path.is_file():
             raise InputError(f"{unknown('protocol', str(given), PRESETS)} Or give the path of a YAML file.")
@@ -206,12 +224,7 @@ def load_protocol(given: ProtocolLike, folder: Path = Path(), follow_horizon: bo
         fields = read_document(path)
     if not isinstance(fields, Mapping):
         raise InputError(f"A protocol is a preset's name or a mapping of fields, not {fields!r:.80}.")
-    base = fields.get("base", "prospective")
-    if not isinstance(base, str) or base not in PRESETS:
-        raise unknown("protocol", base, PRESETS)
-    protocol = PRESETS[base].changed(**{str(name): value for name, value in fields.items()})
-    implied = implied_by_horizon(protocol) if follow_horizon else {}
-    return protocol.changed(**{name: value for name, value in implied.items() if name not in fields})
+    return {str(name): value for name, value in fields.items()}
 
 
 def implied_by_horizon(protocol: Protocol) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """A patient's test time as one stream: the folds' windows in time order, and the alarms that they raise."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from preictal.evaluation.budget import thresholds
 from preictal.evaluation.labels import WindowTable
 from preictal.evaluation.protocol import Protocol
 from preictal.evaluation.spans import TICK_S, holder
-from preictal_models.windows import Array
+from preictal_models.windows import UNLABELLED, Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,15 @@ class Predictions:
     ) -> "Predictions":
         seizures = np.array([(s.onset_s, s.end_s, s.clock) for s in table.patient.seizures]).reshape(-1, 3)
         return cls(table.end_s[rows], table.clock[rows], table.label[rows], probabilities, seizures, tested)
+
+    def only(self, seizures: Collection[int] | None, window_s: float) -> "Predictions":
+        """As if it tested no others: their windows lose their labels. None keeps all."""
+        if seizures is None:
+            return self
+        dropped = [index for index in self.tested if index not in seizures]
+        ahead = np.searchsorted(self.seizures[:, 1], self.end_s - window_s + TICK_S)
+        label = np.where((self.label > 0) & np.isin(ahead, dropped), UNLABELLED, self.label)
+        return replace(self, label=label, tested=tuple(i for i in self.tested if i in seizures))
 
     def alarm_input(self) -> tuple[Array, Array]:
         """The rows that can raise an alarm, and their probability. An ictal window predicts nothing."""

@@ -14,6 +14,8 @@ def run_audit(sweep: Sweep, launch: Launch) -> Audit:
         raise InputError("An audit takes one model and one protocol. Run it once for each.")
     if sweep.train_data:
         raise InputError("An audit tries each split within one data set, so it takes no train_data.")
+    if sweep.grid:
+        raise InputError("An audit takes no grid. Give the one value that is to be audited.")
     ladder = tuple(sweep.protocol[0].changed(split=split) for split in SPLITS)
     result = run_sweep(sweep.model_copy(update={"protocol": ladder}), launch, audit=True)
     store = store_of(launch.workspace, result["sweep"])

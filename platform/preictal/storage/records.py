@@ -4,15 +4,17 @@ A field that format 1 lacks has a default that means what format 1 did.
 """
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Literal, Self
 
 from preictal.errors import InputError
-from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
 from preictal.storage.artifacts import digest
 from preictal.storage.details import Details
+from preictal.wording import values_text
 from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 
 FORMAT = 3
@@ -43,6 +45,9 @@ class Entry:
     seed: int | None = None  # where it is not the plan's
     pretrained_on: list[str] = field(default_factory=list)  # corpora, as the model's maker declares them
     on_folds: bool = False  # external predictions that were made on the protocol's folds
+    grid: str | None = None  # of a grid's point: the name of the protocol that the sweep gave
+    values: dict[str, Any] = field(default_factory=dict)  # its place in that grid
+    paper_values: dict[str, Any] = field(default_factory=dict)  # what each of those is by default
 
     @property
     def unsplit(self) -> bool:
@@ -51,12 +56,33 @@ class Entry:
 
     @cached_property
     def key(self) -> str:
-        return self.row if self.seed is None else digest(self.row, self.seed)
+        return self._seeded(self.row)
 
     @cached_property
     def row(self) -> str:
         """Entries that differ only in their seed make one row of the leaderboard."""
+        if self.values:
+            return digest(self.model, self.grid, sorted(self.values.items()))
         return digest(self.model, self.protocol.name, self.control)
+
+    @cached_property
+    def fit(self) -> str:
+        """Points of a grid that differ only in how they are scored share their trials and their trained models."""
+        if not self.values:
+            return self.key
+        params = sorted(item for item in self.values.items() if item[0] not in Protocol.model_fields)
+        return digest(self.key_without(SCORING_FIELDS), params)
+
+    @property
+    def title(self) -> str:
+        return f"{self.model} [{values_text(self.values)}]" if self.values else self.model
+
+    def key_without(self, fields: Iterable[str]) -> str:
+        """The key that it would have in no grid, with these fields of its protocol left at the preset's."""
+        return self._seeded(digest(self.model, self.protocol.at_preset(fields).name, self.control))
+
+    def _seeded(self, row: str) -> str:
+        return row if self.seed is None else digest(row, self.seed)
 
 
 @dataclass(frozen=True)
@@ -75,6 +101,7 @@ class Plan:
     versions: dict[str, str] = field(default_factory=dict)
     sampler: str = "tpe"
     begun_in_format: int = FORMAT
+    grid: dict[str, list[Any]] = field(default_factory=dict)  # each name's values, in the user's order
 
     @property
     def train_data(self) -> dict[str, Any]:

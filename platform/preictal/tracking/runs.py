@@ -45,9 +45,9 @@ def sweep_run(plan: Plan) -> RunSpec:
 
 
 def patient_run(sweep: RunSpec, plan: Plan, entry: Entry, patient: str) -> RunSpec:
-    arms = {(e.protocol.name, e.control) for e in plan.entries}
-    arm = "null control" if entry.control else entry.protocol.name
-    name = f"{entry.model} · {patient}" + (f" · {arm}" if len(arms) > 1 or entry.protocol.leaks else "")
+    arms = {(e.grid or e.protocol.name, e.control) for e in plan.entries}
+    arm = "null control" if entry.control else entry.grid or entry.protocol.name
+    name = f"{entry.title} · {patient}" + (f" · {arm}" if len(arms) > 1 or entry.protocol.leaks else "")
     if len({plan.seed_of(e) for e in plan.entries}) > 1:
         name += f" · seed {plan.seed_of(entry)}"
     protocol = {f"protocol.{k}": v for k, v in entry.protocol if v is not None}

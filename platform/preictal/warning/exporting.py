@@ -67,13 +67,13 @@ def _choose(
         for sweep in sweeps
         for entry in sweep.plan.entries
         for name in entry.folds
-        if not (entry.external or entry.control or entry.protocol.leaks)
+        if not (entry.external or entry.control or entry.protocol.leaks or entry.values)
         and entry == sweep.plan.seeds_of(entry)[0]  # the first seed's, never the one that tested best
         and (not sweep.plan.audit or entry.protocol.split == "chronological")
     ]
     if not found:
         raise InputError(
-            "There is no result to export. Run `preictal sweep` first, with a split that does not leak."
+            "There is no result to export. Run `preictal sweep` first, with a split that does not leak and no grid."
         )
     names: dict[str, Callable[[Candidate], str]] = {
         "model": lambda candidate: candidate[1].model,

@@ -102,7 +102,7 @@ def _studies(ledger: Ledger, plan: Plan) -> Iterator[_Study]:
         arm = entry.protocol.name + " with sham onsets" * entry.control
         about = {"sweep": plan.name, "model": entry.model, "protocol": arm, "patient": patient, "fold": fold}
         about["seed"] = plan.seed_of(entry)
-        parts = [plan.name, entry.model, arm, patient, f"fold {fold}", *([f"seed {about['seed']}"] * seeds)]
+        parts = [plan.name, entry.title, arm, patient, f"fold {fold}", *([f"seed {about['seed']}"] * seeds)]
         if trials := {record.number: record for record in records if record.kind == "trial"}:
             yield _Study(" · ".join(parts), about, _model_trials(entry, trials))
         for refit in (r for r in records if r.kind == "refit" and r.number == entry.trials):

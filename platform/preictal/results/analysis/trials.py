@@ -34,8 +34,8 @@ class Trial:
 
 
 def read_trials(store: Store, sweep: StoredSweep) -> dict[str, list[Trial]]:
-    """By entry key, in order of patient, fold and number."""
-    found = defaultdict(list)
+    """By entry key, in order of patient, fold and number. Points of a grid that share a fit share its trials."""
+    found, fits = defaultdict(list), {entry.key: entry.fit for entry in sweep.plan.entries}
     for run in store.runs(["trial"], sweep.run.experiment, detailed=True):
         if run.tags[SWEEP] == sweep.plan.id and run.status != "RUNNING":
             tags = {name.removeprefix("preictal."): value for name, value in run.tags.items()}
@@ -50,9 +50,11 @@ def read_trials(store: Store, sweep: StoredSweep) -> dict[str, list[Trial]]:
                 ended_s=run.ended_s or 0,
                 error=tags.get("error"),
             )
-            found[tags["entry"]].append(trial)
+            found[fits.get(tags["entry"])].append(trial)
     return {
-        key: sorted(of_entry, key=lambda t: (t.patient, t.fold, t.number)) for key, of_entry in found.items()
+        key: sorted(found[fit], key=lambda t: (t.patient, t.fold, t.number))
+        for key, fit in fits.items()
+        if fit in found
     }
 
 

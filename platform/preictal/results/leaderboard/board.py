@@ -12,6 +12,7 @@ from preictal.evaluation.scoring import mean
 from preictal.results.leaderboard.budget_notes import budget_notes
 from preictal.results.leaderboard.cohort import cohort_metrics
 from preictal.results.leaderboard.floor import best_blind, blind_rows, total
+from preictal.results.leaderboard.grids import grids_of
 from preictal.results.leaderboard.ranking import group_id, rank, unranked
 from preictal.results.leaderboard.reproduce import reproduce_command
 from preictal.results.leaderboard.search_report import search_report, training_notes
@@ -40,18 +41,26 @@ def leaderboard(store: Store, sweep: str | None = None) -> Leaderboard:
 
 def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> Leaderboard:
     """Rows stay in the order of the sweeps and their entries; each group lists its own, best first."""
-    rows, floors = [], []
+    rows, floors, grids = [], [], []
     for sweep in sweeps:
         score_cache = ScoreCache(store, sweep)
         for entry in row_entries(sweep.plan):
-            floors.append(_blind(score_cache, sweep.plan.seeds_of(entry)))
-            rows.append(_row(sweep, score_cache, entry, floors[-1]))
-    return {"rows": rows, "groups": rank(rows, floors), "damaged": store.skipped if store else []}
+            row, floor = _scored(sweep, score_cache, entry)
+            rows.append(row)
+            floors.append(floor)
+        grids += grids_of(sweep, score_cache, _scored)
+    groups = rank(rows, floors)
+    return {"rows": rows, "groups": groups, "grids": grids, "damaged": store.skipped if store else []}
 
 
 def row_entries(plan: Plan) -> list[Entry]:
-    """Each row's entry: that of its first seed."""
-    return [entry for entry in plan.entries if plan.seeds_of(entry)[0] is entry]
+    """Each row's entry: that of its first seed. A grid's points are no rows."""
+    return [entry for entry in plan.entries if not entry.values and plan.seeds_of(entry)[0] is entry]
+
+
+def _scored(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry) -> tuple[Row, list[Blind]]:
+    blind = _blind(score_cache, sweep.plan.seeds_of(entry))
+    return _row(sweep, score_cache, entry, blind), blind
 
 
 def _blind(score_cache: ScoreCache, entries: list[Entry]) -> list[Blind]:
@@ -216,8 +225,8 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
         yield "External: Preictal scored these predictions, and cannot check what they were trained on."
     if row["uncovered_hours"]:
         yield f"{row['uncovered_hours']:.2f} h of scored time have no prediction, so no false alarm counts there."
-    if row["own_settings"]:
-        yield f"Not the default settings: {row['own_settings']}."
+    if settings := own_settings(entry, but=entry.values):
+        yield f"Not the default settings: {settings}."
     if entry.pretrained_on:
         yield f"Declared as pretrained on: {', '.join(entry.pretrained_on)}."
     if entry.looks_ahead:

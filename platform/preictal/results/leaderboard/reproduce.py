@@ -5,7 +5,7 @@ import re
 import shlex
 from typing import Any
 
-from preictal.evaluation.protocol import PRESETS, Protocol, implied_by_horizon
+from preictal.evaluation.protocol import Protocol, stated_fields
 from preictal.storage.records import Entry, Plan
 
 PLAIN = re.compile(r"[\w./=:-]+")
@@ -33,10 +33,8 @@ def reproduce_command(plan: Plan, entry: Entry) -> str:
 
 
 def _protocol(protocol: Protocol) -> str:
-    preset = PRESETS[protocol.base]
-    departures = {name: value for name, value in protocol if value != getattr(preset, name)}
-    departures |= {name: getattr(protocol, name) for name in implied_by_horizon(protocol)}
-    return _json({"base": protocol.base} | departures) if departures else protocol.base
+    fields = stated_fields(protocol)
+    return _json(fields) if len(fields) > 1 else protocol.base
 
 
 def _listed(names: list[str]) -> str:

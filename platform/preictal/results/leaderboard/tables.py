@@ -8,11 +8,13 @@ from typing import Any
 
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, leading_metrics, metric_text
+from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import best_blind
+from preictal.results.leaderboard.grid_tables import grid_lines, grid_title, setting_text
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import cited
-from preictal.typed import Group, Leaderboard, PaperMetric, Row, Setup
+from preictal.typed import Blind, Grid, Group, Leaderboard, PaperMetric, Row, Setup
 from preictal.wording import counted
 
 CSV_HEAD = (
@@ -103,7 +105,7 @@ def subjects(differences: Iterable[str]) -> str:
 
 
 def to_csv(board: Leaderboard) -> str:
-    """One line per row, with the metrics of the nearest published experiment."""
+    """One line per row, with the metrics of the nearest published experiment. Then one per point of a grid."""
     first, later = (
         [n + end for n in names for end in ("", "_low", "_high")]
         for names in (FIRST_METRICS, list(METRICS)[len(FIRST_METRICS) :])
@@ -116,7 +118,19 @@ def to_csv(board: Leaderboard) -> str:
         *(f"published_{n}" for n in FIRST_METRICS),
     ]
     head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later, *CSV_LAST]
-    lines = (_csv_line(group, row) for group, rows in grouped(board) for row in rows)
+    lines = [_csv_line(group["blind"], row) for group, rows in grouped(board) for row in rows]
+    for grid in board["grids"]:
+        # A parameter that is named like a metric must not take its column.
+        columns = {
+            n: f"grid_{n}" if n in Row.__annotations__ and n not in Protocol.model_fields else n
+            for n in grid["names"]
+        }
+        head += [column for column in columns.values() if column not in head]
+        for point in grid["points"]:
+            line = _csv_line(point["blind"], point) | {"notes": " ".join([*grid["notes"], *point["notes"]])}
+            for name, value in point["values"].items():
+                line[columns[name]] = value if isinstance(value, int | float) else setting_text(name, value)
+            lines.append(line)
     return csv_text(head, ([line.get(name) for name in head] for line in lines))
 
 
@@ -136,6 +150,7 @@ def csv_text(head: Sequence[str], lines: Iterable[Sequence[Any]]) -> str:
 def to_latex(board: Leaderboard) -> str:
     """One table per group, since unlike protocols are never ranked together."""
     tables = [_latex_table(group, rows) for group, rows in grouped(board)]
+    tables += map(_latex_grid, board["grids"])
     return "\n".join(["% Needs \\usepackage{booktabs}.", *tables]) + "\n"
 
 
@@ -157,7 +172,7 @@ def group_notes(rows: list[Row]) -> list[str]:
     ]
 
 
-def _csv_line(group: Group, row: Row) -> dict[str, Any]:
+def _csv_line(blind: list[Blind], row: Row) -> dict[str, Any]:
     line: dict[str, Any] = dict(row) | {
         "notes": " ".join(row["notes"]),
         "seeds": " ".join(map(str, row["seeds"])),
@@ -165,7 +180,7 @@ def _csv_line(group: Group, row: Row) -> dict[str, Any]:
     line |= {f"skill_{name}": value for name, value in row["skill"].items()}
     line["skill_open"] = "; ".join(row["skill"]["open"])
     line["skill_low"], line["skill_high"] = row["skill"]["interval"] or (None, None)
-    line |= {f"blind_{name}": value for name, value in (best_blind(group["blind"]) or {}).items()}
+    line |= {f"blind_{name}": value for name, value in (best_blind(blind) or {}).items()}
     line["seed_auc_sd"] = row["seed_spread"] and row["seed_spread"]["sd"]
     for name, ends in row["intervals"].items():
         line[f"{name}_low"], line[f"{name}_high"] = ends or (None, None)
@@ -206,13 +221,31 @@ def _latex_table(group: Group, rows: list[Row]) -> str:
         metrics = [metric_text(blind, name) for name in names]
         lines.append(_latex_line(["", f"{blind['model']} (blind)", *metrics, ""], r"\itshape "))
     titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
+    return _latex_frame(caption, titles, f"rl{'r' * (len(names) + 1)}", lines)
+
+
+def _latex_grid(grid: Grid) -> str:
+    titles, cells = grid_lines(grid)
+    caption = [f"{grid_title(grid)}.", *["Simulated data."] * grid["simulated"]]
+    caption += ["Means over patients, with 95 % intervals below.", *grid["notes"]]
+    lines = [
+        _latex_line([cell[part] for cell in line], style)
+        for line in cells
+        for part, style in enumerate(("", r"\tiny "))
+    ]
+    return _latex_frame(
+        caption, titles, "l" * len(grid["names"]) + "r" * (len(titles) - len(grid["names"])), lines
+    )
+
+
+def _latex_frame(caption: list[str], titles: list[str], columns: str, lines: list[str]) -> str:
     head = [r"\shortstack{" + r"\\".join(map(latex_text, title.split(" ", 1))) + "}" for title in titles]
     return "\n".join(
         [
             r"\begin{table*}",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{latex_text(' '.join(caption))}}}",
-            rf"\begin{{tabular}}{{rl{'r' * (len(names) + 1)}}}",
+            rf"\begin{{tabular}}{{{columns}}}",
             r"\toprule",
             " & ".join(head) + r" \\",
             r"\midrule",

@@ -1,6 +1,6 @@
 """Which published metrics belong beside one of ours, and every way in which the two differ."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from preictal.evaluation import metrics
 from preictal.evaluation.protocol import PRESETS, Protocol
@@ -67,9 +67,9 @@ def differences(published: PublishedValue, plan: Plan, entry: Entry, row: Row) -
     ]
 
 
-def own_settings(entry: Entry) -> str | None:
+def own_settings(entry: Entry, but: Container[str] = ()) -> str | None:
     """What the sweep set or searched in place of the paper's settings."""
-    parts = [f"{name}={value}" for name, value in entry.given.get("params", {}).items()]
+    parts = [f"{name}={value}" for name, value in entry.given.get("params", {}).items() if name not in but]
     parts += [f"own search of {name}" for name in entry.given.get("search", {})]
     return ", ".join(parts) or None
 

@@ -20,7 +20,7 @@ def predictions_frame(
         raise InputError(f"{sweep or store.workspace.location} has no finished fold, and so no predictions.")
     choices: dict[str, tuple[str | None, Callable[[StoredSweep, Entry], str]]] = {
         "sweep": (sweep, lambda s, e: s.plan.name),
-        "model": (model, lambda s, e: e.model),
+        "model": (model, lambda s, e: e.model if e.model == model and _by_protocol(e) else e.title),
         "protocol": (protocol, lambda s, e: e.protocol.name + " (null control)" * e.control),
         "seed": (None if seed is None else str(seed), lambda s, e: str(s.plan.seed_of(e))),
     }
@@ -34,6 +34,11 @@ def predictions_frame(
     stored, entry = found[-1]  # a server may hold two sweeps of one name
     frame = pd.concat([_frame(store, entry, fold) for fold in stored.folds[entry.key]], ignore_index=True)
     return frame.drop(columns="fold") if entry.unsplit else frame
+
+
+def _by_protocol(entry: Entry) -> bool:
+    """Whether its protocol's name tells it from the other points of its grid."""
+    return not entry.values.keys() & entry.params.keys()
 
 
 def _frame(store: Store, entry: Entry, fold: FoldResult) -> pd.DataFrame:

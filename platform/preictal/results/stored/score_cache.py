@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -34,6 +35,23 @@ class ScoreCache:
         stored = (store and store.artifact(sweep.run, TIMELINES)) or b"[]"
         self._patients, self._mark = timelines_from_json(stored), hashlib.sha256(stored).hexdigest()
         self._cohorts: dict[str, Cohort] = {}
+        self._only: dict[str, list[int]] = {}
+
+    def only(self, seizures: dict[str, list[int]]) -> "ScoreCache":
+        """One that counts no other seizures of these patients."""
+        narrowed = copy(self)
+        narrowed._only = seizures
+        return narrowed
+
+    def tested_seizures(self, entry: Entry, patient: str) -> list[list[int]]:
+        """Fold by fold. There are none without the timelines."""
+
+        def listed() -> Metrics:
+            folds = (self.cohort(entry).fold(patient, index) for index in range(entry.folds[patient]))
+            return {"seizures": [list(map(int, fold.seizures)) for fold in folds]}
+
+        key = ("tested", self._mark, self.plan.dataset["corpus"], self._arm(entry), patient)
+        return list(self._kept(key, listed)["seizures"]) if patient in self._patients else []
 
     def person(self, patient: str) -> str:
         return self._patients[patient].person if patient in self._patients else patient
@@ -45,7 +63,8 @@ class ScoreCache:
             made_of = [(fold.fold, asdict(fold.rule), asdict(fold.tally), fold.metrics) for fold in folds]
             try:
                 return self._kept(
-                    (self.plan.id, entry.key, name, made_of), lambda: self._scored(store, entry, folds)
+                    (self.plan.id, entry.key, name, made_of, self._only.get(name)),
+                    lambda: self._scored(store, entry, folds),
                 )
             except (InputError, OSError, ValueError) as error:
                 store.skip(f"The rescoring of {entry.model} on {name}", str(error).rstrip("."))
@@ -73,8 +92,8 @@ class ScoreCache:
         """Each blind baseline's metrics, on this entry's folds of one patient."""
         if patient not in self._patients:
             return {}
-        key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient)
-        return self._kept(key, lambda: blind_metrics(self.cohort(entry), patient))
+        key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient, self._only.get(patient))
+        return self._kept(key, lambda: blind_metrics(self.cohort(entry), patient, self._only.get(patient)))
 
     def left_out(self, entry: Entry) -> int:
         """How many patients of the data set could have been tested too."""
@@ -95,7 +114,7 @@ class ScoreCache:
     def as_counted(self, entry: Entry, patient: str, predictions: Predictions) -> Predictions:
         """External results of format 1 also name the lead seizures that no sweep could test."""
         if not entry.external or patient not in self._patients:
-            return predictions
+            return predictions.only(self._only.get(patient), entry.protocol.window_s)
         return replace(predictions, tested=self.cohort(entry).table(patient).testable)
 
     def cohort(self, entry: Entry) -> Cohort:

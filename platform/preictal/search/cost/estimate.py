@@ -11,8 +11,8 @@ from preictal.evaluation.train_data import open_data
 from preictal.read_notes import mark_warnings
 from preictal.search.cost.catalogue import timings
 from preictal.search.cost.footprint import SAMPLE, footprint
-from preictal.search.cost.seconds import Cost, batch_range, preprocessing_s
-from preictal.search.plan.entries import model_class, model_input
+from preictal.search.cost.seconds import OVERHEAD_S, Cost, batch_range, preprocessing_s
+from preictal.search.plan.entries import model_class, model_input, pretraining_group
 from preictal.search.plan.planning import Study, Work, plan_sweep
 from preictal.search.plan.selection import MOST_MEMBERS
 from preictal.search.plan.sweepfile import Sweep
@@ -35,7 +35,15 @@ def dry_run_of(sweep: Sweep) -> DryRun:
     for study in work.studies:
         studies[study.entry].append(study)
     caches: dict[Any, float] = {}
-    entries = [_entry(sweep, work, entry, studies[entry.key], caches) for entry in work.plan.entries]
+    trained: dict[str, PlannedModel] = {}
+    entries = []
+    for entry in work.plan.entries:
+        if entry.fit in trained:
+            entries.append(_rescored(trained[entry.fit], entry, studies[entry.key]))
+        else:
+            entries.append(
+                trained.setdefault(entry.fit, _entry(sweep, work, entry, studies[entry.key], caches))
+            )
     workers = max(1, int(usable_cpus() / sweep.resources.cpus))
     slots = max(1, int(torch.cuda.device_count() / (sweep.resources.gpus or 1)))
     return {
@@ -62,11 +70,28 @@ def wall_s(models: list[PlannedModel], workers: int, gpu_slots: int, at_most: bo
     return START_S + max(sum(work_s) / workers, on_gpu_s / gpu_slots, *studies_s)
 
 
+def _rescored(trained: PlannedModel, entry: Entry, studies: list[Study]) -> PlannedModel:
+    """A grid's point that takes another's fit. At most it scores some of the training side again."""
+    window_s = min(entry.trials, MOST_MEMBERS) * trained.get("infer_ms_per_window", 0) / 1000
+    each_s = [OVERHEAD_S + study.calibration_windows * window_s for study in studies]
+    return trained | {
+        "values": entry.values,
+        "protocol": entry.protocol.name,
+        "trials": 0,
+        "worker_s": sum(each_s),
+        "worker_s_at_most": sum(each_s),
+        "longest_study_s": max(each_s, default=0),
+        "longest_study_s_at_most": max(each_s, default=0),
+        "results_bytes": RECORD_BYTES * 10 * trained["folds"],
+    }
+
+
 def _entry(
     sweep: Sweep, work: Work, entry: Entry, studies: list[Study], caches: dict[Any, float]
 ) -> PlannedModel:
     about: PlannedModel = {
         "model": entry.model,
+        "values": entry.values,
         "protocol": entry.protocol.name,
         "patients": list(entry.folds),
         "excluded": entry.excluded,
@@ -97,6 +122,10 @@ def _entry(
         if (key := (name, settings, *features, entry.protocol.name)) not in caches:
             caches[key] = sum(features.values()) * windows
             filling_s[name] += cost.feature_s * windows
+
+    pretraining = (pretraining_group(entry), repr(model.pretraining_params(entry.params)))
+    cost = replace(cost, pretrains=pretraining not in caches)
+    caches[pretraining] = 0
 
     def times_s(assumed: Cost) -> tuple[float, float]:
         longest_s = max(filling_s[study.tests[0][0]] + assumed.span_s(study) for study in studies)

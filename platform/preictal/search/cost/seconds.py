@@ -80,6 +80,7 @@ class Cost:
     feature_s: float
     score_s: float  # once its features are cached
     whole: bool = False  # every fit runs all its epochs
+    pretrains: bool = True  # not where another point of its grid does that for it
 
     @classmethod
     def of(
@@ -90,7 +91,7 @@ class Cost:
 
     def total_s(self, studies: list[Study]) -> float:
         fits_s = sum(study.trials * self._trial_s(study) + self._refit_s(study) for study in studies)
-        return fits_s + self._pretrainings_s(self.entry, studies)
+        return fits_s + self.pretrains * self._pretrainings_s(self.entry, studies)
 
     def span_s(self, study: Study) -> float:
         """From a study's start to its end, however many workers there are."""

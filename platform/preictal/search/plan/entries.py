@@ -9,9 +9,10 @@ import numpy as np
 
 from preictal.errors import InputError
 from preictal.evaluation.exposure import declared
-from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
 from preictal.search.plan.sweepfile import ModelChoice
 from preictal.settings import Settings
+from preictal.storage.artifacts import digest
 from preictal.storage.records import Entry
 from preictal.windows.model_input import ModelInput
 from preictal_datasets.timeline import Patient
@@ -34,13 +35,25 @@ def model_class(entry: Entry) -> type[Model]:
     return find(entry.name, entry.plugin_source)[0]
 
 
+def pretraining_group(entry: Entry) -> str:
+    """The points of a grid that may share a pretraining, if they agree in the parameters that it depends on."""
+    if not entry.values:
+        return entry.key
+    # A model vouches only for what its own search varies. Any other parameter, such as patience, may matter.
+    fixed = (entry.values.keys() & entry.params.keys()) - model_class(entry).space.keys()
+    idle = (*SCORING_FIELDS, "train_seizures", "train_windows_per_class")  # those limit a fold alone
+    return digest(entry.key_without(idle), {name: entry.values[name] for name in fixed})
+
+
 def model_input(entry: Entry, channels: tuple[str, ...], patients: Iterable[Patient]) -> ModelInput:
     signal = model_class(entry).signal(entry.params, entry.protocol.lookahead)
     return ModelInput.of(signal, entry.protocol, channels, patients)
 
 
 def space_to_json(space: Mapping[str, Range | Choice]) -> dict[str, Any]:
-    return {k: asdict(v) if isinstance(v, Range) else {"choices": _plain(v.values)} for k, v in space.items()}
+    return {
+        k: asdict(v) if isinstance(v, Range) else {"choices": as_stored(v.values)} for k, v in space.items()
+    }
 
 
 def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bool = False) -> Entry:
@@ -54,7 +67,7 @@ def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bo
         if clash := sorted(choice.params.keys() & choice.search.keys()):
             raise ModelError(f"{clash[0]} is under both params and search; keep one.")
         check_params(model, stated)
-        params = _plain(model.defaults | fixed | stated)
+        params = as_stored(model.defaults | fixed | stated)
         space = {name: axis for name, axis in model.space.items() if name not in fixed | stated}
         signal = model.signal(params, protocol.lookahead)
         for name, given in searched.items():
@@ -168,8 +181,8 @@ def _alarm_grids(choice: ModelChoice, protocol: Protocol) -> dict[str, list[floa
     return grids
 
 
-def _plain(value: Any) -> Any:
+def as_stored(value: Any) -> Any:
     """As JSON gives it back, so that a stored plan compares equal to a new one."""
     if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+        return {name: as_stored(item) for name, item in value.items()}
+    return [as_stored(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,8 +1,10 @@
-"""Running a sweep under a name that exists: more models, patients, seeds or trials extend it; the rest is refused."""
+"""Under a name that exists, more models, patients, seeds, trials or values extend a sweep; the rest is refused."""
 
 from dataclasses import replace
+from typing import Any
 
 from preictal.errors import InputError
+from preictal.search.plan.grid import distinct
 from preictal.storage.records import Entry, Plan
 
 FIXED = ("seed", "max_epochs", "parallel_trials", "prune", "sampler", "audit")
@@ -42,7 +44,13 @@ def extend(stored: Plan | None, new: Plan) -> Plan:
         entries=list(entries.values()),
         fingerprints=stored.fingerprints | new.fingerprints,
         learned_from=stored.learned_from | new.learned_from,
+        grid={name: _in_order(stored.grid[name], values) for name, values in new.grid.items()},
     )
+
+
+def _in_order(before: list[Any], now: list[Any]) -> list[Any]:
+    """A grid's values in the order given last, if that names them all."""
+    return now if all(value in now for value in before) else distinct(before + now)
 
 
 def _as_begun(old: Entry, new: Entry) -> Entry:
@@ -62,7 +70,10 @@ def _changes(stored: Plan, new: Plan) -> list[str]:
         for name in FIXED
         if getattr(stored, name) != getattr(new, name)
     ]
-    before, now = ({entry.protocol.name for entry in plan.entries} for plan in (stored, new))
+    if stored.grid.keys() != new.grid.keys():
+        was, asked = (" and ".join(plan.grid) or "nothing" for plan in (stored, new))
+        changes.append(f"its grid was over {was}, not {asked}")
+    before, now = ({entry.grid or entry.protocol.name for entry in plan.entries} for plan in (stored, new))
     if not now <= before:
         changes.append(
             f"its protocol was {' and '.join(sorted(before))}, not {' and '.join(sorted(now - before))}"
@@ -97,6 +108,8 @@ def _entry_changes(old: Entry, new: Entry) -> list[str]:
         for name, what in FIXED_PER_MODEL.items()
         if getattr(old, name) != getattr(new, name)
     ]
+    if old.protocol.name != new.protocol.name:  # a grid's point is known by its values alone
+        changes.append(f"the protocol of {new.title} was {old.protocol.name}, not {new.protocol.name}")
     if new.trials < old.trials:
         changes.append(f"{new.model} has had {old.trials} trials, more than {new.trials}")
     return changes

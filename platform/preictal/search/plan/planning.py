@@ -14,7 +14,9 @@ from preictal.errors import InputError
 from preictal.evaluation.calibration import calibration_cuts
 from preictal.evaluation.cohort import Cohort, RowsByPatient
 from preictal.evaluation.leaks import Spans
+from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
 from preictal.search.plan.entries import labelled, make_entry, model_class, model_input
+from preictal.search.plan.grid import grid_entries, grid_of
 from preictal.search.plan.limits import check_size
 from preictal.search.plan.selection import score_noise
 from preictal.search.plan.sweepfile import Sweep
@@ -42,6 +44,7 @@ LIBRARIES = (
 )
 
 
+Arm = tuple[Protocol, bool]  # and whether it is the null control
 Part = tuple[Entry, Cohort, dict[str, tuple[str, ...]]]  # with each tested patient's pretraining cases
 
 
@@ -49,7 +52,7 @@ Part = tuple[Entry, Cohort, dict[str, tuple[str, ...]]]  # with each tested pati
 class Study:
     """One model on one training side. Folds that train on the very same data share a study."""
 
-    id: str
+    id: str  # also that of other points of a grid that differ only in scoring
     entry: str
     tests: tuple[tuple[str, int], ...]  # (patient, fold)
     pretraining_cases: tuple[str, ...]  # other people's
@@ -61,6 +64,7 @@ class Study:
     calibration_windows: int  # of the training side, scored to set the alarms
     noise: float  # of a validation score
     shared_cases: tuple[str, ...]  # fewer cases, so that several people can share a rival's pretraining
+    draws: str = ""  # seeds the search. Neither a grid nor a scoring setting changes it.
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,7 @@ def plan_sweep(
         parallel_trials=sweep.parallel_trials,
         prune=sweep.prune,
         sampler=sweep.sampler,
+        grid=grid_of([entry for entry, _, _ in parts], sweep.grid),
         audit=audit,
         fingerprints={patient.id: fingerprint(patient, files.contents) for patient in patients},
         learned_from=learned_from,
@@ -113,11 +118,13 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
     arms = [(protocol, False) for protocol in sweep.protocol]
     arms += [(protocol, True) for protocol in sweep.protocol if audit and protocol.split == CONTROL_SPLIT]
     factors = {"models": len(sweep.models), "protocols": len(arms), "seeds": len(sweep.all_seeds)}
+    factors |= {f"values of {name}": len(values) for name, values in sweep.grid.items()}
     check_size(factors, sweep.trials)
-    cohorts = {arm: Cohort(dataset, arm[0], control=arm[1]) for arm in arms}
+    by_arm = _entries_by_arm(sweep, arms)
+    cohorts = {arm: Cohort(dataset, arm[0], control=arm[1]) for arm in by_arm}
     parts: dict[str, Part] = {}
-    for (protocol, control), seed in product(arms, sweep.all_seeds):
-        entries = [make_entry(choice, protocol, sweep.trials, control) for choice in labelled(sweep.models)]
+    for (protocol, control), seed in product(by_arm, sweep.all_seeds):
+        entries = by_arm[protocol, control]
         if seed != sweep.all_seeds[0]:
             entries = [replace(entry, seed=seed) for entry in entries]
         cohort = cohorts[protocol, control].with_seed(seed)
@@ -145,13 +152,25 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
     return list(parts.values())
 
 
+def _entries_by_arm(sweep: Sweep, arms: list[Arm]) -> dict[Arm, list[Entry]]:
+    if not sweep.grid:
+        return {
+            arm: [make_entry(choice, arm[0], sweep.trials, arm[1]) for choice in labelled(sweep.models)]
+            for arm in arms
+        }
+    by_arm: dict[Arm, list[Entry]] = {}
+    for entry in grid_entries(sweep):
+        by_arm.setdefault((entry.protocol, False), []).append(entry)
+    return by_arm
+
+
 def default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
     """Whatever would have to be refused under one name gets another name."""
     protocols = [protocol.name for protocol in sweep.protocol]
     protocols += [dataset.train_data.root] if dataset.train_data else []
     seed = sweep.all_seeds[0]
     search = [sweep.parallel_trials, sweep.prune, *[sweep.sampler] * (sweep.sampler != Plan.sampler)]
-    fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, *search)
+    fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, *search, *sorted(sweep.grid))
     return f"{dataset.name[:100]}-{'audit' if audit else sweep.protocol[0].base}-{fixed[:4]}"
 
 
@@ -207,7 +226,8 @@ def _studies(
                     model_class(entry)(problem, entry.params)
                 except ModelError as error:
                     raise InputError(f"{entry.model} cannot take {patient}'s data: {error}") from None
-            name = digest(entry.key, _training_digest(spans), pretraining_cases[patient], asdict(problem))
+            training = (_training_digest(spans), pretraining_cases[patient], asdict(problem))
+            name = digest(entry.fit, *training)
             counts = _class_counts(cohort, fold.train)
             held = {name: cut.held for name, cut in fold.validation.items()}
             study = studies.get(name) or Study(
@@ -223,6 +243,7 @@ def _studies(
                 sum(len(cut.held) for cut in calibration_cuts(cohort, fold).values()) if calibrates else 0,
                 score_noise(min(_class_counts(cohort, held), default=0)),
                 _shared_cases(cohort, patient, pretraining_cases[patient]),
+                digest(entry.key_without(SCORING_FIELDS), *training),
             )
             tests = (*study.tests, (patient, fold.index))
             studies[name] = replace(study, tests=tests, test_windows=study.test_windows + len(fold.test))

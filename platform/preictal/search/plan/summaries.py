@@ -25,10 +25,17 @@ def introduction(work: Work) -> list[str]:
         lines.append(
             f"  It learns from {learned} of the {counted(len(cases), 'patient')} of {plan.train_data['name']}."
         )
+    if plan.grid:
+        sizes = " by ".join(
+            f"{counted(len(values), 'value')} of {name}" for name, values in plan.grid.items()
+        )
+        lines.append(f"  The grid has {sizes}.")
     several = len({(entry.protocol.name, entry.control) for entry in plan.entries}) > 1
     for entry in plan.entries:
         under = f" under {'the null control' if entry.control else entry.protocol.name}" if several else ""
         lines += [f"  {patient} is excluded{under}: {reason}." for patient, reason in entry.excluded.items()]
+        if lacking := [name for name in plan.grid if name not in entry.values]:
+            lines.append(f"  {entry.model} has no {' or '.join(lacking)}, so it is not varied there.")
         if entry.model != entry.given.get("label", entry.name):
             lines.append(
                 f"  There is no other person to pretrain on for {', '.join(entry.folds)}, "
@@ -48,7 +55,7 @@ def introduction(work: Work) -> list[str]:
 
 
 def failure_summary(work: Work, failed: list[Record]) -> list[str]:
-    models = {entry.key: entry.model for entry in work.plan.entries}
+    models = {entry.key: entry.title for entry in work.plan.entries}
     causes = Counter((models[record.entry], record.kind, record.error) for record in failed)
     first = {(models[r.entry], r.kind, r.error): r for r in reversed(failed)}
     return [

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from preictal.errors import InputError
-from preictal.evaluation.protocol import PRESETS, Protocol, load_protocol
+from preictal.evaluation.protocol import PRESETS, Protocol, load_protocol, stated_fields
+from preictal.search.plan.limits import check_size
 from preictal.settings import Settings
 from preictal.storage.workspace import is_uri
 
@@ -48,12 +49,19 @@ class Sweep(Settings):
     parallel_trials: int = Field(default=2, ge=1)
     prune: bool = True
     sampler: Literal["tpe", "random", "qmc", "gp"] = "tpe"
+    grid: dict[str, list[Any]] = Field(default_factory=dict)
     resources: Resources = Resources()
     trial_timeout_min: float | None = Field(
         default=None, gt=0, le=30_000
     )  # about the longest that poll() waits
 
     _implied_fields: frozenset[str] = frozenset()
+    _stated_protocols: tuple[dict[str, Any], ...] = ()
+
+    @property
+    def stated_protocols(self) -> tuple[dict[str, Any], ...]:
+        """As the user wrote them, so that a grid's values can be written in."""
+        return self._stated_protocols or tuple(map(stated_fields, self.protocol))
 
     @property
     def implied_fields(self) -> frozenset[str]:
@@ -86,7 +94,8 @@ def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: An
         )
     if "seed" in merged and "seeds" in merged:
         raise InputError("Give either seed or seeds, not both.")
-    as_given = _protocols(merged["protocol"], Path() if "protocol" in options else folder, False)
+    written = _stated(merged["protocol"], Path() if "protocol" in options else folder)
+    as_given = _protocols(written, folder, False)
     for name, read in _READERS.items():
         if name in merged:
             merged[name] = read(merged[name], Path() if name in options else folder)
@@ -96,16 +105,20 @@ def load_sweep(file: str | Path | Mapping[str, Any] | None = None, **options: An
         sweep = Sweep.checked(merged, "sweep")
         pairs = zip(as_given, sweep.protocol, strict=False)
         sweep._implied_fields = frozenset(name for old, new in pairs for name, _ in set(old) - set(new))
+        sweep._stated_protocols = tuple(written)
         return sweep
     raise InputError(
         f"The sweep names no {missing[0]}. Give --{missing[0]}, or `{missing[0]}:` in a sweep file."
     )
 
 
-def _across_data_sets(value: Any, folder: Path) -> list[Protocol]:
+def _across_data_sets(value: Any, folder: Path) -> list[dict[str, Any]]:
     """`train_data` takes the place of a preset's split."""
-    protocols = _protocols(value, folder)
-    return [p.changed(split="train-data") if p.split == PRESETS[p.base].split else p for p in protocols]
+    pairs = ((fields, load_protocol(fields)) for fields in _stated(value, folder))
+    return [
+        fields | {"split": "train-data"} if p.split == PRESETS[p.base].split else fields
+        for fields, p in pairs
+    ]
 
 
 def inline(value: Any) -> Any:
@@ -132,9 +145,27 @@ def _data(value: Any, folder: Path, field: str = "data") -> str:
 
 
 def _protocols(value: Any, folder: Path, follow_horizon: bool = True) -> list[Protocol]:
-    value = inline(value)
-    given = value if isinstance(value, list | tuple) else [value]
-    return list(dict.fromkeys(load_protocol(one, folder, follow_horizon) for one in given))
+    return list(dict.fromkeys(load_protocol(one, folder, follow_horizon) for one in _stated(value, folder)))
+
+
+def _stated(protocols: Any, folder: Path) -> list[dict[str, Any]]:
+    given = inline(protocols)
+    return [stated_fields(one, folder) for one in (given if isinstance(given, list | tuple) else [given])]
+
+
+def _grid(value: Any, folder: Path) -> dict[str, list[Any]]:
+    if not isinstance(value := inline(value), Mapping):
+        raise InputError(
+            f"A grid gives each name a list of values, as in {{threshold: [0.4, 0.6]}}, not {value!r:.80}."
+        )
+    grid = {}
+    for name, values in value.items():
+        listed = values.tolist() if hasattr(values, "tolist") else values  # of NumPy or pandas
+        if not isinstance(listed, list | tuple | range) or not listed:
+            raise InputError(f"In the grid, {name} needs a list of one or more values, not {values!r:.80}.")
+        check_size({f"values of {name}": len(listed)}, 1)
+        grid[str(name)] = [one.tolist() if hasattr(one, "tolist") else one for one in listed]
+    return grid
 
 
 def model_choices(value: Any, folder: Path = Path()) -> list[ModelChoice]:
@@ -161,6 +192,7 @@ _READERS: dict[str, Callable[[Any, Path], Any]] = {
     "train_data": lambda value, folder: _data(value, folder, "train_data"),
     "protocol": _protocols,
     "models": model_choices,
+    "grid": _grid,
     "patients": lambda value, folder: as_list(value),
     "seeds": lambda value, folder: [int(s) if str(s).isdecimal() else s for s in as_list(value)],
     "resources": lambda value, folder: Resources.checked(inline(value), "resources"),

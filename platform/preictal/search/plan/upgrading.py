@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from preictal.evaluation.protocol import PRESETS, Protocol, implied_by_horizon
+from preictal.evaluation.protocol import Protocol, implied_by_horizon
 from preictal.search.plan.planning import default_name
 from preictal.search.plan.sweepfile import Sweep
 from preictal.storage.ledger import Ledger
@@ -18,8 +18,7 @@ def as_begun(
     """Those releases kept the preset's warning whatever the horizon, and their shipped sweeps had no budget."""
 
     def unfollowed(protocol: Protocol) -> Protocol:
-        implied = sweep.implied_fields & implied_by_horizon(protocol).keys()
-        return protocol.changed(**{name: getattr(PRESETS[protocol.base], name) for name in implied})
+        return protocol.at_preset(sweep.implied_fields & implied_by_horizon(protocol).keys())
 
     earlier = sweep.model_copy(update={"protocol": tuple(map(unfollowed, sweep.protocol))})
     if earlier.protocol == sweep.protocol and not any(p.alarm_budget_per_hour for p in sweep.protocol):

@@ -42,6 +42,8 @@ class Job:
     ] = ()  # validation scores by epoch, of trials that ran to their end
     noise: float = 0.0  # of a validation score
     members: tuple[Member, ...] = ()  # of a refit; the first has the paper's settings
+    draws: str = ""  # its study's
+    fitted: tuple[Record, ...] = ()  # another point's records of this refit, one for each test
 
     def __repr__(self) -> str:
         return self.key

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,12 +27,13 @@ from preictal.storage.arrays import pack
 from preictal.storage.details import Details, MemberDetails
 from preictal.storage.probabilities import read_parquet, scored, to_parquet
 from preictal.storage.records import RULES, UNSEARCHED, Record
-from preictal_models.base import Fitted, Model
+from preictal_models.base import Arrays, Fitted, Model
 from preictal_models.ensemble import joint, together
 from preictal_models.errors import Diverged
 from preictal_models.windows import UNLABELLED
 
 EXPLAINED_PER_CLASS = 48
+WEIGHTS, ALARM_SEARCH, PROBABILITIES = "weights.safetensors", "alarm-search.json", "probabilities.parquet"
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,8 @@ def refit(fitting: Fitting) -> list[Record]:
     best = max(trials, key=lambda trial: trial.metrics["validation_score"], default=None)
     lead = next(part for part in final.parts if part.member.trial is best)
     validation = _mean_validation(fitting, trials)
-    rule, tried, held_out = _alarm_rule(fitting, final, validation)
-    common = {
-        "weights.safetensors": pack(final.model.state()),
-        "alarm-search.json": json.dumps(tried).encode(),
-    }
+    rule, tried, held_out = alarm_rule(fitting, final.fitted, lambda: final, validation)
+    common = {WEIGHTS: pack(final.model.state()), ALARM_SEARCH: json.dumps(tried).encode()}
     # A refit runs again for a test that it has not met, and must not replace what the others were made with.
     content = hashlib.sha256(b"".join(common.values())).hexdigest()[:12]
     files = fitting.store(f"{job.key}/{content}", common | validation)
@@ -117,10 +115,7 @@ def refit(fitting: Fitting) -> list[Record]:
     if fitting.entry.protocol.limits_training:
         details["amounts"] = fitting.cohort.amounts(fold.train)
     # Everything is chosen by now. Only from here on is test signal read.
-    folds = [fitting.cohort.fold(*test) for test in job.tests]
-    if fitting.entry.trials == 1 and not held_out:
-        folds = [replace(tested, inner={}, validation={}) for tested in folds]
-    records = [_test(fitting, final, tested, rule, notes) for tested in folds]
+    records = [_test(fitting, final, tested, rule, notes) for tested in tested_folds(fitting, held_out)]
     return [
         replace(
             record,
@@ -132,6 +127,14 @@ def refit(fitting: Fitting) -> list[Record]:
         )
         for record in records
     ]
+
+
+def tested_folds(fitting: Fitting, held_out: bool) -> list[Fold]:
+    """Without their validation cut, where that had no say."""
+    folds = [fitting.cohort.fold(*test) for test in fitting.job.tests]
+    if fitting.entry.trials == 1 and not held_out:
+        return [replace(tested, inner={}, validation={}) for tested in folds]
+    return folds
 
 
 def _described(member: Member) -> MemberDetails:
@@ -163,22 +166,22 @@ def _mean_validation(fitting: Fitting, trials: Sequence[Record]) -> dict[str, by
     return files
 
 
-def _alarm_rule(
-    fitting: Fitting, final: Final, validation: dict[str, bytes]
+def alarm_rule(
+    fitting: Fitting, fitted: Fitted, final: Callable[[], Final], validation: dict[str, bytes]
 ) -> tuple[AlarmRule, list[dict[str, float]], bool]:
     """The rule, the trials of its study, and whether the validation cut had a say."""
     entry, plan = fitting.entry, fitting.context.plan
-    rule = AlarmRule.of(entry.protocol, final.fitted.learned_preictal_min)
+    rule = AlarmRule.of(entry.protocol, fitted.learned_preictal_min)
     fixed: dict[str, Any] = {name: grid[0] for name, grid in entry.alarm_search.items() if len(grid) == 1}
     rule = replace(rule, **fixed)
     if entry.protocol.leaks or not (validation or rule.budget_per_hour):
         return rule, [], False
-    evidence = evidence_of(fitting, final, list(map(read_parquet, validation.values())))
+    evidence = evidence_of(fitting, final(), list(map(read_parquet, validation.values())))
     if not validation:
         return calibrated(rule, evidence, entry.protocol), [], bool(evidence.held_out)
     search, seed = (
         AlarmSearch(evidence, rule, entry.protocol),
-        seed_from(plan.seed_of(entry), fitting.job.study),
+        seed_from(plan.seed_of(entry), fitting.job.draws),
     )
     return *study_alarms(search, entry.alarm_search, plan.sampler, seed), bool(evidence.held_out)
 
@@ -190,15 +193,33 @@ def evidence_of(fitting: Fitting, final: Final, validation: Sequence[Predictions
     def predictor(model: Model) -> Predict:
         return lambda patient, rows: finite_probabilities(model, fitting.source.windows({patient: rows}))
 
-    def held_out() -> Sequence[Predictions]:
+    def tried() -> Arrays:
         trial = fitting.of_member(final.parts[0].member, as_trial=True)
-        try:
-            trial.fit(fold.inner, None)
-            return predictions_for(cohort, fold.validation, predictor(trial.model))
+        trial.fit(fold.inner, None)
+        cuts = {patient: cut.held for patient, cut in fold.validation.items() if len(cut.held)}
+        return {patient: predictor(trial.model)(patient, rows) for patient, rows in cuts.items()}
+
+    def held_out() -> Sequence[Predictions]:
+        try:  # a grid's other points may need the same
+            known = (
+                fitting.run().shared(f"{fitting.job.key}-trial", tried) if fitting.entry.values else tried()
+            )
+            return predictions_for(cohort, fold.validation, lambda patient, rows: known[patient])
         except Exception:  # what trains on the whole side may fail on a part, and its result still stands
             return ()
 
     return gather_evidence(cohort, fold, predictor(final.model), lambda: validation or held_out())
+
+
+def rule_files(fitting: Fitting, fold: Fold, rule: AlarmRule, stored: bytes) -> dict[str, bytes]:
+    """Those of a test's files that depend on its alarm rule, or on what was read to set that."""
+    spans = {
+        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, fold).items()
+    }
+    return {
+        "spans.json": json.dumps(spans).encode(),
+        "probabilities.png": draw_predictions(read_parquet(stored), rule, fitting.entry.protocol),
+    }
 
 
 def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: list[str]) -> Record:
@@ -209,14 +230,7 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     milliseconds = 1000 * (time.perf_counter() - started_s) / len(windows)
     dependent = dependence(final.model.predict, windows, probabilities)
     stored = to_parquet(table, fold.test, probabilities, fold.seizures)
-    spans = {
-        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, fold).items()
-    }
-    files = {
-        "probabilities.parquet": stored,
-        "spans.json": json.dumps(spans).encode(),
-        "probabilities.png": draw_predictions(read_parquet(stored), rule, table.protocol),
-    }
+    files = {PROBABILITIES: stored} | rule_files(fitting, fold, rule, stored)
     sample = windows[windows.labels != UNLABELLED].thinned(EXPLAINED_PER_CLASS)
     if len(sample) and (explained := final.model.explain(sample)):
         files["explanation.safetensors"] = pack(explained | {"labels": sample.labels})

@@ -2,11 +2,11 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from preictal.search.plan.entries import model_class
+from preictal.search.plan.entries import model_class, pretraining_group
 from preictal.search.plan.planning import Study
 from preictal.search.plan.selection import select
 from preictal.search.run.jobs import Job, Member
@@ -16,6 +16,7 @@ from preictal.storage.artifacts import digest
 from preictal.storage.records import RULES, Entry, Plan, Record, refit_key
 
 MOST_COMPLETED_CURVES = 20
+DRAWS_SINCE_FORMAT = 3  # before it, a search's seed also depended on the alarm settings
 
 
 @dataclass
@@ -28,6 +29,7 @@ class _Progress:
     proposed: int = 0
     waiting: list[Job] = field(default_factory=list)  # for their pretraining
     refit_started: bool = False
+    later: list[tuple[Study, Entry]] = field(default_factory=list)  # points that will rescore this one's fit
 
 
 class Schedule:
@@ -42,18 +44,28 @@ class Schedule:
         self.skipped = 0
         self._open: dict[str, _Progress] = {}
         self._failed_pretraining: dict[str, str] = {}
-        entries = {entry.key: entry for entry in plan.entries}
+        self._fits: dict[tuple[str, str, int], Record] = {}  # by a refit's job, patient and fold
+        self._note_fits(records.values())
+        entries, counted = {entry.key: entry for entry in plan.entries}, set()
         for study in studies:
+            if plan.begun_in_format < DRAWS_SINCE_FORMAT:
+                study = replace(study, draws=study.id)
             entry, trials = entries[study.entry], study.trials
             known = {n: records[key] for n in range(trials) if (key := _trial_key(study, n)) in records}
             settled = {n for n, record in known.items() if record.status != "failed"}
             progress = _Progress(study, entry, known, settled)
             refit = self._refit(progress) if len(settled) == trials else None
             ended = all(self._kept(entry, test) for test in study.tests) or (refit and not refit.tests)
-            left = 0 if ended else trials - len(settled) + 1
-            self.remaining[entry.key] += left
-            self.skipped += trials + 1 - left
-            if left:
+            if study.id not in counted:
+                self.skipped += trials if ended else len(settled)
+                counted.add(study.id)
+            if ended:
+                self.skipped += 1
+            elif study.id in self._open:
+                self.remaining[entry.key] += 1
+                self._open[study.id].later.append((study, entry))
+            else:
+                self.remaining[entry.key] += trials - len(settled) + 1
                 self._open[study.id] = progress
         self.total = self.skipped + self.remaining.total()
 
@@ -63,10 +75,14 @@ class Schedule:
 
     def next_job(self, entries: Collection[str] | None = None) -> Job | None:
         """A job that can start now, of one of these entries. None while all that is left has to wait."""
-        for progress in list(self._open.values()):
-            if (entries is None or progress.entry.key in entries) and (job := self._next_of(progress)):
-                self.running[job.key] = job
-                return job
+        for study in list(self._open):
+            asked = None
+            # A point's refit can end without running, and the study's next point then has its turn.
+            while (progress := self._open.get(study)) and progress is not asked:
+                asked = progress
+                if (entries is None or progress.entry.key in entries) and (job := self._next_of(progress)):
+                    self.running[job.key] = job
+                    return job
         return None
 
     def finish(self, job: Job, records: list[Record]) -> None:
@@ -81,10 +97,22 @@ class Schedule:
             return
         self.remaining[job.entry] -= 1
         if job.kind == "refit":
-            del self._open[job.study]
+            self._note_fits(records)
+            if later := (progress := self._open[job.study]).later:
+                (study, entry), *rest = later
+                self._open[job.study] = replace(
+                    progress, study=study, entry=entry, later=rest, refit_started=False
+                )
+            else:
+                del self._open[job.study]
         else:
             self._open[job.study].records[job.number] = records[0]
             self._open[job.study].settled.add(job.number)
+
+    def _note_fits(self, records: Iterable[Record]) -> None:
+        for record in records if self.plan.grid else ():
+            if record.status == "done" and (job := record.details.get("job")):
+                self._fits[job, record.patient, record.fold] = record
 
     def _next_of(self, progress: _Progress) -> Job | None:
         self._propose(progress)
@@ -127,7 +155,7 @@ class Schedule:
             number < parallel or number - parallel in progress.settled
         ):
             if progress.proposer is None:
-                seed = (self.plan.seed_of(progress.entry), study.id)
+                seed = (self.plan.seed_of(progress.entry), study.draws)
                 progress.proposer = Proposer(progress.entry, seed, parallel, self.plan.sampler)
             params = progress.proposer.propose(progress.records)
             progress.proposed += 1
@@ -184,7 +212,8 @@ class Schedule:
         job = Job(
             key, "refit", study.id, entry.key, tests, entry.params, entry.trials, study.pretraining_cases
         )
-        return replace(job, members=members)
+        fitted = tuple(self._fits[key, *test] for test in tests if (key, *test) in self._fits)
+        return replace(job, members=members, draws=study.draws, fitted=fitted * (len(fitted) == len(tests)))
 
     def _kept(self, entry: Entry, test: tuple[str, int]) -> bool:
         """Whether this test was finished under earlier rules. Its result then stands."""
@@ -206,8 +235,8 @@ class Schedule:
         pretraining_cases = (
             study.pretraining_cases if relevant == depends_on(entry.params) else study.shared_cases
         )
-        problem = study.problem
-        key = f"pretraining-{digest(entry.key, pretraining_cases, problem.channels, problem.rate_hz, relevant, RULES)}"
+        problem, group = study.problem, pretraining_group(entry)
+        key = f"pretraining-{digest(group, pretraining_cases, problem.channels, problem.rate_hz, relevant, RULES)}"
         return Job(
             key,
             "pretraining",

@@ -11,6 +11,7 @@ import numpy as np
 from preictal.search.run.fitting import Fitting, finite_probabilities
 from preictal.search.run.jobs import Context, Job
 from preictal.search.run.refit import refit
+from preictal.search.run.rescore import rescore
 from preictal.storage.arrays import pack
 from preictal.storage.details import Details
 from preictal.storage.probabilities import to_parquet
@@ -24,7 +25,8 @@ def run_job(job: Job, context: Context) -> list[Record]:
     started_s = time.time()
     try:
         fitting = Fitting(job, context, context.cohort(context.entries[job.entry]).fold(*job.tests[0]))
-        records = {"pretraining": pretrain, "trial": _trial, "refit": refit}[job.kind](fitting)
+        work = {"pretraining": pretrain, "trial": _trial, "refit": rescore if job.fitted else refit}
+        records = work[job.kind](fitting)
         fitting.discard_checkpoint()
         about: Details = {"device": fitting.device, "resumed_at_epoch": fitting.resumed_at_epoch}
         about["route"] = asdict(fitting.model.route(fitting.device))
