@@ -171,7 +171,7 @@ def report(
 
 @as_input_errors()
 def score(
-    predictions: Location,
+    predictions: "Location | pd.DataFrame",
     data: Location,
     protocol: ProtocolArgument = "prospective",
     *,
@@ -188,7 +188,7 @@ def score(
     from preictal.results.external.scoring import score_table
 
     rules, corpora = load_protocol(protocol), _names(pretrained_on) or ()
-    return score_table(Path(predictions), data, rules, _names(patients), add_as, workspace, corpora)
+    return score_table(predictions, data, rules, _names(patients), add_as, workspace, corpora)
 
 
 @as_input_errors()

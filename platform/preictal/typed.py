@@ -157,7 +157,7 @@ class Setup(TypedDict):
     split: str
     leaks: bool
     null_control: bool
-    external: bool
+    external: bool  # of a row: predicted elsewhere; of a group: its rows met no split
     audit: str | None  # the audit that this is a step of
     patients_expected: int
     patients_left_out: int  # who could have been tested
@@ -176,6 +176,7 @@ class Row(Setup, Means):
     model: str
     name: str  # as the papers' tables have it
     label: str  # unique within its group
+    on_folds: bool  # false for external predictions without a column `fold`
     own_settings: str | None
     alarm_budget_per_hour: float | None  # asked for; `false_alarms_per_hour` was reached
     pretrained_on: list[str]
@@ -324,6 +325,7 @@ class Score(Means):
     absent_patients: list[str]
     notes: list[str]
     sweep: NotRequired[str]  # with `add_as`
+    group: NotRequired[str]  # with a column `fold`: the leaderboard's group that it belongs to
 
 
 class FileRow(TypedDict):

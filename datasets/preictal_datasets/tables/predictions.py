@@ -2,18 +2,24 @@
 
 import difflib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
+from preictal_datasets.io.limits import MAX_TABLE_ROWS
 from preictal_datasets.read_report import some
 from preictal_datasets.tables.names import FileNames
 from preictal_datasets.tables.rows import FILE, PATIENT, find_file
-from preictal_datasets.tables.sheets import Sheet, read_sheet
+from preictal_datasets.tables.sheets import Headings, Sheet, read_sheet
 from preictal_datasets.timeline import Dataset
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _REQUIRED = {**FILE, "start_s": ("start",), "probability": ("prob",)}
 # Other headings for the same thing. Spreadsheets and pandas number a heading that comes twice.
@@ -25,6 +31,9 @@ _DOUBLES = {
 _ENDS = ("end_s", "end", "stop_s", "stop", "end_time_s", "window_end_s", "window_end")
 _LENGTHS = ("duration_s", "duration", "length_s", "window_length_s")
 _LABELS = {"label": ("y_true", "target", "truth")}
+_OF_FOLDS = ("side", "tested_patient")  # these mean something only beside `fold`
+_SIDES = {"": "", "test": "test", "train": "train", "training": "train", "validation": "validation"}
+_BLANK = ("", "na", "nan", "<na>", "<missing>")  # as R, MATLAB and pandas write it
 _ROUNDING_S = 0.05  # an end may be the time of the last sample
 
 
@@ -37,8 +46,15 @@ class Predictions:
     start_s: np.ndarray  # from that recording's start
     probability: np.ndarray
     line: np.ndarray
+    location: str
+    fold: np.ndarray | None
+    side: np.ndarray  # "train", "validation" or "test"; empty where the table does not say
+    tested: np.ndarray  # the patient whose fold it is: another one's, where patients are pooled
     label: np.ndarray | None = None  # as its maker has it, in lower case
     notes: tuple[str, ...] = ()
+
+    def where(self, row: int) -> str:
+        return f"{self.location}:{self.line[row]}"
 
 
 def _check_doubles(sheet: Sheet, names: FileNames) -> None:
@@ -94,14 +110,77 @@ def _check_patients(sheet: Sheet, patient: np.ndarray, dataset: Dataset) -> None
             )
 
 
+def _sheet(source: "str | Path | pd.DataFrame", optional: Headings) -> Sheet:
+    numeric = ("start_s", "probability", *_ENDS)
+    if isinstance(source, str | Path):
+        return read_sheet(storage.absolute(source), _REQUIRED, optional, numeric)
+    if not hasattr(source, "to_csv"):
+        raise DataError(f"predictions are a file's path or a pandas DataFrame, not a {type(source).__name__}")
+    # As text, so that a frame meets every check that a file does. Its rows count from 0, as `iloc` does.
+    indexed = any(
+        name is not None and name not in getattr(source, "columns", ()) for name in source.index.names
+    )
+    content = source.to_csv(index=indexed).encode(errors="replace")
+    sheet = read_sheet("DataFrame", _REQUIRED, optional, numeric, content=content)
+    return replace(sheet, lines=[line - 2 for line in sheet.lines])
+
+
+def _sided(sheet: Sheet) -> Sheet:
+    """With each row's side in one spelling, and without the training rows that were given no probability."""
+    if "fold" not in sheet.columns:
+        unread = (*sheet.unread, *(name for name in _OF_FOLDS if name in sheet.columns))
+        columns = {name: cells for name, cells in sheet.columns.items() if name not in _OF_FOLDS}
+        return replace(sheet, columns=columns, unread=unread)
+    if "side" not in sheet.columns:
+        return sheet
+    sides = []
+    for row, cell in enumerate(sheet.columns["side"]):
+        if (side := "" if cell.casefold() in _BLANK else _SIDES.get(cell.casefold())) is None:
+            raise DataError(
+                f"{sheet.where(row)}: side is {cell[:40]!r}; it must be test, train or validation"
+            )
+        sides.append(side)
+    kept = [
+        side != "train" or cell.casefold() not in _BLANK
+        for side, cell in zip(sides, sheet.columns["probability"], strict=True)
+    ]
+    columns = {name: list(compress(cells, kept)) for name, cells in (sheet.columns | {"side": sides}).items()}
+    return replace(sheet, columns=columns, lines=list(compress(sheet.lines, kept)))
+
+
+def _folds(sheet: Sheet) -> np.ndarray | None:
+    if "fold" not in sheet.columns:
+        return None
+    advice = "To score without Preictal's folds, drop the column"
+    try:
+        fold = sheet.numbers("fold")
+    except DataError as error:
+        raise DataError(f"{error}. {advice}") from None
+    for row in np.flatnonzero((fold < 0) | (fold > MAX_TABLE_ROWS) | (fold % 1 != 0))[:1]:
+        raise DataError(f"{sheet.where(row)}: fold is {fold[row]:g}; folds are counted 0, 1, 2. {advice}")
+    return fold.astype(np.int64)
+
+
+def _tested(sheet: Sheet, patient: np.ndarray, dataset: Dataset) -> np.ndarray:
+    exact = {case.id: index for index, case in enumerate(dataset.patients)}
+    known, tested = {name.casefold(): index for name, index in exact.items()} | exact, patient.copy()
+    for row, typed in enumerate(sheet.columns.get("tested_patient", ())):
+        if (index := known.get(typed, known.get(typed.casefold()))) is not None:
+            tested[row] = index
+        elif typed.casefold() not in _BLANK:
+            raise DataError(
+                f"{sheet.where(row)}: tested_patient is {typed[:40]!r}, whom {dataset.name} lacks"
+            )
+    return tested
+
+
 def read_predictions(
-    path: str | Path, dataset: Dataset, protocol: Mapping[str, float] | None = None
+    source: "str | Path | pd.DataFrame", dataset: Dataset, protocol: Mapping[str, float] | None = None
 ) -> Predictions:
     """`file,start_s,probability`, with `start_s` counted from the file's start. `protocol` has its numeric fields."""
     doubles = [other for others in _DOUBLES.values() for other in others]
-    checked = dict.fromkeys([*doubles, *_ENDS, *_LENGTHS, *(protocol or ())], ())
-    numeric = ("start_s", "probability", *_ENDS)
-    sheet = read_sheet(storage.absolute(path), _REQUIRED, {**PATIENT, **_LABELS, **checked}, numeric)
+    checked = dict.fromkeys([*doubles, *_ENDS, *_LENGTHS, *(protocol or ()), "fold", *_OF_FOLDS], ())
+    sheet = _sided(_sheet(source, {**PATIENT, **_LABELS, **checked}))
     if not sheet.lines:
         raise DataError(f"{sheet.location}: has headings but no predictions")
     start_s, probability = sheet.numbers("start_s", seconds=True), sheet.numbers("probability")
@@ -149,15 +228,22 @@ def read_predictions(
     _check_patients(sheet, patient, dataset)
     start_s = in_piece_s
 
-    order = np.lexsort((start_s, recording, patient))
-    same = (
-        (np.diff(patient[order]) == 0) & (np.diff(recording[order]) == 0) & (np.diff(start_s[order]) < 1e-6)
-    )
+    fold, tested = _folds(sheet), _tested(sheet, patient, dataset)
+    side = np.array(sheet.columns.get("side", [""] * len(start_s)))
+    # A validation window is a training window too, with a score from another fit.
+    keys = np.array([recording, patient, *(() if fold is None else (side == "validation", fold, tested))])
+    order = np.lexsort((start_s, *keys))
+    same = ~np.diff(keys[:, order]).any(axis=0) & (np.diff(start_s[order]) < 1e-6)
     for at in np.flatnonzero(same)[:1]:
         earlier, later = sorted(order[at : at + 2])
         raise DataError(
             f"{sheet.where(later)}: duplicate of line {sheet.lines[earlier]}, "
-            "which has the same file and start_s; keep one"
+            + (
+                "which has the same file and start_s; keep one"
+                if fold is None
+                else "which has the same fold, file and start_s; keep one, or say in a column tested_patient "
+                "whose fold trains on it"
+            )
         )
     label = (
         np.array([cell[:20].casefold() for cell in sheet.columns["label"]], object)
@@ -165,6 +251,7 @@ def read_predictions(
         else None
     )
     unread = f"Columns of the table that were not read, and so not checked: {some(sheet.unread, 12)}."
+    lines, notes = np.array(sheet.lines), (unread,) * bool(sheet.unread)
     return Predictions(
-        patient, recording, start_s, probability, np.array(sheet.lines), label, (unread,) * bool(sheet.unread)
+        patient, recording, start_s, probability, lines, sheet.location, fold, side, tested, label, notes
     )

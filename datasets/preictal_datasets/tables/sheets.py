@@ -227,9 +227,14 @@ def read_sheet(
     numeric: tuple[str, ...] = (),
     *,
     whole: bool = False,
+    content: bytes | None = None,
 ) -> Sheet:
-    """The named columns of a table, or with `whole` all of them. Title rows and empty rows are passed over."""
-    content = storage.read_bytes(location, MAX_TABLE_BYTES)
+    """The named columns of a table, or with `whole` all of them. Title rows and empty rows are passed over.
+
+    With `content`, nothing is read, and `location` only names the table.
+    """
+    if content is None:
+        content = storage.read_bytes(location, MAX_TABLE_BYTES)
     if not content:
         raise NoHeadings(f"{location}: is empty; expected the headings {','.join(required)}")
     if content.startswith(b"\xd0\xcf\x11\xe0"):

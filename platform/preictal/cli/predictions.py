@@ -53,7 +53,10 @@ def folds(
 
 
 def score(
-    predictions: Annotated[Path, Argument(metavar="CSV", help="Columns: file, start_s, probability.")],
+    predictions: Annotated[
+        Path,
+        Argument(metavar="CSV", help="Columns: file, start_s, probability; fold, to be ranked with sweeps."),
+    ],
     data: Annotated[str, Option(metavar="DIR", help="The data set that was predicted.")],
     protocol: ProtocolOption = "prospective",
     patients: PatientsOption = None,

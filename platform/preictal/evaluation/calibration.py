@@ -41,16 +41,23 @@ class Evidence:
 
 
 def gather_evidence(
-    cohort: Cohort, fold: Fold, predict: Predict, held_out: Callable[[], Sequence[Predictions]]
+    cohort: Cohort,
+    fold: Fold,
+    predict: Predict,
+    held_out: Callable[[], Sequence[Predictions]],
+    cuts: Mapping[str, Split] | None = None,
 ) -> Evidence:
     """`held_out` may cost another fit, so it is asked for only where the training side is no guide."""
-    seen = predictions_for(cohort, calibration_cuts(cohort, fold), predict)
-    remembers = (mean([mean(predicted_aucs(predictions)) for predictions in seen]) or 0) > REMEMBERS_AUC
+    seen = predictions_for(cohort, cuts or calibration_cuts(cohort, fold), predict)
     rate = 0.0  # a fold that tests one seizure has none in its past
     if cohort.protocol.pools_patients or fold.index == EVERYTHING:
         tables = [cohort.table(name) for name in fold.train]
         rate = sum(len(table.testable) for table in tables) / sum(table.patient.hours for table in tables)
-    return Evidence(seen, held_out() if remembers and fold.inner else (), rate)
+    return Evidence(seen, held_out() if remembers(seen) and fold.inner else (), rate)
+
+
+def remembers(seen: Sequence[Predictions]) -> bool:
+    return (mean([mean(predicted_aucs(predictions)) for predictions in seen]) or 0) > REMEMBERS_AUC
 
 
 def calibration_cuts(cohort: Cohort, fold: Fold) -> dict[str, Split]:

@@ -31,6 +31,9 @@ SPLITS = {
     "train-data": "No signal or label of the tested data set was used to train or tune.",
     "shuffled-windows": "Windows were dealt to five folds at random. This split leaks, and its scores measure that.",
 }
+ON_TRUST = (
+    "The models were trained outside Preictal, so that they kept to this split rests on their authors' word."
+)
 UNKNOWN = (
     "TRIPOD+AI also asks for what Preictal cannot know: the setting and dates, who was eligible, demographics and "
     "treatment, who marked the seizures and how, the reason for the sample's size, fairness across groups, ethics, "
@@ -51,6 +54,8 @@ def methods(
         *(
             ["The predictions were made elsewhere, and scored without a split."]
             if group["external"]
+            else [SPLITS[protocol.split], ON_TRUST]
+            if entries[0].external
             else _training(sweep, entries, rows)
         ),
         _scores(protocol, group),

@@ -40,7 +40,7 @@ class FileFacts:
     def for_folds(cls, cohort: Cohort, tested: Sequence[str], cache: Path) -> "FileFacts":
         """Of all that these patients' folds hold. A data set of sidecars alone has no signal to compare."""
         others = [patient.id for patient in cohort.usable] if cohort.protocol.pools_patients else []
-        patients = [cohort.patients[name] for name in dict.fromkeys([*tested, *others])]
+        patients = [patient for patient in cohort.dataset.patients if patient.id in {*tested, *others}]
         files = (location_of(cohort.dataset, r) for patient in patients for r in patient.recordings)
         return cls.of(cohort.dataset, patients, cache if any(map(storage.is_file, files)) else None)
 

@@ -1,12 +1,10 @@
 """A table of predictions that were made elsewhere, laid on each patient's timeline."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from preictal.errors import InputError
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.events import event_metrics
@@ -14,11 +12,12 @@ from preictal.evaluation.labels import WindowTable, label_windows
 from preictal.evaluation.spans import TICK_S, merged, shared_s
 from preictal.evaluation.stream import Predictions
 from preictal.wording import counted
-from preictal_datasets.tables.predictions import read_predictions
+from preictal_datasets.tables.predictions import Predictions as Table
 from preictal_models.windows import UNLABELLED, Array
 
 ROUNDING_S = 0.01  # start times in a table are rounded; a sliver this thin is not uncovered time
-_LABELLING = (
+# A table may have a step or a threshold of its own, as windows may lie off the grid and alarms are ours.
+LABELLING = (
     "window_s",
     "preictal_min",
     "horizon_min",
@@ -30,7 +29,7 @@ _LABELLING = (
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """One patient's predicted windows, labelled."""
+    """One patient's predicted windows, labelled: all of them, or one fold's."""
 
     table: WindowTable
     rows: Array  # those that the protocol scores
@@ -39,17 +38,24 @@ class Given:
     uncovered_hours: float
     events: dict[str, float | None]  # SzCORE's, which also count the windows across an onset or an end
     tested: tuple[int, ...]  # the seizures that a sweep could test
-    notes: tuple[str, ...] = ()  # on the table's other columns
+    notes: tuple[str, ...]  # on the table's other columns
+    rule: AlarmRule
+    fold: int = 0
+    spans: Mapping[str, Mapping[str, Array]] | None = None  # of a fold's sides
+
+    @property
+    def predictions(self) -> Predictions:
+        return Predictions.of(self.table, self.rows, self.probabilities, self.tested)
 
 
-def _label_notes(typed: Array, windows: WindowTable, rows: Array) -> list[str]:
+def label_notes(typed: Array, windows: WindowTable, rows: Array) -> list[str]:
     """Labels are the protocol's to give, so those of the table are only compared with them."""
     meanings = {
         text: label
         for label, name in enumerate(windows.protocol.classes)
         for text in (name, f"{label}", f"{label}.0", str(bool(label)).lower())
     }
-    theirs = np.array([meanings.get(text, UNLABELLED) for text in typed[rows]])
+    theirs = np.array([meanings.get(text, UNLABELLED) for text in typed])
     if len(rows) and (theirs == UNLABELLED).all():
         return ["The table's labels are not 0 and 1 or the classes' names, so they were not checked."]
     ours = windows.label[rows]
@@ -61,11 +67,8 @@ def _label_notes(typed: Array, windows: WindowTable, rows: Array) -> list[str]:
     ] * bool(differing)
 
 
-def read_given(path: Path, cohort: Cohort, patients: Sequence[str] | None) -> dict[str, Given]:
-    protocol, given = cohort.protocol, {}
-    # A table may have a step or a threshold of its own, as windows may lie off the grid and alarms are ours.
-    fixed = {name: getattr(protocol, name) for name in _LABELLING}
-    table = read_predictions(path, cohort.dataset, fixed)
+def given_unsplit(table: Table, cohort: Cohort, patients: Sequence[str] | None) -> dict[str, list[Given]]:
+    protocol, rule, given = cohort.protocol, AlarmRule.of(cohort.protocol), {}
     for index, patient in enumerate(cohort.dataset.patients):
         lines = np.flatnonzero(table.patient == index)
         if not len(lines) or (patients and patient.id not in patients):
@@ -87,15 +90,13 @@ def read_given(path: Path, cohort: Cohort, patients: Sequence[str] | None) -> di
         probabilities, events = np.c_[1 - table.probability[lines], table.probability[lines]], {}
         if protocol.task == "detect":
             every = Predictions.of(windows, np.flatnonzero(~over), probabilities[~over], grid.testable)
-            events = event_metrics(grid, [(every, AlarmRule.of(protocol))])
+            events = event_metrics(grid, [(every, rule)])
         hours = (len(start_s) * protocol.step_s / 3600, float(uncovered_s) / 3600)
         notes = (
             *table.notes,
-            *(() if table.label is None else _label_notes(table.label[lines], windows, rows)),
+            *(() if table.label is None else label_notes(table.label[lines][rows], windows, rows)),
         )
-        given[patient.id] = Given(windows, rows, probabilities[rows], *hours, events, grid.testable, notes)
-    if not given:
-        raise InputError(
-            f"{path} holds no prediction for {', '.join(patients) if patients else 'any patient'}."
-        )
+        given[patient.id] = [
+            Given(windows, rows, probabilities[rows], *hours, events, grid.testable, notes, rule)
+        ]
     return given

@@ -1,34 +1,40 @@
 """Scoring predictions that were made elsewhere. Neither torch nor Ray is imported."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
-from preictal.errors import InputError, unknown
-from preictal.evaluation.alarms import AlarmRule
+from preictal.errors import InputError
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.exposure import declared, seen
 from preictal.evaluation.patients import all_metrics
 from preictal.evaluation.protocol import Protocol
-from preictal.evaluation.stream import Predictions
 from preictal.read_notes import mark_warnings
-from preictal.results.external.given import Given, read_given
+from preictal.results.external.given import LABELLING, Given, given_unsplit
+from preictal.results.external.on_folds import given_on_folds, tested_in
 from preictal.results.leaderboard.budget_notes import budget_notes
 from preictal.results.leaderboard.cohort import cohort_metrics
 from preictal.results.leaderboard.floor import cohort_blind
+from preictal.results.leaderboard.ranking import group_id, group_of
 from preictal.results.leaderboard.skill import Judged, judge_skill
-from preictal.results.leaderboard.verdict import skill_sentence
+from preictal.results.leaderboard.verdict import on_trust, skill_sentence
 from preictal.storage.records import Entry, dataset_facts
 from preictal.storage.workspace import Workspace
-from preictal.typed import Score, ScoredPatient
+from preictal.typed import Row, Score, ScoredPatient
+from preictal.windows.checked import FileFacts, asked_patients, fingerprint
 from preictal.wording import counted
 from preictal_datasets.discover import open_dataset
+from preictal_datasets.tables.predictions import read_predictions
 from preictal_datasets.timeline import Patient, Seizure
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def score_table(
-    path: Path,
+    source: "str | Path | pd.DataFrame",
     data: str | Path,
     protocol: Protocol,
     patients: Sequence[str] | None,
@@ -42,20 +48,55 @@ def score_table(
             f"One probability per window cannot be scored as {protocol.task}. Use the task predict or detect."
         )
     dataset = open_dataset(data)
-    cohort = Cohort(dataset, protocol.changed(preictal_overlap=0, ictal_overlap=0))
-    for name in patients or ():
-        if name not in cohort.patients:
-            raise unknown("patient", name, cohort.patients)
-    given = read_given(path, cohort, patients)
-    rows = [_patient(cohort, name, of_patient) for name, of_patient in given.items()]
-    absent = [p.id for p in cohort.usable if p.id not in given and (not patients or p.id in patients)]
+    asked = asked_patients(dataset, patients)
+    table = read_predictions(source, dataset, {name: getattr(protocol, name) for name in LABELLING})
+    path = str(Path(source).resolve()) if isinstance(source, str | Path) else "TABLE.csv"
+    name, on_folds = add_as or "", table.fold is not None
+    entry = Entry(
+        name,
+        name,
+        protocol,
+        given={"predictions": path},
+        external=True,
+        pretrained_on=corpora,
+        on_folds=on_folds,
+    )
+    if on_folds:
+        cohort, place = Cohort(dataset, protocol), Workspace.at(workspace)
+        tested = tested_in(table, cohort, patients)
+        files = FileFacts.for_folds(cohort, tested, place.cache_at_hand)
+        given = given_on_folds(table, cohort, tested, files)
+        counts = {patient: count for patient in cohort.patients if (count := cohort.fold_count(patient))}
+        fingerprints = {p.id: fingerprint(p, files.contents) for p in dataset.patients if p.id in given}
+        entry = replace(
+            entry,
+            excluded={patient: reason for patient in asked if (reason := cohort.excluded(patient))},
+            untested={patient: count for patient in given if (count := cohort.untested(patient))},
+        )
+    else:
+        cohort = Cohort(dataset, protocol.changed(preictal_overlap=0, ictal_overlap=0))
+        given, fingerprints = given_unsplit(table, cohort, patients), {}
+        counts = {patient.id: 1 for patient in cohort.usable}
+    if not given:
+        raise InputError(
+            f"{table.location} holds no prediction for {', '.join(patients or ['any patient'])}."
+        )
+    rows = [_patient(cohort, patient, folds, entry) for patient, folds in given.items()]
+    absent = [patient for patient in counts if patient not in given and patient in asked]
+    entry = replace(entry, folds={patient: counts.get(patient, 1) for patient in [*given, *absent]})
+    every = [fold for folds in given.values() for fold in folds]
+    lacking = [
+        f"The table has {len(folds)} of {patient}'s {entry.folds[patient]} folds, so it takes no rank."
+        for patient, folds in given.items()
+        if len(folds) < entry.folds[patient]
+    ]
     corpus, uncovered_hours = (
         seen(corpora, dataset_facts(dataset), given),
         sum(r["uncovered_hours"] for r in rows),
     )
-    unranked = "has seen this data" if corpus else "partial" if absent or uncovered_hours else None
+    unranked = "has seen this data" if corpus else "partial" if absent or lacking or uncovered_hours else None
     blind = cohort_blind(Cohort(dataset, protocol), list(given))
-    left_out = sum(patient.id not in given for patient in cohort.usable)
+    left_out = sum(patient not in given for patient in counts)
     judged = Judged(patients=rows, unranked="leaks" if protocol.leaks else unranked, left_out=left_out)
     (skill,) = judge_skill([(judged, blind)])
     exposed = [f"The model was pretrained on {corpus}, which it is tested on, so it takes no rank."] * bool(
@@ -78,34 +119,48 @@ def score_table(
         "absent_patients": absent,
         "notes": [
             *exposed,
-            *budget_notes(protocol, [], means["false_alarms_per_hour"], rows),
+            *budget_notes(
+                protocol, [fold.rule for fold in every if on_folds], means["false_alarms_per_hour"], rows
+            ),
+            *lacking,
             *_notes(rows, absent),
-            *dict.fromkeys(note for of_patient in given.values() for note in of_patient.notes),
+            *dict.fromkeys(note for fold in every for note in fold.notes),
             *mark_warnings(dataset, list(given)),
         ],
     }
     if add_as is not None:
         from preictal.results.external.adding import add_external
 
-        source, folds = {"predictions": str(path.resolve())}, dict.fromkeys([*given, *absent], 1)
-        entry = Entry(
-            add_as, add_as, protocol, given=source, folds=folds, external=True, pretrained_on=corpora
-        )
-        report["sweep"] = add_external(entry, dataset, given, Workspace.at(workspace))
+        report["sweep"] = add_external(entry, dataset, given, fingerprints, Workspace.at(workspace))
+    if on_folds:
+        report["group"] = group = group_of(entry, dict.fromkeys(absent, dataset.root) | fingerprints)
+        beside = _rows_of(group, place) if add_as is not None or workspace else []
+        report["verdict"] += on_trust(["This result"], beside)
     return report
 
 
-def _patient(cohort: Cohort, name: str, given: Given) -> ScoredPatient:
-    table, rule = cohort.table(name), AlarmRule.of(cohort.protocol)
-    predictions = Predictions.of(given.table, given.rows, given.probabilities, given.tested)
+def _rows_of(group: str, workspace: Workspace) -> list[Row]:
+    """Best first. Only the sweeps that have a row in the group are scored."""
+    from preictal.results.leaderboard.board import board_of
+    from preictal.results.stored.reading import store_of
+    from preictal.results.stored.sweeps import read_sweeps
+
+    store = store_of(workspace)
+    sweeps = [s for s in read_sweeps(store) if any(group_id(s.plan, e) == group for e in s.plan.entries)]
+    board = board_of(sweeps, store)
+    return [board["rows"][index] for one in board["groups"] if one["id"] == group for index in one["rows"]]
+
+
+def _patient(cohort: Cohort, name: str, folds: Sequence[Given], entry: Entry) -> ScoredPatient:
+    table, pairs = cohort.table(name), {given.fold: (given.predictions, given.rule) for given in folds}
     apart = [table.patient.seizures[index] for index in table.leads if index not in table.testable]
     found = {
         "patient": name,
         "person": table.patient.person,
-        **all_metrics(cohort, name, {0: (predictions, rule)}, external=True),
-        **given.events,
-        "scorable_hours": given.scorable_hours,
-        "uncovered_hours": given.uncovered_hours,
+        **all_metrics(cohort, name, pairs, entry.unsplit),
+        **folds[0].events,
+        "scorable_hours": sum(given.scorable_hours for given in folds),
+        "uncovered_hours": sum(given.uncovered_hours for given in folds),
         "unrecorded_seizures": [{"file": s.file, "onset_s": _in_file(table.patient, s)} for s in apart],
     }
     return cast(ScoredPatient, found)

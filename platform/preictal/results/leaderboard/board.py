@@ -105,6 +105,7 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "leaks": entry.protocol.leaks,
         "null_control": entry.control,
         "external": entry.external,
+        "on_folds": not entry.unsplit,
         "audit": plan.name if plan.audit else None,
         "own_settings": own_settings(entry),
         "alarm_budget_per_hour": entry.protocol.alarm_budget_per_hour,

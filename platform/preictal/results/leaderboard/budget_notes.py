@@ -29,6 +29,11 @@ def budget_notes(
             f"With no scores of a training side, the threshold began at {protocol.threshold:g}, and then came from "
             "the test side's own past scores alone."
         )
+    elif unguided := known_hours.count(0):
+        yield (
+            f"In {counted(unguided, 'fold')} there were no scores of the training side's quiet time, so the "
+            "threshold came from the test side's own past scores alone."
+        )
     if silent := sum(rule.threshold >= 1 for rule in rules):
         yield f"In {counted(silent, 'fold')} {SATURATED}"
     short = {

@@ -1,6 +1,7 @@
 """Which rows may be ranked together, their ranks, and which of them show skill."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import cast
 
 from preictal.results.leaderboard.skill import Judged, judge_skill
@@ -12,15 +13,15 @@ from preictal.typed import Blind, Group, Row, Setup
 
 
 def group_id(plan: Plan, entry: Entry) -> str:
-    """Data is known by its content. External predictions meet no split, so they stand apart.
+    """Each audit stands apart: its steps are no rivals of a sweep's models, and must not change their verdict."""
+    patients = [*entry.folds, *(plan.learned_from[entry.key] if plan.train_data else ())]
+    data = {patient: plan.fingerprints.get(patient, plan.dataset["root"]) for patient in patients}
+    return group_of(entry, data or plan.dataset["root"], *([plan.id] if plan.audit else []))
 
-    So does each audit: its steps are no rivals of a sweep's models, and must not change their verdict.
-    """
-    data = {patient: plan.fingerprints.get(patient, plan.dataset["root"]) for patient in entry.folds}
-    audit = [plan.id] if plan.audit else []
-    if plan.train_data:
-        data |= {patient: plan.fingerprints[patient] for patient in plan.learned_from[entry.key]}
-    return digest(data or plan.dataset["root"], entry.protocol.name, entry.control, entry.external, *audit)
+
+def group_of(entry: Entry, data: Mapping[str, str] | str, *apart: str) -> str:
+    """Data is known by its content. External predictions without folds meet no split, so they stand apart."""
+    return digest(data, entry.protocol.name, entry.control, entry.unsplit, *apart)
 
 
 def unranked(row: Row) -> str | None:
@@ -65,6 +66,7 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
             row["label"] = row["model"] + (f" ({row['sweep']})" if models[row["model"]] > 1 else "")
         about = cast(Setup, {name: dict(group_rows[0])[name] for name in Setup.__annotations__})
         about["folds_expected"] = group_rows[0]["folds_expected"] // len(group_rows[0]["seeds"])
+        about["external"] = not group_rows[0]["on_folds"]
         blind = floors[indices[0]]
         groups.append(
             {"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(group_rows, blind)}

@@ -15,6 +15,24 @@ from preictal.wording import counted
 
 def verdict(rows: list[Row], blind: list[Blind]) -> str:
     """For a group's rows, given best first. Only a row that shows skill is ever named as the leader."""
+    trusted = [row["label"] for row in rows if row["rank"] and row["external"] and row["on_folds"]]
+    return _standing(rows, blind) + (on_trust(trusted, rows) if trusted else "")
+
+
+def on_trust(labels: Sequence[str], rows: Sequence[Row]) -> str:
+    """What follows any verdict on predictions that name our folds. `rows` are their group's, best first."""
+    rests, trained = ("rests", "it was") if len(labels) == 1 else ("rest", "they were")
+    text = (
+        f" {_listed(labels, 'and')} {rests} on the user's word that {trained} trained and tuned on each fold's "
+        "training side alone, which Preictal did not see."
+    )
+    if not (best := next((row for row in rows if row["rank"] and not row["external"]), None)):
+        return f"{text} No checked row is ranked beside {'it' if len(labels) == 1 else 'them'} here."
+    skill = {True: ", and shows skill", False: ", and shows no skill", None: ""}[best["skill"]["shown"]]
+    return f"{text} The best checked row is {best['label']}, which has AUC {best['auc']:.3f}{skill}."
+
+
+def _standing(rows: list[Row], blind: list[Blind]) -> str:
     ranked = [row for row in rows if row["rank"]]
     if not ranked:
         return _why_none(rows[0]) + _left_out(rows[0]["skill"])
@@ -161,7 +179,7 @@ def _lead(best: Row, rivals: list[Row], ranked: list[Row]) -> str:
 
 
 def _unequal_effort(ranked: list[Row]) -> str:
-    trials = sorted({row["trials"] for row in ranked})
+    trials = sorted({row["trials"] for row in ranked if not row["external"]})
     return f" Searches were unequal: {trials[0]} to {trials[-1]} trials." if len(trials) > 1 else ""
 
 

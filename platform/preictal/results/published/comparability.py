@@ -126,8 +126,9 @@ def _of_setting(published: PublishedValue, plan: Plan, entry: Entry) -> Iterator
     if published.task != protocol.task:
         yield f"task: {protocol.task} here, {published.task} in the paper"
     if entry.external:
-        yield "external: predictions made elsewhere and scored without a split"
-    elif published.validation != protocol.split:
+        how = "on these folds, by the user's word" if entry.on_folds else "and scored without a split"
+        yield f"external: predictions made elsewhere {how}"
+    if not entry.unsplit and published.validation != protocol.split:
         split = UNMATCHED_SPLITS.get(published.validation, f"{published.validation} in the paper")
         yield f"split: {protocol.split}{', which leaks,' if protocol.leaks else ''} here; {split}"
     if departures := _departures(published, protocol):

@@ -101,11 +101,11 @@ class ScoreCache:
 
         def count() -> Metrics:
             cohort = self.cohort(entry)
-            if entry.external:  # no split has to be possible
+            if entry.unsplit:  # no split has to be possible
                 return {"count": sum(patient.id in others for patient in cohort.usable)}
             return {"count": sum(not cohort.excluded(name) for name in others)}
 
-        key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), entry.external, others)
+        key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), entry.unsplit, others)
         return self._kept(key, count)["count"] if others else 0
 
     def blind_folds(self, entry: Entry, patient: str) -> dict[str, Folds]:
@@ -113,7 +113,7 @@ class ScoreCache:
 
     def as_counted(self, entry: Entry, patient: str, predictions: Predictions) -> Predictions:
         """External results of format 1 also name the lead seizures that no sweep could test."""
-        if not entry.external or patient not in self._patients:
+        if not entry.unsplit or patient not in self._patients:
             return predictions.only(self._only.get(patient), entry.protocol.window_s)
         return replace(predictions, tested=self.cohort(entry).table(patient).testable)
 
@@ -133,7 +133,7 @@ class ScoreCache:
         pairs = {
             f.fold: (self.as_counted(entry, name, stored_predictions(store, f.run)), f.rule) for f in folds
         }
-        return all_metrics(cohort, name, pairs, entry.external) | folds[0].details.get("events", {})
+        return all_metrics(cohort, name, pairs, entry.unsplit) | folds[0].details.get("events", {})
 
     def _kept(self, key: tuple[Any, ...], compute: Callable[[], Metrics]) -> Metrics:
         assert self.store is not None
