@@ -43,7 +43,7 @@ def scored_by(side, noise):
 @pytest.mark.slow
 def test_a_sweeps_own_probabilities_come_back_with_its_row(data, workspace, tmp_path):
     """From a copy of the data, which is the same data. Under a budget, one model remembers and one does not."""
-    narrowed = LEFT_OUT | {"preictal_overlap": 0.5, "channels": ["FP1-F7"]}
+    narrowed = LEFT_OUT | {"preictal_overlap": 0.5, "channels": ["C4-P4"]}
     protocols = [
         BUDGET,
         narrowed,

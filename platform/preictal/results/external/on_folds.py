@@ -161,14 +161,14 @@ def _check_others(rows: _Rows, fold: Fold, others: Array, calibration: RowsByPat
             raise rows.refusal(
                 found[0],
                 f"this window is not {where} of {name} under {protocol.name}, which holds for "
-                f"{counted(len(found), 'row')}.{_belonging(rows, fold, found)}",
+                f"{counted(len(found), 'row')}.{_belonging(rows, fold, others)}",
             )
     unmarked = ("test",) if protocol.alarm_budget_per_hour else ("", "test")
     if len(found := rows.on(others, *unmarked)):
         raise rows.refusal(
             found[0],
             f"this is a training window of {name}, and is given as a test window, which holds for "
-            f"{counted(len(found), 'row')}.{_belonging(rows, fold, found)}",
+            f"{counted(len(found), 'row')}.{_belonging(rows, fold, others)}",
         )
 
 
