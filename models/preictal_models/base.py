@@ -14,6 +14,7 @@ Task = Literal["predict", "detect", "3-class", "5-class"]
 Params = Mapping[str, Any]  # JSON values
 Arrays = dict[str, Array]  # numeric arrays only: they are stored as safetensors
 
+NO_NETWORK = "it is no network"  # so it has no paths to choose from
 CLASSES: dict[str, tuple[str, ...]] = {
     "predict": ("interictal", "preictal"),
     "detect": ("non-ictal", "ictal"),
@@ -167,7 +168,7 @@ class Model(ABC):
         return {}
 
     def route(self, device: str) -> Route:
-        return Route("plain", "it is no network")
+        return Route("plain", NO_NETWORK)
 
     def notes(self) -> list[str]:
         """What a reader of the result should know, such as a fallback that was taken."""

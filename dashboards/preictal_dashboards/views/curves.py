@@ -82,7 +82,7 @@ def draw_windows(
         shades = {p["class"]: (SHADES | charts.CLASSES)[p["class"]] for p in points}
         colour = charts.colour("class", shades, len(shades) > 1)
         if colour["legend"]:
-            colour["legend"] |= {"orient": "bottom-right", "rowPadding": 0}
+            colour["legend"] = colour["legend"] | {"orient": "bottom-right", "rowPadding": 0}
         charts.show(
             charts.layer(DIAGONAL, "line", charts.DASHED, x=x | {"field": "x"}, y=y | {"field": "y"}),
             charts.layer(points, "line", x=x, y=y, color=colour, order={"field": "true_rate"}),

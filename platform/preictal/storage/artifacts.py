@@ -4,6 +4,7 @@ import errno
 import hashlib
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -123,6 +124,12 @@ class FolderStore:
         (self.folder / key).unlink(missing_ok=True)
         if self.remote:
             self._remote(key).unlink(missing_ok=True)
+
+    def clear(self) -> None:
+        """Delete all that it holds."""
+        if self.remote and (top := self._remote("")).exists():
+            top.fs.rm(top.path, recursive=True)
+        shutil.rmtree(self.folder)
 
     def names(self, prefix: str) -> list[str]:
         folder = self._remote(prefix) if self.remote else self.folder / prefix
