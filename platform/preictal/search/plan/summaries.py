@@ -37,9 +37,11 @@ def introduction(work: Work) -> list[str]:
         if lacking := [name for name in plan.grid if name not in entry.values]:
             lines.append(f"  {entry.model} has no {' or '.join(lacking)}, so it is not varied there.")
         if entry.model != entry.given.get("label", entry.name):
+            cause = "There is no other person to pretrain on"
+            if entry.protocol.pools_patients and entry.protocol.limits_training:
+                cause = "Across patients, a limit on training rules out pretraining"
             lines.append(
-                f"  There is no other person to pretrain on for {', '.join(entry.folds)}, "
-                f"so the result is the ablation {entry.model}."
+                f"  {cause} for {', '.join(entry.folds)}, so the result is the ablation {entry.model}."
             )
         if corpus := seen(entry.pretrained_on, plan.dataset, entry.folds):
             lines.append(f"  {entry.model} was pretrained on {corpus}, so it will take no rank here.")
