@@ -12,6 +12,8 @@ from preictal.evaluation.calibration import calibration_cuts
 from preictal.evaluation.cohort import EVERYTHING, Cohort
 from preictal.evaluation.leaks import check_fold
 from preictal.evaluation.protocol import Protocol
+from preictal.search.plan.grid import grid_entries
+from preictal.search.plan.sweepfile import load_sweep
 from tests.timelines import dataset, protocol, regular
 
 
@@ -22,6 +24,8 @@ def test_every_spelling_of_a_choice_of_channels_is_one_protocol():
     assert Protocol(**one.model_dump(mode="json")) == one
     assert protocol(channels="All", train_seizures="all").name == "prospective"
     assert protocol(channels="SEEG T3").changed().channels == ("IEEG T3",)
+    sweep = load_sweep(None, data="x", models="bandpower", grid={"channels": list(spellings)})
+    assert [entry.protocol for entry in grid_entries(sweep)] == [one]
     for bad in ([], " , ", [["C3"]], {"C3": 1}):
         with pytest.raises(InputError, match="channels is"):
             protocol(channels=bad)

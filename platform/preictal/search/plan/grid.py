@@ -51,6 +51,11 @@ def _points(
             raise InputError(
                 f"{choice.name}: the grid's {name} is both its parameter and a protocol field. Rename the parameter."
             )
+    if "channels" in axes:  # two spellings of one choice are one point, under the first
+        spelt: dict[Protocol, Any] = {}
+        for given in axes["channels"]:
+            spelt.setdefault(listed.changed(channels=given), given)
+        axes["channels"] = list(spelt.values())
     paper = PAPERS.get(choice.name.partition("/")[0])
     usual = PRESETS[paper.preset if paper else listed.base].model_dump() | defaults
     for point in product(*axes.values()):
