@@ -29,6 +29,8 @@ _KNOTS_HZ = (2.0, 6.0, 10.5, 20.0, 45.0)  # each file has its own gain at these,
 _FILE_SPREAD = 0.08  # of log amplitude
 _DRIFT_SPREAD = 0.05
 _DRIFT_S = 600
+_LEVEL_SPREAD = 0.6  # of a file's log gain, beside a slow rise
+_RISE_PER_S = 0.015 / 60  # of log gain
 # Left and right in turn, so that a few channels still cover both sides.
 _CHANNEL_ORDER = (6, 10, 1, 13, 5, 9, 2, 14, 0, 12, 3, 15, 4, 8, 7, 11, 16, 17)
 
@@ -92,6 +94,18 @@ def _background(rng: np.random.Generator, plan: _Plan, start_s: int, end_s: int,
     knots = np.arange(start_s, end_s) / _DRIFT_S
     drift = np.exp([np.interp(knots, np.arange(len(row)), row) for row in plan.drift])
     return (seconds * drift.astype(np.float32)[:, :, None]).reshape(channels, samples)
+
+
+def _add_slow_rise(
+    signal: np.ndarray, level: float, plan: _Plan, start_s: int, rate: int, effect: float, preictal_s: float
+) -> None:
+    """The gain climbs from the file's own level. Files differ by far more, so one window says next to nothing."""
+    time_s = start_s + np.arange(signal.shape[1]) / rate
+    risen_s = np.zeros(len(time_s))
+    for onset_s, _ in reversed(plan.seizures):
+        rising = (onset_s - preictal_s <= time_s) & (time_s < onset_s)
+        risen_s[rising] = time_s[rising] - max(onset_s - preictal_s, start_s)
+    signal *= np.exp(level + effect * _RISE_PER_S * risen_s)
 
 
 def _add_events(
@@ -206,6 +220,7 @@ def simulate(
     daily_rhythm: float = 0.0,
     clustering: float = 0.0,
     regular: bool = False,
+    slow_rise: bool = False,
 ) -> Path:
     """Write the cohort and return its folder. One seed gives one background, whatever the effect."""
     settings = {
@@ -220,6 +235,7 @@ def simulate(
         "daily_rhythm": daily_rhythm,
         "clustering": clustering,
         "regular": regular,
+        "slow_rise": slow_rise,
     }
     _check(settings)
     folder, rate = Path(folder), int(rate_hz)
@@ -241,7 +257,10 @@ def simulate(
         plan, rng = plans[p], np.random.default_rng([seed, p, f + 1])
         start_s, end_s = plan.files[f]
         signal = _background(rng, plan, start_s, end_s, rate)
-        _add_events(signal, rng, plan, start_s, rate, effect, preictal_min * 60)
+        if slow_rise:
+            level = rng.normal(0, _LEVEL_SPREAD)
+            _add_slow_rise(signal, level, plan, start_s, rate, effect, preictal_min * 60)
+        _add_events(signal, rng, plan, start_s, rate, 0 if slow_rise else effect, preictal_min * 60)
         (folder / name).parent.mkdir(exist_ok=True)
         _write_edf(folder / name, signal, labels, rate, _START + timedelta(7 * p, start_s))
         rows += [

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
 from preictal_models.errors import ModelError
+from preictal_models.past import Lookback
 from preictal_models.recipe import Recipe
 from preictal_models.space import Space
 from preictal_models.windows import Array, Windows
@@ -117,6 +118,12 @@ class Model(ABC):
         self.problem = problem
         self.params: dict[str, Any] = {**self.defaults, **(params or {})}
         self.seed = seed
+        self.lookback = self.lookback_of(self.params)
+
+    @classmethod
+    def lookback_of(cls, params: Params) -> Lookback:
+        """What it reads besides each window. Only then do its windows come with their `past`."""
+        return Lookback()
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
@@ -146,7 +153,7 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, windows: Windows) -> Array:
-        """Probabilities, (windows, classes). A row depends on its own window alone, to 1e-4."""
+        """Probabilities, (windows, classes). A row depends on its window and its `lookback` alone, to 1e-4."""
 
     @abstractmethod
     def state(self) -> Arrays:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from preictal_models.base import Arrays, Fitted, Model, Run, TrainingData
+from preictal_models.past import Lookback
 from preictal_models.windows import Array, Windows
 
 
@@ -12,6 +13,7 @@ class Ensemble(Model):
     def __init__(self, members: Sequence[Model]) -> None:
         super().__init__(members[0].problem, members[0].params, members[0].seed)
         self.members = tuple(members)
+        self.lookback = Lookback.widest(member.lookback for member in members)
 
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         return joint([member.fit(data, run) for member in self.members])

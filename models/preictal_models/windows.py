@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal_models.errors import ModelError
+from preictal_models.past import Past
 
 Array = NDArray[Any]
 UNLABELLED = -1
@@ -49,6 +50,7 @@ class Windows:
     labels: Array  # an index into Problem.classes, or UNLABELLED
     seizure: Array  # a number for the seizure that the window lies in or leads up to; -1 for none
     to_onset_s: Array  # from the window's start to that seizure's onset; inf for none
+    past: Past | None = None  # without it, each window's history is missing and its time of day unknown
 
     @classmethod
     def from_array(
@@ -71,9 +73,8 @@ class Windows:
         return len(self.rows)
 
     def __getitem__(self, index: Array | slice) -> Self:
-        return type(self)(
-            self.source, self.rows[index], self.labels[index], self.seizure[index], self.to_onset_s[index]
-        )
+        columns = (self.rows[index], self.labels[index], self.seizure[index], self.to_onset_s[index])
+        return type(self)(self.source, *columns, self.past)
 
     def read(self) -> Array:
         return self.source.read(self.rows)
@@ -96,10 +97,10 @@ class Windows:
         return replace(self, labels=np.asarray(labels, np.int64))
 
     def joined(self, other: Self) -> Self:
-        if other.source is not self.source:
+        if other.source is not self.source or other.past is not self.past:
             raise ValueError("only windows of one source can be joined")
         fields = ("rows", "labels", "seizure", "to_onset_s")
-        return type(self)(self.source, *(np.r_[getattr(self, f), getattr(other, f)] for f in fields))
+        return replace(self, **{f: np.r_[getattr(self, f), getattr(other, f)] for f in fields})
 
     def balanced(self, rng: np.random.Generator) -> Self:
         """A shuffled draw with as many windows of each class as the rarest has."""

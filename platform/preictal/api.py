@@ -23,7 +23,8 @@ def simulate(folder: Location, **options: Any) -> Path:
     """Write a simulated cohort as EDF files.
 
     Options: `patients`, `seizures`, `effect` (0 plants no preictal change), `preictal_min`, `channels`, `seed`;
-    for the seizures' times, `daily_rhythm`, `clustering` and `regular`.
+    for the seizures' times, `daily_rhythm`, `clustering` and `regular`; `slow_rise` for a change that
+    only a model with history can see.
     """
     from preictal_datasets.simulate import simulate as write
 

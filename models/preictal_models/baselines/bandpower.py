@@ -9,13 +9,16 @@ from scipy import fft, special
 
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, SignalSettings, TrainingData
 from preictal_models.errors import Diverged
+from preictal_models.features import history
+from preictal_models.past import NO_LOOKBACK, Lookback
 from preictal_models.space import Range, Space
 from preictal_models.windows import Array, Feature, Windows
 
 BANDS_HZ = ((0.5, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 47.0))  # delta to gamma, below mains
 FLOOR = 1e-6  # µV², so that a flat channel has a logarithm
 MOST_PER_CLASS = 20_000
-BATCH = 256
+MOST_VALUES = 2**25  # of a training table with history
+BATCH = 1024
 
 
 def power_spectrum(signal: Array, rate_hz: float) -> tuple[Array, Array]:
@@ -41,7 +44,7 @@ def band_power_feature(rate_hz: float) -> Feature:
 
 class Bandpower(Model):
     citation = "Preictal's reference baseline"
-    defaults: ClassVar[dict[str, Any]] = {"l2_weight": 1.0}
+    defaults: ClassVar[dict[str, Any]] = {"l2_weight": 1.0} | NO_LOOKBACK
     space: ClassVar[Space] = {"l2_weight": Range(1e-2, 1e3, log=True)}
     allowed: ClassVar[Space] = {"l2_weight": Range(1e-9, math.inf)}
 
@@ -49,11 +52,13 @@ class Bandpower(Model):
         super().__init__(problem, params, seed)
         problem.require_samples("bandpower", round(problem.rate_hz / 2))  # to resolve the delta band
         self.feature = band_power_feature(problem.rate_hz)
-        shape = (len(problem.channels), len(BANDS_HZ))
+        powers = len(problem.channels) * len(BANDS_HZ)
+        statistics, self.bounded = history.context_widths(self.lookback, powers)
+        width = powers + statistics + self.bounded
         self.fitted: Arrays = {
-            "centre": np.zeros(shape),
-            "scale": np.ones(shape),
-            "weight": np.zeros((len(problem.classes), *shape)),
+            "centre": np.zeros(width),
+            "scale": np.ones(width),
+            "weight": np.zeros((len(problem.classes), width)),
             "bias": np.zeros(len(problem.classes)),
         }
 
@@ -61,24 +66,30 @@ class Bandpower(Model):
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
         return SignalSettings(rate_hz=None)
 
+    @classmethod
+    def lookback_of(cls, params: Params) -> Lookback:
+        return Lookback.of(params)
+
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         from sklearn.linear_model import LogisticRegression
 
-        train = data.train.thinned(MOST_PER_CLASS)
+        most = MOST_VALUES // self.fitted["weight"].size if self.lookback.history_min else MOST_PER_CLASS
+        train = data.train.thinned(min(most, MOST_PER_CLASS))
         train.require_two_classes()
         power = self._power(train)
         centre, spread = power.mean(axis=0), power.std(axis=0)
         scale = np.where(spread > 1e-6, spread, 1)
+        scale[len(scale) - self.bounded :] = 1  # else a gap longer than any in training would be an outlier
         regression = LogisticRegression(
             C=1 / self.params["l2_weight"], class_weight="balanced", max_iter=1000
         )
-        regression.fit(((power - centre) / scale).reshape(len(train), -1), train.labels)
+        regression.fit((power - centre) / scale, train.labels)
         # A class that training lacks gets no probability; of two classes, the first is the reference.
         weight = np.zeros_like(self.fitted["weight"])
         bias = np.full(len(weight), -1e3)
         bias[regression.classes_] = 0
         learned = regression.classes_[-len(regression.coef_) :]
-        weight[learned], bias[learned] = regression.coef_.reshape(-1, *centre.shape), regression.intercept_
+        weight[learned], bias[learned] = regression.coef_, regression.intercept_
         self.fitted = {"centre": centre, "scale": scale, "weight": weight, "bias": bias}
         return Fitted()
 
@@ -86,16 +97,17 @@ class Bandpower(Model):
         result = np.empty((len(windows), len(self.problem.classes)), np.float32)
         for start in range(0, len(windows), BATCH):
             scaled = self._scaled(windows[start : start + BATCH])
-            logits = np.tensordot(scaled, self.fitted["weight"], ((1, 2), (1, 2))) + self.fitted["bias"]
+            logits = scaled @ self.fitted["weight"].T + self.fitted["bias"]
             result[start : start + BATCH] = special.softmax(logits, axis=1)
         return result
 
     def explain(self, windows: Windows) -> Arrays:
         scaled = self._scaled(windows)
         share = np.abs(self.fitted["weight"]).sum(axis=0) * np.abs(scaled).mean(axis=0) + 1e-12
-        share /= share.sum()
+        share = share[: len(share) - self.bounded].reshape(-1, len(self.problem.channels), len(BANDS_HZ))
+        share = share.sum(axis=0) / share.sum()
         return {
-            "embedding": scaled.reshape(len(windows), -1).astype(np.float32),
+            "embedding": scaled.astype(np.float32),
             "channel_attribution": share.sum(axis=1),
             "rhythm_attribution": share.sum(axis=0),
         }
@@ -104,7 +116,7 @@ class Bandpower(Model):
         return {name: value.copy() for name, value in self.fitted.items()}
 
     def load_state(self, state: Arrays) -> None:
-        self.fitted = {name: np.array(state[name]) for name in self.fitted}
+        self.fitted = {name: np.array(state[name]).reshape(like.shape) for name, like in self.fitted.items()}
 
     def parameter_count(self) -> int:
         classes = len(self.problem.classes)
@@ -114,7 +126,7 @@ class Bandpower(Model):
         power = windows.features_in_batches(self.feature).astype(np.float64)
         if not np.isfinite(power).all():
             raise Diverged("a window's band power is not finite (NaN or infinity in the signal)")
-        return power
+        return np.hstack([history.flat(power), history.context(windows, self.feature, self.lookback)])
 
     def _scaled(self, windows: Windows) -> Array:
         return (self._power(windows) - self.fitted["centre"]) / self.fitted["scale"]

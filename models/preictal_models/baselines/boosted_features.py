@@ -11,6 +11,8 @@ from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, Si
 from preictal_models.baselines import contest_features as contest
 from preictal_models.baselines import trees
 from preictal_models.errors import Diverged
+from preictal_models.features import history
+from preictal_models.past import NO_LOOKBACK, Lookback
 from preictal_models.space import Range, Space
 from preictal_models.windows import Array, Feature, Windows
 
@@ -37,7 +39,7 @@ class BoostedFeatures(Model):
         "depth": 4,
         "feature_share": 0.1,
         "l2_weight": 1.0,
-    }
+    } | NO_LOOKBACK
     space: ClassVar[Space] = {
         "learning_rate": Range(0.02, 0.3, log=True),
         "depth": Range(1, 6, integer=True),
@@ -58,12 +60,24 @@ class BoostedFeatures(Model):
         self.feature = Feature(
             f"contest-1-{problem.rate_hz:g}", partial(contest.measure, rate_hz=problem.rate_hz)
         )
-        self.columns = self._columns()
+        current = self._columns()
+        # Over the past it follows all the channels' means, and each channel's signs of critical slowing.
+        each = len(contest.MEASURES) * (len(problem.channels) + 1)
+        self.followed = [
+            index
+            for index, column in enumerate(current[:each])
+            if not column.channels or index % len(contest.MEASURES) in contest.SLOWING
+        ]
+        self.columns = current + self._past_columns([current[index] for index in self.followed])
         self.fitted: Arrays = {}
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
         return SignalSettings(rate_hz=None)
+
+    @classmethod
+    def lookback_of(cls, params: Params) -> Lookback:
+        return Lookback.of(params)
 
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         from sklearn.ensemble import HistGradientBoostingClassifier
@@ -148,11 +162,28 @@ class BoostedFeatures(Model):
             contest.by_channel(measured, channels).reshape(len(windows), -1),
             contest.tangent(matrices, self.fitted["whitening"]),
             contest.correlation(matrices),
+            history.context(windows, self.feature, self.lookback, self._followed),
         ]
         return (np.round(np.hstack(parts) / RESOLUTION) * RESOLUTION).astype(np.float32)
 
+    def _followed(self, measured: Array) -> Array:
+        return history.flat(contest.by_channel(measured, len(self.problem.channels)))[:, self.followed]
+
+    def _past_columns(self, followed: list[Column]) -> list[Column]:
+        spans = history.SPANS if self.lookback.history_min else ()
+        return [
+            *(
+                column._replace(family=f"the past {statistic} of {column.family}")
+                for _ in spans
+                for statistic in history.STATISTICS
+                for column in followed
+            ),
+            *[Column("the gaps in the history")] * len(spans),
+            *[Column("the time of day")] * 2 * self.lookback.clock,
+        ]
+
     def _columns(self) -> list[Column]:
-        """What each column of `_table` holds."""
+        """What `_table` holds of the window itself."""
         count = len(self.problem.channels)
         places = [*((channel,) for channel in range(count)), ()]
         paired = contest.paired_channels(count).tolist()

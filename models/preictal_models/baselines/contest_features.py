@@ -20,6 +20,7 @@ MEASURES = (
     ("autocorrelation", ""),  # of successive samples
     ("autocorrelation", ""),  # over LAG_S
 )
+SLOWING = (13, 14, 15)  # line length, variance and the first autocorrelation, as places in MEASURES
 MOST_PAIRED = 32  # channels; their pairs grow with the square
 SHRINKAGE = 1e-3  # of the mean variance, so that flat and identical channels leave a matrix invertible
 ALMOST_ONE = 1 - 1e-5

@@ -62,6 +62,9 @@ def simulate(
     regular: Annotated[
         bool, Option("--regular", help="Space seizures evenly, so that a clock predicts them.")
     ] = False,
+    slow_rise: Annotated[
+        bool, Option("--slow-rise", help="Plant a change that only a model with history can see.")
+    ] = False,
     seed: Annotated[
         int | None, Option(min=0, help="Another number gives another cohort. [default: 0]")
     ] = None,
@@ -70,7 +73,7 @@ def simulate(
     """Write a simulated cohort as EDF files."""
     options = {"effect": effect, "patients": patients, "seizures": seizures, "channels": channels}
     options |= {"preictal_min": preictal_min, "seed": seed, "regular": regular}
-    options |= {"daily_rhythm": daily_rhythm, "clustering": clustering}
+    options |= {"daily_rhythm": daily_rhythm, "clustering": clustering, "slow_rise": slow_rise}
     api.simulate(folder, **{name: value for name, value in options.items() if value is not None})
     say(f"Wrote a simulated cohort. Next: {command('inspect', folder)}")
 

@@ -3,21 +3,22 @@
 import numpy as np
 
 from preictal.evaluation.spans import TICK_S
-from preictal_datasets.timeline import Patient
+from preictal_datasets.timeline import Patient, Recording
 from preictal_models.windows import Array
 
 DAY_S = 86_400
 
 
+def header_time_of_day_s(recording: Recording) -> float:
+    """At its start, or NaN where that is not known."""
+    at = recording.started_at
+    return 3600 * at.hour + 60 * at.minute + at.second if at else np.nan
+
+
 def time_of_day_s(patient: Patient, end_s: Array) -> Array:
     """Each window's, or NaN where that cannot be known."""
     recordings = patient.recordings
-    midnights_s = np.array(
-        [
-            r.start_s - (3600 * at.hour + 60 * at.minute + at.second) if (at := r.started_at) else np.nan
-            for r in recordings
-        ]
-    )
+    midnights_s = np.array([r.start_s - header_time_of_day_s(r) for r in recordings])
     clocks = np.array([r.clock for r in recordings])
     for clock in np.unique(clocks[np.isnan(midnights_s)]):
         known_s = midnights_s[(clocks == clock) & ~np.isnan(midnights_s)]

@@ -6,24 +6,42 @@ import numpy as np
 
 from preictal.errors import LeakError
 from preictal.evaluation.cohort import Cohort, Fold, RowsByPatient
+from preictal.evaluation.history import Side, hidden_spans, history_rows
 from preictal.evaluation.labels import preictal_span
 from preictal.evaluation.spans import TICK_S, shared_s
 from preictal_datasets.signal.twins import Occurrence, Twin
 from preictal_models.windows import Array
 
 Spans = dict[str, Array]  # patient -> (start_s, end_s) rows
+APART = (("train", "test"), ("inner", "test"), ("validation", "test"), ("inner", "validation"))
 
 
-def fold_spans(cohort: Cohort, fold: Fold) -> dict[str, Spans]:
-    sides = {
+def fold_spans(cohort: Cohort, fold: Fold, history_min: float = 0) -> dict[str, Spans]:
+    return _spans(cohort, _sides(cohort, fold, history_min))
+
+
+def _spans(cohort: Cohort, sides: Mapping[str, RowsByPatient]) -> dict[str, Spans]:
+    return {
+        name: {p: cohort.table(p).spans(rows) for p, rows in side.items()} for name, side in sides.items()
+    }
+
+
+def _sides(cohort: Cohort, fold: Fold, history_min: float) -> dict[str, RowsByPatient]:
+    """With a history, also the rows that each side's histories hold, as a model will be given them."""
+    sides: dict[Side, RowsByPatient] = {
         "train": fold.train,
         "inner": fold.inner,
         "validation": {patient: cut.held for patient, cut in fold.validation.items()},
         "test": {fold.patient: fold.test},
     }
-    return {
-        name: {p: cohort.table(p).spans(rows) for p, rows in side.items()} for name, side in sides.items()
-    }
+    found: dict[str, RowsByPatient] = dict(sides.items())
+    for name, side in sides.items():
+        if history_min and name != "test":
+            hidden = hidden_spans(cohort, fold, name)
+            found[f"{name} history"] = {
+                p: history_rows(cohort.table(p), rows, hidden, history_min) for p, rows in side.items()
+            }
+    return found
 
 
 def check_fold(
@@ -32,13 +50,15 @@ def check_fold(
     contents: Mapping[str, str],
     pretraining: tuple[str, ...] = (),
     twins: Sequence[Twin] = (),
+    history_min: float = 0,
 ) -> dict[str, Spans]:
     """The fold's spans, or LeakError if training could see test data.
 
     `contents` has each file's fingerprint, and `twins` the stretches of signal that two files share.
     """
-    spans = fold_spans(cohort, fold)
-    if fault := _fault(cohort, fold, spans, contents, pretraining, twins):
+    sides = _sides(cohort, fold, history_min)
+    spans = _spans(cohort, sides)
+    if fault := _fault(cohort, fold, sides, spans, contents, pretraining, twins):
         raise LeakError(f"Leak in fold {fold.index} of {fold.patient}: {fault}. Nothing was trained.")
     return spans
 
@@ -46,6 +66,7 @@ def check_fold(
 def _fault(
     cohort: Cohort,
     fold: Fold,
+    sides: dict[str, RowsByPatient],
     spans: dict[str, Spans],
     contents: Mapping[str, str],
     pretraining: tuple[str, ...],
@@ -61,15 +82,17 @@ def _fault(
             )
     if cohort.dataset.train_data and (shared := _shared_signal(cohort, fold, contents, twins)):
         return shared
-    if protocol.leaks:
-        return None
-    for one, two in (("train", "test"), ("inner", "test"), ("validation", "test"), ("inner", "validation")):
+    histories = [(f"{one} history", two) for one, two in APART if f"{one} history" in spans]
+    for one, two in histories if protocol.leaks else [*APART, *histories]:
         for patient in spans[one].keys() & spans[two].keys():
             starts_s, ends_s = spans[one][patient].T
             seconds = shared_s(starts_s, ends_s, spans[two][patient])
             if np.any(seconds > 10 * TICK_S):
                 return f"{seconds.sum():g} s of {patient} lie on both the {one} and the {two} side"
-    seen = np.vstack([spans[side].get(fold.patient, np.empty((0, 2))) for side in ("train", "validation")])
+    if protocol.leaks:
+        return None
+    known = [side for side in spans if side.startswith(("train", "validation"))]
+    seen = np.vstack([spans[side].get(fold.patient, np.empty((0, 2))) for side in known])
     if protocol.split == "chronological" and seen[:, 1].max() > spans["test"][fold.patient][0, 0] + TICK_S:
         return "training reaches past the start of the test"
     for seizure in (table.patient.seizures[i] for i in fold.seizures):
@@ -85,6 +108,8 @@ def _fault(
         if whole.any():
             return f"the tested seizure in {seizure.file} is trained on"
     learned = fold.train | {other: np.flatnonzero(cohort.table(other).trainable) for other in pretraining}
+    for side in (one for one, _ in histories):
+        learned |= {p: np.union1d(learned.get(p, rows), rows) for p, rows in sides[side].items()}
     tested = {contents[name]: name for name in _files(cohort, {fold.patient: fold.test})}
     for name in _files(cohort, learned):
         if tested.get(contents[name], name) != name:

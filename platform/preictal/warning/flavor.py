@@ -29,6 +29,10 @@ class BundleModel:
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Array:
         """Preprocessed windows, (n, channels, samples), to class probabilities, (n, classes)."""
         windows, problem = np.asarray(model_input, np.float32), self.model.problem
+        if self.model.lookback:
+            raise InputError(
+                "This model reads the past or the clock, which windows lack. Use `preictal.Monitor`."
+            )
         if windows.shape[1:] != (len(problem.channels), problem.samples):
             raise InputError(
                 f"The model takes (n, {len(problem.channels)}, {problem.samples}), not {windows.shape}."

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from preictal.errors import InputError, as_input_errors
+from preictal.evaluation.clock import DAY_S
 from preictal.evaluation.spans import TICK_S
 from preictal.evaluation.stream import alarm_probability
 from preictal.warning.bundle import read_bundle
 from preictal.warning.live import LiveAlarms
+from preictal.warning.recent import RecentWindows
 from preictal_datasets.eeg.channels import montage
 from preictal_datasets.signal.preprocessing import Stream
 from preictal_models.windows import Array, Windows
@@ -58,6 +60,8 @@ class Monitor:
         self._montage = montage(self.channels, settings.channels)
         self._model = self._bundle.build(model_file)
         self._alarms = LiveAlarms(self._bundle.alarm, self._bundle.step_s)
+        self._recent = RecentWindows(self._bundle.step_s, self._model.lookback.history_min)
+        self._midnight_s: float | None = None
         self._begin(0.0)
         self._started = False
 
@@ -73,6 +77,11 @@ class Monitor:
             raise InputError(
                 f"A chunk must be numbers of shape ({len(self.channels)}, n), not {chunk.shape}."
             )
+        if self._model.lookback.clock and self._midnight_s is None:
+            raise InputError(
+                f"This {self._bundle.model} reads the time of day. Before the first chunk, call "
+                "`restart(start_s, time_of_day_s=...)` with the seconds since midnight at `start_s`."
+            )
         if start_s is not None:
             late_s = start_s - self._now_s
             if not math.isfinite(start_s) or (self._started and late_s < -0.5 / self.rate_hz):
@@ -84,11 +93,16 @@ class Monitor:
         self._received += chunk.shape[1]
         return self._advance(ready)
 
-    def restart(self, start_s: float | None = None) -> None:
-        """Begin a new recording, even without a gap: windows are laid from its start, as they are offline."""
+    def restart(self, start_s: float | None = None, *, time_of_day_s: float | None = None) -> None:
+        """Begin a new recording, even without a gap: windows are laid from its start, as they are offline.
+
+        `time_of_day_s` sets the clock, for a model that reads it: the seconds since midnight, or NaN if unknown.
+        """
         if start_s is not None and self._started and not start_s >= self._now_s - 1 / self.rate_hz:
             raise InputError(f"start_s is {start_s:g}, but the samples so far reach {self._now_s:g} s.")
         self._begin(self._now_s if start_s is None else start_s)
+        if time_of_day_s is not None:
+            self._midnight_s = self._origin_s - time_of_day_s
 
     @property
     def _now_s(self) -> float:
@@ -99,6 +113,14 @@ class Monitor:
         self._stream = Stream(self._bundle.preprocessing, self.rate_hz)
         self._held: list[Array] = []  # preprocessed samples that a window still needs
         self._first = self._count = 0  # the first of them, and all so far
+
+    def _placed(self, signal: Array) -> Windows:
+        """The next windows, with their past if the model reads it."""
+        if not self._model.lookback:
+            return Windows.from_array(signal)
+        start_s = self._origin_s + (self._window + np.arange(len(signal))) * self._bundle.step_s
+        midnight_s = math.nan if self._midnight_s is None else self._midnight_s
+        return self._recent.add(signal, start_s, (start_s + self._bundle.window_s - midnight_s) % DAY_S)
 
     def _advance(self, ready: Array) -> list[Reading]:
         bundle, problem = self._bundle, self._model.problem
@@ -121,7 +143,7 @@ class Monitor:
             windows = np.stack(
                 [signal[:, s : s + problem.samples] for s in starts[at : at + WINDOWS_AT_ONCE]]
             )
-            for probability in alarm_probability(self._model.predict(Windows.from_array(windows))).tolist():
+            for probability in alarm_probability(self._model.predict(self._placed(windows))).tolist():
                 end_s = self._origin_s + self._window * bundle.step_s + bundle.window_s
                 readings.append(Reading(end_s, probability, *self._alarms.step(end_s, probability)))
                 self._window += 1

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from preictal.evaluation.alarms import CLOCK_S
+from preictal.evaluation.clock import header_time_of_day_s
 from preictal.evaluation.spans import TICK_S
 from preictal.warning.bundle import read_bundle
 from preictal.warning.monitor import Monitor, Reading
@@ -41,7 +42,7 @@ class Replay:
     def events(self) -> Iterator[dict[str, Any]]:
         """One for each window. `end_s` counts from its file's start."""
         for recording in self._patient.recordings:
-            self._monitor.restart(_start_s(recording))
+            self._monitor.restart(_start_s(recording), time_of_day_s=header_time_of_day_s(recording))
             for chunk in read_chunks(self._dataset, recording, self._settings):
                 for reading in self._monitor.push(chunk):
                     self._note(reading)

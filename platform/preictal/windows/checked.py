@@ -46,10 +46,10 @@ class FileFacts:
 
 
 def checked_folds(
-    cohort: Cohort, patient: str, files: FileFacts, pretraining: tuple[str, ...] = ()
+    cohort: Cohort, patient: str, files: FileFacts, pretraining: tuple[str, ...] = (), history_min: float = 0
 ) -> Iterator[tuple[Fold, dict[str, Spans]]]:
     for fold in (cohort.fold(patient, index) for index in range(cohort.fold_count(patient))):
-        yield fold, check_fold(cohort, fold, files.contents, pretraining, files.twins)
+        yield fold, check_fold(cohort, fold, files.contents, pretraining, files.twins, history_min)
 
 
 def asked_patients(dataset: Dataset, names: Sequence[str] | None) -> list[str]:

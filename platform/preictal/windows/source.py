@@ -11,6 +11,7 @@ import numpy as np
 
 from preictal.errors import WorkError
 from preictal.evaluation.cohort import Cohort, RowsByPatient
+from preictal.evaluation.history import past_of
 from preictal.storage.artifacts import digest
 from preictal.windows.feature_files import feature_file
 from preictal.windows.model_input import ModelInput
@@ -18,6 +19,7 @@ from preictal_datasets.signal.cache import CachedSignal, Evicted, SignalCache
 from preictal_datasets.signal.direct import WINDOW_COST_S, read_directly
 from preictal_datasets.signal.eviction import is_full
 from preictal_datasets.timeline import Recording
+from preictal_models.past import Past
 from preictal_models.windows import Array, Feature, Windows
 
 ATTEMPTS = 20  # to read an entry before another worker evicts it, in a cache that holds hardly two
@@ -78,13 +80,18 @@ class CachedSource:
         same_order = list(model_input.preprocessing) == list(self.model_input.preprocessing)
         return cohort is self.cohort and model_input == self.model_input and same_order
 
-    def windows(self, side: RowsByPatient) -> Windows:
+    def past(self, hidden: Mapping[str, Array]) -> Past:
+        """Every recorded window but those in each patient's `hidden` spans."""
+        return past_of([self.cohort.table(patient) for patient in self.model_input.preprocessing], hidden)
+
+    def windows(self, side: RowsByPatient, past: Past | None = None) -> Windows:
         parts = []
         for patient, rows in side.items():
             table, first = self.cohort.table(patient), self.first_row[patient]
             seizure = np.where(table.owner[rows] < 0, -1, table.owner[rows] + first)
             parts.append((rows + first, table.label[rows], seizure, table.to_onset_s[rows]))
-        return Windows(self, *map(np.concatenate, zip(*parts, strict=True)))
+        rows, labels, seizure, to_onset_s = map(np.concatenate, zip(*parts, strict=True))
+        return Windows(self, rows, labels, seizure, to_onset_s, past)
 
     def read(self, rows: Array) -> Array:
         problem = self.model_input.problem

@@ -165,7 +165,7 @@ def test_a_sweep_begun_under_earlier_rules_keeps_its_folds_and_its_space(cohort,
     monkeypatch.setattr(Bandpower, "space", {"l2_weight": Range(1, 3)})
     assert preictal.sweep(**fields)["ran"] == 1
     assert before.items() < records(workspace).items()
-    assert ledger.plan().entries[0].params == {"l2_weight": 1.0}
+    assert ledger.plan().entries[0].params == {"l2_weight": 1.0, "history_min": 0, "clock": False}
     notes = " ".join(preictal.leaderboard(workspace)["rows"][0]["notes"])
     assert "by the rules of 0.2.0: sim01 fold 0." in notes
     assert "trials that 0.2.0 ran: sim01 fold 1." in notes

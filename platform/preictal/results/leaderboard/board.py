@@ -204,10 +204,10 @@ def _faults(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[str]) 
     if dependent := [fold for fold in folds if fold.details.get("dependence")]:
         first = dependent[0]
         faults["depends on other windows"] = (
-            f"It takes no rank, because a probability must depend on its own window alone, and in "
+            f"It takes no rank, because a probability must depend on its window and declared past alone, and in "
             f"{counted(len(dependent), 'fold')} it does not. In {first.patient} fold {first.fold}, "
             f"{first.details['dependence']}. When it scores, a model must use no statistic of the batch, no "
-            "other window, no random number and no state that it keeps between calls."
+            "window outside its `history_min`, no random number and no state that it keeps between calls."
         )
     if corpus := seen(entry.pretrained_on, plan.dataset, entry.folds):
         faults["has seen this data"] = (

@@ -15,7 +15,7 @@ from preictal.evaluation.calibration import calibration_cuts
 from preictal.evaluation.cohort import Cohort, RowsByPatient
 from preictal.evaluation.leaks import Spans
 from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
-from preictal.search.plan.entries import labelled, make_entry, model_class, model_input
+from preictal.search.plan.entries import labelled, longest_history_min, make_entry, model_class, model_input
 from preictal.search.plan.grid import grid_entries, grid_of
 from preictal.search.plan.limits import check_size
 from preictal.search.plan.selection import score_noise
@@ -216,9 +216,10 @@ def _studies(
 ) -> Iterator[Study]:
     studies: dict[str, Study] = {}
     built: set[Problem] = set()
+    history_min = longest_history_min(entry)
     calibrates = (entry.trials > 1 or entry.protocol.alarm_budget_per_hour) and not entry.protocol.leaks
     for patient in entry.folds:
-        for fold, spans in checked_folds(cohort, patient, files, pretraining_cases[patient]):
+        for fold, spans in checked_folds(cohort, patient, files, pretraining_cases[patient], history_min):
             problem = model_input(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
             if problem not in built:
                 built.add(problem)
@@ -270,7 +271,7 @@ def _shared_cases(cohort: Cohort, patient: str, pretraining_cases: tuple[str, ..
 
 def _training_digest(spans: dict[str, Spans]) -> str:
     hashed = hashlib.sha256()
-    for side in ("train", "inner", "validation"):
+    for side in (name for name in spans if name != "test"):  # with their histories, where there are any
         for patient, rows in spans[side].items():
             hashed.update(f"{side}/{patient}".encode() + np.round(rows * 1000).astype("<i8").tobytes())
     return hashed.hexdigest()

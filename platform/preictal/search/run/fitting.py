@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from preictal.errors import WorkError
 from preictal.evaluation.cohort import Fold, RowsByPatient
+from preictal.evaluation.history import Side, hidden_spans
 from preictal.search.plan.entries import model_class, model_input
 from preictal.search.run.batching import is_batch_stated, trial_epoch_windows, used_batch
 from preictal.search.run.devices import device_for
@@ -64,8 +65,15 @@ class Fitting:
         self._members[-1]._live = self._live
         return self._members[-1]
 
-    def labelled(self, side: RowsByPatient) -> Windows:
-        windows = self.source.windows(side)
+    def windows(self, rows: RowsByPatient, side: Side | None = None, model: Model | None = None) -> Windows:
+        """With the past that this side may see, if the model looks back. The default is the side that it fits."""
+        if not (model or self.model).lookback:
+            return self.source.windows(rows)
+        side = side or ("inner" if self.job.kind == "trial" else "train")
+        return self.source.windows(rows, self.source.past(hidden_spans(self.cohort, self.fold, side)))
+
+    def labelled(self, rows: RowsByPatient, side: Side | None = None) -> Windows:
+        windows = self.windows(rows, side)
         return windows[windows.labels != UNLABELLED]
 
     def run(self) -> Run:
@@ -81,13 +89,13 @@ class Fitting:
         return replace(run, batch_size=batch, epoch_windows=most)
 
     def fit(self, train: RowsByPatient, validation: RowsByPatient | None) -> Fitted:
-        protocol, windows = self.entry.protocol, self.source.windows(train)
+        protocol, windows = self.entry.protocol, self.windows(train)
         pretrained = unpack(self.context.artifacts.get(self.job.pretrained)) if self.job.pretrained else None
         if self.job.pretrained and pretrained is None:
             raise WorkError(f"The pretrained weights {self.job.pretrained} are missing from the workspace.")
         data = TrainingData(
             train=windows[windows.labels != UNLABELLED],
-            validation=self.labelled(validation) if validation else None,
+            validation=self.labelled(validation, "validation") if validation else None,
             pool=windows[windows.labels == UNLABELLED],
             preictal_min=protocol.preictal_min + protocol.horizon_min,
             pretrained=pretrained,

@@ -17,6 +17,7 @@ from preictal.evaluation.cohort import Fold
 from preictal.evaluation.independence import dependence
 from preictal.evaluation.leaks import fold_spans
 from preictal.evaluation.stream import Predictions
+from preictal.search.plan.entries import longest_history_min
 from preictal.search.run.alarm_study import study_alarms
 from preictal.search.run.figures import draw_predictions
 from preictal.search.run.fitting import Fitting, finite_probabilities
@@ -191,7 +192,9 @@ def evidence_of(fitting: Fitting, final: Final, validation: Sequence[Predictions
     cohort, fold = fitting.cohort, fitting.fold
 
     def predictor(model: Model) -> Predict:
-        return lambda patient, rows: finite_probabilities(model, fitting.source.windows({patient: rows}))
+        return lambda patient, rows: finite_probabilities(
+            model, fitting.windows({patient: rows}, "train", model)
+        )
 
     def tried() -> Arrays:
         trial = fitting.of_member(final.parts[0].member, as_trial=True)
@@ -214,7 +217,8 @@ def evidence_of(fitting: Fitting, final: Final, validation: Sequence[Predictions
 def rule_files(fitting: Fitting, fold: Fold, rule: AlarmRule, stored: bytes) -> dict[str, bytes]:
     """Those of a test's files that depend on its alarm rule, or on what was read to set that."""
     spans = {
-        side: {p: s.tolist() for p, s in by.items()} for side, by in fold_spans(fitting.cohort, fold).items()
+        side: {p: s.tolist() for p, s in by.items()}
+        for side, by in fold_spans(fitting.cohort, fold, longest_history_min(fitting.entry)).items()
     }
     return {
         "spans.json": json.dumps(spans).encode(),
@@ -224,11 +228,11 @@ def rule_files(fitting: Fitting, fold: Fold, rule: AlarmRule, stored: bytes) -> 
 
 def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: list[str]) -> Record:
     job, table = fitting.job, fitting.cohort.table(fold.patient)
-    windows = fitting.source.windows({fold.patient: fold.test})
+    windows = fitting.windows({fold.patient: fold.test}, "test", final.model)
     started_s = time.perf_counter()
     probabilities = finite_probabilities(final.model, windows)
     milliseconds = 1000 * (time.perf_counter() - started_s) / len(windows)
-    dependent = dependence(final.model.predict, windows, probabilities)
+    dependent = dependence(final.model.predict, windows, probabilities, final.model.lookback)
     stored = to_parquet(table, fold.test, probabilities, fold.seizures)
     files = {PROBABILITIES: stored} | rule_files(fitting, fold, rule, stored)
     sample = windows[windows.labels != UNLABELLED].thinned(EXPLAINED_PER_CLASS)
@@ -238,7 +242,11 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     details |= {"notes": notes, "signal": signal_report(fitting.source, fold), "dependence": dependent}
     if fitting.entry.trials > 1 and final.paper:  # for the report alone
         unsearched = (
-            probabilities if final.paper is final.model else finite_probabilities(final.paper, windows)
+            probabilities
+            if final.paper is final.model
+            else finite_probabilities(
+                final.paper, fitting.windows({fold.patient: fold.test}, "test", final.paper)
+            )
         )
         files[UNSEARCHED] = to_parquet(table, fold.test, unsearched, fold.seizures)
         details["unsearched"] = scored(files[UNSEARCHED], rule, table.protocol)[1]["tally"]["class_aucs"]

@@ -76,7 +76,7 @@ def _trial(fitting: Fitting) -> list[Record]:
         return [
             replace(record, status="pruned", metrics={"validation_score": best, "epochs": len(fitting.curve)})
         ]
-    windows = fitting.source.windows(held)
+    windows = fitting.windows(held, "validation")
     probabilities = finite_probabilities(fitting.model, windows)
     labelled = windows.labels != UNLABELLED
     metrics = validation_metrics(windows.labels[labelled], probabilities[labelled]) | {
