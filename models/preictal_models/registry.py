@@ -6,11 +6,13 @@ import re
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from preictal_models.base import Model, Params
 from preictal_models.errors import ModelError
+from preictal_models.plugins.files import Code
 from preictal_models.space import Choice, Range, Space
 
 ENTRY_POINT_GROUP = "preictal.models"
@@ -49,17 +51,20 @@ def names() -> list[str]:
     return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys())]
 
 
-def find(name: str, plugin_source: str | None = None) -> tuple[type[Model], dict[str, Any]]:
+def find(
+    name: str, plugin_source: str | None = None, code: Code | None = None
+) -> tuple[type[Model], dict[str, Any]]:
     """The class that `model`, `model/variant` or `package.module:Class` names, and what the variant fixes.
 
-    With `plugin_source`, the text of a user's Python file, `name` is `NAME` or `NAME:Attribute`.
+    With `plugin_source`, the text of a user's Python file, `name` is `NAME` or `NAME:Attribute`. `code` is the rest
+    of a user's model, from `code_of`.
     """
     if plugin_source is not None:
         from preictal_models.plugins.loading import from_source
 
-        return from_source(name, plugin_source), {}
+        return from_source(name, plugin_source, code), {}
     base, slash, variant = name.partition("/")
-    model = _load(base)
+    model = _load(base, code)
     if not slash:
         return model, {}
     if variant not in model.variants:
@@ -69,16 +74,32 @@ def find(name: str, plugin_source: str | None = None) -> tuple[type[Model], dict
     return model, dict(model.variants[variant])
 
 
-def _load(name: str) -> type[Model]:
+def code_of(name: str, plugin_source: str | None = None, file: Path | None = None) -> Code | None:
+    """All else that a user's model is made of, as it is on disk. None for a built-in model."""
+    if plugin_source is None and name.partition("/")[0] in BUILT_IN:
+        return None
+    from preictal_models.plugins.loading import entry_point_code, source_code
+
+    if plugin_source is None:
+        return entry_point_code(_entry_point(name.partition("/")[0]))
+    return source_code(name, plugin_source, file)
+
+
+def _load(name: str, code: Code | None) -> type[Model]:
     if name in BUILT_IN:
         module, _, attribute = BUILT_IN[name].partition(":")
         return getattr(_imported(f"preictal_models.{module}"), attribute)
     from preictal_models.plugins.loading import from_entry_point
 
+    return from_entry_point(_entry_point(name), code)
+
+
+@cache
+def _entry_point(name: str) -> EntryPoint:
     for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
-        return from_entry_point(entry)
+        return entry
     if IMPORTED.fullmatch(name):
-        return from_entry_point(EntryPoint(name, name, ENTRY_POINT_GROUP))
+        return EntryPoint(name, name, ENTRY_POINT_GROUP)
     raise ModelError(
         f"There is no model {name!r}. Choose from: {', '.join(names())}. "
         "Or name a Python file, or an installed class as package.module:Class."

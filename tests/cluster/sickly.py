@@ -1,6 +1,7 @@
 """A user's own network that fails in some workers, as on a broken GPU, and notes what each process was given."""
 
 import json
+import multiprocessing
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +18,8 @@ class Sickly(nn.Module):
         self.head = nn.Linear(channels, classes)
 
     def forward(self, x):
-        if self.training and self.is_sick():
+        in_a_job = multiprocessing.current_process().name != "preictal-trial-run"
+        if self.training and in_a_job and self.is_sick():
             with (self.notes / "failures").open("a") as file:
                 file.write(f"{os.getpid()}\n")
             raise RuntimeError("CUDA error: an illegal memory access was encountered")

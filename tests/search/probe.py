@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import multiprocessing
 import os
 import time
 from pathlib import Path
@@ -20,7 +21,9 @@ class Probe(nn.Module):
         self.head = nn.Sequential(nn.Dropout(0.1), nn.Linear(channels, classes))
 
     def forward(self, x):
-        if self.training:
+        if (
+            self.training and multiprocessing.current_process().name != "preictal-trial-run"
+        ):  # so it fails late
             self.misbehave()
         logits = self.head(x.diff(dim=2).var(dim=2).log())
         return logits * torch.nan if self.training and self.fault == "nan" else logits

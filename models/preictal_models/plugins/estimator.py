@@ -1,7 +1,9 @@
 """A user's scikit-learn estimator, on log band power or on features of their own."""
 
 import inspect
+import pkgutil
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,32 +14,27 @@ from sklearn.base import clone
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, SignalSettings, TrainingData
 from preictal_models.baselines.bandpower import band_power_feature
 from preictal_models.errors import Diverged, ModelError
+from preictal_models.plugins.hooks import unused_hooks
 from preictal_models.plugins.plugin import Plugin, json_defaults
 from preictal_models.windows import Array, Feature, Windows
 
 TRAINING_BYTES = 2**29  # of features; a larger training set is thinned
 BATCH = 1024
-# What fitting adds to scikit-learn's common classifiers, beyond the types that skops trusts by itself.
-FITTED_PARTS = (
-    "sklearn._loss._loss.CyHalfBinomialLoss",
-    "sklearn._loss._loss.CyHalfMultinomialLoss",
-    "sklearn.calibration._CalibratedClassifier",
-    "sklearn.calibration._SigmoidCalibration",
-    "sklearn.ensemble._hist_gradient_boosting.binning._BinMapper",
-    "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor",
-    "sklearn.metrics._dist_metrics.EuclideanDistance64",
-    "sklearn.neighbors._ball_tree.BallTree",
-    "sklearn.neighbors._kd_tree.KDTree",
-    "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
-    "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
-    "sklearn.tree._tree.Tree",
+# Fitting may add these, and classes of these libraries or of any that the unfitted estimator comes from.
+CONTAINERS = (
+    "collections.OrderedDict",
+    "collections.defaultdict",
+    "collections.Counter",
+    "builtins.bytearray",
 )
+LIBRARIES = ("sklearn", "xgboost", "lightgbm")
 
 
 class PluginEstimator(Model):
     typed_params = False  # many of scikit-learn's take a word or a number; it checks them itself
     plugin: ClassVar[Plugin]
     template: ClassVar[Any]
+    shaped = False  # it takes each window's features in their own shape, and not as a row
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         super().__init__(problem, params, seed)
@@ -54,22 +51,65 @@ class PluginEstimator(Model):
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
-        return SignalSettings(rate_hz=cls.plugin.rate_hz)
+        return cls.plugin.signal
 
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         data.train.require_two_classes()
         per_class = TRAINING_BYTES // (self._table(data.train[:1]).nbytes * len(self.problem.classes))
         train = data.train.thinned(max(per_class, 2)).balanced(np.random.default_rng(self.seed))
-        table = self._table(train)
-        with self.plugin.blamed():
-            self.estimator.fit(table, train.labels)
+        try:
+            self._fit(train)
+        except ModelError as as_rows:
+            if self.shaped or train[:1].features(self.feature).ndim < 3 or self._unfinite(train):
+                raise
+            self.shaped = True  # as pyRiemann's and MNE's pipelines need
+            try:
+                self._fit(train)
+            except ModelError as error:
+                also = f" With features in their own shape, and not as rows: {error.__cause__}"
+                raise ModelError(f"{as_rows}{also * (str(error) != str(as_rows))}") from as_rows.__cause__
         return Fitted()
+
+    def _fit(self, train: Windows) -> None:
+        table = self._table(train)
+        with self._located(train), self.plugin.blamed():
+            self.estimator.fit(table, train.labels)
+
+    @contextmanager
+    def _located(self, windows: Windows) -> Iterator[None]:
+        """Some estimators take features that are not finite, so those are looked for only after an error."""
+        try:
+            yield
+        except ModelError as error:
+            if not (cause := self._unfinite(windows)):
+                raise
+            raise ModelError(f"Model {self.plugin.name}: {cause} {error.__cause__}") from error.__cause__
+
+    def _unfinite(self, windows: Windows) -> str | None:
+        finite = np.isfinite(self._table(windows).reshape(len(windows), -1)).all(axis=1)
+        if finite.all():
+            return None
+        first = windows[np.flatnonzero(~finite)[[np.argmin(windows.rows[~finite])]]]
+        (signal,), (values,), channels = first.read(), first.features(self.feature), self.problem.channels
+        odd, state = np.ptp(signal, axis=1) < 1e-3, "is flat"
+        if not odd.any() and len(values) == len(channels):
+            odd, state = ~np.isfinite(values.reshape(len(channels), -1)).all(axis=1), "has such a value"
+        place = getattr(first.source, "place", lambda row: f"window {row}")(int(first.rows[0]))
+        where = f", where {', '.join(np.array(channels)[odd])} {state}" if odd.any() else ""
+        return (
+            f"its features are not finite for {place}{where}. "
+            "Guard them, as in `np.log(x + 1e-6)`, or leave the channel out."
+        )
+
+    def notes(self) -> list[str]:
+        theirs = ["Its own: band-pass."] * bool(self.plugin.settings.get("band_hz"))
+        return theirs + unused_hooks(self.plugin, None, (), in_file=("features",))
 
     def predict(self, windows: Windows) -> Array:
         result = np.zeros((len(windows), len(self.problem.classes)), np.float32)
         for start in range(0, len(windows), BATCH):
             table = self._table(windows[start : start + BATCH])
-            with self.plugin.blamed():
+            with self._located(windows[start : start + BATCH]), self.plugin.blamed():
                 learned = getattr(self.estimator, "classes_", slice(None))
                 result[start : start + BATCH, learned] = self._probabilities(table)
         if not np.isfinite(result).all():
@@ -80,10 +120,12 @@ class PluginEstimator(Model):
         with self.plugin.blamed():
             stored = skops.io.dumps(self.estimator)
         self._trusted_types(stored)  # better to fail now than to store what can never be loaded
-        return {"skops": np.frombuffer(stored, np.uint8).copy()}
+        return {"skops": np.frombuffer(stored, np.uint8).copy()} | (
+            {"shaped": np.ones(1)} if self.shaped else {}
+        )
 
     def load_state(self, state: Arrays) -> None:
-        stored = state["skops"].tobytes()
+        stored, self.shaped = state["skops"].tobytes(), "shaped" in state
         with self.plugin.blamed():
             self.estimator = skops.io.loads(stored, trusted=self._trusted_types(stored))
 
@@ -100,7 +142,8 @@ class PluginEstimator(Model):
             )
 
     def _table(self, windows: Windows) -> Array:
-        return windows.features_in_batches(self.feature).reshape(len(windows), -1)
+        values = windows.features_in_batches(self.feature)
+        return values.astype(float) if self.shaped else values.reshape(len(windows), -1)
 
     def _probabilities(self, table: Array) -> Array:
         if hasattr(self.estimator, "predict_proba"):
@@ -111,14 +154,25 @@ class PluginEstimator(Model):
     def _trusted_types(self, stored: bytes) -> list[str]:
         """The types in `stored` that skops asks about, provided that the user's own file vouches for each."""
         asked = skops.io.get_untrusted_types(data=stored)
-        vouched = {*FITTED_PARTS, *getattr(self.plugin.module, "TRUSTED_TYPES", ())}
+        vouched = {*CONTAINERS, *getattr(self.plugin.module, "TRUSTED_TYPES", ())}
         vouched.update(skops.io.get_untrusted_types(data=skops.io.dumps(self.template)))
-        if strangers := sorted(set(asked) - vouched):
+        parts = (self.template, *self.template.get_params().values())
+        homes = {type(part).__module__.partition(".")[0] for part in parts if hasattr(part, "fit")}
+        homes |= {*LIBRARIES, self.plugin.module.__name__}
+        if strangers := sorted(name for name in set(asked) - vouched if not _is_class_of(name, homes)):
             raise ModelError(
                 f"Model {self.plugin.name}: its fitted state holds types that are not trusted: "
                 f"{', '.join(strangers)}. If they belong there, list them in the file's TRUSTED_TYPES."
             )
         return asked
+
+
+def _is_class_of(name: str, packages: set[str]) -> bool:
+    """A function, which loading could be made to call, is never trusted for its package alone."""
+    if name.partition(".")[0] in packages and "__main__" not in name.split(".")[1:]:
+        with suppress(Exception):
+            return inspect.isclass(pkgutil.resolve_name(name))
+    return False
 
 
 def _linear_weights(estimator: Any) -> Iterator[Array]:
@@ -132,6 +186,7 @@ def estimator_model(plugin: Plugin, estimator: Any) -> type[Model]:
         template = clone(estimator() if inspect.isclass(estimator) else estimator)  # never a fitted one
     if not any(hasattr(template, method) for method in ("predict_proba", "decision_function")):
         raise ModelError(f"Model {plugin.name} needs a `predict_proba` or a `decision_function` method.")
+    plugin.refuse_settings("an estimator")
     defaults = json_defaults(template.get_params())
     members = {
         "citation": "the user's own estimator",

@@ -5,6 +5,7 @@ import os
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from itertools import groupby
 
 from rich.console import Console
@@ -12,8 +13,8 @@ from rich.console import Console
 from preictal.errors import InputError, WorkError
 from preictal.evaluation.train_data import open_data
 from preictal.search.cost.memory import workers_that_fit
-from preictal.search.plan.entries import model_class
-from preictal.search.plan.extending import extend
+from preictal.search.plan.entries import model_class, stored_code
+from preictal.search.plan.extending import extend, mended
 from preictal.search.plan.planning import Work, plan_sweep
 from preictal.search.plan.summaries import failure_summary, introduction
 from preictal.search.plan.sweepfile import Sweep
@@ -29,6 +30,7 @@ from preictal.search.run.trial import describe
 from preictal.search.workers.machine import usable_cpus
 from preictal.search.workers.serial import serial_runner
 from preictal.search.workers.stalls import StallWatch
+from preictal.search.workers.trial_run import LIMIT_S, try_models
 from preictal.storage.ledger import Ledger
 from preictal.storage.live import forget_live, written_ns
 from preictal.storage.records import Entry, Record, timelines_to_json
@@ -37,6 +39,7 @@ from preictal.tracking.publisher import Publisher, RecordSink, publishing
 from preictal.tracking.relay import relay
 from preictal.typed import SweepResult
 from preictal_models.base import NO_NETWORK
+from preictal_models.plugins.objects import Parcel
 
 CRAMPED = 100  # cache entries that one job had to make again
 
@@ -84,10 +87,18 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
                 workspace.sweep(work.plan.name), display.say, "The sweep makes again what it needs."
             )
             with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, sink) as publisher:
-                extended = replace(work, plan=extend(ledger.plan(), work.plan))
+                stored = ledger.plan()
+                own_models = any(entry.plugin_code for entry in work.plan.entries)
+                anew = (
+                    mended(stored, work.plan, Ledger(ledger.artifacts).records().values())
+                    if own_models
+                    else set()
+                )
+                stored = stored and replace(stored, entries=[e for e in stored.entries if e.key not in anew])
+                extended = replace(work, plan=extend(stored, work.plan))
                 for line in introduction(work):
                     display.say(line)
-                return _Driver(sweep, launch, extended, ledger, publisher, display).run()
+                return _Driver(sweep, launch, extended, ledger, publisher, display, anew).run()
     except OSError as error:
         raise WorkError(f"The sweep stopped, and what it finished is kept. {describe(error)}") from error
 
@@ -101,13 +112,17 @@ class _Driver:
         ledger: Ledger,
         publisher: RecordSink,
         display: Display,
+        anew: set[str],
     ) -> None:
+        """`anew` are the entries whose stored records were made by code that has since been mended."""
+        self.anew = anew
         self.sweep, self.launch, self.work = sweep, launch, work
         self.ledger, self.publisher, self.display = ledger, publisher, display
         self.ran = 0
         self.cramped: set[str] = set()  # nodes whose caches were seen to be too small
         self.routes: set[tuple[str, str]] = set()  # each model and path that was announced
-        self.schedule = Schedule(work.plan, work.studies, ledger.whole(ledger.records()), self._keep)
+        kept = {key: record for key, record in ledger.records().items() if record.entry not in anew}
+        self.schedule = Schedule(work.plan, work.studies, ledger.whole(kept), self._keep)
         checkpoint_s = float(os.environ.get("PREICTAL_CHECKPOINT_S", Context.checkpoint_every_s))
         place = (ledger.artifacts, launch.workspace.cache, sweep.resources.threads)
         self.context = Context(work.plan, work.dataset, work.contents, *place, checkpoint_s)
@@ -121,6 +136,7 @@ class _Driver:
             self.display.say(
                 f"{self.schedule.skipped} of {self.schedule.total} trials and refits are done already."
             )
+        self._try_models()
         if self.launch.in_process or self.schedule.done:
             self._begin()
             with serial_runner(self.context, self.watch, self.sweep.trial_timeout_min) as run:
@@ -137,6 +153,23 @@ class _Driver:
             "skipped": self.schedule.skipped,
             "failures": failures,
         }
+
+    def _try_models(self) -> None:
+        """Users' models that have work left: each gets its files packed, and a trial run if it has yet to work."""
+        entries = [e for e in self.work.plan.entries if self.schedule.remaining[e.key]]
+        codes = {entry.key: (entry.plugin_source, code) for entry in entries if (code := stored_code(entry))}
+        self.context = replace(self.context, parcel=Parcel(codes.values()))
+        worked = {r.entry for r in self.schedule.records.values() if r.kind == "refit" and r.status == "done"}
+        if studies := [study for study in self.work.studies if study.entry in codes.keys() - worked]:
+            self.display.stage("Trying the models")
+            if self.launch.in_process and any(
+                model_class(self.context.entries[s.entry]).uses_gpu for s in studies
+            ):
+                import_module("torch._dynamo")  # seconds that the fork and then this process would each spend
+            limit_s = min(LIMIT_S, 60 * (self.sweep.trial_timeout_min or math.inf))
+            try_models(
+                self.context, studies, self.display.say, limit_s, bool(address_of(self.launch.address))
+            )
 
     def _on_ray(self) -> None:
         self.display.stage("Starting Ray")
@@ -191,6 +224,7 @@ class _Driver:
     def _begin(self) -> None:
         """Only a sweep that can run is put on record."""
         forget_live(self.ledger.artifacts)
+        self.ledger.discard(self.anew)
         self.ledger.write_plan(self.work.plan, timelines_to_json(self.work.dataset))
         self.publisher.begin(self.work.plan, self.schedule.records.values())
 

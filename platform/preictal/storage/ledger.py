@@ -124,6 +124,11 @@ class Ledger:
     def add(self, record: Record) -> None:
         self.artifacts.put(f"records/{record.key}.json", record.to_json())
 
+    def discard(self, entries: set[str]) -> None:
+        for record in self.records().values() if entries else ():
+            if record.entry in entries:
+                self.artifacts.delete(f"records/{record.key}.json")
+
     @contextmanager
     def held(self, name: str) -> Iterator[None]:
         """Be the only driver of this sweep. The system frees the lock when a driver is killed."""

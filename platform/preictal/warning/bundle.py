@@ -34,31 +34,69 @@ class Bundle:
     plugin_sha256: str | None = None  # of the file that holds a user's own model
     # Of an ensemble: each one's `params` and `seed`, in the order of their weights.
     members: list[dict[str, Any]] = field(default_factory=list)
+    plugin_files: dict[str, str] | None = (
+        None  # the checksums of the rest of a user's model; format 2 kept none
+    )
+    from_python: bool = False  # the model was given as an object
 
     @property
     def problem(self) -> Problem:
         rate_hz = self.preprocessing.rate_hz
         return Problem(self.preprocessing.channels, rate_hz, round(self.window_s * rate_hz), self.task)
 
-    def build(self, model_file: str | Path | None = None) -> Model:
-        from preictal.search.plan.entries import read_plugin
+    def build(self, model_file: Any = None) -> Model:
+        """`model_file` is the file of a user's own model, or the object that was given from Python."""
         from preictal_models.ensemble import together
-        from preictal_models.registry import find
 
-        source = read_plugin(str(model_file)) if model_file and self.plugin_sha256 else None
-        if self.plugin_sha256 and (source is None or sha256(source.encode()) != self.plugin_sha256):
-            fault = "A bundle holds no code, so" if source is None else f"{model_file} is not that file:"
-            raise InputError(
-                f"This bundle was trained with your own model {self.model!r}. {fault} "
-                "give the very file that it was trained with as --model-file."
-            )
-        kind, members = (
-            find(self.model, source)[0],
-            self.members or [{"params": self.params, "seed": self.seed}],
+        members = self.members or [{"params": self.params, "seed": self.seed}]
+        kind = self._model_class(model_file)
+        model = together(
+            [
+                kind(
+                    self.problem,
+                    {k: v for k, v in one["params"].items() if not self.from_python or k in kind.defaults},
+                    one["seed"],
+                )
+                for one in members
+            ]
         )
-        model = together([kind(self.problem, member["params"], member["seed"]) for member in members])
         model.load_state(self.state)
         return model
+
+    def _model_class(self, given: Any) -> type[Model]:
+        from preictal_models.plugins.files import differing, read_text
+        from preictal_models.plugins.objects import SOURCES, as_choice
+        from preictal_models.registry import code_of, find
+
+        if given is not None and not isinstance(given, str | Path):
+            choice = as_choice(given)
+            given, source = choice.get("file", "").rpartition(":")[0], choice.get("source")
+        else:
+            source = SOURCES.get(self.plugin_sha256 or "")
+        file = Path(given) if given and self.plugin_sha256 else None
+        source = read_text(file) if file else source
+        if self.from_python and source is None and any(name.endswith("skops") for name in self.state):
+            # A fitted estimator is whole in itself, as long as all of its types are trusted.
+            return find(self.model, "from sklearn.dummy import DummyClassifier\nmodel = DummyClassifier()")[0]
+        if self.plugin_sha256 and (source is None or sha256(source.encode()) != self.plugin_sha256):
+            fault = "A bundle holds no code, so" if source is None else f"{file or 'This'} is not that file:"
+            way = (
+                "object that it was trained with as model_file"
+                if self.from_python
+                else "file that it was trained with as --model-file"
+            )
+            raise InputError(
+                f"This bundle was trained with your own model {self.model!r}. {fault} give the very {way}."
+            )
+        if self.plugin_files is None:
+            return find(self.model, source if self.plugin_sha256 else None)[0]
+        code = code_of(self.model, source, file)
+        if changed := differing(self.plugin_files, code.checksums() if code else {}):
+            raise InputError(
+                f"This bundle was trained with your own model {self.model!r}, and {', '.join(changed)} "
+                "is not as it was then. Put that back, or export again."
+            )
+        return find(self.model, source, code)[0]
 
 
 def sha256(content: bytes) -> str:

@@ -18,6 +18,7 @@ from preictal.results.analysis.rescoring import fold_predictions, rescore
 from preictal.results.leaderboard.budget_notes import SATURATED
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
+from preictal.search.plan.entries import stored_code
 from preictal.search.run.fitting import Fitting
 from preictal.search.run.jobs import Context, Job, Member
 from preictal.search.run.refit import Final, evidence_of, train_members
@@ -179,6 +180,8 @@ def _train(
         final.model.state(),
         entry.plugin_source and sha256(entry.plugin_source.encode()),
         [{"params": part.params, "seed": part.seed} for part in parts if len(parts) > 1],
+        plugin_files=replace(code, named={}).checksums() if (code := stored_code(entry)) else None,
+        from_python="source" in entry.given,
     )
 
 

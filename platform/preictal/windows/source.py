@@ -123,6 +123,12 @@ class CachedSource:
                 starts_s = self.start[rows[recording == index]] / self.model_input.problem.rate_hz
                 yield self.recordings[index][1], self._signal(index), starts_s
 
+    def place(self, row: int) -> str:
+        """Where a window lies, for a message."""
+        recording = self.recordings[self.recording[row]][1]
+        start_s = recording.offset_s + self.start[row] / self.model_input.problem.rate_hz
+        return f"the window at {start_s:g} s of {recording.name}"
+
     def close(self) -> None:
         """Let go of files and memory now. The garbage collector might come only after many more are open."""
         self._features.cache_clear()

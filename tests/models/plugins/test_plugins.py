@@ -112,7 +112,7 @@ def test_a_text_runs_once_however_it_is_named(capsys):
         (NET, "mine:Nett", "'Nett' is no .* mine:Net"),
         (NET.replace("width=4", "width"), "mine", "'width' needs a default"),
         (NET.replace("x.flatten(1)", "x"), "mine", "line 7: RuntimeError"),
-        (NET.replace("channels, classes)", "channels, 1)"), "mine", r"\(3, 2\), not \(3, 1\)"),
+        (NET.replace("channels, classes)", "channels, 5)"), "mine", r"\(3, 2\), not \(3, 5\)"),
         (NET + "SEARCH = {'depth': [1]}", "mine", "not a parameter. Choose from: .*width"),
         (NET + "SEARCH = {'width': [1, 2]}", "mine", "include the default, 4"),
         (NET + "SEARCH = {'width': 3}", "mine", "list of values"),

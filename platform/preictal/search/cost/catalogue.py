@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from preictal.search.plan.entries import read_plugin, space_to_json
+from preictal.search.plan.entries import read_model, space_to_json
 from preictal.search.plan.sweepfile import ModelChoice
 from preictal.search.run.devices import device_for
 from preictal.search.run.fitting import limit_threads
@@ -18,7 +18,7 @@ REFERENCE = Problem(DOUBLE_BANANA, 256.0, 1280)
 def describe_models(only: Sequence[ModelChoice] | None, timed: bool) -> Catalogue:
     models: list[ModelFacts] = []
     for choice in only or [ModelChoice(name=name) for name in names()]:
-        model_class, fixed = find(choice.name, read_plugin(choice.file) if choice.file else None)
+        model_class, fixed = find(choice.name, *read_model(choice))
         model = model_class(REFERENCE, fixed | choice.params)
         route = model.route(device_for(model.uses_gpu, None))
         about: ModelFacts = {

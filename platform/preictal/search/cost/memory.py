@@ -35,7 +35,7 @@ def workers_that_fit(
 def _estimate(work: Work, entry: Entry) -> int:
     """A user's own model is not tried here, where its crash would be the driver's."""
     studies = [study for study in work.studies if study.entry == entry.key]
-    if entry.plugin_source or not studies:
+    if entry.plugin_source or entry.plugin_code or not studies:
         return USUAL_BYTES
     problem = max((study.problem for study in studies), key=lambda problem: len(problem.channels))
     if not model_class(entry).uses_gpu and len(problem.channels) * problem.samples <= USUAL_SAMPLES:

@@ -1,7 +1,7 @@
 """From a model as the user named it to its parameters and search space, all checked."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,8 @@ from preictal.windows.model_input import ModelInput
 from preictal_datasets.timeline import Patient
 from preictal_models.base import Model
 from preictal_models.errors import ModelError
-from preictal_models.registry import check_params, find
+from preictal_models.plugins.files import Code, checksums_of, read_text, weights_among
+from preictal_models.registry import check_params, code_of, find
 from preictal_models.space import Choice, Range
 
 ALARM_SETTINGS = ("filter_length_s", "threshold")
@@ -32,7 +33,20 @@ class _Bounds(Settings):
 
 
 def model_class(entry: Entry) -> type[Model]:
-    return find(entry.name, entry.plugin_source)[0]
+    return find(entry.name, entry.plugin_source, stored_code(entry))[0]
+
+
+def stored_code(entry: Entry) -> Code | None:
+    return Code(**entry.plugin_code) if entry.plugin_code else None
+
+
+def read_model(choice: ModelChoice) -> tuple[str | None, Code | None]:
+    """A user's model as it is on disk: its text, unless it is imported by name, and all the rest."""
+    file = Path(choice.file) if choice.file else None
+    source = read_text(file) if file else choice.source
+    if (code := code_of(choice.name, source, file)) is None:
+        return None, None
+    return source, replace(code, named=checksums_of(weights_among([choice.params, choice.search]), Path()))
 
 
 def pretraining_group(entry: Entry) -> str:
@@ -66,8 +80,8 @@ def space_to_json(space: Mapping[str, Range | Choice]) -> dict[str, Any]:
 
 
 def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bool = False) -> Entry:
-    source = read_plugin(choice.file) if choice.file else None
-    model, fixed = find(choice.name, source)
+    source, code = read_model(choice)
+    model, fixed = find(choice.name, source, code)
     stated = {name: value for name, value in choice.params.items() if name not in ALARM_SETTINGS}
     searched = {name: value for name, value in choice.search.items() if name not in ALARM_SETTINGS}
     try:
@@ -106,6 +120,7 @@ def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bo
         search=space_to_json(space),
         alarm_search=_alarm_grids(choice, protocol),
         plugin_source=source,
+        plugin_code=asdict(code) if code else None,
         trials=trials,
         looks_ahead=signal.standardize_recording,
         pretrained_on=_pretrained_on(choice, model),
@@ -132,18 +147,6 @@ def labelled(choices: tuple[ModelChoice, ...]) -> list[ModelChoice]:
             raise InputError(f"Two models are both called {name!r}. Give one a `label`.")
         result.append(choice)
     return result
-
-
-def read_plugin(file: str) -> str:
-    from tokenize import open as open_source
-
-    try:
-        with open_source(Path(file)) as text:
-            return text.read()
-    except (OSError, SyntaxError, UnicodeError) as error:
-        raise InputError(
-            f"The model file {file} cannot be read: {getattr(error, 'strerror', None) or error}."
-        ) from None
 
 
 def _axis(name: str, given: Any, integer: bool) -> Range | Choice:

@@ -1,11 +1,14 @@
 """Under a name that exists, more models, patients, seeds, trials or values extend a sweep; the rest is refused."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from preictal.errors import InputError
+from preictal.search.plan.entries import stored_code
 from preictal.search.plan.grid import distinct
-from preictal.storage.records import Entry, Plan
+from preictal.storage.records import Entry, Plan, Record
+from preictal_models.plugins.files import differing
 
 FIXED = ("seed", "max_epochs", "parallel_trials", "prune", "sampler", "audit")
 FIXED_PER_MODEL = {
@@ -51,6 +54,26 @@ def extend(stored: Plan | None, new: Plan) -> Plan:
 def _in_order(before: list[Any], now: list[Any]) -> list[Any]:
     """A grid's values in the order given last, if that names them all."""
     return now if all(value in now for value in before) else distinct(before + now)
+
+
+def mended(stored: Plan | None, new: Plan, records: Iterable[Record]) -> set[str]:
+    """The stored entries of users' models that have changed and have no result. They are begun again."""
+    if stored is None:
+        return set()
+    known = {entry.key: entry for entry in stored.entries}
+    tested = {
+        known[r.entry].row for r in records if r.kind == "refit" and r.status == "done" and r.entry in known
+    }
+    rows = {
+        entry.row
+        for entry in new.entries
+        for old in stored.entries
+        if entry.plugin_code
+        and old.row == entry.row
+        and not old.external
+        and _entry_changes(old, _as_begun(old, entry))
+    }
+    return {key for key, entry in known.items() if entry.row in rows - tested}
 
 
 def _as_begun(old: Entry, new: Entry) -> Entry:
@@ -110,6 +133,9 @@ def _entry_changes(old: Entry, new: Entry) -> list[str]:
     ]
     if old.protocol.name != new.protocol.name:  # a grid's point is known by its values alone
         changes.append(f"the protocol of {new.title} was {old.protocol.name}, not {new.protocol.name}")
+    before, now = stored_code(old), stored_code(new)
+    if before and now and (files := differing(before.checksums(), now.checksums())):
+        changes.append(f"{new.model}'s code changed ({', '.join(files)})")
     if new.trials < old.trials:
         changes.append(f"{new.model} has had {old.trials} trials, more than {new.trials}")
     return changes

@@ -8,7 +8,7 @@ from typing import Any
 from preictal.errors import InputError, unknown
 from preictal.evaluation.protocol import PRESETS, Protocol, load_protocol
 from preictal.results.published.papers import PAPERS
-from preictal.search.plan.entries import ALARM_SETTINGS, as_stored, labelled, make_entry, read_plugin
+from preictal.search.plan.entries import ALARM_SETTINGS, as_stored, labelled, make_entry, read_model
 from preictal.search.plan.sweepfile import ModelChoice, Sweep
 from preictal.storage.records import Entry
 from preictal_models.registry import find
@@ -78,4 +78,4 @@ def _points(
 
 
 def _defaults(choice: ModelChoice) -> dict[str, Any]:
-    return find(choice.name, read_plugin(choice.file) if choice.file else None)[0].defaults
+    return find(choice.name, *read_model(choice))[0].defaults

@@ -221,7 +221,7 @@ def _studies(
     for patient in entry.folds:
         for fold, spans in checked_folds(cohort, patient, files, pretraining_cases[patient], history_min):
             problem = model_input(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
-            if problem not in built:
+            if problem not in built and not entry.plugin_code:  # a user's is built in its trial run
                 built.add(problem)
                 try:
                     model_class(entry)(problem, entry.params)

@@ -20,6 +20,7 @@ Seed = Annotated[int, Field(ge=0, lt=2**31)]
 class ModelChoice(Settings):
     name: str = Field(min_length=1)
     file: str | None = None  # a user's own model
+    source: str | None = None  # in place of a file, the text that stands for an object from Python
     label: str | None = Field(default=None, min_length=1, max_length=200)
     params: dict[str, Any] = Field(default_factory=dict)
     search: dict[str, Any] = Field(default_factory=dict)
@@ -169,12 +170,27 @@ def _grid(value: Any, folder: Path) -> dict[str, list[Any]]:
 
 
 def model_choices(value: Any, folder: Path = Path()) -> list[ModelChoice]:
-    return [_model(one, folder) for one in as_list(value)]
+    choices = [_model(one, folder) for one in as_list(value)]
+    for index, choice in enumerate(choices):  # two pipelines have one class's name
+        alike = [c for c in choices[:index] if c.name == choice.name and c.source != choice.source]
+        if alike and choice.source and not choice.label:
+            choices[index] = choice.model_copy(update={"label": f"{choice.name}-{len(alike) + 1}"})
+    return choices
+
+
+def _is_object(given: Any) -> bool:
+    return isinstance(given, type) or hasattr(given, "fit") or hasattr(given, "forward")
 
 
 def _model(given: Any, folder: Path) -> ModelChoice:
     if isinstance(given, str | Path):
         given = {"name": str(given)}
+    elif _is_object(given):
+        given = {"name": given}
+    if isinstance(given, Mapping) and _is_object(given.get("name")):
+        from preictal_models.plugins.objects import as_choice
+
+        given = as_choice(given["name"]) | {field: v for field, v in given.items() if field != "name"}
     if isinstance(given, Mapping):
         given = {field: value for field, value in given.items() if value is not None}
         stem, suffix, attribute = str(given.get("file") or given.get("name", "")).rpartition(".py")

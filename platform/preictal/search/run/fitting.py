@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from preictal.errors import WorkError
 from preictal.evaluation.cohort import Fold, RowsByPatient
 from preictal.evaluation.history import Side, hidden_spans
-from preictal.search.plan.entries import model_class, model_input
+from preictal.search.plan.entries import model_class, model_input, stored_code
 from preictal.search.run.batching import is_batch_stated, trial_epoch_windows, used_batch
 from preictal.search.run.devices import device_for
 from preictal.search.run.jobs import Context, Job, Member
@@ -45,7 +45,9 @@ class Fitting:
         self._members: list[Fitting] = []
         seed = context.plan.seed_of(self.entry) if seed is None else seed
         self._saved_s = time.monotonic()
-        self._checkpoint = f"checkpoints/{job.key}-{digest(job.params, seed, RULES)}"
+        code = stored_code(self.entry)  # a model that is mended starts afresh
+        version = [self.entry.plugin_source, code.checksums()] if code else []
+        self._checkpoint = f"checkpoints/{job.key}-{digest(job.params, seed, RULES, *version)}"
         self._has_checkpoint = False
         involved = [*fold.train, *(patient for patient, _ in job.tests)]
         involved += job.pretraining_cases if job.kind == "pretraining" else []

@@ -12,6 +12,7 @@ from preictal.storage.workspace import node_cache
 from preictal.windows.model_input import ModelInput
 from preictal.windows.source import CachedSource
 from preictal_datasets.timeline import Dataset
+from preictal_models.plugins.objects import Parcel
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Context:
     threads: int = 1
     checkpoint_every_s: float = 60.0
     gpu: bool | None = None  # whether jobs have a GPU of their own; None takes one if there is any
+    parcel: Parcel = field(default_factory=Parcel)  # takes the files of users' models to the workers
     _cohorts: dict[tuple[str, int, bool], Cohort] = field(default_factory=dict)
     _latest: list[CachedSource] = field(default_factory=list)
 
