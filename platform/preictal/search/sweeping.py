@@ -88,14 +88,8 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
             )
             with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, sink) as publisher:
                 stored = ledger.plan()
-                own_models = any(entry.plugin_code for entry in work.plan.entries)
-                anew = (
-                    mended(stored, work.plan, Ledger(ledger.artifacts).records().values())
-                    if own_models
-                    else set()
-                )
-                stored = stored and replace(stored, entries=[e for e in stored.entries if e.key not in anew])
-                extended = replace(work, plan=extend(stored, work.plan))
+                anew = mended(stored, work.plan, lambda: Ledger(ledger.artifacts).records().values())
+                extended = replace(work, plan=extend(stored, work.plan, anew))
                 for line in introduction(work):
                     display.say(line)
                 return _Driver(sweep, launch, extended, ledger, publisher, display, anew).run()

@@ -1,6 +1,6 @@
 """Under a name that exists, more models, patients, seeds, trials or values extend a sweep; the rest is refused."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -16,23 +16,23 @@ FIXED_PER_MODEL = {
     "params": "parameters",
     "search": "search space",
     "alarm_search": "alarm settings",
-    "plugin_source": "code",
     "external": "kind",
     "pretrained_on": "declared corpora",
 }
 
 
-def extend(stored: Plan | None, new: Plan) -> Plan:
+def extend(stored: Plan | None, new: Plan, anew: Collection[str] = ()) -> Plan:
+    """The stored entries `anew` give way to the new plan's."""
     if stored is None:
         return new
-    known = {entry.key: entry for entry in stored.entries}
+    known = {entry.key: entry for entry in stored.entries if entry.key not in anew}
     new = replace(new, entries=[_as_begun(known.get(entry.key, entry), entry) for entry in new.entries])
-    if changes := _changes(stored, new):
+    if changes := _changes(stored, new, known):
         raise InputError(
             f"The sweep {new.name!r} exists, and {'; '.join(changes)}. Its results would be mixed with "
             "others, so nothing was run. Give this one another --name."
         )
-    entries = {entry.key: entry for entry in stored.entries}
+    entries = dict(known)
     for entry in new.entries:
         old = entries.get(entry.key, entry)
         folds, excluded = old.folds | entry.folds, old.excluded | entry.excluded
@@ -56,24 +56,28 @@ def _in_order(before: list[Any], now: list[Any]) -> list[Any]:
     return now if all(value in now for value in before) else distinct(before + now)
 
 
-def mended(stored: Plan | None, new: Plan, records: Iterable[Record]) -> set[str]:
+def mended(stored: Plan | None, new: Plan, records: Callable[[], Iterable[Record]]) -> set[str]:
     """The stored entries of users' models that have changed and have no result. They are begun again."""
     if stored is None:
         return set()
     known = {entry.key: entry for entry in stored.entries}
-    tested = {
-        known[r.entry].row for r in records if r.kind == "refit" and r.status == "done" and r.entry in known
-    }
-    rows = {
-        entry.row
+    changed = {
+        entry.model
         for entry in new.entries
-        for old in stored.entries
-        if entry.plugin_code
-        and old.row == entry.row
-        and not old.external
-        and _entry_changes(old, _as_begun(old, entry))
+        if entry.plugin_code and (old := known.get(entry.key))
+        if _entry_changes(old, _as_begun(old, entry)) or _code_changes(old, entry)
     }
-    return {key for key, entry in known.items() if entry.row in rows - tested}
+    done = {r.entry for r in (records() if changed else ()) if r.kind == "refit" and r.status == "done"}
+    tested = {entry.model for entry in stored.entries if entry.key in done}
+    return {key for key, entry in known.items() if entry.model in changed - tested}
+
+
+def _code_changes(old: Entry, new: Entry) -> list[str]:
+    """Format 2 kept only a model's own text, so nothing else of it can be compared."""
+    before, now = stored_code(old), stored_code(new)
+    if before and now and (files := differing(before.checksums(), now.checksums())):
+        return [f"{new.model}'s code changed ({', '.join(files)})"]
+    return [f"{new.model}'s code changed"] * (old.plugin_source != new.plugin_source)
 
 
 def _as_begun(old: Entry, new: Entry) -> Entry:
@@ -87,7 +91,7 @@ def _joined(before: str | None, now: str) -> str:
     return ", ".join(dict.fromkeys([*(before.split(", ") if before else ()), now]))
 
 
-def _changes(stored: Plan, new: Plan) -> list[str]:
+def _changes(stored: Plan, new: Plan, old: dict[str, Entry]) -> list[str]:
     changes = [
         f"its {name} was {getattr(stored, name)}, not {getattr(new, name)}"
         for name in FIXED
@@ -116,8 +120,9 @@ def _changes(stored: Plan, new: Plan) -> list[str]:
         and not stored.fingerprints.keys() & new.fingerprints.keys()
     ):
         changes.append(f"its data was {stored.dataset['root']}")
-    old = {entry.key: entry for entry in stored.entries}
+    by_model = {entry.model: entry for entry in old.values()}
     for entry in new.entries:
+        changes += _code_changes(by_model.get(entry.model, entry), entry)  # of a new seed or point too
         if entry.key in old:
             changes += _entry_changes(old[entry.key], entry)
             if stored.learned_from.get(entry.key) != new.learned_from.get(entry.key):
@@ -133,9 +138,6 @@ def _entry_changes(old: Entry, new: Entry) -> list[str]:
     ]
     if old.protocol.name != new.protocol.name:  # a grid's point is known by its values alone
         changes.append(f"the protocol of {new.title} was {old.protocol.name}, not {new.protocol.name}")
-    before, now = stored_code(old), stored_code(new)
-    if before and now and (files := differing(before.checksums(), now.checksums())):
-        changes.append(f"{new.model}'s code changed ({', '.join(files)})")
     if new.trials < old.trials:
         changes.append(f"{new.model} has had {old.trials} trials, more than {new.trials}")
     return changes
