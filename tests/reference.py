@@ -84,7 +84,8 @@ def results():
             for key in kind.body
             if isinstance(key, ast.AnnAssign)
         ]
-        said = [ast.get_docstring(kind), inherited, "Each key may be absent." * bool(kind.keywords)]
+        summary = (ast.get_docstring(kind) or "").partition("\n\nExamples")[0]
+        said = [summary, inherited, "Each key may be absent." * bool(kind.keywords)]
         parts += [f"## {kind.name}\n"]
         parts += [" ".join(filter(None, said)) + "\n"] * any(said)
         parts += [table(["key", "type", "remark"], keys) + "\n"] * bool(keys)

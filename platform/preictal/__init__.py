@@ -1,6 +1,7 @@
 """Preictal: leak-checked search and benchmarks for EEG seizure prediction.
 
-The names in `__all__` are the public interface; every sub-package is internal.
+The names in `__all__` are the public interface; every sub-package is internal. Their examples follow on from
+those of `simulate`, `sweep` and `export`, which write `eeg`, `runs` and `sim01.bundle`.
 """
 
 from importlib import import_module

@@ -132,7 +132,14 @@ class TestedPatient(Counts, Scores):
 
 
 class PatientResult(TestedPatient):
-    """One patient's metrics within a row."""
+    """One patient's metrics within a row.
+
+    Examples
+    --------
+    >>> first: preictal.PatientResult = preictal.leaderboard("runs", sweep="first")["rows"][0]["patients"][0]
+    >>> first["patient"], first["seizures"]
+    ('sim01', 1)
+    """
 
     folds_done: int
     folds_expected: int
@@ -170,7 +177,14 @@ class MlflowRun(TypedDict):
 
 
 class Row(Setup, Means):
-    """One model under one protocol, in one sweep."""
+    """One model under one protocol, in one sweep.
+
+    Examples
+    --------
+    >>> row: preictal.Row = preictal.leaderboard("runs", sweep="first")["rows"][0]
+    >>> row["auc"] > 0.9, row["folds_done"]
+    (True, 2)
+    """
 
     sweep: str
     model: str
@@ -208,7 +222,14 @@ class Row(Setup, Means):
 
 
 class Group(Setup):
-    """Rows that met the same data and protocol, and so can be ranked together."""
+    """Rows that met the same data and protocol, and so can be ranked together.
+
+    Examples
+    --------
+    >>> group: preictal.Group = preictal.leaderboard("runs", sweep="first")["groups"][0]
+    >>> group["blind"][0]["model"]
+    'clock'
+    """
 
     id: str
     rows: list[int]  # indices into the leaderboard's rows, best first
@@ -240,7 +261,14 @@ class Grid(TypedDict):
 
 
 class Leaderboard(TypedDict):
-    """Every result of a workspace, and how they rank."""
+    """Every result of a workspace, and how they rank.
+
+    Examples
+    --------
+    >>> board: preictal.Leaderboard = preictal.leaderboard("runs", sweep="first")
+    >>> len(board["rows"]), board["damaged"]
+    (1, [])
+    """
 
     rows: list[Row]
     groups: list[Group]
@@ -249,7 +277,15 @@ class Leaderboard(TypedDict):
 
 
 class SweepResult(TypedDict):
-    """What a sweep did."""
+    """What a sweep did.
+
+    Examples
+    --------
+    >>> fields = {"data": "eeg", "models": "bandpower", "protocol": {"step_s": 60}, "name": "first"}
+    >>> again: preictal.SweepResult = preictal.sweep(fields, workspace="runs", in_process=True, quiet=True)
+    >>> again["ran"]
+    0
+    """
 
     sweep: str
     ran: int
@@ -291,7 +327,15 @@ class Ladder(TypedDict):
 
 
 class Audit(Ladder):
-    """One model under ever stricter splits."""
+    """One model under ever stricter splits.
+
+    Examples
+    --------
+    >>> fields = {"data": "eeg", "models": "bandpower", "protocol": {"step_s": 120}, "patients": "sim01"}
+    >>> audited: preictal.Audit = preictal.audit(fields, workspace="runs", in_process=True, quiet=True)
+    >>> audited["steps"][0]["leaks"]
+    True
+    """
 
     ran: int
     skipped: int
@@ -309,7 +353,15 @@ class ScoredPatient(TestedPatient):
 
 
 class Score(Means):
-    """Of predictions that were made elsewhere."""
+    """Of predictions that were made elsewhere.
+
+    Examples
+    --------
+    >>> table = preictal.predictions("runs", sweep="first")
+    >>> scored: preictal.Score = preictal.score(table, "eeg", {"step_s": 60}, workspace="runs")
+    >>> scored["auc"] == preictal.leaderboard("runs", sweep="first")["rows"][0]["auc"]
+    True
+    """
 
     dataset: str
     simulated: bool
@@ -380,7 +432,14 @@ class InspectedPatient(Identity, Sizes, ReadFacts):
 
 
 class Inspection(TypedDict):
-    """What a data set holds, and what a protocol makes of it."""
+    """What a data set holds, and what a protocol makes of it.
+
+    Examples
+    --------
+    >>> found: preictal.Inspection = preictal.inspect("eeg")
+    >>> found["patients"][0]["rates_hz"]
+    [64.0]
+    """
 
     dataset: str
     corpus: str | None
@@ -414,7 +473,14 @@ class ModelFacts(Speed):
 
 
 class Catalogue(TypedDict):
-    """The models on offer."""
+    """The models on offer.
+
+    Examples
+    --------
+    >>> catalogue: preictal.Catalogue = preictal.models("bandpower")
+    >>> catalogue["models"][0]["name"]
+    'bandpower'
+    """
 
     models: list[ModelFacts]
 
@@ -437,7 +503,14 @@ class PlannedModel(Speed):
 
 
 class DryRun(TypedDict):
-    """A sweep's plan, and what it would cost."""
+    """A sweep's plan, and what it would cost.
+
+    Examples
+    --------
+    >>> plan: preictal.DryRun = preictal.sweep(data="eeg", models="bandpower", dry_run=True)
+    >>> plan["models"][0]["folds"]
+    2
+    """
 
     sweep: str
     dataset: str

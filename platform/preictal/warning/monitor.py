@@ -35,8 +35,24 @@ class Reading:
 class Monitor:
     """Runs a bundle causally over chunks of EEG. A research tool, not a medical device.
 
-    `channels` and `rate_hz` describe the samples that will be pushed, and default to the bundle's own.
-    Other rates are resampled, and bipolar pairs are derived from referential channels.
+    Parameters
+    ----------
+    bundle : str or Path
+        What `export` wrote.
+    channels : list of str, optional
+        Of the samples that will be pushed; by default the bundle's. Bipolar pairs are derived from referential ones.
+    rate_hz : float, optional
+        Of those samples; by default the bundle's. Another rate is resampled.
+    model_file : str or Path, optional
+        The Python file of a model of your own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> monitor = preictal.Monitor("sim01.bundle", rate_hz=64)
+    >>> samples = np.random.default_rng(0).normal(0, 30, (len(monitor.channels), 64 * 70))
+    >>> [reading.end_s for reading in monitor.push(samples)]
+    [5.0, 65.0]
     """
 
     @as_input_errors()
@@ -67,10 +83,20 @@ class Monitor:
 
     @as_input_errors()
     def push(self, samples: ArrayLike, start_s: float | None = None) -> list[Reading]:
-        """Take (channels, n) microvolts, and return a reading for each window that they complete.
+        """Take the next chunk of signal.
 
-        `start_s` is the time of the first sample. Without it, the chunk follows the last one. A later time
-        is a gap: no window spans it, and filters start afresh, while a lit warning runs its course.
+        Parameters
+        ----------
+        samples : array of shape (channels, n)
+            Microvolts.
+        start_s : float, optional
+            The time of the first sample. Without it, the chunk follows the last one. A later time is a gap:
+            no window spans it, and filters start afresh, while a lit warning runs its course.
+
+        Returns
+        -------
+        list of Reading
+            For each window that is completed: `end_s`, `probability`, `smoothed`, `warning`, `alarm`, `threshold`.
         """
         chunk = np.asarray(samples)
         if chunk.ndim != 2 or len(chunk) != len(self.channels) or chunk.dtype.kind not in "fiu":
@@ -96,7 +122,16 @@ class Monitor:
     def restart(self, start_s: float | None = None, *, time_of_day_s: float | None = None) -> None:
         """Begin a new recording, even without a gap: windows are laid from its start, as they are offline.
 
-        `time_of_day_s` sets the clock, for a model that reads it: the seconds since midnight, or NaN if unknown.
+        Parameters
+        ----------
+        start_s : float, optional
+            Its start. By default where the samples so far end.
+        time_of_day_s : float, optional
+            Sets the clock, for a model that reads it: the seconds since midnight, or NaN if unknown.
+
+        Returns
+        -------
+        None
         """
         if start_s is not None and self._started and not start_s >= self._now_s - 1 / self.rate_hz:
             raise InputError(f"start_s is {start_s:g}, but the samples so far reach {self._now_s:g} s.")

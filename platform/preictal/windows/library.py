@@ -34,7 +34,7 @@ class Fold:
 
     Examples
     --------
-    >>> fold = preictal.load(data, protocol).folds("sim01")[0]
+    >>> fold = preictal.load("eeg", workspace="runs").folds("sim01")[0]
     >>> inner, validation = fold.train.validation_cut()
     >>> len(inner) + len(validation) <= len(fold.train)
     True
@@ -82,7 +82,7 @@ class LabelledData:
 
     Examples
     --------
-    >>> labelled = preictal.load(data, protocol)
+    >>> labelled = preictal.load("eeg", workspace="runs")
     >>> labelled.patients, labelled.classes
     (['sim01', 'sim02'], ('interictal', 'preictal'))
     """

@@ -62,7 +62,7 @@ class Side:
 
     Examples
     --------
-    >>> side = preictal.load(data, protocol).folds("sim01")[0].train
+    >>> side = preictal.load("eeg", workspace="runs").folds("sim01")[0].train
     >>> side[side.labels == 1][:8].read().shape
     (8, 3, 320)
     """

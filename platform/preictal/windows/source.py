@@ -189,7 +189,7 @@ class CachedSource:
         (patient, recording), dataset = self.recordings[index], self.cohort.dataset
         if self.signals.fingerprint(dataset, recording) != self.contents[recording.name]:
             raise WorkError(
-                f"{recording.name} is not the file that the sweep was planned with: its content differs."
+                f"{recording.name} is not the file that the folds were checked with: its content differs."
             )
         return self.signals.key(dataset, recording, self.model_input.preprocessing[patient])
 
