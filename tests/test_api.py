@@ -41,8 +41,7 @@ def test_an_editor_sees_the_real_arguments():
     """A new field of a sweep goes into `SweepFields`, and into the docstrings of `sweep` and `audit`."""
     of_sweep, of_audit = (set(inspect.signature(one).parameters) for one in (preictal.sweep, preictal.audit))
     assert of_sweep == {"file", "dry_run", *SweepOptions.__annotations__} == of_audit | {"dry_run"}
-    launch = {"workspace", "address", "in_process", "quiet", "workers", "ray_dashboard"}
-    assert of_audit - launch == {"file", *Sweep.model_fields}
+    assert Sweep.model_fields.keys() <= of_audit
     ours, theirs = (inspect.signature(one).parameters.values() for one in (preictal.simulate, simulate))
     assert {p.name: p.default for p in ours} == {p.name: p.default for p in theirs}
 

@@ -1,7 +1,7 @@
 """Commands that get data and look at it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -71,7 +71,12 @@ def simulate(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write a simulated cohort as EDF files."""
-    options = {"effect": effect, "patients": patients, "seizures": seizures, "channels": channels}
+    options: dict[str, Any] = {
+        "effect": effect,
+        "patients": patients,
+        "seizures": seizures,
+        "channels": channels,
+    }
     options |= {"preictal_min": preictal_min, "seed": seed, "regular": regular}
     options |= {"daily_rhythm": daily_rhythm, "clustering": clustering, "slow_rise": slow_rise}
     api.simulate(folder, **{name: value for name, value in options.items() if value is not None})
