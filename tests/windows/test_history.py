@@ -47,6 +47,13 @@ def test_summaries_are_each_spans_mean_slope_within_stretches_spread_and_share()
             assert summary[18 + index] == pytest.approx(held.sum() / whole)
 
 
+def test_a_sequence_puts_each_window_at_its_age_and_marks_the_gaps():
+    windows = placed(np.arange(1.0, 7)[:, None], np.array([0.0, 5, 10, 23, 28, 33]))
+    values, present = history.sequence(windows[np.array([0, 2, 4])], SAMPLES, 25 / 60, 5)
+    assert values[..., 0].tolist() == [[0, 0, 0, 0, 0, 1], [0, 0, 0, 1, 2, 3], [2, 3, 0, 0, 4, 5]]
+    assert np.array_equal(present, values[..., 0] > 0)
+
+
 @settings(max_examples=10)
 @given(untidy_patients(), st.sampled_from([0, 0.75]))
 def test_a_history_is_the_same_wherever_the_seizures_are(person, overlap):

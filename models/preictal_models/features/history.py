@@ -1,4 +1,4 @@
-"""A window's past as a model gets it: summaries of a feature, and the time of day."""
+"""A window's past as a model gets it: summaries of a feature or its sequence, and the time of day."""
 
 from collections.abc import Callable
 
@@ -109,3 +109,25 @@ def _running(values: Array) -> Array:
     sums = np.zeros((len(values) + 1, values.shape[1]))
     np.cumsum(values, axis=0, out=sums[1:])
     return sums
+
+
+def sequence(windows: Windows, feature: Feature, minutes: float, step_s: float) -> tuple[Array, Array]:
+    """(n, steps, values), oldest first and the window itself last, and which steps are present. The rest are zero.
+
+    `step_s` stands in where the windows have no past. After a gap, a window takes the next older step.
+    """
+    current, past = flat(windows.features(feature)), windows.past
+    count = past.count(minutes) if past else int(60 * minutes // step_s)
+    values = np.zeros((len(windows), count + 1, current.shape[1]), np.float32)
+    present = np.zeros(values.shape[:2], bool)
+    if past and len(past.rows):
+        earliest_s = past.time_s[windows.rows, None] - past.step_s * np.arange(count, 0, -1) - SAME_S
+        place = np.searchsorted(past.times_s, earliest_s + past.step_s) - 1
+        present[:, :-1] = (place >= 0) & (past.times_s[place] >= earliest_s)
+        rows, each = np.unique(past.rows[place[present[:, :-1]]], return_inverse=True)
+        if len(rows):
+            values[present] = flat(windows.source.features(feature, rows))[each]
+        present &= np.isfinite(values).all(axis=2)
+        values[~present] = 0
+    values[:, -1], present[:, -1] = current, True
+    return values, present

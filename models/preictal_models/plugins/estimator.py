@@ -12,11 +12,18 @@ from scipy import special
 from sklearn.base import clone
 
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Run, SignalSettings, TrainingData
-from preictal_models.baselines.bandpower import band_power_feature
 from preictal_models.errors import Diverged, ModelError
+from preictal_models.features import history
+from preictal_models.past import NO_LOOKBACK, Lookback
 from preictal_models.plugins.hooks import unused_hooks
 from preictal_models.plugins.plugin import Plugin, json_defaults
-from preictal_models.windows import Array, Feature, Windows
+from preictal_models.plugins.window_features import (
+    encoder_notes,
+    encoder_state,
+    feature_of,
+    require_same_encoder,
+)
+from preictal_models.windows import Array, Windows
 
 TRAINING_BYTES = 2**29  # of features; a larger training set is thinned
 BATCH = 1024
@@ -34,6 +41,7 @@ class PluginEstimator(Model):
     typed_params = False  # many of scikit-learn's take a word or a number; it checks them itself
     plugin: ClassVar[Plugin]
     template: ClassVar[Any]
+    added: ClassVar[frozenset[str]]  # parameters that are Preictal's, and not the estimator's
     shaped = False  # it takes each window's features in their own shape, and not as a row
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
@@ -41,26 +49,29 @@ class PluginEstimator(Model):
         with self.plugin.blamed():
             self.estimator = clone(self.template)
             changed = {k: v for k, v in self.params.items() if v != self.defaults.get(k)}
-            self.estimator.set_params(**changed)
+            self.estimator.set_params(**{k: v for k, v in changed.items() if k not in self.added})
             unseeded = [k for k, v in self.params.items() if k.endswith("random_state") and v is None]
             self.estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
-        if callable(getattr(self.plugin.module, "features", None)):
-            self.feature = Feature(f"plugin-{self.plugin.digest}-{problem.rate_hz:g}", self._own_features)
-        else:
-            self.feature = band_power_feature(problem.rate_hz)
+        self.feature = feature_of(self.plugin, problem)
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
         return cls.plugin.signal
 
+    @classmethod
+    def lookback_of(cls, params: Params) -> Lookback:
+        return Lookback.of({name: value for name, value in params.items() if name in cls.added})
+
     def fit(self, data: TrainingData, run: Run) -> Fitted:
+        self.feature = feature_of(self.plugin, self.problem, run.device)
         data.train.require_two_classes()
         per_class = TRAINING_BYTES // (self._table(data.train[:1]).nbytes * len(self.problem.classes))
         train = data.train.thinned(max(per_class, 2)).balanced(np.random.default_rng(self.seed))
         try:
             self._fit(train)
         except ModelError as as_rows:
-            if self.shaped or train[:1].features(self.feature).ndim < 3 or self._unfinite(train):
+            flat = self.lookback or train[:1].features(self.feature).ndim < 3
+            if self.shaped or flat or self._unfinite(train):
                 raise
             self.shaped = True  # as pyRiemann's and MNE's pipelines need
             try:
@@ -103,7 +114,11 @@ class PluginEstimator(Model):
 
     def notes(self) -> list[str]:
         theirs = ["Its own: band-pass."] * bool(self.plugin.settings.get("band_hz"))
-        return theirs + unused_hooks(self.plugin, None, (), in_file=("features",))
+        return (
+            theirs
+            + encoder_notes(self.plugin, self.problem)
+            + unused_hooks(self.plugin, None, (), in_file=("features",))
+        )
 
     def predict(self, windows: Windows) -> Array:
         result = np.zeros((len(windows), len(self.problem.classes)), np.float32)
@@ -120,11 +135,15 @@ class PluginEstimator(Model):
         with self.plugin.blamed():
             stored = skops.io.dumps(self.estimator)
         self._trusted_types(stored)  # better to fail now than to store what can never be loaded
-        return {"skops": np.frombuffer(stored, np.uint8).copy()} | (
-            {"shaped": np.ones(1)} if self.shaped else {}
+        shaped = {"shaped": np.ones(1)} if self.shaped else {}
+        return (
+            {"skops": np.frombuffer(stored, np.uint8).copy()}
+            | shaped
+            | encoder_state(self.plugin, self.problem)
         )
 
     def load_state(self, state: Arrays) -> None:
+        require_same_encoder(self.plugin, self.problem, state)
         stored, self.shaped = state["skops"].tobytes(), "shaped" in state
         with self.plugin.blamed():
             self.estimator = skops.io.loads(stored, trusted=self._trusted_types(stored))
@@ -133,17 +152,11 @@ class PluginEstimator(Model):
         """Linear weights, where the estimator or its parts have any."""
         return sum(np.size(weights) for weights in _linear_weights(self.estimator))
 
-    def _own_features(self, signal: Array) -> Array:
-        # One window at a time: nothing can then pass from a test window to a training one.
-        with self.plugin.blamed():
-            compute = self.plugin.module.features
-            return np.stack(
-                [np.atleast_1d(compute(w, self.problem.rate_hz)) for w in signal], dtype=np.float32
-            )
-
     def _table(self, windows: Windows) -> Array:
         values = windows.features_in_batches(self.feature)
-        return values.astype(float) if self.shaped else values.reshape(len(windows), -1)
+        if self.shaped:
+            return values.astype(float)
+        return np.hstack([history.flat(values), history.context(windows, self.feature, self.lookback)])
 
     def _probabilities(self, table: Array) -> Array:
         if hasattr(self.estimator, "predict_proba"):
@@ -187,12 +200,17 @@ def estimator_model(plugin: Plugin, estimator: Any) -> type[Model]:
     if not any(hasattr(template, method) for method in ("predict_proba", "decision_function")):
         raise ModelError(f"Model {plugin.name} needs a `predict_proba` or a `decision_function` method.")
     plugin.refuse_settings("an estimator")
-    defaults = json_defaults(template.get_params())
+    added = {
+        k: v for k, v in (NO_LOOKBACK | plugin.lookback_params).items() if k not in template.get_params()
+    }
+    defaults = json_defaults(template.get_params()) | added
     members = {
         "citation": "the user's own estimator",
         "defaults": defaults,
         "space": plugin.space(defaults),
         "plugin": plugin,
         "template": template,
+        "added": frozenset(added),
+        "uses_gpu": "encoder" in plugin.settings,
     }
     return type(type(template).__name__, (PluginEstimator,), members)

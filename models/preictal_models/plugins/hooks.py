@@ -17,7 +17,8 @@ HOOK = re.compile(
 )
 SETTING = re.compile(
     r"(LOW|HIGH|BAND)_?PASS\w*|BAND\w*|NOTCH\w*|RAW\w*|MICROVOLTS|(MAX_)?EPOCHS|LR|LEARNING_RATE|BATCH_SIZE|RATE"
-    r"|SFREQ|SAMPL\w+_RATE|SEARCH_\w+|WEIGHTS|PRETRAINED|FREEZE|FROZEN|RECIPE|" + "|".join(KEYS).upper()
+    r"|SFREQ|SAMPL\w+_RATE|SEARCH_\w+|WEIGHTS|PRETRAINED|FREEZE|FROZEN|RECIPE|HISTORY(_[SH])?|"
+    + "|".join(KEYS).upper()
 )
 FRAMEWORKS = {"builtins", "torch", "lightning", "pytorch_lightning", "sklearn", "braindecode"}
 

@@ -181,9 +181,10 @@ def _wrap(plugin: Plugin, attribute: str, thing: Any = None) -> type[Model]:
 
         return self_trained_model(plugin, thing)
     if _is_network(thing):
-        from preictal_models.plugins.network import network_model
+        from preictal_models.plugins.feature_network import FeatureNetwork
+        from preictal_models.plugins.network import PluginNetwork, network_model
 
-        return network_model(plugin, thing)
+        return network_model(plugin, thing, FeatureNetwork if plugin.needs_features else PluginNetwork)
     if _is_estimator(thing):
         from preictal_models.plugins.estimator import estimator_model
 

@@ -47,6 +47,7 @@ class PluginNetwork(NeuralModel):
     plugin: ClassVar[Plugin]
     module_class: ClassVar[type[nn.Module]]
     constructor: ClassVar[Constructor]
+    supplied: ClassVar[tuple[str, ...]] = ()  # to the constructor, besides the usual
     network: _Scaled
 
     @classmethod
@@ -79,13 +80,14 @@ class PluginNetwork(NeuralModel):
 
     def _probed(self) -> tuple[nn.Module, frozenset[nn.Module]]:
         """The module, on the first layout of input that suits it, and its norms that run under `no_grad`."""
-        shape, faults = (len(self.problem.channels), self.problem.samples), []
+        faults = []
         random = torch.get_rng_state()
         for self._as_image in (False, True):
             torch.set_rng_state(random)
             with torch.no_grad():
-                module = self.constructor(self.problem, self.params)
+                module = self._module()
             module.eval()
+            probe = self._probe()
             unlearning: set[nn.Module] = set()
 
             def watch(norm: nn.Module, _: object, found: set[nn.Module] = unlearning) -> None:
@@ -95,7 +97,7 @@ class PluginNetwork(NeuralModel):
             hooks = [norm.register_forward_pre_hook(watch) for norm in norms]
             try:
                 with Squashes() as squashes, torch.set_grad_enabled(bool(norms) and self._trains):
-                    scores = self._scores(self._called(module, torch.randn(PROBED, *shape)), PROBED, False)
+                    scores = self._scores(self._called(module, probe), PROBED, False)
             except ModelError as error:
                 faults.append(error)
                 continue
@@ -105,10 +107,17 @@ class PluginNetwork(NeuralModel):
             self._remarks += ["It gets windows as (batch, 1, channels, samples)."] * self._as_image
             self._remarks += ["It returns probabilities, so it gets no further softmax."] * self._squashed
             return module, frozenset(unlearning)
-        raise ModelError(
-            f"{str(faults[0]).rstrip('.')}. It was given (batch, channels, samples), here {(PROBED, *shape)}, "
-            "and did no better on (batch, 1, channels, samples)."
-        ) from faults[0]
+        raise ModelError(f"{str(faults[0]).rstrip('.')}. It was given {self._layout(probe)}.") from faults[0]
+
+    def _module(self) -> nn.Module:
+        return self.constructor(self.problem, self.params)
+
+    def _probe(self) -> Tensor:
+        return torch.randn(PROBED, len(self.problem.channels), self.problem.samples)
+
+    def _layout(self, probe: Tensor) -> str:
+        shape = tuple(probe.shape)
+        return f"(batch, channels, samples), here {shape}, and did no better on (batch, 1, channels, samples)"
 
     def _called(self, module: nn.Module, signal: Tensor) -> Any:
         with self.plugin.blamed():
@@ -230,8 +239,10 @@ def _frozen_norms(module: nn.Module, learns: Callable[[Tensor], bool]) -> frozen
     return frozenset(norm for part in parts for norm in part.modules() if isinstance(norm, _BatchNorm))
 
 
-def network_model(plugin: Plugin, module_class: Any) -> type[Model]:
-    constructor = Constructor.of(plugin, module_class, TRAINING)
+def network_model(
+    plugin: Plugin, module_class: Any, kind: type[PluginNetwork] = PluginNetwork
+) -> type[Model]:
+    constructor = Constructor.of(plugin, module_class, TRAINING | plugin.lookback_params, kind.supplied)
     members = {
         "citation": plugin.name if plugin.by_path else "the user's own network",
         "defaults": constructor.defaults,
@@ -241,4 +252,4 @@ def network_model(plugin: Plugin, module_class: Any) -> type[Model]:
         "module_class": module_class,
         "constructor": constructor,
     }
-    return type(module_class.__name__, (PluginNetwork,), members)
+    return type(module_class.__name__, (kind,), members)

@@ -11,6 +11,7 @@ from typing import Any
 
 from preictal_models.base import SignalSettings
 from preictal_models.errors import Diverged, ModelError
+from preictal_models.past import Lookback
 from preictal_models.plugins.files import SETTINGS, Code
 from preictal_models.plugins.importing import PREFIX, copy_of
 from preictal_models.recipe import SWITCHES
@@ -18,10 +19,10 @@ from preictal_models.space import Choice, Range, Space
 
 DECLARED = ("SEARCH", "RATE_HZ", "HISTORY_MIN", "PRETRAINED_ON", "TRUSTED_TYPES", SETTINGS)
 OF_NETWORKS = (*SWITCHES, "train", "checkpoint")
-KEYS = ("band_hz", "files", *OF_NETWORKS)
+KEYS = ("band_hz", "files", "clock", "encoder", *OF_NETWORKS)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plugin:
     name: str
     module: ModuleType
@@ -40,12 +41,27 @@ class Plugin:
             where = f"Model {self.name}: {SETTINGS}[{key!r}]"
             if key not in KEYS:
                 raise ModelError(f"{where} is no setting. Choose from: {', '.join(KEYS)}.")
-            if key in (*SWITCHES, "train") and not isinstance(value, bool):
+            if key in (*SWITCHES, "train", "clock") and not isinstance(value, bool):
                 raise ModelError(f"{where} must be True or False, not {value!r}.")
             paths = value if key == "files" and isinstance(value, list | tuple) else [value]
             if key in ("files", "checkpoint") and not all(isinstance(path, str | Path) for path in paths):
                 raise ModelError(f"{where} must name files by their paths, not {value!r}.")
         return settings
+
+    @property
+    def lookback_params(self) -> dict[str, Any]:
+        """The parameters that `HISTORY_MIN` and the `clock` setting declare, where the file has them."""
+        declared: dict[str, Any] = {"clock": True} if self.settings.get("clock") else {}
+        if hasattr(self.module, "HISTORY_MIN"):
+            try:
+                declared |= {"history_min": Lookback.of({"history_min": self.module.HISTORY_MIN}).history_min}
+            except ModelError as error:
+                raise ModelError(f"Model {self.name}: {error}") from None
+        return declared
+
+    @property
+    def needs_features(self) -> bool:
+        return bool(self.lookback_params) or "encoder" in self.settings
 
     def refuse_settings(self, kind: str) -> None:
         if idle := [key for key in OF_NETWORKS if self.settings.get(key, key == "train") != (key == "train")]:

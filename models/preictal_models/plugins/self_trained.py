@@ -148,6 +148,11 @@ def self_trained_model(plugin: Plugin, kind: Any) -> type[Model]:
             "dict of arrays, and `load_state(arrays)`."
         )
     plugin.refuse_settings("a class with its own `fit`")
+    if plugin.needs_features:
+        raise ModelError(
+            f"Model {plugin.name}: a history, the clock and an encoder are for a network or an estimator, "
+            "not for a class with its own `fit`."
+        )
     arguments = list(inspect.signature(kind.fit).parameters.values())[1:]
     positional = [a for a in arguments if a.kind <= a.POSITIONAL_OR_KEYWORD and a.name not in OFFERED]
     constructor = Constructor.of(plugin, kind, {}, ("seed",))
