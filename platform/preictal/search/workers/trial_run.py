@@ -31,6 +31,7 @@ from preictal_models.windows import Windows
 
 LIMIT_S = 30.0
 PER_CLASS = 32
+BRIEF_TEST = 2000  # windows
 PROCESS = "preictal-trial-run"
 MACHINE = re.compile(r"cuda|gpu|out of memory|allocate memory|\bfork", re.IGNORECASE)
 
@@ -93,6 +94,7 @@ def _serve(line: Connection, context: Context, studies: list[Study], limit_s: fl
 def _verdict(context: Context, entry: Entry, studies: list[Study]) -> list[str]:
     """The model's notes. An error counts only if more windows, and another patient's, do not cure it."""
     largest = studies[0]
+    brief = len(studies) == 1 and largest.test_windows <= BRIEF_TEST  # so a fault there leaves no result
     for study in {study.problem: study for study in reversed(studies)}.values():
         try:
             if study.problem != largest.problem:
@@ -100,17 +102,17 @@ def _verdict(context: Context, entry: Entry, studies: list[Study]) -> list[str]:
         except ModelError as error:
             raise ModelError(f"It cannot take {study.tests[0][0]}'s data: {error}") from error.__cause__
     try:
-        return _tried(context, largest, whole=False)
+        return _tried(context, largest, whole=False, tested=brief)
     except Exception:
         for other in [study for study in studies if study.tests[0][0] != largest.tests[0][0]][:1]:
             with suppress(Exception):
                 return _tried(context, other, whole=False)
         if hasattr(model_class(entry), "module_class"):  # the loop draws a whole batch from any few windows
             raise
-    return _tried(context, largest, whole=True)
+    return _tried(context, largest, whole=True, tested=brief)
 
 
-def _tried(context: Context, study: Study, whole: bool) -> list[str]:
+def _tried(context: Context, study: Study, whole: bool, tested: bool = False) -> list[str]:
     entry = context.entries[study.entry]
     job = Job(PROCESS, "refit", study.id, entry.key, study.tests[:1], entry.params)
     fitting = Fitting(job, context, context.cohort(entry).fold(*study.tests[0]))
@@ -123,6 +125,8 @@ def _tried(context: Context, study: Study, whole: bool) -> list[str]:
     sample = sample.thinned(4)
     before = finite_probabilities(model, sample)
     finite_probabilities(model, sample[:1])
+    if tested and hasattr(model, "template") and len(study.tests) == 1:  # its features are cached for the sweep
+        model.predict(fitting.windows({fitting.fold.patient: fitting.fold.test}, "test"))
     stored = pack(model.state())
     if "held(" in (entry.plugin_source or ""):  # a class without a module cannot be found by its name
         return model.notes()
