@@ -31,7 +31,11 @@ def test_the_guide_takes_a_labs_model_to_a_ranked_row(tmp_path, workspace):
     board = preictal.leaderboard(workspace)
     assert len(board["groups"]) == 1
     rows = {row["model"]: row for row in board["rows"]}
-    assert {name: row["external"] for name, row in rows.items()} == {"bandpower": False, "plugin": False, "lab-loop": True}
+    assert {name: row["external"] for name, row in rows.items()} == {
+        "bandpower": False,
+        "plugin": False,
+        "lab-loop": True,
+    }
     assert "Its own: band-pass, loss, optimizer." in " ".join(rows["plugin"]["notes"])
     assert all(row["rank"] and row["auc"] > 0.75 for row in board["rows"])
     assert "rests on the user's word" in printed

@@ -16,7 +16,12 @@ def test_a_variant_is_its_model_with_parameters_fixed():
 
 @pytest.mark.parametrize(
     ("name", "hint"),
-    [("stagt", "bandpower, .*sts-hgcn-al"), ("", "stgat"), ("stgat/", "stgat/pearson"), ("gru/x", "has none")],
+    [
+        ("stagt", "bandpower, .*sts-hgcn-al"),
+        ("", "stgat"),
+        ("stgat/", "stgat/pearson"),
+        ("gru/x", "has none"),
+    ],
 )
 def test_an_unknown_name_lists_the_valid_ones(name, hint):
     with pytest.raises(ModelError, match=hint):

@@ -74,7 +74,7 @@ def beside(file: Path, source: str) -> Code:
     while (root / "__init__.py").is_file() and root != root.parent:
         root = root.parent
     package, neighbours = ".".join(folder.relative_to(root).parts), {}
-    waiting, files = [(source, package)], {}
+    waiting, files = [(source, package)], dict[str, str]()
     while waiting:
         text, within = waiting.pop()
         files |= checksums_of(paths_in(text), folder)

@@ -57,4 +57,5 @@ def unused_hooks(
     if not found:
         return []
     hint = f" Settings belong in the file's {SETTINGS}." * any(map(SETTING.fullmatch, found))
+    hint += " To train itself, a class also needs `state` and `load_state`." * ("fit" in found)
     return [f"Preictal does not use this model's {', '.join(f'`{n}`' for n in dict.fromkeys(found))}.{hint}"]

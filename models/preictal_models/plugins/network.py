@@ -187,6 +187,13 @@ class PluginNetwork(NeuralModel):
             if "trainer" not in vars(module) and hasattr(self, "_trainer"):  # a schedule needs its length
                 module.trainer = self._trainer  # type: ignore[assignment]
             optimization = Optimization(configure())
+        if (
+            "learning_rate" not in self.constructor.declared
+            and self.params["learning_rate"] != TRAINING["learning_rate"]
+        ):
+            self._remarks.append(
+                "`learning_rate` had no effect: its optimizer is its own, and its constructor does not take one."
+            )
         stepped = {id(p) for one in optimization.optimizers for g in one.param_groups for p in g["params"]}
         self.network.frozen_norms |= _frozen_norms(module, lambda weight: id(weight) in stepped)
         if any(schedule.watches_loss for schedule in optimization.schedules):

@@ -35,8 +35,10 @@ class _Only:
 
 
 def _apart(windows: Windows) -> Windows:
-    about = (windows.labels, windows.seizure, windows.to_onset_s)
-    return Windows(_Only(windows), np.arange(len(windows)), *(values.copy() for values in about))
+    rows = np.arange(len(windows))
+    return Windows(
+        _Only(windows), rows, windows.labels[rows], windows.seizure[rows], windows.to_onset_s[rows]
+    )
 
 
 class SelfTrained(Model):

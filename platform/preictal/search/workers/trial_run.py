@@ -20,7 +20,7 @@ import numpy as np
 from preictal.errors import InputError, WorkError
 from preictal.search.plan.entries import model_class
 from preictal.search.plan.planning import Study
-from preictal.search.run.fitting import Fitting, finite_probabilities
+from preictal.search.run.fitting import Fitting, finite_probabilities, limit_threads
 from preictal.search.run.jobs import Context, Job
 from preictal.storage.arrays import pack, unpack
 from preictal.storage.records import Entry
@@ -79,6 +79,7 @@ def _serve(line: Connection, context: Context, studies: list[Study], limit_s: fl
     sys.stdout = sys.stderr = silence = open(os.devnull, "w")  # noqa: SIM115
     for stream in (1, 2):
         os.dup2(silence.fileno(), stream)
+    limit_threads(1, PROCESS)  # a fork has none of the driver's threads, and OpenMP would wait for them
     context = replace(context, gpu=False, threads=1)
     entry = context.entries[studies[0].entry]
     try:
@@ -125,7 +126,9 @@ def _tried(context: Context, study: Study, whole: bool, tested: bool = False) ->
     sample = sample.thinned(4)
     before = finite_probabilities(model, sample)
     finite_probabilities(model, sample[:1])
-    if tested and hasattr(model, "template") and len(study.tests) == 1:  # its features are cached for the sweep
+    if (
+        tested and hasattr(model, "template") and len(study.tests) == 1
+    ):  # its features are cached for the sweep
         model.predict(fitting.windows({fitting.fold.patient: fitting.fold.test}, "test"))
     stored = pack(model.state())
     if "held(" in (entry.plugin_source or ""):  # a class without a module cannot be found by its name
