@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import streamlit as st
 
@@ -18,7 +18,7 @@ from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store
-from preictal.typed import Blind, Leaderboard, Row
+from preictal.typed import Blind, Leaderboard, Row, RowWithFloor
 from preictal_dashboards import text
 
 T = TypeVar("T")
@@ -80,6 +80,8 @@ class Snapshot:
         return found
 
     def blind(self, result: Result) -> list[Blind]:
+        if result.entry.values:
+            return cast(RowWithFloor, result.row)["blind"]
         return next(group["blind"] for group in self.board["groups"] if group["id"] == result.row["group"])
 
     def trials(self, sweep: StoredSweep) -> dict[str, list[Trial]]:
@@ -126,7 +128,7 @@ def choose(label: str, options: Mapping[T, str], place: Any = st) -> T:
 def offered_results(data: Snapshot, finished: bool = True) -> dict[str, Result]:
     """Best first. With `finished`, only those that have a finished fold, and each seed apart."""
     results = data.results
-    ordered = [results[index] for group in data.board["groups"] for index in group["rows"]]
+    ordered = [results[index] for group in data.board["groups"] for index in group["rows"]] + data.points
     if finished:
         ordered = [one for result in ordered for one in result.seeds.values() if one.folds()]
     return {result.key: result for result in ordered}
@@ -153,11 +155,11 @@ def nothing_yet(what: str = "No fold has finished yet.") -> None:
 
 def named(result: Result, seed: bool) -> str:
     row = result.row
-    model = row["model"] + f" · seed {result.sweep.plan.seed_of(result.entry)}" * (
+    model = result.entry.title + f" · seed {result.sweep.plan.seed_of(result.entry)}" * (
         seed and len(row["seeds"]) > 1
     )
     control = " · null control" * row["null_control"]
-    return f"{model} · {row['sweep']}{control} · {row['protocol']}"
+    return f"{model} · {row['sweep']}{control} · {result.entry.grid or row['protocol']}"
 
 
 def _distinct(options: Mapping[T, str]) -> dict[T, str]:

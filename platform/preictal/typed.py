@@ -237,12 +237,15 @@ class Group(Setup):
     verdict: str
 
 
-class GridPoint(Row):
+class RowWithFloor(Row):
+    blind: list[Blind]
+
+
+class GridPoint(RowWithFloor):
     """Its metrics are on the patients and seizures that all points of its grid test."""
 
     values: dict[str, Any]
-    blind: list[Blind]
-    alone: Row | None  # where it tests more than those: the row that a separate sweep gives
+    alone: RowWithFloor | None  # where it tests more than those: the row that a separate sweep gives
 
 
 class Grid(TypedDict):

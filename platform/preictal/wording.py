@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+LIMITS = ("channels", "chbmit_patients", "train_seizures", "train_windows_per_class")  # null sets none
+
 
 def duration(seconds: float) -> str:
     if seconds < 90:
@@ -18,17 +20,18 @@ def size(count: float) -> str:
     return f"{count / 1e3:.0f} kB"
 
 
-def value_text(value: object) -> str:
-    """A setting's value."""
+def setting_text(name: str, value: object) -> str:
+    if value is None and name in LIMITS:
+        return "all"
     if isinstance(value, list | tuple):
-        return "+".join(map(value_text, value))
+        return "+".join(setting_text("", one) for one in value)
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def values_text(values: Mapping[str, object]) -> str:
-    return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
+    return ", ".join(f"{name}={setting_text(name, value)}" for name, value in values.items())
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,7 +7,8 @@ import streamlit as st
 from preictal.evaluation.metrics import metric_value, trade_off_metrics
 from preictal.evaluation.thresholdless import READ_OFF
 from preictal.reporting.markup import comparable
-from preictal.reporting.tables import leaderboard_table, verdict_tone
+from preictal.reporting.tables import grid_heading, grid_table, leaderboard_table, verdict_tone
+from preictal.results.analysis.variation import grid_caption, grid_variations
 from preictal.results.leaderboard.tables import (
     all_differences,
     group_marks,
@@ -20,7 +21,7 @@ from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import cited
 from preictal.results.stored.links import LOCAL_UI, mlflow_ui
 from preictal.typed import Group, Row
-from preictal_dashboards import charts, data, text
+from preictal_dashboards import charts, data, text, variations
 from preictal_dashboards.views import papers
 
 
@@ -28,14 +29,14 @@ def draw() -> None:
     board = data.snapshot().board
     with st.container(horizontal=True, vertical_alignment="center"):
         text.title("Leaderboard")
-        if board["rows"]:
+        if board["rows"] or board["grids"]:
             st.download_button("CSV", to_csv(board), "leaderboard.csv", "text/csv", on_click="ignore")
             st.download_button("LaTeX", to_latex(board), "leaderboard.tex", "text/x-tex", on_click="ignore")
             document = json.dumps(board, indent=2) + "\n"
             st.download_button("JSON", document, "leaderboard.json", "application/json", on_click="ignore")
     for damaged in board["damaged"]:
         text.banner(damaged, "warn")
-    if not board["rows"]:
+    if not board["rows"] and not board["grids"]:
         text.banner("No results yet. Run one of these and reload; the first needs no data.")
         st.code("preictal demo\npreictal sweep --data DIR --models bandpower,stgat", language="bash")
         papers.draw_headlines()
@@ -48,6 +49,12 @@ def draw() -> None:
             if len(scored) > 1 or (scored and index == 0):
                 _charts(group, scored)
             _details(rows)
+    for grid in board["grids"]:
+        text.show(grid_heading(grid))
+        if drawn := grid_variations(grid):
+            text.note(grid_caption(grid))
+            variations.draw_all(drawn)
+        text.show(grid_table(grid))
 
 
 def _charts(group: Group, rows: list[Row]) -> None:

@@ -1,8 +1,6 @@
 """A sweep's progress, and what its search found."""
 
-import json
 import time
-from typing import Any
 
 import streamlit as st
 
@@ -10,10 +8,11 @@ from preictal.reporting.markup import Cell, Line, Tone
 from preictal.reporting.tables import search_tables
 from preictal.results.analysis import trials as search
 from preictal.results.analysis.trials import Trial
+from preictal.results.analysis.variation import Variation
 from preictal.results.published.symbols import with_symbol
 from preictal.storage.records import Entry, Plan
 from preictal.wording import counted, duration
-from preictal_dashboards import charts, data, text
+from preictal_dashboards import charts, data, text, variations
 
 STATES: dict[str, tuple[str, Tone]] = {
     "RUNNING": ("running", "info"),
@@ -50,7 +49,9 @@ def draw() -> None:
     _parameters(entry, trials)
     folds = sweep.folds.get(entry.key, [])
     _alarm_settings(
-        snapshot.once(("grid", sweep.plan.id, entry.key), lambda: search.alarm_grid(snapshot.store, folds))
+        snapshot.once(
+            ("alarms", sweep.plan.id, entry.key), lambda: search.alarm_curves(snapshot.store, entry, folds)
+        )
     )
 
 
@@ -135,7 +136,10 @@ def _parameters(entry: Entry, trials: list[Trial]) -> None:
             text.note("Parameters can be compared once a fold has two trials.")
         return
     text.heading(
-        "Which parameters matter", "Each trial's validation score, less the mean of its own patient and fold."
+        "Which parameters matter",
+        "A trial's validation score less the mean of its own fold: the mean at each value, or in each stretch of a "
+        "range, with its 95 % interval over patients, or over one patient's folds. The upright line is the paper's "
+        "setting. The other parameters vary too, and the sampler tries most what has scored well.",
     )
     shares = [
         {"parameter": with_symbol(entry, name), "share": share}
@@ -155,59 +159,15 @@ def _parameters(entry: Entry, trials: list[Trial]) -> None:
             text.note(f"Importance needs {counted(search.FEWEST_TRIALS, 'trial')} whose scores differ.")
     for place, (name, points) in zip(places[1:], responses.items(), strict=False):
         with place:
-            _response(with_symbol(entry, name), entry.search[name], points)
+            variations.curve(search.parameter_curve(entry, name, points), charts.reference("y", 0))
 
 
-def _response(title: str, axis: dict[str, Any], points: list[dict[str, Any]]) -> None:
-    if "choices" in axis:
-        order = [choice if isinstance(choice, str) else json.dumps(choice) for choice in axis["choices"]]
-        x = charts.category(
-            "value",
-            [*order, *(point["value"] for point in points)],
-            title,
-            labelAngle=0,
-            labelOverlap=True,
+def _alarm_settings(curves: list[Variation]) -> None:
+    if curves:
+        text.heading(
+            "Filter length and threshold",
+            "Each fold studies its training side's probabilities, and scores the share of seizures caught less the "
+            "share of quiet time under a warning. This is its best score at each value, less its mean of those. "
+            "Values that under half of the folds tried are left out. The upright line is the protocol's setting.",
         )
-    else:
-        log = axis["log"] and all(point["value"] > 0 for point in points)
-        x = charts.number(
-            "value",
-            title,
-            {"tickCount": 4, "format": "~g", "grid": False},
-            type="log" if log else "linear",
-        )
-    colour, tip = (
-        charts.colour("status", STATUSES, legend=False),
-        charts.tips("value", score=".3f", gain="+.3f"),
-    )
-    y = charts.number("gain", "Gain in validation score")
-    dots = charts.layer(points, "circle", {"opacity": 0.6, "size": 40}, x=x, y=y, color=colour, tooltip=tip)
-    charts.show(dots, charts.reference("y", 0), height=240)
-
-
-def _alarm_settings(grid: list[dict[str, Any]]) -> None:
-    if not grid:
-        return
-    text.heading(
-        "Filter length and threshold",
-        "Each fold's study of its training side's probabilities: the share of seizures caught less the share of "
-        "quiet time under a warning. A fold tries thresholds in its own model's range, so a cell is the mean of "
-        "the folds that tried one near it. In brackets, how many folds chose that setting.",
-    )
-    low, high = min(point["score"] for point in grid), max(point["score"] for point in grid)
-    cells = [p | {"words": f"{p['score']:.2f}" + f" ({p['chosen']})" * (p["chosen"] > 0)} for p in grid]
-    x = charts.category(
-        "filter_length_s", sorted(p["filter_length_s"] for p in grid), "Filter length (s)", labelAngle=0
-    )
-    y = charts.category("threshold", sorted((p["threshold"] for p in grid), reverse=True), "Threshold (ω)")
-    shade = {
-        "field": "score",
-        "type": "quantitative",
-        "scale": {"domain": [low, max(high, low + 0.01)], "range": [0.06, 0.75]},
-        "legend": None,
-    }
-    charts.show(
-        charts.layer(cells, "rect", {"color": charts.BLUE}, x=x, y=y, opacity=shade),
-        charts.layer(cells, "text", {"color": charts.INK, "fontSize": 12}, x=x, y=y, text={"field": "words"}),
-        height=charts.lanes_height(len(y["scale"]["domain"]), 26),
-    )
+        variations.draw_all(curves)

@@ -9,8 +9,8 @@ from preictal.results.leaderboard.skill import FEWEST_PEOPLE, MUST_REMAIN
 from preictal.results.published.papers import PAPERS
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import Entry, Plan
-from preictal.typed import Group, Row
-from preictal.wording import counted
+from preictal.typed import Grid, GridPoint, Group, Row
+from preictal.wording import counted, values_text
 from preictal_datasets.timeline import Patient
 
 CORPORA = {
@@ -42,7 +42,11 @@ UNKNOWN = (
 
 
 def methods(
-    sweep: StoredSweep, entries: list[Entry], group: Group, rows: list[Row], patients: Mapping[str, Patient]
+    sweep: StoredSweep,
+    entries: list[Entry],
+    group: Group | GridPoint,
+    rows: list[Row],
+    patients: Mapping[str, Patient],
 ) -> str:
     """For one group: its rows, and the entry of each."""
     plan, protocol = sweep.plan, entries[0].protocol
@@ -63,6 +67,14 @@ def methods(
         * bool(plan.versions),
     ]
     return " ".join(filter(None, sentences))
+
+
+def grid_methods(sweep: StoredSweep, first: Entry, grid: Grid, patients: Mapping[str, Patient]) -> str:
+    point = grid["points"][0]
+    return (
+        f"We varied {' and '.join(grid['names'])} over the table's {counted(len(grid['points']), 'point')}. "
+        f"What follows is of the first, {values_text(first.values)}. {methods(sweep, [first], point, [point], patients)}"
+    )
 
 
 def references(plan: Plan) -> list[str]:
@@ -171,7 +183,7 @@ def _train_data(plan: Plan, entry: Entry, folds: list[FoldResult]) -> str:
     )
 
 
-def _scores(p: Protocol, group: Group) -> str:
+def _scores(p: Protocol, group: Group | GridPoint) -> str:
     over = (
         "over all of a patient's test windows"
         if p.pools_folds or group["external"]
@@ -197,13 +209,16 @@ def _scores(p: Protocol, group: Group) -> str:
             f" The threshold aimed at {p.alarm_budget_per_hour:g} false alarms an hour. It was set from the training "
             "side's scores, and renewed from the test side's own past scores, without their labels."
         )
+    text += " Metrics are means over patients, with 95 % intervals over people."
+    if "values" in group:
+        return f"{text} No point was chosen, or tested for skill."
     floors = "".join(f", a predictor that knew only {READS[blind['model']]}" for blind in group["blind"])
     floors += (
         f", and keeping {100 * MUST_REMAIN:.0f} % of the AUC above chance against control time matched on the time of "
         "day, earlier seizures and drift, as far as the recordings allowed,"
     )
     return (
-        f"{text} Metrics are means over patients, with 95 % intervals over people. Skill meant beating chance{floors} "
+        f"{text} Skill meant beating chance{floors} "
         f"in one-sided paired t-tests over at least {FEWEST_PEOPLE} people, "
         "at 5 % after Holm's correction over the models."
     )

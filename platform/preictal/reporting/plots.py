@@ -56,7 +56,7 @@ def ladder_plot(ladder: Ladder) -> Plot:
             if best := best_blind(step["blind"]):
                 axes.plot([best["auc"] or CHANCE] * 2, [lane - 0.3, lane + 0.3], color=RED)
         caption = "AUC under each split: the mean, its 95 % interval and each patient. Red is the best blind baseline."
-        return _saved(axes, "audit", caption)
+        return saved(axes, "audit", caption)
 
 
 def _means(group: Group, rows: list[Row]) -> Plot:
@@ -68,9 +68,7 @@ def _means(group: Group, rows: list[Row]) -> Plot:
         if blind["auc"] is not None:
             axes.axvline(blind["auc"], color=RED, linestyle=dashes, label=f"{blind['model']} (reads no EEG)")
     _legend(axes)
-    return _saved(
-        axes, "auc", "AUC: the mean, its 95 % interval and each patient. The dashed line is chance."
-    )
+    return saved(axes, "auc", "AUC: the mean, its 95 % interval and each patient. The dashed line is chance.")
 
 
 def _by_patient(group: Group, rows: list[Row]) -> Plot:
@@ -98,7 +96,7 @@ def _by_patient(group: Group, rows: list[Row]) -> Plot:
     axes.set_xticks(range(len(names)), map(_short, names), rotation=90 * (len(names) > 10))
     axes.set(ylabel="AUC", ylim=(-0.03, 1.03))
     _legend(axes)
-    return _saved(axes, "patients", "Each patient's AUC.")
+    return saved(axes, "patients", "Each patient's AUC.")
 
 
 def _trade_off(group: Group, rows: list[Row]) -> Plot:
@@ -115,7 +113,7 @@ def _trade_off(group: Group, rows: list[Row]) -> Plot:
         axes.plot(*point, marker, color=RED, markersize=8, label=f"{blind['model']} (reads no EEG)")
     axes.set(xlabel=METRICS[across].title, ylabel=METRICS[up].title, ylim=(-0.03, 1.03))
     _legend(axes)
-    return _saved(
+    return saved(
         axes, "alarms", "Sensitivity against false alarms, with 95 % intervals. Up and to the left is better."
     )
 
@@ -145,7 +143,7 @@ def _curves(group: Group, rows: list[Row]) -> list[Plot]:
     axes.set(xlabel=across, ylabel=up)
     _legend(axes)
     plots = [
-        _saved(axes, "curve", f"Sensitivity at equal false alarms, as the mean over patients. {READ_OFF}")
+        saved(axes, "curve", f"Sensitivity at equal false alarms, as the mean over patients. {READ_OFF}")
     ]
     by_patient = [{p["patient"]: p["sensitivity_curve"] for p in result["patients"]} for result in results]
     if len(names := list(dict.fromkeys(name for by_name in by_patient[: len(rows)] for name in by_name))) > 1:
@@ -160,7 +158,7 @@ def _curves(group: Group, rows: list[Row]) -> list[Plot]:
         drawn.supxlabel(across, fontsize=9)
         drawn.supylabel(up, fontsize=9)
         whose = "each patient" if shown == names else f"the first {MOST_PANELS} patients"
-        plots.append(_saved(axes, "patient-curves", f"The same curves for {whose}."))
+        plots.append(saved(axes, "patient-curves", f"The same curves for {whose}."))
     return plots
 
 
@@ -202,7 +200,7 @@ def _short(name: str) -> str:
     )
 
 
-def _saved(axes: Axes, name: str, caption: str) -> Plot:
+def saved(axes: Axes, name: str, caption: str) -> Plot:
     files, drawn = {}, axes.figure
     assert isinstance(drawn, Figure)
     for extension, unstamped in (("svg", {"Date": None, "Creator": None}), ("pdf", {"CreationDate": None})):

@@ -7,12 +7,21 @@ from pathlib import Path
 from preictal.errors import InputError
 from preictal.evaluation.metrics import METRICS, metric_text, share_text
 from preictal.reporting import markup
-from preictal.reporting.methods import UNKNOWN, methods, references
+from preictal.reporting.grid_plots import grid_plots
+from preictal.reporting.methods import UNKNOWN, grid_methods, methods, references
 from preictal.reporting.plots import Plot, group_plots, ladder_plot
-from preictal.reporting.tables import audit_table, leaderboard_table, search_tables, verdict_tone
+from preictal.reporting.tables import (
+    audit_table,
+    grid_heading,
+    grid_table,
+    leaderboard_table,
+    search_tables,
+    verdict_tone,
+)
 from preictal.results.analysis.audit import audit_reports
 from preictal.results.leaderboard.board import board_of, row_entries
 from preictal.results.leaderboard.floor import best_blind
+from preictal.results.leaderboard.grids import grid_points
 from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped
 from preictal.results.published.comparability import nearest
 from preictal.results.stored.reading import store_of
@@ -80,12 +89,18 @@ class _Page:
                 yield search_tables(entry, row["search"], len(row["seeds"])) if row["search"] else ""
             yield markup.heading("Methods")
             yield f"<p>{escape(methods(self.sweep, group_entries, group, rows, self.patients))}</p>"
+        for grid, points in zip(board["grids"], grid_points(self.plan), strict=True):
+            yield grid_heading(grid) + grid_table(grid)
+            yield from map(self._figure, grid_plots(grid))
+            yield markup.heading("Methods")
+            yield f"<p>{escape(grid_methods(self.sweep, points[0], grid, self.patients))}</p>"
         yield markup.note(UNKNOWN)
         yield from self._audits(every)
         yield markup.heading(
             "To make it again", "Run these where the data is. Add --workspace to start afresh."
         )
-        commands = "\n".join(dict.fromkeys(row["command"] for row in board["rows"]))
+        results = [*board["rows"], *(point for grid in board["grids"] for point in grid["points"])]
+        commands = "\n".join(dict.fromkeys(row["command"] for row in results))
         yield f"<pre>{escape(commands)}</pre>"
         yield markup.heading("References")
         yield markup.bullets(references(self.plan))

@@ -7,6 +7,7 @@ from preictal.reporting import markup
 from preictal.reporting.markup import Cell, Line, Tone, comparable
 from preictal.results.analysis.audit import CONTROL
 from preictal.results.leaderboard.floor import READS, floor_of
+from preictal.results.leaderboard.grid_tables import grid_lines, grid_notes, grid_title
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE
 from preictal.results.leaderboard.tables import (
     all_differences,
@@ -22,7 +23,7 @@ from preictal.results.published.papers import DATASETS, cited
 from preictal.results.published.symbols import with_symbol
 from preictal.results.stored.links import run_link
 from preictal.storage.records import Entry
-from preictal.typed import AuditStep, Group, PaperMetric, Row, SearchReport
+from preictal.typed import AuditStep, Grid, Group, PaperMetric, Row, SearchReport
 from preictal.wording import counted
 
 MEANINGS = {
@@ -32,6 +33,19 @@ MEANINGS = {
     "leave-one-patient-out": "has never seen the patient",
     CONTROL: "sham onsets: should be at chance",
 }
+
+
+def grid_table(grid: Grid) -> str:
+    """With its notes. The first, that a grid chooses nothing, is left for a banner."""
+    headings, lines = grid_lines(grid)
+    cells = ([Cell(*cell) for cell in line] for line in lines)
+    return markup.table(headings, cells, range(len(grid["names"]))) + markup.bullets(grid_notes(grid)[1:])
+
+
+def grid_heading(grid: Grid) -> str:
+    badges: markup.Badges = [("simulated data", "warn")] if grid["simulated"] else []
+    heading = markup.heading(grid_title(grid), f"From the sweep {grid['sweep']}.", badges)
+    return heading + markup.banner(grid["notes"][0])
 
 
 def verdict_tone(rows: list[Row]) -> Tone:

@@ -1,3 +1,6 @@
+import json
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
@@ -127,7 +130,18 @@ def test_trial_history_holds_the_trial_that_each_fold_chose(stored):
     assert trials.best_so_far(history)[-1]["score"] == pytest.approx(
         np.mean([f.metrics["validation_score"] for f in folds])
     )
-    assert sum(point["chosen"] for point in trials.alarm_grid(store, folds)) == 3
+
+
+def test_an_alarm_setting_that_few_folds_tried_is_left_out():
+    def tried(fold):
+        scores = {0.5: 0.1 * fold, 0.6: 0.1 * fold + 0.2} | ({0.9: 1.0} if fold == 0 else {})
+        return json.dumps([{"filter_length_s": 60, "threshold": t, "score": s} for t, s in scores.items()])
+
+    folds = [SimpleNamespace(run=fold, patient="p", fold=fold) for fold in range(4)]
+    store = SimpleNamespace(artifact=lambda run, name: tried(run))
+    (curve,) = trials.alarm_curves(store, Entry("m", "m", CLEP), folds)
+    assert (curve.across.values, curve.across.paper) == ([0.5, 0.6], 0.6)
+    assert [mark.mean for mark in curve.marks] == pytest.approx([-0.1, 0.1])
 
 
 def test_importance_finds_the_parameter_that_matters_whatever_the_folds_score():
@@ -146,6 +160,13 @@ def test_importance_finds_the_parameter_that_matters_whatever_the_folds_score():
     shares = trials.importance(trials.responses(entry, history))
     assert shares["rate"] > 0.6
     assert max(shares["idle"], shares["heads"]) < 0.05
+    rate, heads = (
+        trials.parameter_curve(entry, n, trials.responses(entry, history)[n]) for n in ("rate", "heads")
+    )
+    low, _, middle, _, high = rate.marks
+    assert middle.across == pytest.approx(0.5, abs=0.1)
+    assert middle.interval[0] > 0 > max(low.interval[1], high.interval[1])
+    assert [mark.across for mark in heads.marks] == [2, 4]
 
 
 def test_the_scalp_has_left_on_the_left_and_the_nose_up():

@@ -5,19 +5,26 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
+from preictal.evaluation.metrics import Metric
+from preictal.results.analysis.variation import Axis, Mark, Variation
+from preictal.results.published.symbols import with_symbol
+from preictal.results.statistics import interval
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import Entry
-from preictal.tracking.runs import SWEEP
+from preictal.tracking.runs import SWEEP, param_texts
 from preictal.tracking.store import Store
+from preictal_models.windows import Array
 
 Points = list[dict[str, Any]]
 
 FEWEST_TRIALS = 8
 MOST_BINS = 5
+GAIN = Metric("Gain in validation score")
 
 
 @dataclass(frozen=True)
@@ -98,7 +105,7 @@ def responses(entry: Entry, trials: Sequence[Trial]) -> dict[str, Points]:
                 value = trial.params[name] if "choices" in entry.search[name] else float(trial.params[name])
                 gain = (trial.score or 0) - centre
                 points[name].append(
-                    {"value": value, "gain": gain, "score": trial.score, "status": trial.status}
+                    {"value": value, "gain": gain, "patient": trial.patient, "fold": trial.fold}
                 )
     return points
 
@@ -111,8 +118,7 @@ def importance(by_parameter: dict[str, Points]) -> dict[str, float]:
             continue
         values, gains = np.array([p["value"] for p in points]), np.array([p["gain"] for p in points])
         if values.dtype.kind == "f":
-            edges = np.quantile(values, np.linspace(0, 1, min(MOST_BINS, len(values) // 4) + 1)[1:-1])
-            values = np.searchsorted(edges, values)
+            values = _stretches(values)
         groups = [gains[values == value] for value in np.unique(values)]
         if len(groups) < len(gains) and gains.var() > 0:
             within = sum(len(group) * group.var() for group in groups) / (len(gains) - len(groups))
@@ -120,25 +126,73 @@ def importance(by_parameter: dict[str, Points]) -> dict[str, float]:
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
-def alarm_grid(store: Store, folds: Sequence[FoldResult]) -> Points:
-    """Each filter length and threshold: its validation score, averaged over folds, and how many chose it.
+def parameter_curve(entry: Entry, name: str, points: Points) -> Variation:
+    """From its `responses`. A range is cut into stretches with equal numbers of trials, each at its median."""
+    paper = entry.params.get(name)
+    if choices := entry.search[name].get("choices"):
+        by_text = {param_texts({name: value})[name]: value for value in [*choices, paper]}
+        values = [by_text.get(point["value"], point["value"]) for point in points]
+        return _curve(name, with_symbol(entry, name), paper, points, values, [*choices, *values])
+    tried = np.array([point["value"] for point in points])
+    stretch = _stretches(tried)
+    values = [float(f"{np.median(tried[stretch == one]):.3g}") for one in stretch]
+    return _curve(name, with_symbol(entry, name), paper, points, values, values)
 
-    Every fold tries thresholds of its own, so they are rounded to a tenth, and a fold counts with its best there.
+
+def alarm_curves(store: Store, entry: Entry, folds: Sequence[FoldResult]) -> list[Variation]:
+    """The filter length's and the threshold's: a fold's best score at each value, less its mean of those.
+
+    Every fold tries thresholds of its own, so they are rounded to a tenth. One that few folds tried would show
+    those folds and not the setting, so it is left out.
     """
-    scores = defaultdict(list)
-    chosen = Counter((f.rule.filter_length_s, round(f.rule.threshold, 1)) for f in folds)
-    for fold in folds:
-        points = sorted(
-            json.loads(store.artifact(fold.run, "alarm-search.json") or b"[]"), key=itemgetter("score")
-        )
-        for at, score in {
-            (p["filter_length_s"], round(p["threshold"], 1)): p["score"] for p in points
-        }.items():
-            scores[at].append(score)
-    return [
-        {"filter_length_s": at[0], "threshold": at[1], "score": float(np.mean(cell)), "chosen": chosen[at]}
-        for at, cell in sorted(scores.items())
-    ]
+    studies = [(f, json.loads(store.artifact(f.run, "alarm-search.json") or b"[]")) for f in folds]
+    curves = []
+    for name, digits in (("filter_length_s", 3), ("threshold", 1)):
+        best = [
+            (
+                fold,
+                {round(float(p[name]), digits): p["score"] for p in sorted(tried, key=itemgetter("score"))},
+            )
+            for fold, tried in studies
+            if tried
+        ]
+        counts, points = Counter(value for _, scores in best for value in scores), []
+        for fold, scores in best:
+            common = {value: score for value, score in scores.items() if 2 * counts[value] >= len(best)}
+            points += [
+                {
+                    "value": value,
+                    "gain": score - fmean(common.values()),
+                    "patient": fold.patient,
+                    "fold": fold.fold,
+                }
+                for value, score in common.items()
+                if len(common) > 1
+            ]
+        if points and not (name == "threshold" and entry.protocol.alarm_budget_per_hour):
+            values = [point["value"] for point in points]
+            curves.append(_curve(name, name, getattr(entry.protocol, name), points, values, values))
+    return curves
+
+
+def _curve(
+    name: str, title: str, paper: Any, points: Points, values: list[Any], order: list[Any]
+) -> Variation:
+    """The interval is over patients. With one patient it is over folds, which share data, so it is only a guide."""
+    alone = len({point["patient"] for point in points}) == 1
+    across, marks = Axis.of(name, title, order, paper), []
+    for value in across.values:
+        gains = defaultdict(list)
+        for point in (point for point, its in zip(points, values, strict=True) if its == value):
+            gains[point["fold" if alone else "patient"]].append(point["gain"])
+        if means := list(map(fmean, gains.values())):
+            marks.append(Mark(value, fmean(means), interval(means)))
+    return Variation(GAIN, across, marks)
+
+
+def _stretches(values: Array) -> Array:
+    count = max(2, min(MOST_BINS, len(values) // 4))
+    return np.searchsorted(np.quantile(values, np.linspace(0, 1, count + 1)[1:-1]), values)
 
 
 def _studies(trials: Sequence[Trial]) -> list[list[Trial]]:

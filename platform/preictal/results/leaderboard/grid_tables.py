@@ -1,13 +1,11 @@
 """A grid as words and as one table, for the terminal, the dashboard, the report and LaTeX."""
 
-from typing import Any
-
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.metrics import METRICS, leading_metrics, metric_text
-from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import floor_of
+from preictal.results.published.papers import PAPERS
 from preictal.typed import Grid, GridPoint
-from preictal.wording import counted, value_text, values_text
+from preictal.wording import counted, setting_text, values_text
 
 MOST_NAMED = 4
 
@@ -20,15 +18,12 @@ def grid_title(grid: Grid) -> str:
     return f"{grid['model']} by {names}, on {grid['dataset']}{trained}, {grid['protocol']}{size}"
 
 
+def paper_word(grid: Grid) -> str:
+    return "paper's" if grid["points"][0]["name"].partition("/")[0] in PAPERS else "default"
+
+
 def name_text(grid: Grid, name: str) -> str:
     return f"{name} ({grid['symbols'][name]})" if name in grid["symbols"] else name
-
-
-def setting_text(name: str, value: Any) -> str:
-    """A protocol's field that is null sets no limit."""
-    if value is None and name in Protocol.model_fields:
-        return "none" if name == "alarm_budget_per_hour" else "all"
-    return value_text(value)
 
 
 def grid_metrics(grid: Grid) -> tuple[str, ...]:
@@ -46,8 +41,9 @@ def grid_lines(grid: Grid) -> tuple[list[str], list[list[tuple[str, str]]]]:
     for point in grid["points"]:
         values = [(setting_text(name, point["values"][name]), "") for name in grid["names"]]
         marks = {
-            "default": point["values"] == grid["paper_values"],
-            f"partial {point['folds_done']}/{point['folds_expected']}": point["unranked"] == "partial",
+            paper_word(grid): point["values"] == grid["paper_values"],
+            f"partial {point['folds_done']}/{point['folds_expected']}": point["folds_done"]
+            < point["folds_expected"],
             "leaks": point["leaks"],
         }
         values[-1] = (values[-1][0], ", ".join(mark for mark, holds in marks.items() if holds))

@@ -9,7 +9,7 @@ from preictal.results.published.symbols import symbol
 from preictal.results.stored.score_cache import ScoreCache
 from preictal.results.stored.sweeps import StoredSweep
 from preictal.storage.records import Entry, Plan
-from preictal.typed import Blind, Grid, GridPoint, Row
+from preictal.typed import Blind, Grid, GridPoint, Row, RowWithFloor
 from preictal.wording import counted
 from preictal_datasets.read_report import some
 
@@ -80,21 +80,21 @@ def _shared(score_cache: ScoreCache, entries: list[Entry]) -> _Shared:
 def _point(
     sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, shared: _Shared, scored: Scorer
 ) -> GridPoint:
-    whole, blind = _unranked(*scored(sweep, score_cache, entry))
+    whole = _unranked(*scored(sweep, score_cache, entry))
     if not shared.patients or not _tests_more(score_cache, entry, shared):
-        return {**whole, "values": entry.values, "blind": blind, "alone": None}
+        return {**whole, "values": entry.values, "alone": None}
     narrowed = _narrowed(sweep, score_cache, entry, shared)
-    row, blind = _unranked(*scored(narrowed, score_cache.only(shared.seizures), narrowed.plan.entries[0]))
+    row = _unranked(*scored(narrowed, score_cache.only(shared.seizures), narrowed.plan.entries[0]))
     row |= {"command": whole["command"], "search": whole["search"]}
-    return {**row, "values": entry.values, "blind": blind, "alone": whole}
+    return {**row, "values": entry.values, "alone": whole}
 
 
-def _unranked(row: Row, blind: list[Blind]) -> tuple[Row, list[Blind]]:
+def _unranked(row: Row, blind: list[Blind]) -> RowWithFloor:
     """Nor is skill judged: the best of many points would show it by luck."""
     row["unranked"] = row["unranked"] or GRID_POINT
     judged = Judged(unranked=row["unranked"], patients=row["patients"], left_out=row["patients_left_out"])
     row["skill"] = judge_skill([(judged, blind)])[0]
-    return row, blind
+    return {**row, "blind": blind}
 
 
 def _tests_more(score_cache: ScoreCache, entry: Entry, shared: _Shared) -> bool:

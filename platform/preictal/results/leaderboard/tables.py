@@ -10,12 +10,12 @@ from preictal.evaluation.chance import caveats
 from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, leading_metrics, metric_text
 from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import best_blind
-from preictal.results.leaderboard.grid_tables import grid_lines, grid_title, setting_text
+from preictal.results.leaderboard.grid_tables import grid_lines, grid_title
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.published.comparability import nearest
 from preictal.results.published.papers import cited
 from preictal.typed import Blind, Grid, Group, Leaderboard, PaperMetric, Row, Setup
-from preictal.wording import counted
+from preictal.wording import counted, setting_text
 
 CSV_HEAD = (
     *("group", "rank", "unranked", "sweep", "model", "dataset", "protocol", "task", "split", "simulated"),
