@@ -119,6 +119,6 @@ def _map(variation: Variation, down: Axis) -> None:
             )
             for name, size, dy in lines
         ),
-        height=charts.lanes_height(len(down.values), 54),
+        height=charts.lanes_height(len(down.values), 62),
         title=variation.metric.title,
     )

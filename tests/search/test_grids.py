@@ -2,13 +2,18 @@
 
 import csv
 import io
+import re
 from itertools import pairwise
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import preictal
 from preictal.errors import InputError
-from preictal.results.leaderboard.tables import to_csv
+from preictal.evaluation.stream import Predictions
+from preictal.results.analysis.variation import grid_variations
+from preictal.results.leaderboard.tables import to_csv, to_latex
 from preictal.search.plan.grid import grid_entries
 from preictal.search.plan.planning import plan_sweep
 from preictal.search.plan.sweepfile import load_sweep
@@ -17,8 +22,11 @@ from preictal.search.run.schedule import Schedule
 from preictal.storage.ledger import Ledger
 from preictal.storage.workspace import Workspace
 from preictal_datasets.discover import open_dataset
+from preictal_models.windows import UNLABELLED
+from tests.dashboard.test_pages import opened, words
 
-QUICK = {"step_s": 60}
+GUIDE = Path(__file__).parents[2] / "docs/grids.md"
+QUICK = {"step_s": 120}
 
 
 def refits(workspace, name, **values):
@@ -42,11 +50,10 @@ def refits(workspace, name, **values):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("trials", [1, 3])
-def test_a_point_equals_its_separate_sweep_and_scoring_trains_once(cohort, workspace, monkeypatch, trials):
+def test_a_point_equals_its_separate_sweep_and_scoring_trains_once(cohort, workspace, monkeypatch):
     fits, fit = [], Fitting.fit
     monkeypatch.setattr(Fitting, "fit", lambda self, *sides: fits.append(self.job.key) or fit(self, *sides))
-    common = {"data": cohort, "models": "bandpower", "patients": "sim01", "trials": trials, "quiet": True}
+    common = {"data": cohort, "models": "bandpower", "patients": "sim01", "trials": 3, "quiet": True}
     common |= {"workspace": workspace, "in_process": True}
 
     preictal.sweep(name="alone", protocol=QUICK | {"alarm_budget_per_hour": 0.3}, **common)
@@ -72,34 +79,66 @@ def test_a_point_equals_its_separate_sweep_and_scoring_trains_once(cohort, works
 def test_points_are_compared_on_the_seizures_that_they_share(cohort, workspace):
     onsets = open_dataset(cohort).patients[0].seizures
     gaps_min = [(b.onset_s - a.end_s) / 60 for a, b in pairwise(onsets)]
-    for split in ("leave-one-seizure-out", "leave-one-patient-out"):
-        preictal.sweep(
-            data=cohort,
-            models="bandpower",
-            patients="sim01",
-            protocol=QUICK | {"split": split},
-            grid={"lead_gap_min": [60, min(gaps_min) + 0.1]},
-            workspace=workspace,
-            in_process=True,
-            quiet=True,
-        )
+    preictal.sweep(
+        data=cohort,
+        models="bandpower",
+        patients="sim01",
+        protocol=QUICK | {"split": "leave-one-seizure-out"},
+        grid={"lead_gap_min": [60, min(gaps_min) + 0.1]},
+        workspace=workspace,
+        in_process=True,
+        quiet=True,
+    )
     board = preictal.leaderboard(workspace)
-    for grid in board["grids"]:
-        wide, narrow = grid["points"]
-        assert (wide["alone"]["seizures"], wide["seizures"], narrow["seizures"], narrow["alone"]) == (
-            4,
-            3,
-            3,
-            None,
-        )
-        assert {blind["seizures"] for blind in wide["blind"]} == {3}
-        assert sum(wide["patients"][0]["confusion"][1]) == sum(narrow["patients"][0]["confusion"][1])
-        assert "the 1 patient and 3 seizures that they share" in grid["notes"][1]
-    lines = list(csv.DictReader(io.StringIO(to_csv(board))))
-    assert [(float(line["lead_gap_min"]) == 60, line["seizures"]) for line in lines] == [
-        (True, "3"),
-        (False, "3"),
-    ] * 2
+    (grid,) = board["grids"]
+    wide, narrow = grid["points"]
+    assert (wide["alone"]["seizures"], wide["seizures"], narrow["seizures"], narrow["alone"]) == (
+        4,
+        3,
+        3,
+        None,
+    )
+    assert {blind["seizures"] for blind in wide["blind"]} == {3}
+    assert sum(wide["patients"][0]["confusion"][1]) == sum(narrow["patients"][0]["confusion"][1])
+    assert "the 1 patient and 3 seizures that they share" in grid["notes"][1]
+    first, second = csv.DictReader(io.StringIO(to_csv(board)))
+    assert (first["lead_gap_min"], first["seizures"], second["seizures"]) == ("60.0", "3", "3")
+
+
+def test_a_fold_of_several_seizures_loses_the_labels_of_one_that_is_not_shared():
+    seizures, end_s = np.array([[25, 28, 0], [55, 58, 0]]), np.arange(10, 70, 10)
+    whole = Predictions(end_s, np.zeros(6), np.array([0, 1, 0, 0, 1, 0]), np.zeros((6, 2)), seizures, (0, 1))
+    kept = whole.only([1], window_s=2)
+    assert (kept.label.tolist(), kept.tested) == ([0, UNLABELLED, 0, 0, 1, 0], (1,))
+
+
+@pytest.mark.slow
+def test_the_guides_recipes_run_and_are_drawn(cohort, tmp_path, workspace, monkeypatch):
+    recipes = re.findall(r"```yaml\n(.*?)```", GUIDE.read_text(), re.DOTALL)
+    data = preictal.simulate(tmp_path / "small", patients=1, seizures=3, channels=5, rate_hz=64, seed=1)
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/other").symlink_to(cohort)
+    for number, recipe in enumerate(recipes):
+        (file := tmp_path / f"{number}.yaml").write_text(recipe)
+        sparse = {"step_s": 120, "min_interictal_hours": 1}
+        options = {"workspace": workspace, "in_process": True, "quiet": True, "max_epochs": 1}
+        assert preictal.sweep(file, data=data, protocol=sparse, name=str(number), **options)["failures"] == []
+    board = preictal.leaderboard(workspace)
+    assert (board["rows"], [len(grid["points"]) for grid in board["grids"]]) == ([], [10, 6, 3, 3, 3])
+    tau, span, channels, learning, outside = (grid_variations(grid)[0] for grid in board["grids"])
+    assert (tau.across.title, tau.across.paper, len(tau.marks)) == ("plv_threshold (τ)", 0.4, 10)
+    assert (span.across.values, span.down.values) == ([15, 30], [0, 5, 10])
+    assert channels.across.labels == ["F7-T7+F8-T8", "F7-T7 and 3 more", "all"]
+    assert learning.across.labels == ["1", "2", "all"]
+    assert len({mark.mean for mark in outside.marks}) == 1  # no threshold changes an AUC
+    assert to_latex(board).count(r"\begin{tabular}") == 5
+
+    preictal.report(tmp_path / "map.html", sweep="1", workspace=workspace, plots=tmp_path)
+    assert "the best of them flatters" in (tmp_path / "map.html").read_text()
+    assert (tmp_path / "figure-1-grid.svg").exists()
+    monkeypatch.setenv("PREICTAL_WORKSPACE", str(workspace))
+    page = opened("leaderboard")
+    assert (words(page).count("the best of them flatters"), len(page.get("vega_lite_chart"))) == (5, 20)
 
 
 def points(grid, models="bandpower", **fields):

@@ -20,7 +20,12 @@ def draw() -> None:
         g["id"]: (g, rows) for g, rows in grouped(data.snapshot().board) if any(r["folds_done"] for r in rows)
     }
     if not groups:
-        data.nothing_yet()
+        if data.snapshot().board["grids"]:
+            text.banner(
+                "A grid's points are no rivals, so they are not tested. Its curve is on the Leaderboard page."
+            )
+        else:
+            data.nothing_yet()
         return
     left, right = st.columns([2, 1])
     titles = {key: " · ".join([group_title(g), *group_marks(g)]) for key, (g, _) in groups.items()}

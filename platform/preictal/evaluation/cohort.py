@@ -11,7 +11,7 @@ from preictal.evaluation import splits
 from preictal.evaluation.channels import narrowed, shared_channels
 from preictal.evaluation.control import sham_table
 from preictal.evaluation.labels import INTERICTAL, WindowTable, label_patient
-from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
 from preictal.evaluation.rationing import rationed, seizures_in
 from preictal.evaluation.splits import Split
 from preictal_datasets.timeline import TRAIN_DATA, Dataset, Patient
@@ -46,13 +46,18 @@ class Cohort:
         self._tables: dict[str, WindowTable] = {}
         self._cuts: dict[str, list[Split]] = {}
 
-    def with_seed(self, seed: int) -> "Cohort":
-        """It shares the labels and the cuts that are not drawn, so that more seeds take no more memory."""
-        other = Cohort(self.dataset, self.protocol, seed, self.control)
-        if not self.control:
-            other._tables = self._tables
-            other._cuts = {} if self.protocol.split == "shuffled-windows" else self._cuts
-        return other
+    def sharing(self, others: Iterable["Cohort"]) -> "Cohort":
+        """Take the labels, and the cuts that are not drawn, from one that differs only in its seed or scoring.
+
+        So more seeds or thresholds take no more memory. Read scoring fields from a cohort, never from its tables.
+        """
+        unscored = self.protocol.at_preset(SCORING_FIELDS)
+        for other in () if self.control else others:
+            if not other.control and other.protocol.at_preset(SCORING_FIELDS) == unscored:
+                self._tables = other._tables
+                self._cuts = {} if self.protocol.leaks else other._cuts
+                break
+        return self
 
     def table(self, patient: str) -> WindowTable:
         if patient not in self._tables:

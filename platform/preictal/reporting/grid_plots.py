@@ -1,6 +1,7 @@
 """A grid's curves or maps, drawn for print."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -46,7 +47,7 @@ def _curve(axes: Axes, variation: Variation) -> None:
         axes.axvline(paper, color=GREY, linestyle="--", linewidth=0.8, zorder=0)
     axes.set(xlabel=across.title, ylabel=variation.metric.title, xscale="log" if across.log else "linear")
     if not across.numeric or len(across.values) <= MOST_TICKS:
-        slant = {"rotation": 30, "ha": "right"} if len("".join(across.labels)) > 40 else {}
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(across.labels)) > 40 else {}
         axes.set_xticks(np.array(list(map(across.place, across.values)), float), across.labels, **slant)
         axes.minorticks_off()
     if variation.metric.percent:

@@ -73,8 +73,8 @@ def grid_methods(sweep: StoredSweep, first: Entry, grid: Grid, patients: Mapping
     point = grid["points"][0]
     return (
         f"We varied {' and '.join(grid['names'])} over the table's {counted(len(grid['points']), 'point')}. "
-        f"What follows is of the first, {values_text(first.values)}. {methods(sweep, [first], point, [point], patients)}"
-    )
+        f"What follows is of the first, {values_text(first.values)}. "
+    ) + methods(sweep, [first], point, [point], patients)
 
 
 def references(plan: Plan) -> list[str]:

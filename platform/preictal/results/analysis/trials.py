@@ -3,7 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from statistics import fmean
 from typing import Any
@@ -24,7 +24,7 @@ Points = list[dict[str, Any]]
 
 FEWEST_TRIALS = 8
 MOST_BINS = 5
-GAIN = Metric("Gain in validation score")
+GAIN, ALARM_GAIN = Metric("Gain in validation score"), Metric("Gain in alarm score")
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,8 @@ def alarm_curves(store: Store, entry: Entry, folds: Sequence[FoldResult]) -> lis
             ]
         if points and not (name == "threshold" and entry.protocol.alarm_budget_per_hour):
             values = [point["value"] for point in points]
-            curves.append(_curve(name, name, getattr(entry.protocol, name), points, values, values))
+            curve = _curve(name, name, getattr(entry.protocol, name), points, values, values)
+            curves.append(replace(curve, metric=ALARM_GAIN))
     return curves
 
 

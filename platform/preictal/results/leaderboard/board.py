@@ -29,7 +29,7 @@ from preictal.results.stored.score_cache import Metrics, ScoreCache
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry, Plan
 from preictal.tracking.store import Store
-from preictal.typed import Blind, Leaderboard, PaperMetric, PatientResult, Row, Skill
+from preictal.typed import Blind, Grid, Leaderboard, PaperMetric, PatientResult, Row, Skill
 from preictal.wording import counted
 
 CLIP_HOURS = 0.25  # of scored time for each seizure
@@ -41,7 +41,8 @@ def leaderboard(store: Store, sweep: str | None = None) -> Leaderboard:
 
 def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> Leaderboard:
     """Rows stay in the order of the sweeps and their entries; each group lists its own, best first."""
-    rows, floors, grids = [], [], []
+    rows, floors = [], []
+    grids: list[Grid] = []
     for sweep in sweeps:
         score_cache = ScoreCache(store, sweep)
         for entry in row_entries(sweep.plan):
@@ -95,7 +96,7 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "sweep": plan.name,
         "model": entry.model,
         "name": published_name(entry),
-        "label": entry.model,
+        "label": entry.title,
         "dataset": plan.dataset["name"],
         "train_data": plan.train_data.get("name"),
         "protocol": entry.protocol.name,

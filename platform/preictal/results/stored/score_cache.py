@@ -121,7 +121,8 @@ class ScoreCache:
         """The sweep's labels and folds, made again from its timelines."""
         if (arm := self._arm(entry)) not in self._cohorts:
             dataset = dataset_from(self.plan.dataset, tuple(self._patients.values()))
-            self._cohorts[arm] = Cohort(dataset, entry.protocol, self.plan.seed_of(entry), entry.control)
+            cohort = Cohort(dataset, entry.protocol, self.plan.seed_of(entry), entry.control)
+            self._cohorts[arm] = cohort.sharing(self._cohorts.values())
         return self._cohorts[arm]
 
     def _arm(self, entry: Entry) -> str:

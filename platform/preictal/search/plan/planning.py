@@ -93,7 +93,7 @@ def plan_sweep(
     if workspace:
         workspace.create()
     files = FileFacts.of(dataset, patients, workspace.cache if workspace else None, on_file)
-    studies = [study for part in parts for study in _studies(*part, files)]
+    studies = list(_all_studies(parts, files))
     studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
     plan = Plan(
         id=uuid.uuid4().hex,
@@ -121,13 +121,13 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
     factors |= {f"values of {name}": len(values) for name, values in sweep.grid.items()}
     check_size(factors, sweep.trials)
     by_arm = _entries_by_arm(sweep, arms)
-    cohorts = {arm: Cohort(dataset, arm[0], control=arm[1]) for arm in by_arm}
+    cohorts: list[Cohort] = []
     parts: dict[str, Part] = {}
     for (protocol, control), seed in product(by_arm, sweep.all_seeds):
         entries = by_arm[protocol, control]
         if seed != sweep.all_seeds[0]:
             entries = [replace(entry, seed=seed) for entry in entries]
-        cohort = cohorts[protocol, control].with_seed(seed)
+        cohorts.append(cohort := Cohort(dataset, protocol, seed, control).sharing(cohorts))
         excluded = {p: reason for p in asked if (reason := cohort.excluded(p))}
         check_size(factors, sweep.trials, sum(map(cohort.fold_count, asked)))
         if len(excluded) == len(asked) and not audit:
@@ -206,6 +206,15 @@ def _learned_from(cohort: Cohort, pretraining_cases: dict[str, tuple[str, ...]])
     if not cohort.protocol.pools_patients and not any(pretraining_cases.values()):
         return []
     return [p.id for p in cohort.usable if not cohort.dataset.train_data or p.partition == TRAIN_DATA]
+
+
+def _all_studies(parts: list[Part], files: FileFacts) -> Iterator[Study]:
+    """Points of a grid that share a fit have the same folds, which are checked once."""
+    known: dict[tuple[str, float | None], list[Study]] = {}
+    for entry, cohort, pretraining_cases in parts:
+        if (alike := (entry.fit, entry.protocol.alarm_budget_per_hour)) not in known:
+            known[alike] = list(_studies(entry, cohort, pretraining_cases, files))
+        yield from (replace(study, entry=entry.key) for study in known[alike])
 
 
 def _studies(

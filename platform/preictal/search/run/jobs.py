@@ -80,12 +80,8 @@ class Context:
         seed = self.plan.seed_of(entry)
         arm = (entry.protocol.name, seed, entry.control)
         if arm not in self._cohorts:
-            like = next(
-                (c for (name, _, control), c in self._cohorts.items() if (name, control) == arm[::2]), None
-            )
-            self._cohorts[arm] = (
-                like or Cohort(self.dataset, entry.protocol, seed, entry.control)
-            ).with_seed(seed)
+            cohort = Cohort(self.dataset, entry.protocol, seed, entry.control)
+            self._cohorts[arm] = cohort.sharing(self._cohorts.values())
         return self._cohorts[arm]
 
     def source(self, cohort: Cohort, model_input: ModelInput) -> CachedSource:
