@@ -1,7 +1,7 @@
 """A table of predictions. Each of its columns is used, checked against those that are, or named as unread."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -45,6 +45,7 @@ class Predictions:
     recording: np.ndarray  # index into that patient's recordings
     start_s: np.ndarray  # from that recording's start
     probability: np.ndarray
+    by_class: np.ndarray | None  # (rows, classes), where the table has a column for each class
     line: np.ndarray
     location: str
     fold: np.ndarray | None
@@ -161,6 +162,15 @@ def _folds(sheet: Sheet) -> np.ndarray | None:
     return fold.astype(np.int64)
 
 
+def _by_class(sheet: Sheet, columns: Sequence[str]) -> np.ndarray | None:
+    if not columns or any(column not in sheet.columns for column in columns):
+        return None
+    shares = np.column_stack([sheet.numbers(column) for column in columns])
+    for row in np.flatnonzero((shares < 0).any(axis=1) | (np.abs(shares.sum(axis=1) - 1) > 0.03))[:1]:
+        raise DataError(f"{sheet.where(row)}: {', '.join(columns)} must be from 0 to 1, and add up to 1")
+    return shares
+
+
 def _tested(sheet: Sheet, patient: np.ndarray, dataset: Dataset) -> np.ndarray:
     exact = {case.id: index for index, case in enumerate(dataset.patients)}
     known, tested = {name.casefold(): index for name, index in exact.items()} | exact, patient.copy()
@@ -175,11 +185,16 @@ def _tested(sheet: Sheet, patient: np.ndarray, dataset: Dataset) -> np.ndarray:
 
 
 def read_predictions(
-    source: "str | Path | pd.DataFrame", dataset: Dataset, protocol: Mapping[str, float] | None = None
+    source: "str | Path | pd.DataFrame",
+    dataset: Dataset,
+    protocol: Mapping[str, float] | None = None,
+    class_columns: Sequence[str] = (),
 ) -> Predictions:
     """`file,start_s,probability`, with `start_s` counted from the file's start. `protocol` has its numeric fields."""
     doubles = [other for others in _DOUBLES.values() for other in others]
-    checked = dict.fromkeys([*doubles, *_ENDS, *_LENGTHS, *(protocol or ()), "fold", *_OF_FOLDS], ())
+    checked = dict.fromkeys(
+        [*doubles, *_ENDS, *_LENGTHS, *(protocol or ()), "fold", *_OF_FOLDS, *class_columns], ()
+    )
     sheet = _sided(_sheet(source, {**PATIENT, **_LABELS, **checked}))
     if not sheet.lines:
         raise DataError(f"{sheet.location}: has headings but no predictions")
@@ -251,7 +266,19 @@ def read_predictions(
         else None
     )
     unread = f"Columns of the table that were not read, and so not checked: {some(sheet.unread, 12)}."
+    by_class = _by_class(sheet, class_columns)
     lines, notes = np.array(sheet.lines), (unread,) * bool(sheet.unread)
     return Predictions(
-        patient, recording, start_s, probability, lines, sheet.location, fold, side, tested, label, notes
+        patient,
+        recording,
+        start_s,
+        probability,
+        by_class,
+        lines,
+        sheet.location,
+        fold,
+        side,
+        tested,
+        label,
+        notes,
     )

@@ -15,9 +15,10 @@ class Fixed(ClassifierMixin, BaseEstimator):
         self.noise = noise
 
     def fit(self, table, labels):
-        self.classes_ = np.arange(2)
+        self.classes_ = np.unique(labels)
         return self
 
     def predict_proba(self, table):
         probability = 1 / (1 + np.exp(3 - table[:, 0].astype(float) - self.noise * table[:, 1]))
-        return np.c_[1 - probability, probability]
+        others = len(self.classes_) - 1
+        return np.column_stack([1 - probability, *[probability / others] * others])

@@ -36,7 +36,7 @@ def table_of(data, protocol, patient="sim01", side="test"):
 
 def scored_by(side, noise):
     table = np.array([fixed_model.features(window, 64) for window in side.read()], np.float32)
-    probability = fixed_model.Fixed(noise).predict_proba(table)[:, 1].astype(np.float32)
+    probability = fixed_model.Fixed(noise).fit(table, [0, 1]).predict_proba(table)[:, 1].astype(np.float32)
     return side.to_frame().assign(probability=probability.astype(float))
 
 
@@ -50,6 +50,7 @@ def test_a_sweeps_own_probabilities_come_back_with_its_row(data, workspace, tmp_
         PROTOCOL | {"split": "shuffled-windows"},
         {"base": "detection", "step_s": 10},
     ]
+    protocols.append(PROTOCOL | {"task": "3-class"})
     common = {"patients": "sim01", "workspace": workspace}
     asked = {0: protocols, 2: [BUDGET, POOLED]}
     for noise, of_model in asked.items():

@@ -62,8 +62,10 @@ class _Rows:
         return among[np.isin(self.table.side[among], sides)]
 
     def probabilities(self, among: Array, patient: str, windows: Array) -> Array:
-        probability = self.table.probability[self.find(among, patient, windows)]
-        return np.c_[1 - probability, probability]
+        table, found = self.table, self.find(among, patient, windows)
+        if table.by_class is not None:
+            return table.by_class[found]
+        return np.c_[1 - table.probability[found], table.probability[found]]
 
     def refusal(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.table.where(row)}: {cause} {ADVICE}")

@@ -43,13 +43,15 @@ def score_table(
     pretrained_on: Sequence[str] = (),
 ) -> Score:
     corpora = declared(pretrained_on, "pretrained_on")
-    if len(protocol.classes) > 2:
-        raise InputError(
-            f"One probability per window cannot be scored as {protocol.task}. Use the task predict or detect."
-        )
     dataset = open_dataset(data)
     asked = asked_patients(dataset, patients)
-    table = read_predictions(source, dataset, {name: getattr(protocol, name) for name in LABELLING})
+    columns = [f"p_{name}" for name in protocol.classes if len(protocol.classes) > 2]
+    table = read_predictions(source, dataset, {name: getattr(protocol, name) for name in LABELLING}, columns)
+    if columns and (table.by_class is None or table.fold is None):
+        raise InputError(
+            f"One probability per window cannot be scored as {protocol.task}. Use the task predict or detect, "
+            f"or add the columns fold, {', '.join(columns)}."
+        )
     path = str(Path(source).resolve()) if isinstance(source, str | Path) else "TABLE.csv"
     name, on_folds = add_as or "", table.fold is not None
     entry = Entry(
@@ -134,7 +136,7 @@ def score_table(
         report["sweep"] = add_external(entry, dataset, given, fingerprints, Workspace.at(workspace))
     if on_folds:
         report["group"] = group = group_of(entry, dict.fromkeys(absent, dataset.root) | fingerprints)
-        beside = _rows_of(group, place) if add_as is not None or workspace else []
+        beside = _rows_of(group, place) if workspace or place.folder.exists() else []
         report["verdict"] += on_trust(["This result"], beside)
     return report
 
