@@ -1,4 +1,5 @@
-# Li et al. 2022 on CHB-MIT: Tables II to V. `trials: 1` runs the paper's settings.
+# Li et al. 2022 on CHB-MIT: Tables II to V, and the ablations that it plots.
+# It trains Preictal's way; `preictal reproduce` follows the paper.
 name: sts-hgcn-al
 data: ../data/chbmit # or give --data
 protocol: sts-hgcn-al
@@ -19,5 +20,14 @@ models:
   - sts-hgcn-al/d=4
   - sts-hgcn-al/d=8
   - sts-hgcn-al/d=16
+  - sts-hgcn-al/without-st-senet
+  - sts-hgcn-al/random-graph
+  - sts-hgcn-al/plv-graph
+  - sts-hgcn-al/sigmoid-graph
+  - sts-hgcn-al/symmetric-normalisation
+  - sts-hgcn-al/without-ica
+  - sts-hgcn-al/learned-projection
+  - sts-hgcn-al/fixed-interval
+  - sts-hgcn-al/without-auxiliary-samples
 trials: 1
 max_epochs: 100

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 # Each switch, and what a row calls it.
 SWITCHES = {
@@ -25,6 +25,13 @@ class Recipe:
     shrunken_batch: bool = True  # a default `batch_size` shrinks to suit the training set
     recalibration: bool = True  # measures the batch norms afresh after training
     early_stopping: bool = True  # stops before `max_epochs` once the training loss has converged
+    tuned_start: bool = True  # graph gates and node pooling start and learn our way, not PyTorch's
+    cautious_labelling: bool = True  # active learning waits for a model that generalises, in short rounds
+    # An epoch is a fresh class-balanced draw, one such draw for all epochs, or every window.
+    sampling: Literal["balanced", "balanced-once", "all"] = "balanced"
+    # What early stopping watches. With the last, the best epoch is kept.
+    watched: Literal["training-loss", "training-accuracy", "validation-loss"] = "training-loss"
+    validation_share: float = 0.0  # of the training windows, held back at random
     # From the network to what Lightning's `configure_optimizers` returns. Without it, the model's `optimizer`.
     optimizers: Callable[[Any], Any] | None = None
 

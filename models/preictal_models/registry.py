@@ -3,6 +3,7 @@
 import gc
 import math
 import re
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
@@ -13,6 +14,7 @@ from typing import Any
 from preictal_models.base import Model, Params
 from preictal_models.errors import ModelError
 from preictal_models.plugins.files import Code
+from preictal_models.recipe import Recipe
 from preictal_models.space import Choice, Range, Space
 
 ENTRY_POINT_GROUP = "preictal.models"
@@ -72,6 +74,16 @@ def find(
         hint = f"Choose from: {valid}" if valid else "It has none"
         raise ModelError(f"{base} has no variant {variant!r}. {hint}.")
     return model, dict(model.variants[variant])
+
+
+@cache
+def following(model: type[Model], **switches: Any) -> type[Model]:
+    """The same model, with these fields of its recipe replaced."""
+
+    def recipe(cls: type[Model], params: Params) -> Recipe:
+        return replace(model.recipe(params), **switches)
+
+    return type(model.__name__, (model,), {"recipe": classmethod(recipe)}) if switches else model
 
 
 def code_of(name: str, plugin_source: str | None = None, file: Path | None = None) -> Code | None:

@@ -69,10 +69,12 @@ class PaperMetric(TypedDict):
     validation: str
     metric: str
     value: float
+    printed: str  # with the paper's digits
     ours: float | None
     difference: float | None
     comparable: bool
     differences: list[str]
+    unavoidable: list[str]  # those of the differences that no user could remove
     notes: list[str]
     floor: NotRequired[float | None]  # beside a row's metric, not a patient's
     floor_model: NotRequired[str | None]
@@ -204,7 +206,10 @@ class Row(Setup, Means):
     patients_above_chance: int | None
     patients_chance_tested: int
     patients_powerless: int | None
-    parameters: float | None
+    parameters: float | None  # of one member, where a search makes an ensemble
+    members: float | None  # the mean over folds
+    training: str  # preictal or published
+    paper_model: str | None  # what published figures about it are called; a user's own model has none
     infer_ms_per_window: float | None
     training_s: float | None
     group: str
@@ -525,3 +530,13 @@ class DryRun(TypedDict):
     memory_bytes_per_worker: int
     cache_bytes: int
     results_bytes: int
+
+
+class Reproduction(DryRun):
+    """What `preictal reproduce` would run, over all its sweeps. `sweep` is the first one's name."""
+
+    paper: str
+    sweeps: list[str]
+    differences: list[str]
+    unavoidable: list[str]
+    not_run: list[str]

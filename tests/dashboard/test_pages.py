@@ -82,7 +82,11 @@ def test_patients_of_the_real_corpus_stand_beside_the_papers(monkeypatch):
     no_files = SimpleNamespace(artifact=lambda run, name: None)
     monkeypatch.setattr(data, "snapshot", lambda: data.Snapshot(no_files, sweeps, board_of(sweeps)))
     page = opened("patients")
-    for expected in ("Ours against published", "published ≤0.001", "2 tested here, 3 in the paper (chb02)"):
+    for expected in (
+        "Ours against published",
+        "published <0.001",
+        "2 tested here, 3 in the paper; its rules",
+    ):
         assert expected in words(page)
     assert len(page.get("vega_lite_chart")) == 1
     assert "clep-sts-net/without-tal" in words(opened("compare"))

@@ -4,6 +4,7 @@ import pytest
 import preictal
 from preictal.evaluation.clock import hours_since_seizure
 from preictal.evaluation.cohort import Cohort
+from preictal.results.published.papers import PAPERS, cohort
 from preictal_datasets.discover import open_dataset
 from tests import null_cohorts
 from tests.datasets.standin import write_chbmit
@@ -64,3 +65,20 @@ def test_a_perfect_predictor_shows_skill_with_the_hour_open_and_a_clock_does_not
     )
     assert (perfect["shown"], rising["shown"]) == (True, False)
     assert perfect["open"] == rising["open"] == ["the time of day"]
+
+
+@pytest.mark.parametrize(
+    ("paper", "as_printed", "patients", "seizures"),
+    [
+        ("sts-hgcn-al", False, 19, 96),
+        ("sts-hgcn-al", True, 18, 63),
+        ("clep-sts-net", False, 19, 97),
+        ("clep-sts-net", True, 18, 64),
+        ("stgat", False, 18, 60),
+    ],
+)
+def test_the_counts_that_a_papers_record_quotes(chbmit, paper, as_printed, patients, seizures):
+    tested = Cohort(open_dataset(chbmit), PAPERS[paper].reading(as_printed))
+    counts = [count for name in cohort(paper, "chbmit") if (count := tested.fold_count(name))]
+    assert (len(counts), sum(counts)) == (patients, seizures)
+    assert seizures in PAPERS[paper].reached

@@ -8,7 +8,7 @@ from preictal.reporting.markup import Cell, Line, comparable
 from preictal.results.analysis.ablations import Ablation, ablations
 from preictal.results.leaderboard.pairs import FEWEST_PAIRS, PairedTest, paired_tests
 from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped, subjects
-from preictal.results.published.papers import PAPERS, cited
+from preictal.results.published.papers import cited, published_costs
 from preictal.typed import Row
 from preictal.wording import duration
 from preictal_dashboards import charts, data, text
@@ -118,10 +118,8 @@ def _variants(found: list[Ablation], metric: Metric) -> None:
             Cell(metric.change(one["change"]), metric.span(one["interval"], "+")),
         ]
         if theirs:
-            where = Cell(
-                below=cited(theirs["paper"], theirs["table"]), badges=[comparable(theirs["comparable"])]
-            )
-            line += [metric.text(theirs["value"]), metric.change(theirs["change"]), where]
+            where = Cell(below=cited(theirs["paper"], theirs["table"]), badges=[comparable([theirs])])
+            line += [theirs["printed"], metric.change(theirs["change"]), where]
         lines.append(line if theirs else [*line, ABSENT, ABSENT, ""])
     text.table(["Variant", "Ours", "Change", "Published", "Published change", ""], lines)
     if differences := all_differences(one["published"] for one in found if one["published"]):
@@ -132,14 +130,18 @@ def _costs(rows: list[Row]) -> None:
     if not rows:
         return
     text.heading(
-        "Size and time", "Means over folds, timed during the sweep on whatever else its machines were doing."
+        "Size and time",
+        "Means over folds, timed during the sweep on whatever else its machines were doing. "
+        "A paper's are at its own channels, on its own GPU.",
     )
     lines: list[Line] = []
     for row in rows:
-        theirs = PAPERS[row["name"]].parameters if row["name"] in PAPERS else None
-        size = Cell(
-            f"{row['parameters']:,.0f}", f"published {theirs:,}, at the paper's channels" if theirs else ""
-        )
-        times = [f"{row['infer_ms_per_window']:.3g}", duration(row["training_s"] or 0)]
+        paper = row["published"][0]["paper"] if row["published"] else None
+        costs = published_costs(row["paper_model"] or "", paper)
+        theirs = {name: f"published {one.printed['mean']}" for name, one in costs.items()}
+        each = f", in each of {row['members']:.3g} members" if (row["members"] or 0) > 1 else ""
+        size = Cell(f"{row['parameters']:,.0f}{each}", theirs.get("parameters", ""))
+        scoring = Cell(f"{row['infer_ms_per_window']:.3g}", theirs.get("infer_ms_per_window", ""))
+        times: Line = [scoring, duration(row["training_s"] or 0)]
         lines.append([row["label"], METRICS["auc"].text(row["auc"]), size, *times])
     text.table(["Model", "AUC", "Parameters", "Scoring, ms per window", "Final fit"], lines)

@@ -17,8 +17,7 @@ from preictal.results.leaderboard.tables import (
     to_csv,
     to_latex,
 )
-from preictal.results.published.comparability import nearest
-from preictal.results.published.papers import cited
+from preictal.results.published.comparability import nearest, of_ours, source_of
 from preictal.results.stored.links import LOCAL_UI, mlflow_ui
 from preictal.typed import Group, Row
 from preictal_dashboards import charts, data, text, variations
@@ -117,7 +116,7 @@ def _trade_off(rows: list[Row], group: Group, height: int) -> None:
         items = nearest(row["published"])
         values = {item["metric"]: item["value"] for item in items}
         if across in values and up in values:
-            mark = "published, not comparable" if all_differences(items) else "published"
+            mark = "published, not comparable" if of_ours(items) else "published"
             theirs.append({"model": row["label"], "source": mark, across: values[across], up: values[up]})
     floor: list[charts.Spec] = [
         {"model": one["model"], across: metric_value(one, across), up: metric_value(one, up)}
@@ -185,10 +184,8 @@ def _details(rows: list[Row]) -> None:
         with st.expander("The differences from the papers, in full"):
             for row, items in beside:
                 found = all_differences(items)
-                text.heading(
-                    row["label"], cited(items[0]["paper"], items[0]["table"]), [comparable(not found)]
-                )
-                text.bullets([*found, *items[0]["notes"]])
+                text.heading(row["label"], source_of(items), [comparable(items)])
+                text.bullets(one if one in of_ours(items) else f"Unavoidable. {one}" for one in found)
     with st.expander("Commands that reproduce these rows"):
         for row in rows:
             text.note(row["label"])

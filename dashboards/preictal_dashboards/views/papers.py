@@ -34,7 +34,7 @@ def draw() -> None:
     draw_headlines()
     text.heading("One paper's tables")
     paper = data.choose("Paper", {key: f"{key}: {p.citation}" for key, p in PAPERS.items()}, st.columns(2)[0])
-    text.note(f"doi:{PAPERS[paper].doi}. Its protocol here is the preset {PAPERS[paper].preset}.")
+    text.note(f"doi:{PAPERS[paper].doi}. The nearest preset is {PAPERS[paper].preset}.")
     of_paper = [row for row in published_rows() if row["paper"] == paper]
     _table(
         ["Model", "Table", *_SETTING],
@@ -92,7 +92,7 @@ def _table(
     text.table(
         [*headings, *(METRICS[name].title for name in names)],
         (
-            [*line, *(METRICS[n].text(row.get(n)) for n in names)]
+            [*line, *(row.get("printed", {}).get(n) or METRICS[n].text(row.get(n)) for n in names)]
             for line, row in zip(lines, rows, strict=True)
         ),
         words=range(words),

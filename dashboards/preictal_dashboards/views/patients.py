@@ -8,8 +8,7 @@ from preictal.results.analysis.timeline import patient_timeline
 from preictal.results.leaderboard.floor import best_blind
 from preictal.results.leaderboard.tables import all_differences
 from preictal.results.leaderboard.verdict import floor_words, skill_sentence
-from preictal.results.published.comparability import nearest
-from preictal.results.published.papers import SMALLEST_P, cited
+from preictal.results.published.comparability import nearest, source_of
 from preictal.results.stored.sweeps import timelines
 from preictal.typed import Blind, PaperMetric, Row
 from preictal_dashboards import charts, data, text
@@ -55,9 +54,9 @@ def _table(row: Row, beside: dict[str, list[PaperMetric]], blind: Blind | None) 
     lines, floors = [], {p["patient"]: p["auc"] for p in blind["patients"]} if blind else {}
     for patient in row["patients"]:
         items = beside[patient["patient"]]
-        theirs = {item["metric"]: f"published {_printed(item)}" for item in items}
+        theirs = {item["metric"]: f"published {item['printed']}" for item in items}
         line: Line = [
-            Cell(patient["patient"], badges=[comparable(not all_differences(items))] if items else []),
+            Cell(patient["patient"], badges=[comparable(items)] if items else []),
             share_text(patient["folds_done"], patient["folds_expected"]),
             share_text(patient["predicted"], patient["seizures"]),
             *(Cell(metric_text(patient, name), theirs.get(name, "")) for name in names),
@@ -84,15 +83,9 @@ def _table(row: Row, beside: dict[str, list[PaperMetric]], blind: Blind | None) 
         )
 
 
-def _printed(item: PaperMetric) -> str:
-    if item["metric"] in METRICS:
-        return METRICS[item["metric"]].text(item["value"])
-    return "≤" * (item["value"] == SMALLEST_P) + p_text(item["value"])
-
-
 def _against_paper(beside: dict[str, list[PaperMetric]]) -> None:
     items = [item for published in beside.values() for item in published]
-    text.heading("Ours against published", cited(items[0]["paper"], items[0]["table"]))
+    text.heading("Ours against published", source_of(items))
     names = {item["metric"]: METRICS[item["metric"]].title for item in items if item["metric"] in METRICS}
     metric = data.choose("Published figure", names, st.columns(3)[0])
     pairs = [

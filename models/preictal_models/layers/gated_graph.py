@@ -34,7 +34,7 @@ class AdjacencyGate(nn.Module):
         super().__init__()
         # Summed unscaled, the inputs let one Adam step flip a hidden unit's sign, and every edge with it.
         self.register_buffer("prior", prior / prior.sum())
-        self.ending = ending
+        self.ending, self.total = ending, float(prior.sum())
         entries = prior.numel()
         units = max(1, entries // ratio)
         self.narrow, self.widen = nn.Linear(entries, units, bias=False), nn.Linear(units, entries, bias=False)
@@ -51,6 +51,13 @@ class AdjacencyGate(nn.Module):
             self.widen.weight += (
                 torch.outer(start.flatten() - self.widen(hidden), hidden) / hidden.square().sum()
             )
+
+    def start_plainly(self) -> None:
+        """Make a new gate the printed one: two dense layers on the prior as it is, started as PyTorch does."""
+        self.prior.mul_(self.total)
+        self.gain.fill_(1)
+        self.narrow.reset_parameters()
+        self.widen.reset_parameters()
 
     def forward(self) -> Tensor:
         # The output is a small difference of large terms, which half precision would lose.
@@ -99,6 +106,9 @@ class NodePooling(nn.Module):
     def __init__(self, rhythms: int, nodes: int) -> None:
         super().__init__()
         self.weight = nn.Parameter(torch.empty(rhythms, nodes).uniform_(0.5, 1.5) / nodes)
+
+    def start_plainly(self) -> None:
+        nn.init.kaiming_uniform_(self.weight, a=5**0.5)  # as PyTorch starts a dense layer
 
     def forward(self, x: Tensor) -> Tensor:
         return (self.weight[..., None] * x).sum(dim=2).flatten(1)

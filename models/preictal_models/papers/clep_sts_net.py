@@ -91,9 +91,9 @@ class ClepStsNet(WaveletModel):
         "batch_size": 128,
         "patience": 15,
     }
-    # Each combination of the first three is one pretraining, so their grids are small.
+    # Each combination of the first three is one pretraining, so they are grids.
     space: ClassVar[Space] = {
-        "reduction_ratio": Choice((8, 16)),
+        "reduction_ratio": Choice((1, 2, 4, 8, 16, 32)),
         "temperature": Choice((0.2, 0.5)),
         "contrastive_weight": Choice((0.25, 0.5, 0.75)),
         "learning_rate": Range(1e-4, 3e-3, log=True),

@@ -174,6 +174,8 @@ class HgcnTcPf(NeuralModel):
 
     def prepare(self, data: TrainingData, run: Run) -> None:
         super().prepare(data, run)
+        if not self.recipe(self.params).scaler:  # the bound is in standard deviations
+            self.network.bound.fill_(torch.finfo(torch.float32).max)
         ahead_s = data.train.to_onset_s[(data.train.labels == 1) & np.isfinite(data.train.to_onset_s)]
         self.preictal_span_s = (ahead_s.min(), ahead_s.max()) if len(ahead_s) else (0.0, 0.0)
 

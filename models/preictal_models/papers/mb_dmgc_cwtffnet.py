@@ -242,8 +242,9 @@ class MbDmgcCwtffnet(WaveletModel):
         return Network(self.problem, self.params)
 
     def loss(self, output: Any, labels: Tensor) -> Tensor:
-        # The gates' weights are large only to set their pace, and would be nearly all of the norm.
-        theta = [p for name, p in self.network.named_parameters() if ".gate." not in name]
+        # Tuned gates' weights are large only to set their pace, and would be nearly all of the norm.
+        tuned = self.recipe(self.params).tuned_start
+        theta = [p for name, p in self.network.named_parameters() if not (tuned and ".gate." in name)]
         norm = torch.stack([p.square().sum() for p in theta]).sum().sqrt()
         return super().loss(output, labels) + self.params["l2_weight"] * norm  # Eq. 17
 

@@ -21,8 +21,9 @@ class Network(StepNetwork):
     def __init__(self, problem: Problem, p: Params) -> None:
         hidden, width = p["hidden"], p["layers"] * p["hidden"]
         super().__init__(problem, p, width)
+        heads = [p["heads"], *[p["heads"] * p["later_heads_factor"]] * (p["layers"] - 1)]
         self.attention = nn.ModuleList(
-            GraphAttention(hidden if layer else 1, hidden, p["heads"]) for layer in range(p["layers"])
+            GraphAttention(hidden if layer else 1, hidden, count) for layer, count in enumerate(heads)
         )
         self.gru = nn.GRU(width, width, batch_first=True)
 
@@ -37,9 +38,19 @@ class Network(StepNetwork):
 
 
 class Stgat(GraphStepModel):
-    defaults: ClassVar[dict[str, Any]] = {"heads": 4, "layers": 2} | GraphStepModel.defaults
+    defaults: ClassVar[dict[str, Any]] = {
+        "heads": 4,
+        "later_heads_factor": 1,
+        "layers": 2,
+    } | GraphStepModel.defaults
     space: ClassVar[Space] = {"heads": Choice((2, 4, 8)), **GraphStepModel.space}
-    variants: ClassVar[dict[str, dict[str, Any]]] = {"pearson": {"graph": "pearson"}}
+    variants: ClassVar[dict[str, dict[str, Any]]] = {
+        "pearson": {"graph": "pearson"},  # Fig. 8; the rest are Table VIII
+        **{f"layers={n}": {"layers": n} for n in (1, 3)},
+        "heads=4+8": {"heads": 4, "later_heads_factor": 2},
+        "heads=8": {"heads": 8},
+        **{f"hidden={n}": {"hidden": n} for n in (2, 4, 8, 16, 32, 128)},
+    }
 
     def build(self) -> nn.Module:
         return Network(self.problem, self.params)

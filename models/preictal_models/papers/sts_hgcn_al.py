@@ -29,6 +29,7 @@ from preictal_models.layers.wavelet import RHYTHMS
 from preictal_models.schemes.active_learning import ActiveInterval
 from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
 from preictal_models.space import Choice, Range, Space
+from preictal_models.training.neural import SCALING_WINDOWS
 from preictal_models.windows import Array, Windows
 
 MAPS, FEATURES, LAYERS, HIDDEN = 32, 64, 4, 32
@@ -195,6 +196,11 @@ class StsHgcnAl(WaveletModel):
     def build(self) -> nn.Module:
         return StsHgcn(self.problem, self.params)
 
+    def prepare(self, data: TrainingData, run: Run) -> None:
+        super().prepare(data, run)
+        if isinstance(self.network.sources, Ica) and not self.recipe(self.params).scaler:
+            self.network.sources.fit(data.train.thinned(SCALING_WINDOWS), run)  # ICA is the paper's own
+
     def fit_scaling(self, ordinary: Windows, limited: Windows, run: Run) -> None:
         super().fit_scaling(ordinary, limited, run)
         if isinstance(self.network.sources, Ica):
@@ -212,9 +218,8 @@ class StsHgcnAl(WaveletModel):
         if not p["active_learning"] or self.problem.task != "predict":
             return super().fit(data, run)
         self.prepare(data, run)
-        scheme = ActiveInterval(
-            data, self.predict, p["confidence_threshold"], p["uncertainty_threshold"], self.seed
-        )
+        thresholds = p["confidence_threshold"], p["uncertainty_threshold"]
+        scheme = ActiveInterval(data, self.predict, *thresholds, self.seed, self.recipe(p).cautious_labelling)
         epochs = self.train(data, run, scheme)
         self._never_ready = scheme.never_ready
         return Fitted(epochs, scheme.interval_min)

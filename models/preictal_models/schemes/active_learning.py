@@ -65,7 +65,10 @@ class ActiveInterval:
         confidence_threshold: float = 1.0,
         uncertainty_threshold: float = 0.9,
         seed: int = 0,
+        cautious: bool = True,
     ) -> None:
+        """Without `cautious`, every round trains on the whole set and labels at once, as printed."""
+        self.cautious = cautious
         self.train, self.start_min, self.predict, self.seed = data.train, data.preictal_min, predict, seed
         self.confidence_threshold, self.uncertainty_threshold = confidence_threshold, uncertainty_threshold
         pool = data.train[:0] if data.pool is None else data.pool
@@ -87,7 +90,7 @@ class ActiveInterval:
     @property
     def settled(self) -> bool:
         """The paper stops at an empty pool, which never comes if the model rejects both pseudo-labels."""
-        spent = self.idle >= MOST_IDLE_ROUNDS or self.rounds >= MOST_ROUNDS
+        spent = self.idle >= MOST_IDLE_ROUNDS or (self.cautious and self.rounds >= MOST_ROUNDS)
         return UNLABELLED not in self.labels or spent or self.never_ready
 
     @property
@@ -100,16 +103,16 @@ class ActiveInterval:
         )
 
     def windows(self) -> Windows:
-        grown = self.train if self.rounds or self.settled else self.train[~self.held]
+        grown = self.train if self.rounds or self.settled or not self.cautious else self.train[~self.held]
         if self.informative.any():
             grown = grown.joined(self.pool.relabelled(self.labels)[self.informative])
-        if self.settled:
+        if self.settled or not self.cautious:
             return grown
         rng = np.random.default_rng([self.seed, self.warm_up, self.rounds])
         return grown.balanced(rng)[: 2 * ROUND_WINDOWS_PER_CLASS]
 
     def advance(self) -> None:
-        if not self.rounds and not self._ready():
+        if self.cautious and not self.rounds and not self._ready():
             self.warm_up += 1
             return
         annotated = sum(self._annotate(seizure) for seizure in np.unique(self.pool.seizure))

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from preictal_models.base import Arrays, Run, TrainingData
+from preictal_models.base import Arrays, Params, Run, TrainingData
 from preictal_models.errors import ModelError
 from preictal_models.layers.scaler import Scaler
 from preictal_models.recipe import Recipe
@@ -115,9 +115,12 @@ class Pretraining(WaveletModel):
     """Trains another model's network in place with the hybrid loss. The temperature is learned alongside."""
 
     def __init__(self, model: WaveletModel) -> None:
-        self.encoder = model.network
+        self.encoder, self._recipe = model.network, model.recipe(model.params)
         rate = model.params["pretraining_learning_rate"]
         super().__init__(model.problem, model.params | {"learning_rate": rate}, model.seed)
+
+    def recipe(self, params: Params) -> Recipe:  # type: ignore[override]
+        return self._recipe
 
     def build(self) -> nn.Module:
         return _WithTemperature(self.encoder, self.params["temperature"])
@@ -135,6 +138,9 @@ class Pretraining(WaveletModel):
         # Whoever lacks a class cannot be balanced.
         people = [p for p, count in zip(people, classes, strict=True) if count == max(classes)]
         people = scaled_apart(people, self.recipe(self.params))
-        draws = _Draws(people, self.seed)
-        self.train(TrainingData(_Draws(people, self.seed).windows()), run, draws)
+        if self._recipe.sampling == "balanced":
+            self.train(TrainingData(_Draws(people, self.seed).windows()), run, _Draws(people, self.seed))
+        else:
+            rng = np.random.default_rng(self.seed)
+            self.train(TrainingData(reduce(Windows.joined, [p.balanced(rng) for p in people])), run)
         return self.state()

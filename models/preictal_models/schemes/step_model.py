@@ -70,7 +70,7 @@ class StepModel(NeuralModel):
         "pooling": Choice(("mean", "max")),
         "plv_threshold": Range(0, 1),
         "l2_weight": Range(0, math.inf),
-        **dict.fromkeys(("hidden", "heads", "layers"), Range(1, math.inf)),
+        **dict.fromkeys(("hidden", "heads", "later_heads_factor", "layers"), Range(1, math.inf)),
     }
     inference_batch = 32
 
@@ -114,7 +114,7 @@ class GraphStepModel(StepModel):
         "pooling": "mean",
     } | StepModel.defaults
     space: ClassVar[Space] = {
-        "plv_threshold": Range(0.1, 0.9),
+        "plv_threshold": Range(0.1, 1.0),
         "pooling": Choice(("mean", "max")),
         **StepModel.space,
     }

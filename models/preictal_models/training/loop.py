@@ -15,6 +15,7 @@ from preictal_models.training.convergence import Descent, Epoch, shrunk_batch
 from preictal_models.training.devices import Precision, avoid_triton, batches_of
 from preictal_models.training.objective import validation_metrics
 from preictal_models.training.optimization import Optimization
+from preictal_models.training.watching import Watch, plain_batches, sides
 from preictal_models.windows import Array, Windows
 
 WATCHED_PER_CLASS = 64  # validation windows scored after every epoch, for the learning curve
@@ -72,29 +73,33 @@ class Trainer:
         self.scaler = self.precision.scaler()
         self.pieces = 1  # a batch is cut into this many when memory runs out
         self.passes = self.epoch = self.batch_size = 0
-        self.descent = Descent()
+        self.descent, self.watch = Descent(), Watch()
         self.weights = [p.detach() for p in model.network.parameters() if p.requires_grad]
         self.average = [weight.clone() for weight in self.weights]
 
     def fit(self, train: Windows, validation: Windows | None, curriculum: Curriculum | None = None) -> int:
-        """Train until the loss has converged, keep the average of the late weights, and return the epochs."""
+        """Train until the recipe stops it, and return the epochs."""
         train.require_two_classes()
+        train, held = sides(train, self.recipe, self.model.seed)
         checkpoints = self.run.checkpoints
         if checkpoints and (saved := checkpoints.load()):
             self._restore(saved, curriculum)
         watched = validation.thinned(WATCHED_PER_CLASS) if validation else None
         while self.epoch < self.run.max_epochs:
             counts = curriculum is None or curriculum.settled
-            loss = self._pass(curriculum.windows() if curriculum else train, counts)
+            current = curriculum.windows() if curriculum else train
+            loss = self._pass(current, counts)
             if curriculum and not counts:
                 self.model.calibrate(train, LABELLING_CALIBRATION)
                 curriculum.advance()
-            elif self._end_epoch(loss, train, watched):
+            elif self._end_epoch(loss, train, watched, self._watched(current, held)):
                 break
             if checkpoints and checkpoints.due():
                 checkpoints.save(self._snapshot(curriculum))
         if self.recipe.weight_averaging:
             torch._foreach_copy_(self.weights, self.average)
+        if self.watch.kept:
+            self.model.load_state(self.watch.kept)
         self.model.calibrate(train)
         return self.epoch
 
@@ -129,16 +134,10 @@ class Trainer:
         self.passes += 1
         rng = np.random.default_rng([self.model.seed, self.passes])
         torch.manual_seed(int(rng.integers(2**31)))
-        drawn, run = train.balanced(rng), self.run
-        size = epoch_of(self.model, run, len(drawn))
-        self.batch_size = size.batch
-        while len(drawn) < size.windows:
-            drawn = drawn.joined(train.balanced(rng))
+        drawn, batches = self._drawn(train, rng)
         self.model.network.train()
         losses = []
-        for batch in batches_of(
-            drawn, np.array_split(np.arange(size.windows), size.steps), ahead=self.on_gpu
-        ):
+        for batch in batches_of(drawn, batches, ahead=self.on_gpu):
             losses.append(self.step(batch))
             step = self.descent.steps + len(losses)
             if self.recipe.weight_averaging:
@@ -149,23 +148,53 @@ class Trainer:
         if self.passes == 1:
             self.descent.first = float(losses[0])
         if counts:
-            self.descent.add(loss, size.steps)
+            self.descent.add(loss, len(batches))
         return loss
 
-    def _end_epoch(self, loss: float, train: Windows, watched: Windows | None) -> bool:
+    def _drawn(self, train: Windows, rng: np.random.Generator) -> tuple[Windows, list[Array]]:
+        """One epoch's windows, and each batch's places among them."""
+        afresh = self.recipe.sampling == "balanced"
+        drawn = (
+            train.balanced(rng) if afresh else train[rng.permutation(len(train))[: self.run.epoch_windows]]
+        )
+        size = epoch_of(self.model, self.run, len(drawn))
+        self.batch_size = size.batch
+        if not afresh:
+            return drawn, plain_batches(len(drawn), size.batch)
+        while len(drawn) < size.windows:
+            drawn = drawn.joined(train.balanced(rng))
+        return drawn, np.array_split(np.arange(size.windows), size.steps)
+
+    def _watched(self, train: Windows, held: Windows) -> dict[str, float]:
+        if self.recipe.watched == "training-accuracy":
+            return self.watch.training_accuracy(train, self.model.predict)
+        if self.recipe.watched == "validation-loss" and len(held):
+            return self.watch.held_loss(held, self.model.predict, self.model.state)
+        return {}
+
+    def _has_converged(self) -> bool:
+        patience = self.model.params["patience"]
+        if self.recipe.watched == "training-loss":
+            return self.descent.converged(patience)
+        return bool(self.watch.waited >= patience)
+
+    def _end_epoch(
+        self, loss: float, train: Windows, watched: Windows | None, seen: dict[str, float]
+    ) -> bool:
         self.epoch += 1
         self.optimization.tick("epoch", loss)
-        metrics = {"training_loss": loss, "steps": self.descent.steps, "batch_size": self.batch_size}
+        metrics = {"training_loss": loss, "steps": self.descent.steps, "batch_size": self.batch_size} | seen
         if watched:
             self.model.calibrate(train, WATCHED_CALIBRATION)
             metrics |= validation_metrics(watched.labels, self.model.predict(watched))
-        converged = self.recipe.early_stopping and self.descent.converged(self.model.params["patience"])
+        converged = self.recipe.early_stopping and self._has_converged()
         return self.run.report(self.epoch, metrics) or converged
 
     def _snapshot(self, curriculum: Curriculum | None) -> Arrays:
         counters = (self.passes, self.epoch, self.pieces)
         state = {"counters": np.array(counters), "descent": np.array(astuple(self.descent), float)}
-        parts = {"now": self.model.state()}
+        state["watch"] = np.array([self.watch.best, self.watch.waited])
+        parts = {"now": self.model.state(), "kept": self.watch.kept}
         parts["average"] = {str(i): weight.cpu().numpy().copy() for i, weight in enumerate(self.average)}
         parts["curriculum"] = curriculum.state() if curriculum else {}
         parts["scaler"] = {name: np.array([value]) for name, value in self.scaler.state_dict().items()}
@@ -179,6 +208,8 @@ class Trainer:
             parts.setdefault(part, {})[key] = value
         self.passes, self.epoch, self.pieces = state["counters"].tolist()
         self.descent = Descent(*state["descent"].tolist())
+        if "watch" in state:
+            self.watch = Watch(float(state["watch"][0]), int(state["watch"][1]), parts.get("kept", {}))
         for index, weight in enumerate(self.average):
             weight.copy_(torch.tensor(parts["average"][str(index)]))
         self.model.load_state(parts["now"])

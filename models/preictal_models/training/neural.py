@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from preictal_models.base import Arrays, Fitted, Model, Params, Problem, Route, Run, TrainingData
 from preictal_models.errors import Diverged
 from preictal_models.fast.accelerate import accelerate, route
+from preictal_models.layers.gated_graph import AdjacencyGate, NodePooling
 from preictal_models.layers.scaler import Scaler
 from preictal_models.space import Choice, Space
 from preictal_models.training import artefacts
@@ -62,7 +63,11 @@ class NeuralModel(Model):
         """The network as the seed makes it, of whatever class the subclass declares."""
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
-            return accelerate(self.build().eval(), bfloat16=self.params.get("precision") == "auto")
+            network = self.build().eval()
+            for module in () if self.recipe(self.params).tuned_start else network.modules():
+                if isinstance(module, AdjacencyGate | NodePooling):
+                    module.start_plainly()
+            return accelerate(network, bfloat16=self.params.get("precision") == "auto")
 
     def prepare(self, data: TrainingData, run: Run) -> None:
         """Fit preprocessing on the training windows."""

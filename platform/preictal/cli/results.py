@@ -121,6 +121,7 @@ def _show_ours(group: "Group", rows: list["Row"]) -> None:
 def show_blind(report: "Inspection") -> None:
     """The floor of `inspect --blind`."""
     from preictal.evaluation.metrics import leading_metrics
+    from preictal.evaluation.protocol import LEAKING_SPLITS
     from preictal.results.leaderboard.floor import READS
 
     protocol, blind = report["protocol_fields"], report["blind"]
@@ -128,7 +129,7 @@ def show_blind(report: "Inspection") -> None:
     if not blind:
         _wrap("There are no blind baselines: no patient can be tested.")
         return
-    names = leading_metrics(protocol["task"], protocol["split"] == "shuffled-windows")[1:]
+    names = leading_metrics(protocol["task"], protocol["split"] in LEAKING_SPLITS)[1:]
     _wrap("What this protocol gives away to predictors that read no EEG. A model has to beat these:")
     show()
     show_table(["", "AUC\n(95 % interval)", *map(_heading, names)], [_blind_line(b, names) for b in blind])
@@ -170,9 +171,8 @@ def _blind_line(blind: "Blind", names: Sequence[str], indent: str = "") -> list[
 
 def _show_published(rows: list["Row"]) -> None:
     from preictal.evaluation.metrics import METRICS
-    from preictal.results.leaderboard.tables import all_differences
-    from preictal.results.published.comparability import nearest
-    from preictal.results.published.papers import cited
+    from preictal.results.leaderboard.tables import subjects
+    from preictal.results.published.comparability import nearest, of_ours, source_of, standing
 
     for row in rows:
         if not row["folds_done"] or not (items := nearest(row["published"])):
@@ -183,23 +183,25 @@ def _show_published(rows: list["Row"]) -> None:
                 (metric := METRICS[item["metric"]]).title,
                 metric.text(item["ours"]),
                 *[metric.text(item["floor"])] * len(floor),
-                metric.text(item["value"]),
+                item["printed"],
                 metric.change(item["difference"]),
-                "comparable" if item["comparable"] else "not comparable",
+                standing([item]),
             ]
             for item in items
         ]
         show()
-        _wrap(f"{row['label']} beside {cited(items[0]['paper'], items[0]['table'])}")
+        _wrap(f"{row['label']} beside {source_of(items)}")
         show()
         show_table(["", "ours", *floor, "published", "difference", ""], lines, left=(0, 4 + len(floor)))
         show()
-        for line in all_differences(items) or items[0]["notes"]:
+        for line in of_ours(items):
             _wrap(line, "- ")
+        if unavoidable := subjects(one for item in items for one in item["unavoidable"]):
+            _wrap(f"unavoidable, and spelt out in the report: {unavoidable}", "- ")
 
 
 def _show_papers() -> None:
-    from preictal.evaluation.metrics import metric_text
+    from preictal.evaluation.metrics import ABSENT
     from preictal.results.published.papers import headline_rows
 
     names = (
@@ -213,7 +215,10 @@ def _show_papers() -> None:
     show()
     _wrap("Published on CHB-MIT, each under its own protocol, so not a ranking:")
     show()
-    lines = [[row["model"], row["table"], *(metric_text(row, n) for n in names)] for row in headline_rows()]
+    lines = [
+        [row["model"], row["table"], *(row["printed"].get(n, ABSENT) for n in names)]
+        for row in headline_rows()
+    ]
     show_table(["paper", "table", *map(_heading, names)], lines, left=(0, 1))
 
 

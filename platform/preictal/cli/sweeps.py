@@ -53,6 +53,10 @@ SamplerOption = Annotated[str | None, Option(metavar="NAME", help="tpe, random, 
 GridOption = Annotated[
     str | None, Option(metavar="JSON", help='Run every value, as {"threshold": [0.4, 0.6]}.')
 ]
+TrainingOption = Annotated[
+    str | None,
+    Option(metavar="WAY", help="preictal, or published for each paper's own recipe. [default: preictal]"),
+]
 AddressOption = Annotated[str | None, Option(metavar="HOST:PORT", help="Join this Ray cluster.")]
 ResourcesOption = Annotated[
     str | None, Option(metavar="JSON", help='Per trial, as {"cpus": 2, "gpus": 0.5}.')
@@ -82,6 +86,7 @@ def sweep(
     parallel_trials: ParallelOption = None,
     prune: PruneOption = None,
     sampler: SamplerOption = None,
+    training: TrainingOption = None,
     grid: GridOption = None,
     resources: ResourcesOption = None,
     trial_timeout_min: TimeoutOption = None,
@@ -116,6 +121,7 @@ def audit(
     parallel_trials: ParallelOption = None,
     prune: PruneOption = None,
     sampler: SamplerOption = None,
+    training: TrainingOption = None,
     resources: ResourcesOption = None,
     trial_timeout_min: TimeoutOption = None,
     address: AddressOption = None,

@@ -81,7 +81,7 @@ BASELINES: dict[str, Callable[[Cohort, RowsByPatient], Predict]] = {"clock": clo
 
 def baselines_for(protocol: Protocol) -> list[str]:
     """A test window has no neighbours on the training side when that is other people, or wholly in the past."""
-    interleaved = protocol.split in ("leave-one-seizure-out", "shuffled-windows")
+    interleaved = protocol.split == "leave-one-seizure-out" or protocol.leaks
     return [name for name in BASELINES if interleaved or name != "neighbours"]
 
 

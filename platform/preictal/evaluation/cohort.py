@@ -18,7 +18,7 @@ from preictal_datasets.timeline import TRAIN_DATA, Dataset, Patient
 from preictal_models.windows import Array
 
 RowsByPatient = dict[str, Array]  # patient -> rows of their table
-SEIZURES_NEEDED = {"chronological": 3, "leave-one-seizure-out": 2, "shuffled-windows": 2}
+SEIZURES_NEEDED = {"chronological": 3, "leave-one-seizure-out": 2, "shuffled-windows": 2, "pooled-5-fold": 1}
 EVERYTHING = -1  # the index of the fold that trains on all data and tests on none
 
 
@@ -45,6 +45,7 @@ class Cohort:
         self.patients = {patient.id: patient for patient in narrowed(dataset.patients, protocol.channels)}
         self._tables: dict[str, WindowTable] = {}
         self._cuts: dict[str, list[Split]] = {}
+        self._together: dict[int, tuple[RowsByPatient, tuple[RowsByPatient, dict[str, Split]]]] = {}
 
     def sharing(self, others: Iterable["Cohort"]) -> "Cohort":
         """Take the labels, and the cuts that are not drawn, from one that differs only in its seed or scoring.
@@ -94,6 +95,8 @@ class Cohort:
             cut = Split(splits.whole(table).train, np.empty(0, int), ())
         else:
             cut = self._usable_cuts(patient)[index]
+        if self.protocol.split == "pooled-5-fold":
+            return self._shuffled_together(patient, index, cut)
         train = self._rationed(self._whole(self.others(patient) if pooled else []) | {patient: cut.train})
         channels = self._common_channels(patient) if pooled else table.patient.channels
         return Fold(
@@ -176,6 +179,8 @@ class Cohort:
                 f"too few seizures: {len(table.testable)} can be tested{self._testable_means}, "
                 f"and {split} needs {SEIZURES_NEEDED[split]}"
             )
+        if split == "pooled-5-fold" and len(self._common_channels(name)) < 2 and not self.protocol.channels:
+            return "the patients share fewer than 2 channels"
         if not self._usable_cuts(name):
             return "no fold has both interictal time and a seizure to train on"
         return None
@@ -200,16 +205,21 @@ class Cohort:
     def _usable_cuts(self, name: str) -> list[Split]:
         if name not in self._cuts:
             table = self.table(name)
-            if self.protocol.split == "shuffled-windows":
+            if self.protocol.leaks:
                 cuts = splits.shuffled_windows(table, self.seed)
             elif self.protocol.split == "chronological":
                 cuts = splits.chronological(table)
             else:
                 cuts = splits.leave_one_seizure_out(table)
-            self._cuts[name] = [c for c in cuts if len(c.held) and _has_both(table.label[c.train])]
+            usable = [c for c in cuts if len(c.held) and _has_both(table.label[c.train])]
+            # Pooled folds go by their number, so a patient has all of them or none.
+            self._cuts[name] = [] if self.protocol.trains_on_others and len(usable) < len(cuts) else usable
         return self._cuts[name]
 
     def _common_channels(self, name: str) -> tuple[str, ...]:
+        if self.protocol.split == "pooled-5-fold":  # in one order for everyone
+            first, *rest = self.usable
+            return tuple(c for c in first.channels if all(c in other.channels for other in rest))
         if self.protocol.split == "train-data" and not self.protocol.channels:
             return shared_channels([self.patients[other] for other in self.others(name)], self.patients[name])
         held = [set(self.patients[other].channels) for other in self.others(name)]
@@ -230,6 +240,19 @@ class Cohort:
         last = self._with_seizures(train)[-1]
         cut = splits.validation_cut(self.table(last), train[last], test)
         return self._search_sides(train | {last: cut.train}, {last: cut})
+
+    def _shuffled_together(self, name: str, index: int, cut: Split) -> Fold:
+        """Everyone's fold of this number has one training side, and so one model."""
+        if index not in self._together:
+            names = [p.id for p in self.usable if self._usable_cuts(p.id)]
+            train = self._rationed(
+                self._whole(names)
+                if index == EVERYTHING
+                else {p: self._usable_cuts(p)[index].train for p in names}
+            )
+            self._together[index] = train, self._last_case_cut(train, np.empty(0, int))
+        train, search = self._together[index]
+        return Fold(name, index, self._common_channels(name), train, cut.held, (), *search)
 
     def _pooled_fold(self, name: str) -> Fold:
         train = self._rationed(self._whole(self.others(name)))

@@ -99,6 +99,10 @@ def label_windows(
     seizures = np.array([(s.onset_s, s.end_s) for s in patient.seizures]).reshape(-1, 2)
     leads = lead_seizures(patient, protocol)
     inside = holder(start, end, seizures)
+    for index in set(range(len(seizures))) - set(inside.tolist()) if protocol.short_seizures else ():
+        held_s = np.minimum(end, seizures[index, 1]) - np.maximum(start, seizures[index, 0])
+        if np.any(held_s > TICK_S):
+            inside[held_s.argmax()] = index
 
     def near(before_min: float, after_min: float) -> Array:
         return touching(start, end, merged(seizures[:, 0] - before_min * 60, seizures[:, 1] + after_min * 60))
@@ -112,7 +116,9 @@ def label_windows(
         between = ~near(0, protocol.postictal_min)
         gap_min = protocol.interictal_gap_min
         label[between & ~near(gap_min, max(gap_min, protocol.interictal_after_min))] = INTERICTAL
-        preictal = np.where(between, _preictal_labels(to_onset, protocol), UNLABELLED)
+        allowed = ~near(0, 0) if protocol.preictal_over_postictal else between
+        allowed = allowed & ~np.isin(owner, [i for i in leads if _interrupted(patient, protocol, i)])
+        preictal = np.where(allowed, _preictal_labels(to_onset, protocol), UNLABELLED)
         first_s, last_s = preictal_span(0, protocol)
         in_span = (to_onset <= TICK_S - first_s) & (to_onset - protocol.window_s >= -last_s - TICK_S)
         label = np.where(in_span, preictal, label)  # a window across two thirds has no class
@@ -149,6 +155,20 @@ def _owners(
     return owner, np.where(leading & (clocks[following] == clock), to_onset, np.inf)
 
 
+def _interrupted(patient: Patient, protocol: Protocol, index: int) -> bool:
+    if protocol.longest_gap_s is None:
+        return False
+    seizure = patient.seizures[index]
+    reached_s = preictal_span(seizure.onset_s, protocol)[0]
+    for recording in patient.recordings:
+        if (
+            recording.clock == seizure.clock
+            and recording.start_s <= reached_s + protocol.longest_gap_s + TICK_S
+        ):
+            reached_s = max(reached_s, recording.end_s)
+    return reached_s < seizure.onset_s
+
+
 def _preictal_labels(to_onset_s: Array, protocol: Protocol) -> Array:
     parts = 3 if protocol.task == "5-class" else 1
     first, last = preictal_span(0, protocol)
@@ -169,12 +189,17 @@ def _testable(patient: Patient, protocol: Protocol, index: int, labels: Array) -
 
 
 def _train_on(dense: WindowTable, labels: list[int], table: WindowTable) -> WindowTable:
-    """Train on `dense`'s windows of these labels in place of `table`'s, which are still the ones scored."""
+    """Train on `dense`'s windows of these labels in place of `table`'s, which are still the ones scored
+    unless the protocol tests on `overlapped` windows.
+    """
     extra = np.isin(dense.label, labels)
     order = np.argsort(np.r_[table.start_s, dense.start_s[extra]], kind="stable")
     names = ("recording", "offset_s", "start_s", "clock", "label", "owner", "to_onset_s")
     columns = {name: np.r_[getattr(table, name), getattr(dense, name)[extra]][order] for name in names}
-    scored = np.r_[table.scored, np.zeros(extra.sum(), bool)][order]
+    tested = table.protocol.test_on == "overlapped"
+    scored = np.r_[table.scored & ~(np.isin(table.label, labels) & tested), np.full(extra.sum(), tested)][
+        order
+    ]
     trainable = np.r_[table.trainable & ~np.isin(table.label, labels), np.ones(extra.sum(), bool)][order]
     return WindowTable(
         table.patient,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from preictal.errors import InputError, unknown
 from preictal.settings import Settings
@@ -16,9 +16,11 @@ SplitName = Literal[
     "leave-one-seizure-out",
     "leave-one-patient-out",
     "shuffled-windows",
+    "pooled-5-fold",
     "official",
     "train-data",
 ]
+LEAKING_SPLITS = ("shuffled-windows", "pooled-5-fold")
 YEAR_MIN = 525_600
 SCORING_FIELDS = ("filter_length_s", "threshold", "warning_min", "min_lead_s", "alarm_budget_per_hour")
 
@@ -38,7 +40,7 @@ class Protocol(Settings):
     )  # a longer gap after seizures than before
     min_interictal_hours: float = Field(default=3, ge=0)
     split: SplitName = "chronological"
-    test_on: Literal["all", "labelled"] = "all"
+    test_on: Literal["all", "labelled", "balanced", "overlapped"] = "all"
     filter_length_s: float = Field(default=60, ge=0, le=86_400)
     threshold: float = Field(default=0.6, ge=0, le=1)
     warning_min: float = Field(default=35, gt=0, le=10_080)
@@ -52,6 +54,19 @@ class Protocol(Settings):
     channels: tuple[str, ...] | None = None  # the only ones that models get, in this order
     train_seizures: int | None = Field(default=None, ge=1)  # limits on a fold's training side
     train_windows_per_class: int | None = Field(default=None, ge=1)
+    longest_gap_s: float | None = Field(
+        default=None, ge=0
+    )  # in the recording, from a preictal span to its onset
+    preictal_over_postictal: bool = False  # a preictal span counts even within `postictal_min` of a seizure
+    short_seizures: bool = False  # one that holds no whole window gets the window that holds most of it
+
+    @model_validator(mode="after")
+    def _overlap_raises_no_alarms(self) -> "Protocol":
+        if self.test_on == "overlapped" and not self.leaks:
+            raise ValueError(
+                "test_on: overlapped is only for shuffled-windows and pooled-5-fold, which raise no alarms"
+            )
+        return self
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -81,7 +96,12 @@ class Protocol(Settings):
 
     @property
     def leaks(self) -> bool:
-        return self.split == "shuffled-windows"
+        return self.split in LEAKING_SPLITS
+
+    @property
+    def trains_on_others(self) -> bool:
+        """On them alone, as where it `pools_patients`, or on everyone together."""
+        return self.pools_patients or self.split == "pooled-5-fold"
 
     @property
     def pools_patients(self) -> bool:

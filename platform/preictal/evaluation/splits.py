@@ -72,7 +72,7 @@ def shuffled_windows(table: WindowTable, seed: int) -> list[Split]:
     return [
         Split(
             np.flatnonzero(labelled & table.trainable & (fold != k)),
-            np.flatnonzero(table.scored & (fold == k)),
+            _tested(table, np.flatnonzero(table.scored & (fold == k))),
             (),
         )
         for k in range(SHUFFLED_FOLDS)
@@ -81,7 +81,9 @@ def shuffled_windows(table: WindowTable, seed: int) -> list[Split]:
 
 def whole(table: WindowTable) -> Split:
     """A patient who is wholly trained on, or wholly tested."""
-    return Split(np.flatnonzero(table.trainable), np.flatnonzero(table.scored), table.testable)
+    return Split(
+        np.flatnonzero(table.trainable), _tested(table, np.flatnonzero(table.scored)), table.testable
+    )
 
 
 def validation_cut(table: WindowTable, train: Array, test: Array) -> Split:
@@ -138,7 +140,18 @@ def within(table: WindowTable, rows: Array) -> Array:
 
 def _cut(table: WindowTable, train: Array, test: Array, seizures: tuple[int, ...]) -> Split:
     rows = np.flatnonzero(test & table.scored)
-    return Split(np.flatnonzero(train & table.trainable & ~_tainted(table, rows)), rows, seizures)
+    return Split(
+        np.flatnonzero(train & table.trainable & ~_tainted(table, rows)), _tested(table, rows), seizures
+    )
+
+
+def _tested(table: WindowTable, rows: Array) -> Array:
+    """Under `balanced`, only as many interictal windows as others: one stretch, so that alarms keep their sense."""
+    interictal = np.flatnonzero(table.label[rows] == INTERICTAL)
+    spare = 2 * len(interictal) - len(rows)
+    if table.protocol.test_on != "balanced" or not 0 < spare < len(interictal):
+        return rows
+    return np.delete(rows, np.r_[interictal[: spare // 2], interictal[len(interictal) - (spare + 1) // 2 :]])
 
 
 def _tainted(table: WindowTable, test: Array) -> Array:

@@ -1,11 +1,13 @@
 """Words and tables as HTML, for the dashboard and the report. All text goes through here, escaped."""
 
 from base64 import b64encode
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+from preictal.results.published.comparability import of_ours, standing
 
 Tone = Literal["good", "info", "warn", "bad", "plain"]
 Badges = Sequence[tuple[str, Tone]]
@@ -88,8 +90,9 @@ def picture(content: bytes, kind: str, description: str) -> str:
     return f'<div class="p-scroll">{image}</div>'
 
 
-def comparable(alike: bool) -> tuple[str, Tone]:
-    return ("comparable", "good") if alike else ("not comparable", "warn")
+def comparable(items: Sequence[Mapping[str, Any]]) -> tuple[str, Tone]:
+    """The badge of some published metrics."""
+    return standing(items), "warn" if of_ours(items) else "good"
 
 
 def _wraps(cell: Cell | str) -> bool:

@@ -6,6 +6,7 @@ from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import READS
 from preictal.results.leaderboard.search_report import by_rules, faults_of, most_members
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE, MUST_REMAIN
+from preictal.results.published.comparability import reported_as
 from preictal.results.published.papers import PAPERS
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import Entry, Plan
@@ -27,6 +28,8 @@ SPLITS = {
     "leave-one-seizure-out": "Each patient had models of their own. Each seizure was left out in turn with one "
     "contiguous block of other time, so training included time after the test.",
     "leave-one-patient-out": "Each person was tested with a model that was trained on other people only.",
+    "pooled-5-fold": "All patients' windows were dealt to five folds at random, and one model served each "
+    "fold. This split leaks.",
     "official": "The corpus's own training, development and evaluation sets were used.",
     "train-data": "No signal or label of the tested data set was used to train or tune.",
     "shuffled-windows": "Windows were dealt to five folds at random. This split leaks, and its scores measure that.",
@@ -78,7 +81,9 @@ def grid_methods(sweep: StoredSweep, first: Entry, grid: Grid, patients: Mapping
 
 
 def references(plan: Plan) -> list[str]:
-    papers = [PAPERS[name] for entry in plan.entries if (name := entry.name.partition("/")[0]) in PAPERS]
+    papers = [
+        PAPERS[name] for e in plan.entries if (name := (reported_as(e) or "").partition("/")[0]) in PAPERS
+    ]
     tasks = {entry.protocol.task for entry in plan.entries}
     cited = [
         CORPORA.get(plan.dataset["corpus"]),
@@ -144,7 +149,9 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
             + f" The smoothing length{'' if protocol.alarm_budget_per_hour else ' and the threshold'} left the "
             "protocol's only where the training side clearly spoke for it." * (not protocol.leaks)
         )
-    rules = by_rules(folds)
+    if looked := [f"{e.model}'s {e.chosen_on_test}" for e in entries if e.chosen_on_test]:
+        tuning = f"For each patient, {' and '.join(looked)} took the value with the best test accuracy."
+    rules, published = by_rules(folds), plan.training == "published"
     earlier, faults = 1 in rules, faults_of(2, rules.get(2, []))
     ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
     return [
@@ -162,9 +169,13 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
         f"Preprocessing was causal, except that {ahead} scaled each recording as a whole."
         if ahead
         else "Preprocessing was causal.",
-        "Classes were balanced in training only.",
+        "Each model was trained as its paper describes, and without Preictal's additions where none does."
+        if published
+        else "Classes were balanced in training" + (" only." if protocol.test_on != "balanced" else "."),
+        "Each test kept one stretch of as many interictal windows as it had preictal ones."
+        * (protocol.test_on == "balanced"),
         f"A network trained until its training loss converged, or else for {counted(plan.max_epochs, 'epoch')}."
-        * (not earlier),
+        * (not earlier and not published),
         f"Some folds follow Preictal 0.2.0's rules, which kept the best epoch and the best of {trials} trials."
         if earlier
         else tuning,

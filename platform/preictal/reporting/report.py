@@ -23,7 +23,7 @@ from preictal.results.leaderboard.board import board_of, row_entries
 from preictal.results.leaderboard.floor import best_blind
 from preictal.results.leaderboard.grids import grid_points
 from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped
-from preictal.results.published.comparability import nearest
+from preictal.results.published.comparability import nearest, of_ours
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import StoredSweep, read_sweeps, timelines
 from preictal.storage.artifacts import write_whole
@@ -154,7 +154,11 @@ def _patients(group: Group, rows: list[Row], patients: Mapping[str, Patient]) ->
 
 
 def _differences(rows: list[Row]) -> Iterator[str]:
-    found = [f"{row['label']}, {one}." for row in rows for one in all_differences(nearest(row["published"]))]
-    if found:
+    beside = [(row["label"], nearest(row["published"])) for row in rows]
+    ours = [f"{label}, {one}." for label, items in beside for one in of_ours(items)]
+    rest = [f"{label}, {one}." for label, items in beside for one in all_differences(items)]
+    if rest:
         yield markup.heading("How this differs from the published experiments")
-        yield markup.bullets(found)
+        yield markup.bullets(ours)
+        yield markup.note("These are unavoidable:")
+        yield markup.bullets(line for line in rest if line not in ours)

@@ -18,8 +18,8 @@ from preictal.results.leaderboard.tables import (
     subjects,
     table_metrics,
 )
-from preictal.results.published.comparability import nearest
-from preictal.results.published.papers import DATASETS, cited
+from preictal.results.published.comparability import nearest, source_of
+from preictal.results.published.papers import DATASETS
 from preictal.results.published.symbols import with_symbol
 from preictal.results.stored.links import run_link
 from preictal.storage.records import Entry
@@ -121,13 +121,9 @@ def _published_line(items: list[PaperMetric], names: list[str]) -> Line:
     for item in items:
         metric = METRICS[item["metric"]]
         gap = "" if item["difference"] is None else f"ours {metric.change(item['difference'])}"
-        cells[item["metric"]] = Cell(metric.text(item["value"]), gap)
-    where = f"{cited(first['paper'], first['table'], journal=False)}, {DATASETS[first['dataset']]}"
-    alike = [METRICS[item["metric"]].title.lower() for item in items if item["comparable"]]
-    badges = [comparable(bool(alike))]
-    if 0 < len(alike) < len(items):
-        badges = [(f"comparable only in {', '.join(alike)}", "warn")]
-    return ["", Cell("published", where, badges), *(cells.get(name, "") for name in names), ""]
+        cells[item["metric"]] = Cell(item["printed"], gap)
+    where = f"{source_of(items, journal=False)}, {DATASETS[first['dataset']]}"
+    return ["", Cell("published", where, [comparable(items)]), *(cells.get(name, "") for name in names), ""]
 
 
 def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:

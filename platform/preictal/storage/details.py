@@ -39,6 +39,7 @@ class Details(TypedDict, total=False):
     pretrained: str | None
     members: list[MemberDetails]
     notes: list[str]
+    batch_size: int | None  # that a network was trained at
     amounts: dict[str, int]  # under a limit on training: its seizures, and windows of its rarest class
     signal: dict[str, dict[str, Any]]  # by patient: what changed or removed it
     dependence: str | None  # how a probability depends on other windows

@@ -55,6 +55,13 @@ class Entry:
         """Its predictions are one stretch of time, with no training side."""
         return self.external and not self.on_folds
 
+    recipe: dict[str, Any] = field(default_factory=dict)  # where it is trained as published, and not our way
+    paper: str | None = None  # whose recipe that is
+    chosen_on_test: str | None = (
+        None  # a parameter of which each patient gets the value with the best test score
+    )
+    candidate_for: str | None = None  # the model whose row this is one such value of
+
     @cached_property
     def key(self) -> str:
         return self._seeded(self.row)
@@ -108,6 +115,8 @@ class Plan:
     def train_data(self) -> dict[str, Any]:
         """The same facts of the data set that was trained on, where that is another."""
         return dict(self.dataset.get("train_data", {}))
+
+    training: str = "preictal"
 
     def seed_of(self, entry: Entry) -> int:
         return self.seed if entry.seed is None else entry.seed

@@ -111,7 +111,7 @@ def _train(
         if needed not in patients:
             raise unknown(f"patient in {dataset.root}:", needed, patients)
     used = [
-        p for p in dataset.patients if p.id in (name, *pretraining_cases) or entry.protocol.pools_patients
+        p for p in dataset.patients if p.id in (name, *pretraining_cases) or entry.protocol.trains_on_others
     ]
     contents = file_contents(dataset, used, workspace.cache)
     with tempfile.TemporaryDirectory() as scratch:

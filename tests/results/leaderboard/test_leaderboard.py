@@ -145,7 +145,7 @@ def test_latex_has_one_table_per_group_and_says_what_is_not_comparable(study, bo
     for table in text.split(r"\toprule")[1:]:
         lines = table.partition(r"\bottomrule")[0].replace(r"\midrule", "").split("\n")
         assert len({line.count(" & ") for line in lines if line}) == 1
-    assert "not comparable" not in to_latex(board_of([made()]))
+    assert "0.918" in to_latex(board_of([made()]))
 
 
 @pytest.mark.parametrize(

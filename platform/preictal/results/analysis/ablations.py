@@ -5,7 +5,7 @@ from typing import Any
 
 from preictal.evaluation.metrics import metric_value
 from preictal.results.leaderboard.pairs import paired_tests
-from preictal.results.published.comparability import experiment_of, nearest
+from preictal.results.published.comparability import experiment_of, nearest, of_ours
 from preictal.results.published.papers import published_values
 from preictal.typed import Row
 
@@ -19,7 +19,7 @@ def ablations(rows: Sequence[Row], metric: str) -> list[Ablation]:
     """
     plain: dict[str, Row] = {}
     for row in rows:
-        if row["rank"] and not row["own_settings"]:
+        if row["rank"] and not row["own_settings"] and row["paper_model"]:
             plain.setdefault(row["name"], row)
     found = []
     for name, whole in plain.items():
@@ -41,9 +41,10 @@ def _published(name: str, whole: Row, metric: str) -> dict[str, Ablation]:
                     "paper": f.paper,
                     "table": f.table,
                     "value": f.value,
+                    "printed": f.printed["mean"],
                     "change": f.value - item["value"],
                 }
-                | {"differences": item["differences"]}
+                | {"differences": item["differences"], "unavoidable": item["unavoidable"]}
                 for f in published_values()
                 if (f.experiment, f.metric) == (experiment_of(item), metric)
                 and f.model.startswith(f"{name}/")
@@ -60,9 +61,14 @@ def _change(
     test = next(iter(paired_tests([row, whole], metric)), None) if row else None
     published = theirs.get(variant)
     if published:
-        of_row = [d for item in nearest(row["published"]) for d in item["differences"]] if row else []
-        differences = list(dict.fromkeys([*published["differences"], *of_row]))
-        published = published | {"differences": differences, "comparable": not differences}
+        both = [published, *(nearest(row["published"]) if row else [])]
+        differences = list(dict.fromkeys(d for one in both for d in one["differences"]))
+        unavoidable = [d for d in differences if d not in of_ours(both)]
+        published = published | {
+            "differences": differences,
+            "unavoidable": unavoidable,
+            "comparable": not differences,
+        }
     return {
         "variant": variant,
         "value": metric_value(row or {}, metric),

@@ -18,12 +18,16 @@ from preictal.results.leaderboard.reproduce import reproduce_command
 from preictal.results.leaderboard.search_report import search_report, training_notes
 from preictal.results.leaderboard.seeds import over_seeds, seed_spread
 from preictal.results.leaderboard.signal_notes import signal_notes
+from preictal.results.leaderboard.skill import LOOKS_AT_TEST
 from preictal.results.published.comparability import (
     own_settings,
     published_beside,
     published_for_patient,
     published_name,
+    reported_as,
+    what_ran,
 )
+from preictal.results.published.record import PAPERS
 from preictal.results.statistics import holm
 from preictal.results.stored.score_cache import Metrics, ScoreCache
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
@@ -55,8 +59,12 @@ def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> Leaderboa
 
 
 def row_entries(plan: Plan) -> list[Entry]:
-    """Each row's entry: that of its first seed. A grid's points are no rows."""
-    return [entry for entry in plan.entries if not entry.values and plan.seeds_of(entry)[0] is entry]
+    """Each row's entry: that of its first seed. A grid's points and a choice's candidates are no rows."""
+    return [
+        entry
+        for entry in plan.entries
+        if not (entry.values or entry.candidate_for) and plan.seeds_of(entry)[0] is entry
+    ]
 
 
 def _scored(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry) -> tuple[Row, list[Blind]]:
@@ -85,8 +93,9 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
     ]
     lost = [patient["patient"] for patient in joined if patient.pop("lost", False)]
     patients = cast(list[PatientResult], joined)
+    ran = what_ran(folds, patients)
     for patient in patients:
-        patient["published"] = published_for_patient(plan, entry, patient)
+        patient["published"] = published_for_patient(plan, entry, patient, ran)
     tested = _mark_above_chance(patients)
 
     def cost(name: str) -> float | None:
@@ -112,6 +121,8 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "alarm_budget_per_hour": entry.protocol.alarm_budget_per_hour,
         "pretrained_on": entry.pretrained_on,
         "trials": entry.trials,
+        "training": plan.training,
+        "paper_model": reported_as(entry),
         "seeds": [plan.seed_of(one) for one in entries],
         "seed_spread": seed_spread(by_seed),
         "folds_done": len(folds),
@@ -127,7 +138,8 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "patients_powerless": sum(p >= LEVEL for p in _corrected(tested, "least_p_value"))
         if tested
         else None,
-        "parameters": cost("parameters"),
+        "parameters": mean([_member_size(fold) for fold in folds]),
+        "members": ran.members,
         "infer_ms_per_window": cost("infer_ms_per_window"),
         "training_s": cost("training_s"),
         "group": group_id(plan, entry),
@@ -156,7 +168,7 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
             *_fold_notes(entry, folds),
             *caveats(patients),
         ],
-        "published": [_with_floor(item, entry, blind) for item in published_beside(plan, entry, row)],
+        "published": [_with_floor(item, entry, blind) for item in published_beside(plan, entry, row, ran)],
     }
 
 
@@ -175,6 +187,12 @@ def _patients(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry) -> dict
             "above_chance": None,
         }
     return found
+
+
+def _member_size(fold: FoldResult) -> float | None:
+    """A searched fold records the size of its whole ensemble."""
+    size = fold.metrics.get("parameters")
+    return size and size / (len(fold.details.get("members", ())) or 1)
 
 
 def _with_floor(item: PaperMetric, entry: Entry, blind: list[Blind]) -> PaperMetric:
@@ -214,6 +232,16 @@ def _faults(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[str]) 
         faults["has seen this data"] = (
             f"It was pretrained on {corpus}, which it is tested on, so it takes no rank."
         )
+    if name := entry.chosen_on_test:
+        chosen = ", ".join(dict.fromkeys(f"{fold.patient} {fold.params[name]:g}" for fold in folds))
+        faults[LOOKS_AT_TEST] = (
+            f"As in its paper, each patient has their best {name}. "
+            "It is judged by test accuracy, so the row takes no rank" + (f": {chosen}." if chosen else ".")
+        )
+    elif entry.recipe and entry.looks_ahead:
+        faults[LOOKS_AT_TEST] = (
+            "As in its paper, each recording is scaled with its test windows, so it takes no rank."
+        )
     if lost:
         faults["lost files"] = f"The stored probabilities or timelines of {', '.join(lost)} cannot be read."
     return faults
@@ -229,6 +257,12 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
         yield f"{row['uncovered_hours']:.2f} h of scored time have no prediction, so no false alarm counts there."
     if settings := own_settings(entry, but=entry.values):
         yield f"Not the default settings: {settings}."
+    if entry.paper and entry.recipe:
+        yield f"Trained as {PAPERS[entry.paper].citation} describes, without Preictal's additions."
+    elif entry.recipe:
+        yield "No paper gives it a recipe, so it is trained without Preictal's additions."
+    if entry.protocol.test_on == "balanced":
+        yield "Each test keeps only as many interictal windows as preictal ones, so most of its time is not scored."
     if entry.pretrained_on:
         yield f"Declared as pretrained on: {', '.join(entry.pretrained_on)}."
     if entry.looks_ahead:

@@ -25,6 +25,8 @@ def reproduce_command(plan: Plan, entry: Entry) -> str:
     words += ["--trials", entry.trials, "--max-epochs", plan.max_epochs]
     seeds = [plan.seed_of(other) for other in plan.seeds_of(entry)]
     words += ["--seeds" if len(seeds) > 1 else "--seed", ",".join(map(str, seeds))]
+    if plan.training != Plan.training:
+        words += ["--training", plan.training]
     if plan.sampler != Plan.sampler:
         words += ["--sampler", plan.sampler]
     if plan.parallel_trials != Plan.parallel_trials:

@@ -19,7 +19,8 @@ FEWEST_MATCHED = 1 / 3  # of the people: fewer do not speak for the cohort
 # cause's own effect, so this share of the AUC above chance must be left.
 MUST_REMAIN = 0.4
 OWN_CLOCK = "its own clock part"
-NEVER = ("leaks", "depends on other windows", "has seen this data")
+LOOKS_AT_TEST = "looks at test data"
+NEVER = ("leaks", "depends on other windows", "has seen this data", LOOKS_AT_TEST)
 
 
 class Judged(TypedDict):

@@ -12,8 +12,7 @@ from preictal.evaluation.protocol import Protocol
 from preictal.results.leaderboard.floor import best_blind
 from preictal.results.leaderboard.grid_tables import grid_lines, grid_title
 from preictal.results.leaderboard.skill import NEVER
-from preictal.results.published.comparability import nearest
-from preictal.results.published.papers import cited
+from preictal.results.published.comparability import nearest, of_ours, source_of, standing
 from preictal.typed import Blind, Grid, Group, Leaderboard, PaperMetric, Row, Setup
 from preictal.wording import counted, setting_text
 
@@ -27,7 +26,7 @@ CSV_TAIL = (
     *("blind_auc", "blind_seizure_sensitivity", "blind_false_alarms_per_hour", "blind_time_in_warning"),
     *("seizures_within_4h", "seeds", "seed_auc_sd"),
 )
-CSV_LAST = ("alarm_budget_per_hour", "skill_open", "patients_left_out", "audit")
+CSV_LAST = ("alarm_budget_per_hour", "skill_open", "patients_left_out", "audit", "training", "unavoidable")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -71,6 +70,7 @@ def row_marks(row: Row) -> list[str]:
         "external": row["external"],
         f"{row['uncovered_hours']:.2f} h uncovered": row["uncovered_hours"],
         "own settings": row["own_settings"],
+        "published training": row["training"] == "published",
         str(row["unranked"]): row["unranked"] in (*NEVER[1:], "lost files"),
     }
     return [mark for mark, holds in marks.items() if holds]
@@ -186,8 +186,12 @@ def _csv_line(blind: list[Blind], row: Row) -> dict[str, Any]:
         line[f"{name}_low"], line[f"{name}_high"] = ends or (None, None)
     if items := nearest(row["published"]):
         line |= {f"published_{item['metric']}": item["value"] for item in items}
-        line |= {"published_paper": items[0]["paper"], "published_table": items[0]["table"]}
+        line |= {
+            "published_paper": items[0]["paper"],
+            "published_table": ", ".join(dict.fromkeys(i["table"] for i in items)),
+        }
         line["comparable"] = all(item["comparable"] for item in items)
+        line["unavoidable"] = ". ".join(d for d in all_differences(items) if d not in of_ours(items))
         line["differences"] = ". ".join(all_differences(items))
     return line
 
@@ -206,14 +210,10 @@ def _latex_table(group: Group, rows: list[Row]) -> str:
         if any(spans := [METRICS[name].span(row["intervals"][name]) for name in names]):
             lines.append(_latex_line(["", "", *spans, ""], r"\tiny "))
         if items:
-            values, found = {item["metric"]: item["value"] for item in items}, all_differences(items)
-            theirs = [metric_text(values, name) for name in names]
-            lines.append(
-                _latex_line(
-                    ["", "published" + (", not comparable" if found else ""), *theirs, ""], r"\itshape "
-                )
-            )
-            where = cited(items[0]["paper"], items[0]["table"])
+            values, found = {item["metric"]: item["printed"] for item in items}, all_differences(items)
+            theirs = [values.get(name, ABSENT) for name in names]
+            lines.append(_latex_line(["", f"published, {standing(items)}", *theirs, ""], r"\itshape "))
+            where = source_of(items)
             caption.append(
                 f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
             )

@@ -5,10 +5,15 @@ tables in which the papers survey other studies.
 """
 
 import csv
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from preictal.evaluation.metrics import METRICS
+from preictal.results.published.record import PAPERS as PAPERS
 
 DATASETS = {
     "chbmit": "CHB-MIT",
@@ -16,58 +21,11 @@ DATASETS = {
     "xuanwu": "Xuanwu (private)",
     "sysu-private": "private data",
 }
-SMALLEST_P = 0.001  # also stands for the papers' "<0.001"
+PRIVATE = ("xuanwu", "sysu-private")
+COSTS = {"parameters": "Parameters", "infer_ms_per_window": "Scoring, ms per window"}
+RESCALED = {"parameters_millions": ("parameters", 6), "infer_us_per_window": ("infer_ms_per_window", -3)}
 _HEAD = ("paper", "table", "dataset", "model", "task", "validation")
 _WORDS = (*_HEAD, "study", "method")
-_BLOCKS = "The paper does not say how interictal time is divided among folds. Preictal deals it in contiguous blocks."
-_BALANCED = "test windows: the paper takes as many interictal as preictal ones, and here all are tested"
-
-
-@dataclass(frozen=True)
-class Paper:
-    citation: str
-    doi: str
-    preset: str  # the protocol that follows it
-    seizures: int | None  # of CHB-MIT, in all
-    seizures_by_patient: dict[str, int] = field(default_factory=dict)  # as far as they are known
-    parameters: int | None = None
-    notes: tuple[str, ...] = (_BLOCKS,)
-    unlike: dict[str, str] = field(default_factory=dict)  # metric -> why no protocol here measures the same
-
-
-def _by_case(counts: dict[int, int]) -> dict[str, int]:
-    return {f"chb{case:02}": count for case, count in counts.items()}
-
-
-_FIRST_CASES = {1: 7, 2: 3, 3: 6, 5: 5, 6: 7, 8: 5, 9: 4, 10: 6, 11: 3}
-PAPERS = {
-    "sts-hgcn-al": Paper(
-        "Li et al. 2022, IEEE Trans. Cybernetics",
-        "10.1109/TCYB.2021.3071860",
-        "sts-hgcn-al",
-        98,
-        _by_case(_FIRST_CASES | {13: 7}),
-        341_000,
-    ),
-    "stgat": Paper(
-        "Wang et al. 2023, IEEE JBHI",
-        "10.1109/JBHI.2022.3221211",
-        "stgat",
-        66,
-        unlike=dict.fromkeys(("window_accuracy", "f1", "kappa"), _BALANCED)
-        | {"prediction_time_min": "alarms: the paper gives no rule for its prediction time"},
-    ),
-    "hgcn-tc-pf": Paper("Zeng et al. 2021, IEEE TCDS", "10.1109/TCDS.2020.3012278", "hgcn", None, notes=()),
-    "clep-sts-net": Paper(
-        "Guo et al. 2023, IEEE TNSRE",
-        "10.1109/TNSRE.2023.3322275",
-        "clep",
-        99,
-        _by_case(_FIRST_CASES | {7: 3, 13: 5, 14: 6, 16: 8, 17: 3, 18: 6, 20: 8, 21: 4, 22: 3, 23: 7}),
-        285_000,
-    ),
-    "mb-dmgc-cwtffnet": Paper("Wang et al. 2023, IEEE TNSRE", "10.1109/TNSRE.2023.3321414", "clep", 99),
-}
 
 
 @dataclass(frozen=True)
@@ -83,6 +41,7 @@ class PublishedValue:
     metric: str
     value: float | None  # the mean over patients; p-values have none
     by_patient: dict[str, float]
+    printed: dict[str, str]  # by patient, and "mean"
 
     @property
     def experiment(self) -> tuple[str, ...]:
@@ -90,16 +49,34 @@ class PublishedValue:
 
 
 @cache
-def published_values() -> tuple[PublishedValue, ...]:
-    """A metric that a paper repeats in a later table is kept once."""
-    found: dict[tuple[str, ...], PublishedValue] = {}
+def printed_values() -> tuple[PublishedValue, ...]:
+    """Every line of published.csv, with the sizes and times, and with what a later table repeats."""
+    found = []
     for line in _lines("published.csv"):
-        head, metric = {name: line.pop(name) for name in _HEAD}, line.pop("metric")
-        values = {patient: _number(metric, text) for patient, text in line.items() if text}
+        head, column = {name: line.pop(name) for name in _HEAD}, line.pop("metric")
+        texts = {patient: text for patient, text in line.items() if text}
+        values = {patient: _number(column, text) for patient, text in texts.items()}
+        printed = {patient: _printed(column, text) for patient, text in texts.items()}
+        metric = RESCALED.get(column, (column.removesuffix("_pct"),))[0]
         mean = values.pop("mean", None)
-        published = PublishedValue(**head, metric=metric.removesuffix("_pct"), value=mean, by_patient=values)
-        found.setdefault((*published.experiment, published.model, published.metric), published)
+        found.append(PublishedValue(**head, metric=metric, value=mean, by_patient=values, printed=printed))
+    return tuple(found)
+
+
+@cache
+def published_values() -> tuple[PublishedValue, ...]:
+    """The scores. One that a paper repeats in a later table is kept once."""
+    found: dict[tuple[str, ...], PublishedValue] = {}
+    for published in printed_values():
+        if published.metric not in COSTS:
+            found.setdefault((*published.experiment, published.model, published.metric), published)
     return tuple(found.values())
+
+
+def published_costs(model: str, paper: str | None = None) -> dict[str, PublishedValue]:
+    """A model's printed size and inference time, from this paper or else the first that has them."""
+    found = [one for one in printed_values() if one.metric in COSTS and one.model == model]
+    return {one.metric: one for one in reversed(found) if paper in (None, one.paper)}
 
 
 @cache
@@ -111,14 +88,17 @@ def cohort(paper: str, dataset: str) -> frozenset[str]:
 
 
 def published_rows() -> list[dict[str, Any]]:
-    """One row per model and experiment, with each mean under its metric's name."""
+    """One row per model, experiment and table, with each mean under its metric's name and in `printed`."""
     rows: dict[tuple[str, ...], dict[str, Any]] = {}
     for published in published_values():
         if published.value is not None:
             head = {name: getattr(published, name) for name in _HEAD}
             head["patients"] = len(cohort(published.paper, published.dataset)) or None
-            rows.setdefault((*published.experiment, published.model), head)[published.metric] = (
-                published.value
+            key = (*published.experiment, published.model, published.table)
+            row = rows.setdefault(key, head | {"printed": {}})
+            row[published.metric], row["printed"][published.metric] = (
+                published.value,
+                published.printed["mean"],
             )
     return list(rows.values())
 
@@ -130,6 +110,7 @@ def headline_rows() -> list[dict[str, Any]]:
         for row in published_rows()
         if (row["model"], row["dataset"], row["task"]) == (row["paper"], "chbmit", "predict")
         and row["validation"] in ("leave-one-seizure-out", "patient-specific-split-unstated")
+        and not row["table"].startswith("Fig")
     ]
 
 
@@ -144,14 +125,30 @@ def literature() -> list[dict[str, Any]]:
     ]
 
 
-def cited(paper: str, table: str, journal: bool = True) -> str:
+def cited(paper: str, tables: str | Iterable[str], journal: bool = True) -> str:
     citation = PAPERS[paper].citation
-    return f"{citation if journal else citation.partition(',')[0]}, Table {table}"
+    places = dict.fromkeys([tables] if isinstance(tables, str) else tables)
+    return f"{citation if journal else citation.partition(',')[0]}, {' and '.join(map(place, places))}"
 
 
-def _number(metric: str, text: str) -> float:
-    value = float(text.removeprefix("<"))
-    return round(value / 100, 6) if metric.endswith("_pct") else value
+def place(table: str) -> str:
+    return table if table.startswith("Fig") else f"Table {table}"
+
+
+def _number(column: str, text: str) -> float:
+    return float(Decimal(text.removeprefix("<")).scaleb(_power(column)))
+
+
+def _power(column: str) -> int:
+    return RESCALED[column][1] if column in RESCALED else -2 * column.endswith("_pct")
+
+
+def _printed(column: str, text: str) -> str:
+    """Every printed digit, in the unit that our own number is shown in."""
+    metric = METRICS.get(column.removesuffix("_pct"))
+    if metric and metric.percent:
+        return f"{text} %"
+    return f"{Decimal(text).scaleb(_power(column)):,f}" if _power(column) else text
 
 
 def _lines(name: str) -> list[dict[str, str]]:

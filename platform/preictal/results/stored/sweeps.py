@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, cast
 
+import numpy as np
+
 from preictal.errors import InputError, unknown
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.scoring import SCORER_VERSION, Tally, tally
@@ -69,7 +71,30 @@ def read_sweeps(store: Store, name: str | None = None) -> list[StoredSweep]:
                 sweeps[key].folds.setdefault(entry_key, []).append(result)
         elif cause := run.tags.get("preictal.error"):
             sweeps[key].failures.setdefault(entry_key, []).append(f"{patient} fold {fold}: {cause}")
+    for sweep in sweeps.values():
+        _choose_on_test(sweep)
     return list(sweeps.values())
+
+
+def _choose_on_test(sweep: StoredSweep) -> None:
+    """Give each patient the folds of their most accurate candidate, once every candidate has finished them."""
+
+    def accuracy(folds: list[FoldResult]) -> float:
+        return sum(np.trace(fold.tally.confusion) for fold in folds) / np.sum(
+            [f.tally.confusion for f in folds]
+        )
+
+    for entry in (entry for entry in sweep.plan.entries if entry.chosen_on_test):
+        place = (entry.model, entry.protocol, entry.seed, entry.control)
+        others = [e for e in sweep.plan.entries if (e.candidate_for, e.protocol, e.seed, e.control) == place]
+        chosen = []
+        for patient, count in sorted(entry.folds.items()):
+            each = [[f for f in sweep.folds.get(e.key, []) if f.patient == patient] for e in (entry, *others)]
+            if all(len(folds) == count for folds in each):
+                chosen += max(each, key=accuracy)
+        sweep.folds[entry.key] = chosen
+        if causes := [cause for other in others for cause in sweep.failures.get(other.key, [])]:
+            sweep.failures.setdefault(entry.key, []).extend(causes)
 
 
 def stored_predictions(store: Store, run: StoredRun) -> Predictions:

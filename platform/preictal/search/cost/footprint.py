@@ -39,7 +39,7 @@ def footprint(
         hours[study.tests[0][0]] + sum(hours[case] for case in study.pretraining_cases) for study in studies
     ]
     rows = (
-        (sum(hours.values()) if entry.protocol.pools_patients else max(read)) * 3600 / entry.protocol.step_s
+        (sum(hours.values()) if entry.protocol.trains_on_others else max(read)) * 3600 / entry.protocol.step_s
     )
     held = ROW_BYTES * rows + sum(n * rows for n in (window, *features.values()) if n * rows <= HELD_BYTES)
     working = max((_peak_bytes(partial(f.compute, source.signal)) for f in source.asked.values()), default=0)

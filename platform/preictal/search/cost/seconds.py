@@ -26,6 +26,7 @@ from preictal_models.training.timing import seconds, time_features
 
 USUAL_STEPS = 320  # until a training loss has converged; 200 on a plain signal, 800 on a faint one
 PRETRAINING_STEPS = 640  # many people take longer to learn than one
+PATIENCES = 3  # that a fit is assumed to last where a paper's rule stops it
 FEWEST_EPOCHS = 5  # as on a long recording: convergence shows only when a whole epoch brings nothing
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
 FILE_S_PER_SAMPLE = 1e-8  # to hash, decode and store it; a slow disk takes longer
@@ -127,7 +128,11 @@ class Cost:
             epochs = (
                 allowed if self.whole else min(allowed, max(FEWEST_EPOCHS, math.ceil(steps / epoch.steps)))
             )
-            scored = epochs * watched + recalled + min(balanced, CALIBRATION_WINDOWS)
+            if self.entry.recipe and not self.whole:
+                stops = self.entry.recipe["early_stopping"]
+                epochs = min(allowed, PATIENCES * self.entry.params["patience"]) if stops else allowed
+            rescored = balanced * (self.entry.recipe.get("watched") == "training-accuracy")
+            scored = epochs * (watched + rescored) + recalled + min(balanced, CALIBRATION_WINDOWS)
             return epochs * epoch.steps * self._step_s(batch) + scored * self.score_s
 
         first_s, *others_s = map(at_s, batches(self.entry, balanced, kind == "pretraining"))
@@ -140,7 +145,8 @@ class Cost:
         return between_s * max(1, batch / timed[-1])
 
     def _pretraining_s(self, cases: tuple[str, ...], windows_each: int) -> float:
-        windows = min(WINDOWS_PER_EPOCH, len(cases) * windows_each)
+        windows = len(cases) * windows_each
+        windows = windows if self.entry.recipe else min(WINDOWS_PER_EPOCH, windows)
         return self._fit_s("pretraining", windows, self.entry.trials) if cases else 0.0
 
     def _pretrainings_s(self, entry: Entry, studies: list[Study]) -> float:

@@ -10,6 +10,8 @@ import numpy as np
 from preictal.errors import InputError
 from preictal.evaluation.exposure import declared
 from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
+from preictal.results.published.record import PLAIN
+from preictal.search.plan.as_published import paper_of, published_params
 from preictal.search.plan.sweepfile import ModelChoice
 from preictal.settings import Settings
 from preictal.storage.artifacts import digest
@@ -19,7 +21,7 @@ from preictal_datasets.timeline import Patient
 from preictal_models.base import Model
 from preictal_models.errors import ModelError
 from preictal_models.plugins.files import Code, checksums_of, read_text, weights_among
-from preictal_models.registry import check_params, code_of, find
+from preictal_models.registry import check_params, code_of, find, following
 from preictal_models.space import Choice, Range
 
 ALARM_SETTINGS = ("filter_length_s", "threshold")
@@ -33,7 +35,7 @@ class _Bounds(Settings):
 
 
 def model_class(entry: Entry) -> type[Model]:
-    return find(entry.name, entry.plugin_source, stored_code(entry))[0]
+    return following(find(entry.name, entry.plugin_source, stored_code(entry))[0], **entry.recipe)
 
 
 def stored_code(entry: Entry) -> Code | None:
@@ -79,9 +81,13 @@ def space_to_json(space: Mapping[str, Range | Choice]) -> dict[str, Any]:
     }
 
 
-def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bool = False) -> Entry:
+def make_entry(
+    choice: ModelChoice, protocol: Protocol, trials: int, control: bool = False, training: str = "preictal"
+) -> Entry:
     source, code = read_model(choice)
     model, fixed = find(choice.name, source, code)
+    paper, published = paper_of(choice, fixed, protocol), training == "published"
+    defaults = model.defaults | (published_params(paper, choice.name, model.defaults) if published else {})
     stated = {name: value for name, value in choice.params.items() if name not in ALARM_SETTINGS}
     searched = {name: value for name, value in choice.search.items() if name not in ALARM_SETTINGS}
     try:
@@ -90,7 +96,7 @@ def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bo
         if clash := sorted(choice.params.keys() & choice.search.keys()):
             raise ModelError(f"{clash[0]} is under both params and search; keep one.")
         check_params(model, stated)
-        params = as_stored(model.defaults | fixed | stated)
+        params = as_stored(defaults | fixed | stated)
         space = {name: axis for name, axis in model.space.items() if name not in fixed | stated}
         signal = model.signal(params, protocol.lookahead)
         model.lookback_of(params)
@@ -124,6 +130,8 @@ def make_entry(choice: ModelChoice, protocol: Protocol, trials: int, control: bo
         trials=trials,
         looks_ahead=signal.standardize_recording,
         pretrained_on=_pretrained_on(choice, model),
+        recipe=dict(paper.switches if paper else PLAIN) if published else {},
+        paper=paper.name if paper and (published or choice.paper) else None,
     )
 
 

@@ -10,13 +10,14 @@ from preictal.search.plan.grid import distinct
 from preictal.storage.records import Entry, Plan, Record
 from preictal_models.plugins.files import differing
 
-FIXED = ("seed", "max_epochs", "parallel_trials", "prune", "sampler", "audit")
+FIXED = ("seed", "max_epochs", "parallel_trials", "prune", "sampler", "training", "audit")
 FIXED_PER_MODEL = {
     "name": "model",
     "params": "parameters",
     "search": "search space",
     "alarm_search": "alarm settings",
     "external": "kind",
+    "paper": "paper",
     "pretrained_on": "declared corpora",
 }
 
@@ -83,7 +84,7 @@ def _code_changes(old: Entry, new: Entry) -> list[str]:
 def _as_begun(old: Entry, new: Entry) -> Entry:
     """A release may change a model's defaults or space. A sweep keeps its own while the user asks the same."""
     same = all(old.given.get(name) == new.given.get(name) for name in ("params", "search"))
-    return replace(new, params=old.params, search=old.search) if same else new
+    return replace(new, params=old.params, search=old.search, recipe=old.recipe) if same else new
 
 
 def _joined(before: str | None, now: str) -> str:

@@ -69,7 +69,10 @@ def _points(
         # A search would choose the alarm settings itself, unless the model fixes them.
         params = {name: v for name, v in values.items() if name in defaults or name in ALARM_SETTINGS}
         entry = make_entry(
-            choice.model_copy(update={"params": choice.params | params}), protocol, sweep.trials
+            choice.model_copy(update={"params": choice.params | params}),
+            protocol,
+            sweep.trials,
+            training=sweep.training,
         )
         paper_values = as_stored({name: usual[name] for name in values})
         yield replace(

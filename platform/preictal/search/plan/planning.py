@@ -15,6 +15,7 @@ from preictal.evaluation.calibration import calibration_cuts
 from preictal.evaluation.cohort import Cohort, RowsByPatient
 from preictal.evaluation.leaks import Spans
 from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
+from preictal.search.plan.as_published import with_candidates
 from preictal.search.plan.entries import labelled, longest_history_min, make_entry, model_class, model_input
 from preictal.search.plan.grid import grid_entries, grid_of
 from preictal.search.plan.limits import check_size
@@ -105,6 +106,7 @@ def plan_sweep(
         parallel_trials=sweep.parallel_trials,
         prune=sweep.prune,
         sampler=sweep.sampler,
+        training=sweep.training,
         grid=grid_of([entry for entry, _, _ in parts], sweep.grid),
         audit=audit,
         fingerprints={patient.id: fingerprint(patient, files.contents) for patient in patients},
@@ -155,7 +157,11 @@ def _parts(sweep: Sweep, dataset: Dataset, asked: list[str], audit: bool) -> lis
 def _entries_by_arm(sweep: Sweep, arms: list[Arm]) -> dict[Arm, list[Entry]]:
     if not sweep.grid:
         return {
-            arm: [make_entry(choice, arm[0], sweep.trials, arm[1]) for choice in labelled(sweep.models)]
+            arm: [
+                entry
+                for choice in labelled(sweep.models)
+                for entry in with_candidates(make_entry(choice, arm[0], sweep.trials, arm[1], sweep.training))
+            ]
             for arm in arms
         }
     by_arm: dict[Arm, list[Entry]] = {}
@@ -170,6 +176,7 @@ def default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
     protocols += [dataset.train_data.root] if dataset.train_data else []
     seed = sweep.all_seeds[0]
     search = [sweep.parallel_trials, sweep.prune, *[sweep.sampler] * (sweep.sampler != Plan.sampler)]
+    search += [sweep.training] * (sweep.training != Plan.training)
     fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, *search, *sorted(sweep.grid))
     return f"{dataset.name[:100]}-{'audit' if audit else sweep.protocol[0].base}-{fixed[:4]}"
 
@@ -203,7 +210,7 @@ def _by_pretraining(
 
 def _learned_from(cohort: Cohort, pretraining_cases: dict[str, tuple[str, ...]]) -> list[str]:
     """Everyone whose presence decides what is trained on. It does not depend on who is tested."""
-    if not cohort.protocol.pools_patients and not any(pretraining_cases.values()):
+    if not cohort.protocol.trains_on_others and not any(pretraining_cases.values()):
         return []
     return [p.id for p in cohort.usable if not cohort.dataset.train_data or p.partition == TRAIN_DATA]
 
@@ -226,6 +233,7 @@ def _studies(
     studies: dict[str, Study] = {}
     built: set[Problem] = set()
     history_min = longest_history_min(entry)
+    unbalanced = entry.recipe.get("sampling") == "all" and "batch_size" in entry.params
     calibrates = (entry.trials > 1 or entry.protocol.alarm_budget_per_hour) and not entry.protocol.leaks
     for patient in entry.folds:
         for fold, spans in checked_folds(cohort, patient, files, pretraining_cases[patient], history_min):
@@ -247,7 +255,7 @@ def _studies(
                 pretraining_cases[patient],
                 problem,
                 (entry.trials if entry.search else 1) if fold.inner and entry.trials > 1 else 0,
-                min(counts) * len(counts),
+                sum(counts) if unbalanced else min(counts) * len(counts),
                 sum(map(len, held.values())),
                 0,
                 sum(len(cut.held) for cut in calibration_cuts(cohort, fold).values()) if calibrates else 0,

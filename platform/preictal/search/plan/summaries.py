@@ -36,7 +36,7 @@ def introduction(work: Work) -> list[str]:
         lines += [f"  {patient} is excluded{under}: {reason}." for patient, reason in entry.excluded.items()]
         if lacking := [name for name in plan.grid if name not in entry.values]:
             lines.append(f"  {entry.model} has no {' or '.join(lacking)}, so it is not varied there.")
-        if entry.model != entry.given.get("label", entry.name):
+        if entry.model != entry.given.get("label", entry.name) and not entry.candidate_for:
             cause = "There is no other person to pretrain on"
             if entry.protocol.pools_patients and entry.protocol.limits_training:
                 cause = "Across patients, a limit on training rules out pretraining"

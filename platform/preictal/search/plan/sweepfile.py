@@ -25,6 +25,7 @@ class ModelChoice(Settings):
     params: dict[str, Any] = Field(default_factory=dict)
     search: dict[str, Any] = Field(default_factory=dict)
     pretrained_on: str | tuple[str, ...] = ()  # corpora that it has seen
+    paper: str | None = None  # whose baseline it is, where several papers report it
 
 
 class Resources(Settings):
@@ -51,6 +52,7 @@ class Sweep(Settings):
     prune: bool = True
     sampler: Literal["tpe", "random", "qmc", "gp"] = "tpe"
     grid: dict[str, list[Any]] = Field(default_factory=dict)
+    training: Literal["preictal", "published"] = "preictal"
     resources: Resources = Resources()
     trial_timeout_min: float | None = Field(
         default=None, gt=0, le=30_000

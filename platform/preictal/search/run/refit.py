@@ -112,6 +112,7 @@ def refit(fitting: Fitting) -> list[Record]:
         "sources": job.pretraining_cases,
         "members": [_described(part.member) for part in final.parts],
         "learned_nothing": not lead.learned,
+        "batch_size": next((int(at["batch_size"]) for at in lead.fitting.curve if "batch_size" in at), None),
     }
     if fitting.entry.protocol.limits_training:
         details["amounts"] = fitting.cohort.amounts(fold.train)
