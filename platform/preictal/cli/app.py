@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from preictal.cli import data, demo, managing, operations, predictions, results, serve, sweeps
+from preictal.cli import data, demo, managing, operations, predictions, reproduce, results, serve, sweeps
 from preictal.cli.options import WorkspaceOption
 from preictal.cli.output import say
 from preictal.errors import InputError, WorkError, as_input_errors
@@ -26,6 +26,7 @@ for command in (
     data.inspect,
     sweeps.models,
     sweeps.sweep,
+    reproduce.reproduce,
     managing.sweeps,
     managing.remove,
     results.leaderboard,

@@ -102,7 +102,7 @@ def sweep(
     with resumable():
         result: Any = api.sweep(**_arguments(locals()))
     if dry_run:
-        (show_json if as_json else _show_plan)(result)
+        (show_json if as_json else show_plan)(result)
     else:
         _conclude(result, workspace, as_json)
 
@@ -238,7 +238,7 @@ def _space(search: dict[str, Any]) -> str:
     return "\n".join(f"{name}: {axis(values)}" for name, values in search.items())
 
 
-def _show_plan(plan: "DryRun") -> None:
+def show_plan(plan: "DryRun") -> None:
     show(f"Sweep {plan['sweep']} on {plan['dataset']}. Every fold passes the leak check.\n")
     headings = ["model", "protocol", "patients", "folds", "trials", "train ms/window", "worker time"]
     rows = [

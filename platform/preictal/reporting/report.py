@@ -1,6 +1,6 @@
 """One self-contained page for a sweep. It has no script, and loads nothing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from pathlib import Path
 
@@ -33,13 +33,14 @@ from preictal.typed import Group, Row
 from preictal_datasets.timeline import Patient
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+DISCLAIMER = "Made by Preictal, a research tool. Nobody's care or safety may depend on it."
+SIMULATED = "The data is simulated, so these figures say nothing about real EEG."
 KINDS = {"svg": "image/svg+xml", "pdf": "application/pdf"}
 
 
 def write_report(file: Path, workspace: Workspace, name: str | None, plots_folder: Path | None) -> str:
     """Returns the sweep's name. With no `name` it is the latest, where possible one that trained and is no audit."""
-    if file.suffix.lower() not in (".html", ".htm") or file.is_dir():
-        raise InputError(f"A report is one HTML file, so its name must end in .html, unlike {file}.")
+    check_report_name(file)
     store = store_of(workspace, name)
     if not (sweeps := read_sweeps(store, name)):
         raise InputError(f"There is no sweep in {workspace.location} to report on. Try `preictal demo`.")
@@ -52,6 +53,34 @@ def write_report(file: Path, workspace: Workspace, name: str | None, plots_folde
     return sweep.plan.name
 
 
+def check_report_name(file: Path) -> None:
+    if file.suffix.lower() not in (".html", ".htm") or file.is_dir():
+        raise InputError(f"A report is one HTML file, so its name must end in .html, unlike {file}.")
+
+
+def document(title: str, parts: Iterable[str]) -> str:
+    style = markup.STYLE + Path(__file__).with_name("report.css").read_text()
+    body = "\n".join(parts)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{escape(title)}: Preictal report</title><style>{style}</style></head>\n"
+        f"<body>\n{body}\n</body></html>\n"
+    )
+
+
+def figure(plot: Plot, files: dict[str, bytes]) -> str:
+    """`files` holds those of the page's plots so far, and gains this one's."""
+    number, links = len(files) // len(KINDS) + 1, []
+    for extension, content in plot.files.items():
+        files[name := f"figure-{number}-{plot.name}.{extension}"] = content
+        address = markup.data_uri(content, KINDS[extension])
+        links.append(f'<a download="{name}" href="{address}">Save as {extension.upper()}</a>')
+    caption = f"<figcaption>Figure {number}. {escape(plot.caption)} {' '.join(links)}</figcaption>"
+    return f"<figure>{markup.picture(plot.files['svg'], KINDS['svg'], plot.caption)}{caption}</figure>"
+
+
 class _Page:
     def __init__(self, store: Store, sweep: StoredSweep) -> None:
         self.store, self.sweep, self.plan = store, sweep, sweep.plan
@@ -59,22 +88,14 @@ class _Page:
         self.files: dict[str, bytes] = {}  # of the plots so far
 
     def html(self, every: list[StoredSweep]) -> str:
-        style = markup.STYLE + Path(__file__).with_name("report.css").read_text()
-        body = "\n".join(self._parts(every))
-        return (
-            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
-            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-            f"<title>{escape(self.plan.name)}: Preictal report</title><style>{style}</style></head>\n"
-            f"<body>\n{body}\n</body></html>\n"
-        )
+        return document(self.plan.name, self._parts(every))
 
     def _parts(self, every: list[StoredSweep]) -> Iterator[str]:
         board, entries = board_of([self.sweep], self.store), row_entries(self.plan)
         yield markup.title(f"Sweep {self.plan.name}")
-        yield markup.note("Made by Preictal, a research tool. Nobody's care or safety may depend on it.")
+        yield markup.note(DISCLAIMER)
         if self.plan.dataset["simulated"]:
-            yield markup.banner("The data is simulated, so these figures say nothing about real EEG.", "warn")
+            yield markup.banner(SIMULATED, "warn")
         yield from (markup.banner(damaged, "warn") for damaged in board["damaged"])
         for group, rows in grouped(board):
             group_entries = [entries[index] for index in group["rows"]]
@@ -116,13 +137,7 @@ class _Page:
                     yield self._figure(ladder_plot(ladder))
 
     def _figure(self, plot: Plot) -> str:
-        number, links = len(self.files) // len(KINDS) + 1, []
-        for extension, content in plot.files.items():
-            self.files[name := f"figure-{number}-{plot.name}.{extension}"] = content
-            address = markup.data_uri(content, KINDS[extension])
-            links.append(f'<a download="{name}" href="{address}">Save as {extension.upper()}</a>')
-        caption = f"<figcaption>Figure {number}. {escape(plot.caption)} {' '.join(links)}</figcaption>"
-        return f"<figure>{markup.picture(plot.files['svg'], KINDS['svg'], plot.caption)}{caption}</figure>"
+        return figure(plot, self.files)
 
 
 def _patients(group: Group, rows: list[Row], patients: Mapping[str, Patient]) -> Iterator[str]:

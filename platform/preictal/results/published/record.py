@@ -56,6 +56,7 @@ class Paper:
     hours: int | None = None
     seizures_by_patient: dict[str, int] = field(default_factory=dict)  # as far as they are known
     missed_lead_is_zero: bool = False  # in its mean prediction time
+    only_in_chbmit: list[str] = field(default_factory=list)  # rules with which it screens that corpus alone
     contradiction: str = ""
     reached: list[int] = field(default_factory=list)  # seizures of the whole CHB-MIT that its readings test
     unstated: list[str] = field(default_factory=list)  # protocol fields, and its own model's parameters

@@ -31,10 +31,14 @@ RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
 
 def dry_run_of(sweep: Sweep) -> DryRun:
     work = plan_sweep(sweep, open_data(sweep.data, sweep.train_data), workspace=None)
+    return cost_of(sweep, work, {})
+
+
+def cost_of(sweep: Sweep, work: Work, caches: dict[Any, float]) -> DryRun:
+    """`caches` has the size of each cache entry that is counted already, and gains this sweep's."""
     studies = defaultdict(list)
     for study in work.studies:
         studies[study.entry].append(study)
-    caches: dict[Any, float] = {}
     trained: dict[str, PlannedModel] = {}
     entries = []
     for entry in work.plan.entries:

@@ -36,6 +36,7 @@ stated:
 
 chosen:
   protocol: {preictal_overlap: 0}
+only_in_chbmit: [longest_gap_s]
 reached: [60, 65] # its rule leaves 65, and five patients then have no second seizure to train on
 unstated:
   [preictal_overlap, postictal_min, interictal_gap_min, filter_length_s, threshold, warning_min, min_lead_s, pooling, l2_weight]

@@ -1,0 +1,211 @@
+"""A paper's tables in its own order, each cell with our number, the published one and the floor."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from preictal.evaluation.metrics import ABSENT, METRICS, metric_value, p_text
+from preictal.reporting import markup
+from preictal.reporting.grid_plots import grid_plots
+from preictal.reporting.markup import Cell, Line
+from preictal.reporting.report import DISCLAIMER, SIMULATED, document, figure
+from preictal.reporting.tables import grid_table
+from preictal.results.leaderboard.board import board_of
+from preictal.results.leaderboard.floor import READS, best_blind
+from preictal.results.leaderboard.grid_tables import grid_title
+from preictal.results.leaderboard.tables import (
+    all_differences,
+    group_marks,
+    group_notes,
+    group_title,
+    grouped,
+)
+from preictal.results.published.comparability import nearest, of_ours, our_value
+from preictal.results.published.papers import COSTS, PublishedValue, place, printed_values
+from preictal.results.published.record import PAPERS
+from preictal.results.stored.reading import store_of
+from preictal.results.stored.sweeps import read_sweeps
+from preictal.storage.artifacts import write_whole
+from preictal.storage.workspace import Workspace
+from preictal.typed import Blind, Leaderboard, Row
+
+TABLES = ("II", "III", "IV", "V", "VI", "VII", "VIII")  # figures come after them
+MOST_COLUMNS = 8
+MEAN = "mean"
+SAME = {"sts-hgcn-al/d=16": "sts-hgcn-al"}  # the paper's own setting is trained once
+
+
+@dataclass(frozen=True)
+class Result:
+    row: Row
+    floor: Blind | None
+
+    def of(self, whom: str) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+        """Our metrics and the floor's, of one patient or their mean."""
+        if whom == MEAN:
+            return self.row, self.floor or {}
+        sides: list[Any] = [self.row["patients"], self.floor["patients"] if self.floor else []]
+        ours, floor = (next((one for one in side if one["patient"] == whom), {}) for side in sides)
+        return ours, floor
+
+
+def write_reproduction(
+    file: Path, workspace: Workspace, paper: str, sweeps: Mapping[str, str]
+) -> dict[str, Any]:
+    """`sweeps` are names by their titles. Returns their leaderboard, with the differences of what really ran."""
+    store = store_of(workspace, None)
+    stored = {sweep.plan.name: sweep for sweep in read_sweeps(store)}
+    board = board_of([stored[name] for name in sweeps.values()], store)
+    items = [item for row in board["rows"] for item in nearest(row["published"]) if item["paper"] == paper]
+    ours = of_ours(items)
+    unavoidable = [one for one in all_differences(items) if one not in ours]
+    dataset = stored[next(iter(sweeps.values()))].plan.dataset
+    parts = [
+        markup.title(f"{paper} as published, on {dataset['name']}"),
+        markup.note(f"{PAPERS[paper].citation}, doi:{PAPERS[paper].doi}. {DISCLAIMER}"),
+        markup.banner(SIMULATED, "warn") * dataset["simulated"],
+        *(markup.banner(damaged, "warn") for damaged in board["damaged"]),
+        markup.heading("How this differs from the paper", badges=[markup.comparable(items)] if items else []),
+        markup.bullets(ours),
+        markup.note("These are unavoidable:") * bool(unavoidable),
+        markup.bullets(unavoidable),
+        *_tables(paper, board, dataset["corpus"] == "chbmit"),
+        *_curves(board, sweeps),
+        markup.heading("Not run"),
+        markup.bullets([*PAPERS[paper].not_run, *_undrawn(paper, sweeps)]),
+        *_notes(board),
+    ]
+    write_whole(file, document(f"{paper} as published", parts).encode(errors="replace"))
+    return {"differences": ours + unavoidable, "unavoidable": unavoidable, **board}
+
+
+def _undrawn(paper: str, sweeps: Mapping[str, str]) -> list[str]:
+    return [
+        f"{curve.title}: --curves draws it" for curve in PAPERS[paper].curves if curve.title not in sweeps
+    ]
+
+
+def _tables(paper: str, board: Leaderboard, real: bool) -> Iterator[str]:
+    results = [Result(row, best_blind(group["blind"])) for group, rows in grouped(board) for row in rows]
+    found: dict[tuple[str, ...], Result] = {}
+    for result in sorted(results, key=lambda one: bool(one.row["own_settings"])):
+        for item in [item for item in result.row["published"] if item["paper"] == paper][:1]:
+            found.setdefault(
+                (result.row["paper_model"] or "", result.row["task"], item["validation"]), result
+            )
+    by_table: dict[str, list[tuple[PublishedValue, Result | None]]] = {}
+    for one in printed_values():
+        if (one.paper, one.dataset) == (paper, "chbmit"):
+            model = SAME.get(one.model, one.model)
+            by_table.setdefault(one.table, []).append((one, found.get((model, one.task, one.validation))))
+    floors = ", or ".join(READS[name] for name in sorted({r.floor["model"] for r in results if r.floor}))
+    yield markup.note(
+        "Each cell has our number, and under it the paper's and the floor."
+        + f" The floor is the blind baseline of the highest AUC, which knows only {floors}." * bool(floors)
+        + " The paper's patients are CHB-MIT's, so only its means are given." * (not real)
+    )
+    for table in sorted(by_table, key=lambda table: (*TABLES, table).index(table)):
+        yield markup.heading(place(table))
+        columns = by_table[table]
+        if not any(one.by_patient for one, _ in columns):
+            yield _means(columns)
+            continue
+        parts: dict[str, list[tuple[PublishedValue, Result | None]]] = {}
+        for column in columns:
+            parts.setdefault(column[0].model if len(columns) > MOST_COLUMNS else "", []).append(column)
+        yield from (_by_patient(part, columns, real) for part in parts.values())
+    printed = {id(result) for columns in by_table.values() for _, result in columns}
+    if others := [result for result in results if id(result) not in printed]:
+        yield markup.heading("Models without a printed number", "AUC. The paper plots these, or lacks them.")
+        names = [*sorted({name for one in others for name in _patients(one)}), MEAN]
+        lines: list[Line] = [[name, *(_cell("auc", *one.of(name)) for one in others)] for name in names]
+        yield markup.table(["Patient", *(one.row["label"] for one in others)], lines)
+
+
+def _patients(result: Result | None) -> list[str]:
+    return [patient["patient"] for patient in result.row["patients"]] if result else []
+
+
+def _by_patient(
+    columns: list[tuple[PublishedValue, Result | None]], table: list[tuple[PublishedValue, Any]], real: bool
+) -> str:
+    names = {name for _, result in columns for name in _patients(result)}
+    names |= {name for one, _ in columns for name in one.by_patient if real}
+    headings = [f"{_about(one, table)}: {_title(one.metric)}" for one, _ in columns]
+    lines: list[Line] = [
+        [name, *(_beside(one, result, name, real) for one, result in columns)]
+        for name in (*sorted(names), MEAN)
+    ]
+    return markup.table(["Patient", *headings], lines, asides=[len(names)])
+
+
+def _means(columns: list[tuple[PublishedValue, Result | None]]) -> str:
+    several = len({one.task for one, _ in columns}) > 1
+    cells: dict[str, dict[str, Cell]] = {}
+    for one, result in columns:
+        split = f", {one.validation}" * (len({other.validation for other, _ in columns}) > 1)
+        heading = f"{one.task}: " * several + _title(one.metric)
+        cells.setdefault(one.model + split, {})[heading] = _beside(one, result, MEAN, True)
+    headings = list(dict.fromkeys(heading for line in cells.values() for heading in line))
+    lines: list[Line] = [[model, *(line.get(h, "") for h in headings)] for model, line in cells.items()]
+    return markup.table(["Model", *headings], lines)
+
+
+def _about(one: PublishedValue, table: list[tuple[PublishedValue, Any]]) -> str:
+    """Whatever tells a column from the table's others."""
+    varied = [
+        name for name in ("model", "task", "validation") if len({getattr(o, name) for o, _ in table}) > 1
+    ]
+    return ", ".join(getattr(one, name) for name in varied or ["model"])
+
+
+def _title(metric: str) -> str:
+    return METRICS[metric].title if metric in METRICS else COSTS.get(metric, "p-value")
+
+
+def _beside(one: PublishedValue, result: Result | None, whom: str, real: bool) -> Cell:
+    printed = one.printed.get(whom) if real or whom == MEAN else None
+    if result is None:
+        return Cell("not run", f"paper {printed}" if printed else "")
+    ours, floor = result.of(whom)
+    here, least = (
+        {one.metric: our_value(one, s, s.get("patients", [s]))} if s else {} for s in (ours, floor)
+    )
+    return _cell(one.metric, here, least, printed)
+
+
+def _cell(metric: str, ours: Mapping[str, Any], floor: Mapping[str, Any], printed: str | None = None) -> Cell:
+    value, least = metric_value(ours, metric), metric_value(floor, metric)
+    if metric not in METRICS:
+        text = (
+            p_text(value)
+            if metric not in COSTS
+            else ABSENT
+            if value is None
+            else f"{value:,.0f}"
+            if value > 99
+            else f"{value:.3g}"
+        )
+        return Cell(text, f"paper {printed}" if printed else "")
+    below = [f"paper {printed}"] * bool(printed)
+    return Cell(METRICS[metric].text(value), ", ".join([*below, f"floor {METRICS[metric].text(least)}"]))
+
+
+def _curves(board: Leaderboard, sweeps: Mapping[str, str]) -> Iterator[str]:
+    files: dict[str, bytes] = {}
+    for title, name in sweeps.items():
+        for grid in (grid for grid in board["grids"] if grid["sweep"] == name):
+            yield markup.heading(title, grid_title(grid)) + markup.note(grid["notes"][0]) + grid_table(grid)
+            yield from (figure(plot, files) for plot in grid_plots(grid))
+
+
+def _notes(board: Leaderboard) -> Iterator[str]:
+    for group, rows in grouped(board):
+        yield markup.heading("Notes", group_title(group), [(mark, "warn") for mark in group_marks(group)])
+        excluded = {f"{name} is excluded: {why}." for row in rows for name, why in row["excluded"].items()}
+        failed = [f"{row['label']}, {cause}" for row in rows for cause in row["failures"]]
+        yield markup.bullets([group["verdict"], *group_notes(rows), *sorted(excluded), *failed])
+    yield markup.heading("To make each row again")
+    yield f"<pre>{escape(chr(10).join(row['command'] for row in board['rows']))}</pre>"
