@@ -35,7 +35,8 @@ def demo(
 
     place = Workspace.at(workspace)
     place.create()
-    cohort, auditing = COHORT | {"seed": seed}, AUDIT
+    cohort: dict[str, Any] = COHORT | {"seed": seed}
+    auditing = AUDIT
     name = "demo" if _is_free(place.folder / "demo-data", cohort) else f"demo-{seed}"
     for begun in ("demo", f"demo-{seed}"):
         if _holds(place.folder / f"{begun}-data", EARLIER_COHORT | {"seed": seed}):
