@@ -61,7 +61,7 @@ def test_every_command_in_the_docs_is_one_that_preictal_takes():
 
 @pytest.mark.slow
 def test_the_other_pages_commands_run_on_a_small_cohort(tmp_path, monkeypatch):
-    """With less work than the page asks for. Servers, clusters and downloads have tests of their own."""
+    """With less work than the page asks for. Servers, clusters, downloads and `reproduce` have tests of their own."""
     monkeypatch.chdir(tmp_path)
     data = preictal.simulate("data/chbmit", patients=2, seizures=3, channels=2, rate_hz=64)
     for old, new in (("sim01", "chb01"), ("sim02", "anna")):
@@ -75,7 +75,7 @@ def test_the_other_pages_commands_run_on_a_small_cohort(tmp_path, monkeypatch):
     ran = set()
     for page in ("chbmit", "cluster", "dashboard", "data", "monitor", "storage", "sweeps", "trust"):
         for line in commands_of(ROOT / f"docs/{page}.md"):
-            if line[0] in ("fetch", "dashboard") or {"--address", "/shared/runs"} & set(line):
+            if line[0] in ("fetch", "reproduce", "dashboard") or {"--address", "/shared/runs"} & set(line):
                 continue
             name, *rest = ["data/chbmit" if word in ("DATA", "DIR") else word for word in line]
             if name in ("sweep", "audit"):
