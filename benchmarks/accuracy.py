@@ -27,6 +27,7 @@ Cell = tuple[str, str, int, int, list[str] | None]
 CELLS: list[Cell] = [
     ("siena", "bandpower", 1, 3, None),
     ("siena", "bandpower", TRIALS, 3, REPORTED["siena"]),
+    ("siena", "boosted-features", 1, 1, None),
     ("siena", "stgat", 1, 3, None),
     ("siena", "stgat", TRIALS, 1, REPORTED["siena"]),
     ("siena", "hgcn-tc-pf", 1, 1, None),
@@ -36,6 +37,7 @@ CELLS: list[Cell] = [
     ("siena", "clep-sts-net", 1, 1, None),
     ("chbmit", "bandpower", 1, 3, None),
     ("chbmit", "bandpower", TRIALS, 3, REPORTED["chbmit"]),
+    ("chbmit", "boosted-features", 1, 1, None),
     ("chbmit", "stgat", 1, 1, None),
     ("chbmit", "stgat", TRIALS, 3, REPORTED["chbmit"]),
     ("chbmit", "hgcn-tc-pf", 1, 1, None),

@@ -61,11 +61,13 @@ def test_history_finds_a_slow_rise_and_the_monitor_gives_the_sweeps_probabilitie
     ]
     fields = {"data": rising, "protocol": RULES, "workspace": workspace, "in_process": True}
     assert not preictal.sweep(models=["bandpower", *recalling], max_epochs=8, **fields)["failures"]
-    rows = {row["model"]: row for row in preictal.leaderboard(workspace)["rows"]}
+    board = preictal.leaderboard(workspace)
+    rows = {row["model"]: row for row in board["rows"]}
     assert not any(row["unranked"] for row in rows.values())
     assert len({row["group"] for row in rows.values()}) == 1
     assert rows["bandpower"]["auc"] < 0.65
-    print({k: r["auc"] for k, r in rows.items()})
+    floors = [one["model"] for one in board["groups"][0]["blind"]]
+    assert floors == ["clock", "neighbours", "gaps"]
     assert min(rows[model["label"]]["auc"] for model in recalling) > 0.7
 
     dataset, rng = open_dataset(rising), np.random.default_rng(0)

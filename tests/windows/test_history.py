@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from preictal.errors import LeakError
 from preictal.evaluation import leaks
+from preictal.evaluation.blind import blind_metrics
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.history import hidden_spans, history_rows, past_of
 from preictal.evaluation.independence import dependence
@@ -113,6 +114,14 @@ def test_the_leak_check_refuses_a_copy_of_test_signal_that_only_a_history_reads(
     assert 5 in cohort.table("p").recording[history_rows(cohort.table("p"), fold.train["p"], {}, 30)]
     with pytest.raises(LeakError, match="copy of the tested file"):
         leaks.check_fold(cohort, fold, contents, history_min=30)
+
+
+def test_the_floor_of_a_history_knows_that_files_begin_a_fixed_time_before_a_seizure():
+    onsets = np.array([5, 9.5, 17, 22]) * HOUR
+    spans = zip([0, *(onsets - 2100)], [*(onsets - 4000), 25 * HOUR], strict=True)
+    cohort = Cohort(dataset(patient(list(spans), [(t, t + 60) for t in onsets])), protocol(step_s=60))
+    assert blind_metrics(cohort, "p", history_min=30)["gaps"]["auc"] > 0.95
+    assert "gaps" not in blind_metrics(cohort, "p")
 
 
 READERS = {

@@ -1,6 +1,7 @@
 """Predictors that read no EEG. They meet a model's folds and scorer, so they score what the protocol gives away."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.calibration import Predict, calibrated, gather_evidence, predictions_for
 from preictal.evaluation.clock import day_waves, hours_since_seizure
 from preictal.evaluation.cohort import Cohort, Fold, RowsByPatient
+from preictal.evaluation.gaps import gaps
 from preictal.evaluation.labels import WindowTable
 from preictal.evaluation.matching import preictal_auc
 from preictal.evaluation.metrics import computed
@@ -85,13 +87,17 @@ def baselines_for(protocol: Protocol) -> list[str]:
     return [name for name in BASELINES if interleaved or name != "neighbours"]
 
 
-def blind_folds(cohort: Cohort, patient: str) -> dict[str, Folds]:
+def blind_folds(cohort: Cohort, patient: str, history_min: float = 0) -> dict[str, Folds]:
     """Each baseline's test probabilities for one patient, under the protocol's own alarm settings."""
     tested: dict[str, list[tuple[Predictions, AlarmRule]]] = {}
     for index in range(cohort.fold_count(patient)):  # one at a time, as each lists most of the windows
         fold = cohort.fold(patient, index)
         for name in baselines_for(cohort.protocol):
             tested.setdefault(name, []).append(_tested(cohort, fold, BASELINES[name]))
+        if history_min:
+            tested.setdefault("gaps", []).append(
+                _tested(cohort, fold, partial(gaps, history_min=history_min))
+            )
     return dict(tested)
 
 
@@ -110,10 +116,10 @@ def _tested(
 
 
 def blind_metrics(
-    cohort: Cohort, patient: str, seizures: Collection[int] | None = None
+    cohort: Cohort, patient: str, seizures: Collection[int] | None = None, history_min: float = 0
 ) -> dict[str, dict[str, Any]]:
     """With `seizures`, only on those, and in the folds that test them."""
-    protocol, tested = cohort.protocol, blind_folds(cohort, patient)
+    protocol, tested = cohort.protocol, blind_folds(cohort, patient, history_min)
     for name, every in tested.items() if seizures is not None else ():
         narrowed = [(predictions.only(seizures, protocol.window_s), rule) for predictions, rule in every]
         tested[name] = [fold for fold in narrowed if fold[0].tested]

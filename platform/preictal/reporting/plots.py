@@ -64,7 +64,7 @@ def _means(group: Group, rows: list[Row]) -> Plot:
     for lane, row in enumerate(rows):
         aucs = [patient["auc"] for patient in row["patients"]]
         _lane(axes, lane, row["auc"], row["intervals"]["auc"], aucs, SERIES[lane % len(SERIES)])
-    for blind, dashes in zip(group["blind"], ("-", "-."), strict=False):
+    for blind, dashes in zip(group["blind"], ("-", "-.", ":"), strict=False):
         if blind["auc"] is not None:
             axes.axvline(blind["auc"], color=RED, linestyle=dashes, label=f"{blind['model']} (reads no EEG)")
     _legend(axes)
@@ -108,7 +108,7 @@ def _trade_off(group: Group, rows: list[Row]) -> Plot:
             axes.plot(row["intervals"][across] or [x, x], [y, y], color=colour, alpha=0.5)
             axes.plot([x, x], row["intervals"][up] or [y, y], color=colour, alpha=0.5)
             axes.plot(x, y, MARKERS[i % len(MARKERS)], color=colour, label=_short(row["label"]), zorder=3)
-    for blind, marker in zip(group["blind"], "x+", strict=False):
+    for blind, marker in zip(group["blind"], "x+*", strict=False):
         point = np.array([metric_value(blind, across), metric_value(blind, up)], float)
         axes.plot(*point, marker, color=RED, markersize=8, label=f"{blind['model']} (reads no EEG)")
     axes.set(xlabel=METRICS[across].title, ylabel=METRICS[up].title, ylim=(-0.03, 1.03))
@@ -125,7 +125,7 @@ def _curves(group: Group, rows: list[Row]) -> list[Plot]:
     ]
     styles += [
         {"color": RED, "linestyle": dashes, "label": f"{blind['model']} (reads no EEG)"}
-        for blind, dashes in zip(group["blind"], ("-", "-."), strict=False)
+        for blind, dashes in zip(group["blind"], ("-", "-.", ":"), strict=False)
     ]
     results: list[Row | Blind] = [*rows, *group["blind"]]
 

@@ -42,6 +42,7 @@ class Entry:
     excluded: dict[str, str] = field(default_factory=dict)  # patient -> reason
     untested: dict[str, int] = field(default_factory=dict)  # patient -> seizures whose fold cannot be trained
     looks_ahead: bool = False
+    history_min: float = 0.0  # the furthest back that any of its trials may look
     external: bool = False  # someone's own predictions, scored but not trained here
     seed: int | None = None  # where it is not the plan's
     pretrained_on: list[str] = field(default_factory=list)  # corpora, as the model's maker declares them

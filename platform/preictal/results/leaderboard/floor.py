@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from preictal.evaluation.blind import BASELINES, blind_metrics
+from preictal.evaluation.blind import blind_metrics
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.metrics import BLIND_METRICS
 from preictal.results.leaderboard.cohort import cohort_metrics
@@ -23,6 +23,7 @@ OF_A_PATIENT = (
 READS = {
     "clock": "the time of day and the time since the last seizure",
     "neighbours": "the training labels nearest in time",
+    "gaps": "where the recording has gaps",
 }
 
 
@@ -31,7 +32,7 @@ def blind_rows(
 ) -> list[Blind]:
     """From each patient's metrics under each baseline's name."""
     rows = []
-    for model in BASELINES:
+    for model in READS:
         patients = [
             {"patient": name, "person": people[name]} | {key: by_model[model][key] for key in OF_A_PATIENT}
             for name, by_model in by_patient.items()

@@ -67,7 +67,7 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
         about = cast(Setup, {name: dict(group_rows[0])[name] for name in Setup.__annotations__})
         about["folds_expected"] = group_rows[0]["folds_expected"] // len(group_rows[0]["seeds"])
         about["external"] = not group_rows[0]["on_folds"]
-        blind = floors[indices[0]]
+        blind = max((floors[i] for i in indices), key=len)  # a row with history has one more
         groups.append(
             {"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(group_rows, blind)}
         )

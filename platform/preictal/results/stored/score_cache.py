@@ -93,7 +93,8 @@ class ScoreCache:
         if patient not in self._patients:
             return {}
         key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient, self._only.get(patient))
-        return self._kept(key, lambda: blind_metrics(self.cohort(entry), patient, self._only.get(patient)))
+        only, minutes = self._only.get(patient), entry.history_min
+        return self._kept((*key, minutes), lambda: blind_metrics(self.cohort(entry), patient, only, minutes))
 
     def left_out(self, entry: Entry) -> int:
         """How many patients of the data set could have been tested too."""

@@ -66,15 +66,6 @@ def model_input(entry: Entry, channels: tuple[str, ...], patients: Iterable[Pati
     return ModelInput.of(signal, entry.protocol, channels, patients)
 
 
-def longest_history_min(entry: Entry) -> float:
-    """The furthest back that any of its trials may look."""
-    axis, model = entry.search.get("history_min", {}), model_class(entry)
-    searched = [
-        {"history_min": value} for value in axis.get("choices", [axis["high"]] if "high" in axis else [])
-    ]
-    return max(model.lookback_of(entry.params | point).history_min for point in ({}, *searched))
-
-
 def space_to_json(space: Mapping[str, Range | Choice]) -> dict[str, Any]:
     return {
         k: asdict(v) if isinstance(v, Range) else {"choices": as_stored(v.values)} for k, v in space.items()
@@ -99,16 +90,16 @@ def make_entry(
         params = as_stored(defaults | fixed | stated)
         space = {name: axis for name, axis in model.space.items() if name not in fixed | stated}
         signal = model.signal(params, protocol.lookahead)
-        model.lookback_of(params)
         for name, given in searched.items():
             space[name] = axis = _axis(name, given, type(params.get(name)) is int)
             for value in _ends(axis):
                 check_params(model, {name: value})
-                model.lookback_of(params | {name: value})
                 if model.signal(params | {name: value}, protocol.lookahead) != signal:
                     raise ModelError(
                         f"{name} changes preprocessing, so it cannot be searched; list the model twice."
                     )
+        ends = [{name: value} for name, axis in space.items() for value in _ends(axis)]
+        history_min = max(model.lookback_of(params | point).history_min for point in ({}, *ends))
         if signal.standardize_recording and not protocol.lookahead:
             raise ModelError(
                 "its scaling looks ahead over each recording, which this protocol forbids. "
@@ -129,6 +120,7 @@ def make_entry(
         plugin_code=asdict(code) if code else None,
         trials=trials,
         looks_ahead=signal.standardize_recording,
+        history_min=history_min,
         pretrained_on=_pretrained_on(choice, model),
         recipe=dict(paper.switches if paper else PLAIN) if published else {},
         paper=paper.name if paper and (published or choice.paper) else None,

@@ -16,7 +16,7 @@ from preictal.evaluation.cohort import Cohort, RowsByPatient
 from preictal.evaluation.leaks import Spans
 from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
 from preictal.search.plan.as_published import with_candidates
-from preictal.search.plan.entries import labelled, longest_history_min, make_entry, model_class, model_input
+from preictal.search.plan.entries import labelled, make_entry, model_class, model_input
 from preictal.search.plan.grid import grid_entries, grid_of
 from preictal.search.plan.limits import check_size
 from preictal.search.plan.selection import score_noise
@@ -232,11 +232,12 @@ def _studies(
 ) -> Iterator[Study]:
     studies: dict[str, Study] = {}
     built: set[Problem] = set()
-    history_min = longest_history_min(entry)
     unbalanced = entry.recipe.get("sampling") == "all" and "batch_size" in entry.params
     calibrates = (entry.trials > 1 or entry.protocol.alarm_budget_per_hour) and not entry.protocol.leaks
     for patient in entry.folds:
-        for fold, spans in checked_folds(cohort, patient, files, pretraining_cases[patient], history_min):
+        for fold, spans in checked_folds(
+            cohort, patient, files, pretraining_cases[patient], entry.history_min
+        ):
             problem = model_input(entry, fold.channels, (cohort.patients[p] for p in fold.train)).problem
             if problem not in built and not entry.plugin_code:  # a user's is built in its trial run
                 built.add(problem)

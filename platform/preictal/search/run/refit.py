@@ -17,7 +17,6 @@ from preictal.evaluation.cohort import Fold
 from preictal.evaluation.independence import dependence
 from preictal.evaluation.leaks import fold_spans
 from preictal.evaluation.stream import Predictions
-from preictal.search.plan.entries import longest_history_min
 from preictal.search.run.alarm_study import study_alarms
 from preictal.search.run.figures import draw_predictions
 from preictal.search.run.fitting import Fitting, finite_probabilities
@@ -219,7 +218,7 @@ def rule_files(fitting: Fitting, fold: Fold, rule: AlarmRule, stored: bytes) -> 
     """Those of a test's files that depend on its alarm rule, or on what was read to set that."""
     spans = {
         side: {p: s.tolist() for p, s in by.items()}
-        for side, by in fold_spans(fitting.cohort, fold, longest_history_min(fitting.entry)).items()
+        for side, by in fold_spans(fitting.cohort, fold, fitting.entry.history_min).items()
     }
     return {
         "spans.json": json.dumps(spans).encode(),
