@@ -23,7 +23,8 @@ def hidden_spans(cohort: Cohort, fold: Fold, side: Side) -> dict[str, Array]:
     if side == "inner":
         # Not its whole seizure: that may be the only one, whose missing history would then mark the class.
         held += [(patient, cut.held, ()) for patient, cut in fold.validation.items()]
-    protocol, spans = cohort.protocol, {}
+    protocol = cohort.protocol
+    spans: dict[str, Array] = {}
     memory_s = 0 if protocol.leaks else FILTER_MEMORY_S  # between shuffled windows, nothing would be left
     lead_s = 0 if protocol.task == "detect" else 60 * (protocol.preictal_min + protocol.horizon_min)
     for patient, rows, seizures in held:
