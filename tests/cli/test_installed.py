@@ -20,23 +20,37 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_runs_the_demo_the_report_and_the_dashboard(source, tmp_path):
-    pip, venv = [sys.executable, "-m", "pip"], tmp_path / "venv"
-    if source == "wheel":
-        call(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, ROOT)
-        (given,) = tmp_path.glob("preictal-*.whl")
-    elif (ROOT / ".git").exists():
-        given = f"git+{ROOT.as_uri()}"
-    else:
-        pytest.skip("this is not a git checkout")
+def installed(given, venv):
+    """The files of the packages, once they are in a venv of their own."""
     call(sys.executable, "-m", "venv", "--without-pip", venv)
     python = venv / "bin/python"
     # The dependencies are borrowed. A plain path entry does not bring along the checkout's editable install.
     packages = Path(call(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     call(python, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--ignore-installed", given)
-    assert call(python, "-c", "import preictal; print(preictal.__file__)", cwd=tmp_path).startswith(str(venv))
+    assert call(python, "-c", "import preictal; print(preictal.__file__)", cwd=venv).startswith(str(venv))
+    return {
+        path.relative_to(packages) for path in packages.glob("preictal*/**/*") if "-info" not in str(path)
+    }
+
+
+def test_an_installed_copy_runs_the_demo_the_report_and_the_dashboard(tmp_path):
+    venv = tmp_path / "venv"
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "wheel",
+        "--no-deps",
+        "--no-build-isolation",
+        "--wheel-dir",
+        tmp_path,
+        ROOT,
+    )
+    files = installed(*tmp_path.glob("preictal-*.whl"), venv)
+    if (ROOT / ".git").exists():  # the same files, so the demo need not run twice
+        assert installed(f"git+{ROOT.as_uri()}", tmp_path / "from-git") == files
+        assert "stgat" in call(tmp_path / "from-git/bin/preictal", "models", "--only", "stgat", cwd=tmp_path)
 
     printed = call(venv / "bin/preictal", "demo", cwd=tmp_path)
     assert "SIMULATED" in printed.upper()

@@ -14,7 +14,7 @@ from preictal.cli.results import show_audit, show_leaderboard
 from preictal.cli.sweeps import exit_on, resumable
 
 # Enough people for a verdict, and a change so faint that models differ and some alarms are false.
-COHORT: dict[str, Any] = {"patients": 6, "seizures": 4, "channels": 3, "effect": 0.15}
+COHORT: dict[str, Any] = {"patients": 6, "seizures": 4, "channels": 3, "effect": 0.16}
 SWEEP: dict[str, Any] = {
     "models": "bandpower,stgat",
     "trials": 2,
