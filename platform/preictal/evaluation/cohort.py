@@ -174,10 +174,12 @@ class Cohort:
             return (
                 "the order of its files is unknown, so no chronological split exists; leave one seizure out"
             )
-        if len(table.testable) < SEIZURES_NEEDED[split]:
+        # Shuffling needs one seizure. It asks for two only to test the same patients as an audit's other steps.
+        needed = 1 if self.protocol.test_on == "overlapped" else SEIZURES_NEEDED[split]
+        if len(table.testable) < needed:
             return (
                 f"too few seizures: {len(table.testable)} can be tested{self._testable_means}, "
-                f"and {split} needs {SEIZURES_NEEDED[split]}"
+                f"and {split} needs {needed}"
             )
         if split == "pooled-5-fold" and len(self._common_channels(name)) < 2 and not self.protocol.channels:
             return "the patients share fewer than 2 channels"

@@ -42,6 +42,7 @@ contradiction: On CHB-MIT its 2 h rules leave 64 seizures to test, and it counts
 reached: [97, 64]
 unstated: [step_s, test_on, temperature, pretraining_learning_rate, learning_rate, batch_size]
 silences:
+  - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
   - "false alarms: the paper does not say which hours it divides by; here all that are scored"
   - "channels: the paper takes 18 common ones without naming them; here the 18 of the longitudinal montage"

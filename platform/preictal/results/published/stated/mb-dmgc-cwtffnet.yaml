@@ -37,6 +37,7 @@ reached: [97, 64]
 unstated:
   [step_s, test_on, warning_min, min_lead_s, reduction_ratio, attention_dim, l2_weight, learning_rate, batch_size, patience]
 silences:
+  - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
   - "false alarms: the paper does not say which hours it divides by; here all that are scored"
   - "channels: the paper takes 18 common ones without naming them; here the 18 of the longitudinal montage"

@@ -54,6 +54,7 @@ chosen:
 contradiction: On CHB-MIT its 2 h rules leave 63 seizures to test, and it counts 98
 reached: [96, 63]
 silences:
+  - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
   - "false alarms: the paper does not say which hours it divides by; here all that are scored"
   - "channels: the paper does not list them; here the 18 of the longitudinal montage"
