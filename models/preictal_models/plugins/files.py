@@ -17,6 +17,15 @@ from preictal_models.errors import ModelError
 
 SETTINGS = "PREICTAL"
 WEIGHTS = (".pt", ".pth", ".ckpt", ".safetensors", ".npz", ".npy", ".h5", ".onnx", ".bin")
+SOURCES = (
+    ".py",
+    ".json",
+    ".yaml",
+    ".yml",
+    ".toml",
+    ".ini",
+    ".cfg",
+)  # code and settings that are read by path
 OURS = ("preictal", "preictal_models", "preictal_datasets")
 CARRIED: dict[str, bytes] = {}  # by checksum: what the driver sent to this worker
 
@@ -180,15 +189,22 @@ def _file_of(module: str, root: Path) -> tuple[str, Path] | None:
 
 
 def paths_in(text: str) -> Iterator[str]:
-    """Whatever its settings name, and any weights that it names elsewhere without saving to them."""
+    """Whatever its settings name, and any weights, code or settings that it names elsewhere without writing them."""
     nodes = nodes_of(text)
-    saves = (n for n in nodes if isinstance(n, ast.Call) and "save" in ast.unparse(n.func).lower())
+    saves = (n for n in nodes if isinstance(n, ast.Call) and _writes(n))
     written = {part for call in saves for part in ast.walk(call)}
     for node in nodes:
-        if node not in written:
-            yield from weights_among(_path(node))
+        if node not in written and (path := _path(node)).endswith(WEIGHTS + SOURCES):
+            yield path
         if isinstance(node, ast.Assign | ast.AnnAssign) and ast.unparse(node).startswith(SETTINGS):
             yield from filter(None, map(_path, ast.walk(node)))
+
+
+def _writes(call: ast.Call) -> bool:
+    name = ast.unparse(call.func).lower()
+    modes = (_path(given) for given in (*call.args[-1:], *(word.value for word in call.keywords)))
+    opens = name.endswith("open") and any(mode.strip("bt+") in ("w", "a", "x") for mode in modes)
+    return opens or any(word in name for word in ("save", "write", "dump"))
 
 
 def _path(node: ast.AST) -> str:

@@ -18,7 +18,15 @@ from preictal_models.layers.scaler import Scaler
 from preictal_models.plugins.checkpoint import load_checkpoint
 from preictal_models.plugins.constructor import Constructor
 from preictal_models.plugins.hooks import unused_hooks
-from preictal_models.plugins.outputs import Squashes, are_probabilities, as_logits, described, scores_in
+from preictal_models.plugins.outputs import (
+    Squashes,
+    are_probabilities,
+    as_logits,
+    described,
+    heads_in,
+    scores_in,
+    trained_head,
+)
 from preictal_models.plugins.plugin import Plugin
 from preictal_models.recipe import SWITCHES, Recipe
 from preictal_models.training.loop import epoch_of
@@ -49,6 +57,7 @@ class PluginNetwork(NeuralModel):
     constructor: ClassVar[Constructor]
     supplied: ClassVar[tuple[str, ...]] = ()  # to the constructor, besides the usual
     network: _Scaled
+    _head = 0  # among the outputs that could be logits
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
@@ -97,7 +106,9 @@ class PluginNetwork(NeuralModel):
             hooks = [norm.register_forward_pre_hook(watch) for norm in norms]
             try:
                 with Squashes() as squashes, torch.set_grad_enabled(bool(norms) and self._trains):
-                    scores = self._scores(self._called(module, probe), PROBED, False)
+                    output = self._called(module, probe)
+                    self._choose_head(module, probe, output)
+                    scores = self._scores(output, PROBED, False)
             except ModelError as error:
                 faults.append(error)
                 continue
@@ -108,6 +119,18 @@ class PluginNetwork(NeuralModel):
             self._remarks += ["It returns probabilities, so it gets no further softmax."] * self._squashed
             return module, frozenset(unlearning)
         raise ModelError(f"{str(faults[0]).rstrip('.')}. It was given {self._layout(probe)}.") from faults[0]
+
+    def _choose_head(self, module: Any, probe: Tensor, output: Any) -> None:
+        classes = len(self.problem.classes)
+        if (count := len(heads_in(output, PROBED, classes))) > 1:
+            with (
+                suppress(Exception),
+                torch.enable_grad(),
+            ):  # it may have no loss, or one for training mode alone
+                self._head = trained_head(self._called(module, probe), module.loss, PROBED, classes)
+            self._remarks.append(
+                f"{count} of its outputs could be logits, and number {self._head + 1} is scored."
+            )
 
     def _module(self) -> nn.Module:
         return self.constructor(self.problem, self.params)
@@ -125,7 +148,7 @@ class PluginNetwork(NeuralModel):
 
     def _scores(self, output: Any, count: int, training: bool) -> Tensor:
         classes, mode = len(self.problem.classes), " in training mode" * training
-        if (scores := scores_in(output, count, classes)) is None:
+        if (scores := scores_in(output, count, classes, self._head)) is None:
             raise ModelError(
                 f"Model {self.plugin.name} must return a logit per class{mode}: for {count} windows, a tensor of "
                 f"shape ({count}, {classes}), not {described(output)}."

@@ -32,8 +32,8 @@ class Squashes(TorchFunctionMode):
         return None
 
 
-def scores_in(output: Any, count: int, classes: int) -> Tensor | None:
-    """As (count, classes), or as (count, 1) for the second of two classes. Of several that fit, the first."""
+def heads_in(output: Any, count: int, classes: int) -> list[Tensor]:
+    """The parts that hold a score for each class, or else one for the second of two classes."""
     if isinstance(output, Mapping):
         parts = [output["logits"]] if "logits" in output else list(output.values())
     elif hasattr(output, "logits"):
@@ -41,11 +41,26 @@ def scores_in(output: Any, count: int, classes: int) -> Tensor | None:
     else:
         parts = list(output) if isinstance(output, list | tuple) else [output]
     for width in (classes, 1) if classes == 2 else (classes,):
-        for part in parts:
-            wanted = [size for size in (count, width) if size != 1]
-            if isinstance(part, Tensor) and part.is_floating_point() and list(part.squeeze().shape) == wanted:
-                return part.reshape(count, width)
-    return None
+        wanted = [size for size in (count, width) if size != 1]
+        tensors = (part for part in parts if isinstance(part, Tensor) and part.is_floating_point())
+        if heads := [part for part in tensors if list(part.squeeze().shape) == wanted]:
+            return heads
+    return []
+
+
+def scores_in(output: Any, count: int, classes: int, head: int = 0) -> Tensor | None:
+    """As (count, classes) or (count, 1)."""
+    heads = heads_in(output, count, classes)
+    return heads[head if head < len(heads) else 0].reshape(count, -1) if heads else None
+
+
+def trained_head(output: Any, loss: Callable[[Any, Tensor], Tensor], count: int, classes: int) -> int:
+    """Of several heads, the first that the model's own loss reaches."""
+    heads = heads_in(output, count, classes)
+    places = [place for place, head in enumerate(heads) if head.requires_grad]
+    value = loss(output, torch.arange(count) % classes).mean()
+    gradients = torch.autograd.grad(value, [heads[place] for place in places], allow_unused=True)
+    return next((place for place, found in zip(places, gradients, strict=True) if found is not None), 0)
 
 
 def are_probabilities(scores: Tensor) -> bool:

@@ -225,3 +225,21 @@ def test_estimators_vote_take_shaped_features_and_name_a_flat_channel():
     signal[5, 1] = 0
     with np.errstate(divide="ignore"), pytest.raises(ModelError, match=f"window 5, where {PAIR[1]} is flat"):
         model.predict(Windows.from_array(signal))
+
+
+def test_of_two_heads_the_one_that_its_loss_trains_is_scored():
+    loss = (
+        "\n    def loss(self, output, labels):\n        return nn.functional.cross_entropy(output[1], labels)"
+    )
+    two, one = trained(NET.replace("return y", "return -y.detach() + 0 * h[:, :2], y" + loss)), trained(NET)
+    np.testing.assert_allclose(two.predict(DATA), one.predict(DATA), atol=1e-6)
+    assert "number 2 is scored" in " ".join(two.notes())
+
+
+def test_settings_and_code_that_are_read_by_path_belong_to_the_model_and_what_it_writes_does_not(tmp_path):
+    for name in ("read.json", "helper.py", "written.json"):
+        (tmp_path / name).write_text("1")
+    source = NET + f"open({str(tmp_path / 'read.json')!r}).close()\nHELPER = 'helper.py'\n"
+    source += f"open({str(tmp_path / 'written.json')!r}, 'a').close()\n"
+    found = code_of("mine", source, tmp_path / "mine.py").checksums()
+    assert set(found) == {str(tmp_path / "read.json"), "helper.py"}
