@@ -79,7 +79,7 @@ class Parcel:
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
 
-        contents = {}
+        contents: dict[str, bytes] = {}
         for source, code in self.models:
             contents |= {key: code.content(name) for name, key in code.files.items() if key not in contents}
             for key in (key for key in HELD if key in (source or "")):

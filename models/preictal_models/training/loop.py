@@ -27,7 +27,6 @@ RECENCY = 4  # step t counts in the averaged weights as t to this power: the las
 class Trainable(Protocol):
     """What the loop needs of a `NeuralModel`."""
 
-    network: nn.Module
     params: dict[str, Any]
     seed: int
 
@@ -40,6 +39,8 @@ class Trainable(Protocol):
     def predict(self, windows: Windows) -> Array: ...
     def state(self) -> Arrays: ...
     def load_state(self, state: Arrays) -> None: ...
+    @property
+    def network(self) -> nn.Module: ...
 
 
 class Curriculum(Protocol):
