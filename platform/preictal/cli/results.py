@@ -180,14 +180,14 @@ def _show_published(rows: list["Row"]) -> None:
         floor = [f"blind\n{items[0]['floor_model']}"] if items[0]["floor_model"] else []
         lines = [
             [
-                (metric := METRICS[item["metric"]]).title,
+                metric.title,
                 metric.text(item["ours"]),
                 *[metric.text(item["floor"])] * len(floor),
                 item["printed"],
                 metric.change(item["difference"]),
                 standing([item]),
             ]
-            for item in items
+            for item, metric in ((item, METRICS[item["metric"]]) for item in items)
         ]
         show()
         _wrap(f"{row['label']} beside {source_of(items)}")

@@ -47,7 +47,7 @@ class Result:
         if whom == MEAN:
             return self.row, self.floor or {}
         sides: list[Any] = [self.row["patients"], self.floor["patients"] if self.floor else []]
-        ours, floor = (next((one for one in side if one["patient"] == whom), {}) for side in sides)
+        ours, floor = ({one["patient"]: one for one in side}.get(whom, {}) for side in sides)
         return ours, floor
 
 

@@ -39,7 +39,7 @@ def sweeps_of(name: str, options: Mapping[str, Any], curves: bool, as_printed: b
     sweeps: dict[str, Sweep] = {}
     stem = given.pop("name", None)
     for number, experiment in enumerate(experiments):
-        fields = given | {
+        fields: dict[str, Any] = given | {
             "protocol": _protocols(reading, experiment, protocol),
             "grid": experiment.grid,
         }

@@ -95,7 +95,9 @@ def _of_data(published: PublishedValue, plan: Plan, entry: Entry) -> Iterator[Di
 
 def of_protocol(paper: Paper, protocol: Protocol) -> Iterator[Difference]:
     reading = paper.reading()
-    ours, contradicted, unstated = [], [], []
+    ours: list[str] = []
+    contradicted: list[str] = []
+    unstated = []
     for name, value in protocol:
         taken, stated = getattr(reading, name), paper.protocol.get(name)
         here = f"{name} {_plain(value)}"

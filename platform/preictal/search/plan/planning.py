@@ -175,7 +175,11 @@ def default_name(sweep: Sweep, dataset: Dataset, audit: bool) -> str:
     protocols = [protocol.name for protocol in sweep.protocol]
     protocols += [dataset.train_data.root] if dataset.train_data else []
     seed = sweep.all_seeds[0]
-    search = [sweep.parallel_trials, sweep.prune, *[sweep.sampler] * (sweep.sampler != Plan.sampler)]
+    search: list[object] = [
+        sweep.parallel_trials,
+        sweep.prune,
+        *[sweep.sampler] * (sweep.sampler != Plan.sampler),
+    ]
     search += [sweep.training] * (sweep.training != Plan.training)
     fixed = digest(dataset.root, protocols, seed, sweep.max_epochs, *search, *sorted(sweep.grid))
     return f"{dataset.name[:100]}-{'audit' if audit else sweep.protocol[0].base}-{fixed[:4]}"
