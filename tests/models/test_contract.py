@@ -178,7 +178,7 @@ def test_the_docs_have_its_row_and_name_its_variants(name):
     index = (DOCS / "models.md").read_text()
     assert re.search(rf"^\| \[?`{name}`", index, re.MULTILINE)
     pages = index + "".join(page.read_text() for page in (DOCS / "models").glob(f"{name}.md"))
-    assert [v for v in registry.find(name)[0].variants if not re.search(rf"[`/]{v}`", pages)] == []
+    assert [v for v in registry.find(name)[0].variants if not re.search(rf"[`/]{re.escape(v)}`", pages)] == []
 
 
 def test_every_model_and_ablation_that_the_papers_report_has_its_name(shared):
