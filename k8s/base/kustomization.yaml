@@ -12,7 +12,7 @@ resources:
 images:
   - name: preictal
     newName: preictal # where you pushed the image that the Dockerfile builds
-    newTag: 0.3.0
+    newTag: 0.4.0
 configMapGenerator:
   - name: sweep
     files:

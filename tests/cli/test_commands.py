@@ -13,7 +13,7 @@ from tests.commands import run
     [
         ("inspect nowhere", "nowhere"),
         ("inspect DATA --protocol prospectiv", "Choose from: prospective, cross-patient, clep"),
-        ("sweep --data DATA --models bandpowder", "Choose from: bandpower, sts-hgcn-al"),
+        ("sweep --data DATA --models bandpowder", "Choose from: bandpower, boosted-features, sts-hgcn-al"),
         ("sweep absent.yaml", "absent.yaml"),
         ("sweep --data DATA --models bandpower --trials many", "--trials"),
         ("audit --data DATA --models bandpower,stgat", "one model"),

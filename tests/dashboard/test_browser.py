@@ -34,7 +34,7 @@ def test_leaderboard_shows_the_commands_numbers_and_marks(viewer, board):
         assert lines[row["model"]][0] == str(row["rank"])
         assert lines[row["model"]][2].startswith(f"{row['auc']:.3f}")
     marks = ["simulated data", "leaking split", "null control", "external", "partial 2/3", "not comparable"]
-    for words in (*marks, board["groups"][0]["verdict"], LABEL, EXTERNAL, "98.9 %"):
+    for words in (*marks, board["groups"][0]["verdict"], LABEL, EXTERNAL, "98.87 %"):
         assert words in text
     first = board["rows"][board["groups"][0]["rows"][0]]
     link = viewer.page.get_by_role("link", name="MLflow").first.get_attribute("href")
@@ -154,7 +154,7 @@ def test_papers_keeps_the_two_sensitivities_apart(viewer):
     viewer.open("Papers")
     head, *lines = viewer.table()
     found = {line[0].split()[0]: dict(zip(head, line, strict=True)) for line in lines}
-    assert (found["stgat"]["Seizure sensitivity"], found["stgat"]["Window sensitivity"]) == ("-", "98.9 %")
+    assert (found["stgat"]["Seizure sensitivity"], found["stgat"]["Window sensitivity"]) == ("-", "98.87 %")
     assert (found["sts-hgcn-al"]["Seizure sensitivity"], found["sts-hgcn-al"]["Window sensitivity"]) == (
         "95.5 %",
         "-",
