@@ -10,6 +10,7 @@ from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.labels import label_patient
 from preictal.evaluation.scoring import patient_metrics, score_folds, tally, window_metrics
 from preictal.evaluation.stream import Predictions
+from preictal.evaluation.thresholdless import sensitivity_curve
 from preictal.warning.live import LiveAlarms
 from tests.timelines import HOUR, choose_rule, dataset, patient, protocol, untidy_patients
 
@@ -76,7 +77,10 @@ def test_scores_and_live_alarms_agree_with_the_rules_as_written(case, name, seed
 
 @given(untidy_patients(), st.sampled_from(["prospective", "clep"]), st.integers(0, 99))
 def test_a_patients_folds_score_as_one_stream_would(case, name, seed):
-    rules = protocol(name, step_s=240, filter_length_s=500, interictal_gap_min=40, min_interictal_hours=0)
+    length_s = 500 if name == "prospective" else 0  # left-out seizures' folds are smoothed apart
+    rules = protocol(
+        name, step_s=240, filter_length_s=length_s, interictal_gap_min=40, min_interictal_hours=0
+    )
     cohort, rule = Cohort(dataset(case), rules), AlarmRule.of(rules)
     assume(cohort.fold_count("p") > 1)
     table, folds = cohort.table("p"), [cohort.fold("p", i) for i in range(cohort.fold_count("p"))]
@@ -91,6 +95,20 @@ def test_a_patients_folds_score_as_one_stream_would(case, name, seed):
     ends = (table.end_s + 1e7 * table.clock)[rows].tolist()
     expected = by_the_book(ends, p[rows], onsets, [onsets[f.seizures[0]] for f in folds], rules)
     assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_model_that_trained_on_a_left_out_seizure_cannot_predict_it():
+    rules = protocol("stgat", step_s=30, filter_length_s=120)
+    case = patient([(0, 40 * HOUR)], [(h * HOUR, h * HOUR + 60) for h in (20, 23, 26, 29)])
+    cohort, rule = Cohort(dataset(case), rules), AlarmRule.of(rules)
+    table, folds = cohort.table("p"), []
+    for fold in (cohort.fold("p", index) for index in range(4)):
+        others = [s.onset_s for i, s in enumerate(table.patient.seizures) if i not in fold.seizures]
+        p = 1.0 * (np.abs(table.end_s[fold.test, None] - others).min(axis=1) < HOUR)
+        folds.append((Predictions.of(table, fold.test, np.c_[1 - p, p], fold.seizures), rule))
+    assert score_folds(folds, rules.changed(split="chronological"))["predicted"] > 0
+    assert score_folds(folds, rules)["predicted"] == 0
+    assert sensitivity_curve(folds, rules)[0]["seizure_sensitivity"] == 0
 
 
 CASE = patient([(0, 6 * HOUR)], [(18_000, 18_060)])

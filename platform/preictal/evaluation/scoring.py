@@ -81,7 +81,7 @@ def _tally(
         windows=len(hours),
         lit_windows=int(outcome.lit[rows].sum()),
         prediction_times_min=np.round(times_s / 60, 4).tolist(),
-        surrogate_odds=list(surrogate_odds(stream.end_s[rows], onsets_s, outcome.warnings.lit, rule)),
+        surrogate_odds=list(surrogate_odds(stream.end_s[rows], onsets_s, outcome.heard[index], rule)),
         class_aucs=predicted_aucs(predictions),
         confusion=confusion.reshape(classes, classes).tolist(),
         warning_min=rule.warning_min,

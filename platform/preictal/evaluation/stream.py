@@ -66,6 +66,8 @@ class Stream:
     tested: Array  # indices into those
     tested_in: Array  # per tested seizure: its fold
     min_lead_s: Array  # per tested seizure
+    # Where a seizure is left out, the other folds' models trained on it, so their scores must not predict it.
+    sealed: bool
 
     @classmethod
     def of(cls, folds: Folds, protocol: Protocol) -> "Stream":
@@ -97,20 +99,29 @@ class Stream:
         tested_in = np.repeat(
             np.arange(len(folds)), [len(predictions.tested) for predictions in prediction_sets]
         )
+        smoothed = smooth(end_s, probability, lengths_s[fold])
+        if sealed := protocol.split == "leave-one-seizure-out" and len(folds) > 1:
+            for inside, length_s in ((fold == index, length_s) for index, length_s in enumerate(lengths_s)):
+                smoothed[inside] = smooth(end_s[inside], probability[inside], length_s)
         return cls(
             fold=fold,
             end_s=end_s,
             axis_end_s=axis_end_s[order],
             seconds=scored_s(end_s, protocol.step_s),
             probability=probability,
-            smoothed=smooth(end_s, probability, lengths_s[fold]),
+            smoothed=smoothed,
             warning_s=warning_s[fold],
             quiet=quiet,
             seizures=seizures,
             tested=np.array([index for predictions in prediction_sets for index in predictions.tested], int),
             tested_in=tested_in,
             min_lead_s=leads_s[tested_in],
+            sealed=sealed,
         )
+
+    def heard_by(self, fold: int) -> Array:
+        """Whether each window can predict this fold's seizures."""
+        return (self.fold == fold) | (not self.sealed)
 
     def warned(self, triggers: Array) -> tuple[Warnings, Array]:
         """What these windows light, and the rows of those that raise an alarm."""
@@ -127,6 +138,7 @@ class AlarmOutcome:
     warnings: Warnings
     alarms: Array  # rows of the stream
     lit: Array  # per window
+    heard: list[Array]  # per fold: the warnings that can predict its seizures
     prediction_times_s: Array  # per tested seizure; NaN where it was missed
 
     @property
@@ -152,13 +164,20 @@ def judge(folds: Folds, protocol: Protocol) -> AlarmOutcome:
     for index, (_, rule) in enumerate(folds):
         rows = stream.fold == index
         threshold[rows] = thresholds(stream.seconds[rows], stream.smoothed[rows], rule)
-    warnings, alarms = stream.warned(stream.smoothed > threshold)
+    warnings, alarms = stream.warned(triggers := stream.smoothed > threshold)
+    heard = [
+        stream.warned(triggers & stream.heard_by(index))[0].lit if stream.sealed else warnings.lit
+        for index in range(len(folds))
+    ]
     onsets_s, ends_s = stream.seizures[stream.tested].T
     if protocol.task == "detect":
         first_s = np.r_[warnings.triggers_s, np.inf][np.searchsorted(warnings.triggers_s, onsets_s + TICK_S)]
         times_s = np.where(first_s <= ends_s + TICK_S, onsets_s - first_s, np.nan)
     else:
-        stretch = holder(onsets_s - stream.min_lead_s, onsets_s, warnings.lit)
-        times_s = onsets_s - np.r_[warnings.lit[:, 0], np.nan][stretch]
+        times_s = np.empty(len(onsets_s))
+        for index, spans in enumerate(heard):
+            tested = stream.tested_in == index
+            stretch = holder((onsets_s - stream.min_lead_s)[tested], onsets_s[tested], spans)
+            times_s[tested] = onsets_s[tested] - np.r_[spans[:, 0], np.nan][stretch]
     lit = holder(stream.end_s, stream.end_s, warnings.lit) >= 0
-    return AlarmOutcome(stream, threshold, warnings, alarms, lit, times_s)
+    return AlarmOutcome(stream, threshold, warnings, alarms, lit, heard, times_s)

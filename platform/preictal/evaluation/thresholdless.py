@@ -94,20 +94,20 @@ def seizure_levels(stream: Stream, protocol: Protocol) -> Array:
         return _highest(stream.smoothed, *np.searchsorted(stream.end_s, [onsets_s + TICK_S, ends_s + TICK_S]))
     expiries_s = np.sort(stream.end_s + stream.warning_s) + 3 * TICK_S  # a level falls only when one runs out
 
-    def lowest(first_s: float, onset_s: float) -> float:
+    def lowest(first_s: float, onset_s: float, fold: int) -> float:
         within = expiries_s[slice(*np.searchsorted(expiries_s, [first_s, onset_s]))]
-        return float(_level(stream, np.r_[first_s, within, onset_s]).min())
+        return float(_level(stream, np.r_[first_s, within, onset_s], stream.heard_by(fold)).min())
 
-    return np.array(list(map(lowest, onsets_s - stream.min_lead_s, onsets_s)))
+    return np.array(list(map(lowest, onsets_s - stream.min_lead_s, onsets_s, stream.tested_in)))
 
 
-def _level(stream: Stream, times_s: Array) -> Array:
+def _level(stream: Stream, times_s: Array, heard: Array | None = None) -> Array:
     """The threshold below which the warning is lit at each of these rising times."""
     reach_s = stream.warning_s.max(initial=0) + TICK_S
     near = slice(*np.searchsorted(stream.end_s, [times_s[0] - reach_s, times_s[-1] + TICK_S]))
     levels = np.full(len(times_s), -np.inf)
     for warning_s in np.unique(stream.warning_s[near]):  # a learned warning differs by fold
-        alike = stream.warning_s[near] == warning_s
+        alike = (stream.warning_s[near] == warning_s) & (True if heard is None else heard[near])
         ranges = np.searchsorted(stream.end_s[near][alike], [times_s - warning_s - TICK_S, times_s + TICK_S])
         levels = np.maximum(levels, _highest(stream.smoothed[near][alike], *ranges))
     return levels

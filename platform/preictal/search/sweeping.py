@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from itertools import groupby
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from rich.console import Console
 
@@ -161,9 +163,10 @@ class _Driver:
             ):
                 import_module("torch._dynamo")  # seconds that the fork and then this process would each spend
             limit_s = min(LIMIT_S, 60 * (self.sweep.trial_timeout_min or math.inf))
-            try_models(
-                self.context, studies, self.display.say, limit_s, bool(address_of(self.launch.address))
-            )
+            remote = bool(address_of(self.launch.address))
+            with TemporaryDirectory() as scratch:  # the driver of a cluster keeps no signal
+                context = replace(self.context, cache_folder=Path(scratch)) if remote else self.context
+                try_models(context, studies, self.display.say, limit_s, remote)
 
     def _on_ray(self) -> None:
         self.display.stage("Starting Ray")

@@ -24,7 +24,7 @@ from preictal.tracking.store import Store
 
 Metrics = dict[str, Any]
 
-FOLDER = "scores-v4"  # count it up when a cached metric changes
+FOLDER = "scores-v5"  # count it up when a cached metric changes
 
 
 class ScoreCache:
