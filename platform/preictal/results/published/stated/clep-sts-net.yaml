@@ -42,11 +42,13 @@ contradiction: On CHB-MIT its 2 h rules leave 64 seizures to test, and it counts
 reached: [97, 64]
 unstated: [step_s, test_on, temperature, pretraining_learning_rate, learning_rate, batch_size]
 silences:
+  - "alarms: the paper counts a late warning as false and averages its folds; Preictal's scorer, which no option changes, does not count it, and sums a patient's folds"
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
-  - "false alarms: the paper does not say which hours it divides by; here all that are scored"
+  - "false alarms: the paper does not say which hours it divides by; here scored time with no onset within warning_min"
   - "channels: the paper takes 18 common ones without naming them; here the 18 of the longitudinal montage"
 network_silences:
+  - "scaling: the paper gives none; here microvolts"
   - "stopping: the paper gives no optimizer and no rule; here Adam runs max_epochs epochs, and the last weights are kept"
 model_silences:
   - "network: the paper gives no widths, depths or positions of bipolar channels; docs/models/clep-sts-net.md lists those taken"

@@ -39,11 +39,13 @@ unstated:
 silences:
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
-  - "false alarms: the paper does not say which hours it divides by; here all that are scored"
+  - "false alarms: the paper does not say which hours it divides by; here scored time with no onset within warning_min"
   - "channels: the paper takes 18 common ones without naming them; here the 18 of the longitudinal montage"
   - "windows: the paper's folds hold more than windows without overlap can supply, and it gives no overlap"
 network_silences:
-  - "stopping: the paper gives no optimizer, nor how its validation set is drawn and used; here Adam, a random draw, and the epoch of lowest loss on it"
+  - "baselines: the paper gives no size for dcnn-bilstm; here the wide one"
+  - "scaling: the paper gives none; here microvolts"
+  - "stopping: the paper gives no optimizer, and calls its validation cross-validation without giving folds; here Adam, one random draw, and the epoch of lowest loss on it"
 model_silences:
   - "network: the paper gives no sizes or units; here a convolution's maps are averaged in 4 spans and standardised, wavelet coefficients are divided by the root of their number, and the loss is a batch's mean"
 

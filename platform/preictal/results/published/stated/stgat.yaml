@@ -41,8 +41,11 @@ reached: [60, 65] # its rule leaves 65, and five patients then have no second se
 unstated:
   [preictal_overlap, postictal_min, interictal_gap_min, filter_length_s, threshold, warning_min, min_lead_s, pooling, l2_weight]
 silences:
+  - "training patients: leaving one out, the paper trains on 22 cases; Preictal only on other people who have a testable seizure"
   - "interictal windows: the paper does not say which it takes, or their overlap; here that of the preictal ones, and a test has one stretch from the middle of its fold's"
 network_silences:
+  - "baselines: the paper gives no widths for them; here they have STGAT's"
+  - "scaling: the paper gives none; here microvolts"
   - "stopping: the paper gives no rule; here max_epochs epochs are run, and the last weights are kept"
 model_silences:
   - "graph: the paper names no band, nor the span of a graph, nor how a patient's best τ is found; here each window has its own graph, and τ is that of the highest test accuracy"

@@ -54,10 +54,11 @@ chosen:
 contradiction: On CHB-MIT its 2 h rules leave 63 seizures to test, and it counts 98
 reached: [96, 63]
 silences:
+  - "alarms: the paper counts a late warning as false and averages its folds; Preictal's scorer, which no option changes, does not count it, and sums a patient's folds"
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
-  - "false alarms: the paper does not say which hours it divides by; here all that are scored"
-  - "channels: the paper does not list them; here the 18 of the longitudinal montage"
+  - "false alarms: the paper does not say which hours it divides by; here scored time with no onset within warning_min"
+  - "channels: the paper does not list them, and their number varies by patient; here the 18 of the longitudinal montage"
 network_silences:
   - "sampling: the paper mentions no balancing of classes, so every window is trained on"
   - "stopping: the paper counts 15 iterations without saying of what; here they are epochs"
