@@ -16,13 +16,14 @@ COMMANDS = """# Commands
 
 `preictal COMMAND --help` prints the same. Every command exits with 0 when done, 1 when some work failed, 2 for bad
 input and 130 when interrupted. With `--json`, standard output is one JSON document, which [Results](results.md)
-describes. `make reference` writes this page.
+describes. `make reference` writes this page. Several commands share these options, and all take the last:
 """
+MOST_REPEATS = 3  # an option that more commands share is described once
 RESULTS = """# Results
 
 The [public functions](../python.md) return plain dicts, and the commands print the same with `--json`. These
 `TypedDict`s list their keys. Those from `Audit` to `SweepResult` can be imported from `preictal`.
-[The dashboard's page](../dashboard.md#formats) says more of a row. `make reference` writes this page.
+`make reference` writes this page.
 
 Shares run from 0 to 1, and what is undefined is `None`. An `Interval` is `[low, high]` at 95 %, or `None` with
 fewer than two people. A `Count` is a mean where there are several seeds.
@@ -31,11 +32,6 @@ fewer than two people. A `Count` is a mean where there are several seeds.
 
 Each is `float | None`, and [Protocols](../protocols.md#scoring) defines it. `BlindScores` has the marked ones.
 """
-
-
-def table(headings, rows):
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines)
 
 
 def _option(option):
@@ -49,28 +45,35 @@ def _option(option):
 
 
 def commands():
-    found, parts = typer.main.get_command(app).commands, [COMMANDS]
-    parts += [
-        table(["command", "what it does"], [[f"[`{n}`](#{n})", c.help] for n, c in found.items()]) + "\n"
-    ]
+    found = typer.main.get_command(app).commands
+    options = {name: [_option(option) for option in command.params] for name, command in found.items()}
+    everywhere = [option for listed in options.values() for option in listed]
+    shared = [option for option in options["sweep"] if everywhere.count(option) > MOST_REPEATS]
+    parts = [COMMANDS, _bullets(shared)]
     for name, command in found.items():
-        parts += [f"## {name}\n"]
-        if name == "audit":
-            apart = [
+        said, listed = [command.help], options[name]
+        if name in ("audit", "reproduce"):
+            lacks = [
                 o.opts[0] for o in found["sweep"].params if o.name not in {p.name for p in command.params}
             ]
-            parts += [f"It takes what [`sweep`](#sweep) takes, except `{'`, `'.join(apart)}`.\n"]
-        else:
-            parts += [table(["argument", "meaning"], map(_option, command.params)) + "\n"]
+            lacks = ", ".join(f"`{flag}`" for flag in lacks if flag.startswith("--"))
+            said += [f"It takes [`sweep`](#sweep)'s options{f', except {lacks}' * bool(lacks)}."]
+            listed = [option for option in listed if option not in options["sweep"]]
+        elif common := [option[0].split()[0].strip("`,") for option in listed if option in shared[:-1]]:
+            said += [f"Takes `{'`, `'.join(common)}`."]
+        parts += [f"## {name}\n", " ".join(said) + "\n"]
+        parts += filter(None, [_bullets([option for option in listed if option not in shared])])
     return "\n".join(parts)
+
+
+def _bullets(pairs):
+    return "".join(f"- {name}: {meaning}\n" for name, meaning in pairs)
 
 
 def results():
     text = Path(typed.__file__).read_text()
-    scores = [
-        [f"`{name}`", metric.title, "yes" * (name in BLIND_METRICS)] for name, metric in METRICS.items()
-    ]
-    parts = [RESULTS, table(["key", "title", "blind too"], scores) + "\n"]
+    scores = [f"`{name}`" + " (blind)" * (name in BLIND_METRICS) for name in METRICS]
+    parts = [RESULTS, ", ".join(scores) + ".\n"]
     kinds = [node for node in ast.parse(text).body if isinstance(node, ast.ClassDef)]
     for kind in sorted(kinds, key=lambda kind: (kind.name not in preictal.__all__, kind.name)):
         bases = [f"[`{b.id}`](#{b.id.lower().replace('blindscores', 'scores')})" for b in kind.bases]
@@ -88,7 +91,10 @@ def results():
         said = [summary, inherited, "Each key may be absent." * bool(kind.keywords)]
         parts += [f"## {kind.name}\n"]
         parts += [" ".join(filter(None, said)) + "\n"] * any(said)
-        parts += [table(["key", "type", "remark"], keys) + "\n"] * bool(keys)
+        plain = {}
+        for key, of_type, remark in keys:
+            plain.setdefault(f"{of_type}; {remark}" if remark else of_type, []).append(key)
+        parts += [_bullets((", ".join(names), of_type) for of_type, names in plain.items())] * bool(keys)
     return "\n".join(parts)
 
 
