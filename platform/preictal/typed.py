@@ -422,13 +422,13 @@ class Totals(Sizes):
 
 
 class ReadFacts(TypedDict):
-    """What was read, and what was not. The page on data lists the keys of the last three."""
+    """What was read, and what was not."""
 
     files: list[FileRow]
     seizure_list: list[ListedSeizure]
-    unused_marks: list[dict[str, Any]]
-    dropped_channels: list[dict[str, str]]
-    left_out_files: list[dict[str, str]]
+    unused_marks: list[dict[str, Any]]  # `text`, `count`, `reason`, `seizure_like`, `first`
+    dropped_channels: list[dict[str, str]]  # `channel`, `reason`
+    left_out_files: list[dict[str, str]]  # `file`, `reason`
 
 
 class InspectedPatient(Identity, Sizes, ReadFacts):
@@ -436,7 +436,7 @@ class InspectedPatient(Identity, Sizes, ReadFacts):
     channels: list[str]
     rates_hz: list[float]
     notes: list[str]
-    signal: NotRequired[list[dict[str, Any]]]
+    signal: NotRequired[list[dict[str, Any]]]  # `file`, `channel`, `problem`, `value`
 
 
 class Inspection(TypedDict):

@@ -69,11 +69,11 @@ def test_the_other_pages_commands_run_on_a_small_cohort(tmp_path, monkeypatch):
         (data / "seizures.csv").write_text((data / "seizures.csv").read_text().replace(f"{old}/", f"{new}/"))
     shutil.copytree(ROOT / "sweeps", "sweeps")
     Path("theirs.csv").write_text("file,start_s,probability\nchb01/sim01_001.edf,0,0.5\n")
-    Path("sweep.yaml").write_text("{name: annas, data: data/chbmit, models: [stgat]}")
+    Path("sweep.yaml").write_text("{name: mine, data: data/chbmit, models: [stgat]}")
     for night in (1, 2):
         shutil.copy(data / f"anna/sim02_00{night}.edf", f"night{night}.edf")
     ran = set()
-    for page in ("chbmit", "cluster", "dashboard", "data", "monitor", "storage", "sweeps", "trust"):
+    for page in ("chbmit", "cluster", "dashboard", "data", "monitor", "storage", "trust", "compare"):
         for line in commands_of(ROOT / f"docs/{page}.md"):
             if line[0] in ("fetch", "reproduce", "dashboard") or {"--address", "/shared/runs"} & set(line):
                 continue
@@ -85,7 +85,7 @@ def test_the_other_pages_commands_run_on_a_small_cohort(tmp_path, monkeypatch):
                 rest += ["--models", "bandpower"] * (
                     "sweeps/five-papers.yaml" in rest and "--dry-run" not in rest
                 )
-            done = CliRunner().invoke(app, [name, *rest])
+            done = CliRunner().invoke(app, [name, *rest, *["--yes"] * (name == "remove")])
             assert done.exit_code == 0, (line, done.output, done.exception)
             ran.add(name)
     assert ran >= {"doctor", "inspect", "sweep", "audit", "report", "export", "monitor", "optuna", "score"}
