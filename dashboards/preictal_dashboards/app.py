@@ -4,7 +4,7 @@ import streamlit as st
 
 from preictal.errors import InputError, WorkError
 from preictal.reporting import markup
-from preictal_dashboards import text
+from preictal_dashboards import address, text
 from preictal_dashboards.views import (
     alarms,
     audit,
@@ -17,7 +17,8 @@ from preictal_dashboards.views import (
     search,
 )
 
-FRAME = "[data-testid=stMainBlockContainer] { padding: 4.6rem min(2.5rem, 4vw) 3rem; max-width: 1400px; }"
+FRAME = """[data-testid=stMainBlockContainer] { padding: 4.6rem min(2.5rem, 4vw) 3rem; max-width: 1400px; }
+div:has(> .st-key-script) { display: none; }"""
 PAGES = {
     "Leaderboard": leaderboard,
     "Patients": patients,
@@ -32,6 +33,9 @@ PAGES = {
 
 st.set_page_config(page_title="Preictal", layout="wide")
 st.html(f"<style>{markup.STYLE}{FRAME}</style>")
+with st.container(key="script"):
+    st.html(f"<script>{address.SCRIPT}</script>", unsafe_allow_javascript=True)
+address.begin()
 pages = [
     st.Page(view.draw, title=title, url_path=view.__name__.rpartition(".")[2], default=view is leaderboard)
     for title, view in PAGES.items()

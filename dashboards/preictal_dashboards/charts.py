@@ -22,6 +22,7 @@ CLASSES = {
     "preictal-III": "#b8620a",
     "ictal": RED,
 }
+HREF = {"field": "link", "type": "nominal"}  # every point of a layer that has this needs a link
 INK = "currentColor"  # the theme's text colour
 DASHED = {"color": GREY, "strokeDash": [4, 4], "strokeWidth": 1}
 LEGEND: Spec = {"orient": "top", "title": None, "labelLimit": 260, "symbolOpacity": 1}

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
@@ -15,17 +15,20 @@ from preictal.results.leaderboard.grids import grid_points
 from preictal.results.leaderboard.tables import group_marks, row_marks
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
+from preictal.storage.artifacts import digest
 from preictal.storage.records import Entry
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store
 from preictal.typed import Blind, Leaderboard, Row, RowWithFloor
-from preictal_dashboards import text
+from preictal_dashboards import address, text
 
 T = TypeVar("T")
 
 FRESH_S = 10  # a store is read at most this often, however many are looking
 BUSIEST = 0.1  # the share of its time that a store spends being read, at most
 MOST_KEPT = 32
+RESULT = ("sweep", "model", "protocol", "seed")  # the address's keys that name a result
+EXPLORABLE = {"filter_length_s": 86_400.0, "threshold": 1.0}  # and the most that each may be
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,17 @@ class Snapshot:
         points = [point for grid in self.board["grids"] for point in grid["points"]]
         return [Result(point["alone"] or point, *made) for point, made in zip(points, entries, strict=True)]
 
+    def name_of(self, sweep: StoredSweep) -> str:
+        """A server may hold sweeps of one name from several workspaces. The first keeps the name."""
+        first = next(other for other in self.sweeps if other.plan.name == sweep.plan.name)
+        return sweep.plan.name if first is sweep else sweep.plan.id
+
+    def address_of(self, result: Result) -> tuple[str, ...]:
+        entry, seed = result.entry, result.sweep.plan.seed_of(result.entry)
+        preset, _, changes = (entry.grid or entry.protocol.name).partition(" [")
+        protocol = preset + f"-{digest(changes)[:6]}" * bool(changes) + "-null-control" * entry.control
+        return self.name_of(result.sweep), entry.title, protocol, str(seed)
+
     def once(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
         """Kept for as long as this snapshot is."""
         if (found := self._kept.get(key)) is None:
@@ -109,39 +123,45 @@ def _read(location: str, server: str | None) -> Snapshot:
     return Snapshot(store, sweeps, board_of(sweeps, store), changed_ns, reading_s)
 
 
-def choose(label: str, options: Mapping[T, str], place: Any = st) -> T:
-    """A choice that follows the viewer from page to page. Streamlit shows options as plain text."""
-    keys, kept = list(options), f"chosen {label}"
-    if st.session_state.get(kept) not in keys:
-        st.session_state[kept] = keys[0]
-    # A box is known by its options, so one that has new options starts from the choice that was kept.
-    box = f"{label} {list(options.items())}"
-    st.session_state[box] = st.session_state[kept]
-
-    def keep() -> None:
-        st.session_state[kept] = st.session_state[box]
-
-    place.selectbox(label, keys, format_func=_distinct(options).__getitem__, key=box, on_change=keep)
-    return st.session_state[kept]
+choose = address.choose
 
 
-def offered_results(data: Snapshot, finished: bool = True) -> dict[str, Result]:
-    """Best first. With `finished`, only those that have a finished fold, and each seed apart."""
+def offered_results(data: Snapshot, finished: bool = True) -> dict[tuple[str, ...], Result]:
+    """By their values of RESULT, best first and each seed apart. With `finished`, those that have a finished fold."""
     results = data.results
     ordered = [results[index] for group in data.board["groups"] for index in group["rows"]] + data.points
-    if finished:
-        ordered = [one for result in ordered for one in result.seeds.values() if one.folds()]
-    return {result.key: result for result in ordered}
+    seeds = [one for result in ordered for one in result.seeds.values() if one.folds() or not finished]
+    return {data.address_of(result): result for result in seeds}
 
 
 def choose_result(data: Snapshot, place: Any = st, finished: bool = True) -> Result | None:
     if not (offered := offered_results(data, finished)):
         return None
-    return offered[choose("Result", {key: named(result, finished) for key, result in offered.items()}, place)]
+    every = {key: dict(zip(RESULT, key, strict=True)) for key in offered_results(data, False)}
+    asked = every[address.nearest(every)]
+    exists = all(address.read(key) in (None, value) for key, value in asked.items())
+    why = "no fold of it has finished" if exists else "there is no such result"
+    options = {key: named(result, True) for key, result in offered.items()}
+    return offered[address.choose("Result", options, place, RESULT, why)]
 
 
 def choose_patient(result: Result, place: Any = st) -> str:
-    return choose("Patient", {fold.patient: fold.patient for fold in result.folds()}, place)
+    asked, entry = address.read("patient") or "", result.entry
+    why = "no fold of theirs has finished" if asked in entry.folds else "this result does not test them"
+    why = f"they are excluded ({entry.excluded[asked]})" if asked in entry.excluded else why
+    return address.choose("Patient", {fold.patient: fold.patient for fold in result.folds()}, place, why=why)
+
+
+def explored() -> dict[str, float]:
+    """The alarm settings that the viewer is trying in place of the stored ones, for `with_settings`."""
+    found = {name: address.number(name, 0, most) for name, most in EXPLORABLE.items()}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def link_to_eeg(points: Iterable[dict[str, Any]]) -> None:
+    """Give a chart's points the `link` that opens this view's EEG at their `at_s`."""
+    for point in points:
+        point["link"] = address.link("eeg", at_s=round(point["at_s"], 3))
 
 
 def badges(row: Row) -> Badges:
@@ -160,9 +180,3 @@ def named(result: Result, seed: bool) -> str:
     )
     control = " · null control" * row["null_control"]
     return f"{model} · {row['sweep']}{control} · {result.entry.grid or row['protocol']}"
-
-
-def _distinct(options: Mapping[T, str]) -> dict[T, str]:
-    """Streamlit tells options apart by their words."""
-    words = list(options.values())
-    return {key: w + f" ({i + 1})" * (words.count(w) > 1) for i, (key, w) in enumerate(options.items())}

@@ -22,7 +22,6 @@ from preictal.results.analysis.rescoring import (
 from preictal.results.stored.score_cache import ScoreCache
 from preictal.typed import TestedPatient
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.views import eeg
 from preictal_dashboards.views.curves import draw_warning_curve, draw_windows
 
 EVENTS = {
@@ -109,7 +108,7 @@ def _explore(result: data.Result, folds: list[FoldPredictions], stored: TestedPa
     metrics = cast(TestedPatient, {**stored, **rescore(folds, protocol)}) if state[moved] else stored
     _tiles(metrics, stored if state[moved] else None, protocol)
     drawn = alarm_history(folds, protocol, spans.get(shown))
-    eeg.add_links([*drawn["onsets"], *drawn["alarms"]], result, stored["patient"])
+    data.link_to_eeg([*drawn["onsets"], *drawn["alarms"]])
     _history(drawn)
     _prediction_times(drawn["prediction_times_min"], protocol)
     text.bullets(caveats([metrics]))
@@ -189,7 +188,7 @@ def _history(drawn: charts.Spec) -> None:
             x=x,
             color=colour,
             tooltip=charts.tips("seizure", "kind", hour=".2f"),
-            href=eeg.HREF,
+            href=charts.HREF,
         ),
         charts.layer(
             drawn["alarms"],
@@ -199,7 +198,7 @@ def _history(drawn: charts.Spec) -> None:
             y={"datum": 1.06, "type": "quantitative"},
             color=colour,
             tooltip=charts.tips("kind", hour=".2f"),
-            href=eeg.HREF,
+            href=charts.HREF,
         ),
         height=380,
     )

@@ -3,7 +3,6 @@
 import os
 from dataclasses import replace
 from typing import Any
-from urllib.parse import urlencode
 
 import streamlit as st
 
@@ -15,22 +14,15 @@ from preictal.results.analysis.rescoring import fold_predictions
 from preictal.results.stored.score_cache import ScoreCache
 from preictal.results.stored.sweeps import timelines
 from preictal.storage.workspace import is_uri
-from preictal_dashboards import data, text
+from preictal_dashboards import address, data, text
 from preictal_dashboards.eeg_figure import SCALES_UV, clock_text, eeg_page, fitting_scale_uv
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.signal.excerpt import read_excerpt
 from preictal_datasets.timeline import Dataset, Patient
 
-ALONE = "data"  # the choice that stands for the data set without a result
+ALONE = ("", "", "", "")  # the choice that stands for the data set without a result
 LENGTHS_S = {20: "20 s", 10: "10 s", 60: "1 min", 300: "5 min"}
-HREF = {"field": "link", "type": "nominal"}
 HOW = "Start the dashboard with --data DIR to say where it is."
-
-
-def add_links(points: list[dict[str, Any]], result: data.Result, patient: str) -> None:
-    """Make a chart's points open this page at their `at_s`. Sham onsets and shuffled windows have no place here."""
-    for point in points if _has_page(result) else ():
-        point["link"] = "eeg?" + urlencode({"result": result.key, "patient": patient, "at_s": point["at_s"]})
 
 
 def _has_page(result: data.Result) -> bool:
@@ -49,9 +41,9 @@ def draw() -> None:
         )
         st.code("preictal dashboard --data DIR", language="bash")
         return
-    at_s = _follow_link()
+    at_s = address.number("at_s")
     left, right = st.columns([2, 1])
-    result = results.get(data.choose("Result", options, left))
+    result = results.get(address.choose("Result", options, left, data.RESULT))
     try:
         with as_input_errors():
             dataset, course = (
@@ -78,17 +70,6 @@ def _alone(location: str, place: Any) -> tuple[Dataset, Course]:
     name = data.choose("Patient", {name: name for name in usable}, first)
     protocol = PRESETS[data.choose("Labels of", {name: name for name in PRESETS}, second)]
     return dataset, course_of(usable[name], protocol)
-
-
-def _follow_link() -> float | None:
-    """Another page names a result, a patient and a time."""
-    asked = st.query_params.to_dict()
-    st.query_params.clear()
-    st.session_state.update({f"chosen {k.title()}": asked[k] for k in ("result", "patient") if k in asked})
-    try:
-        return float(asked["at_s"])
-    except (KeyError, ValueError):
-        return None
 
 
 @st.cache_resource(ttl=120, max_entries=4, show_spinner="Reading the data's headers")

@@ -12,7 +12,6 @@ from preictal.results.published.comparability import nearest, source_of
 from preictal.results.stored.sweeps import timelines
 from preictal.typed import Blind, PaperMetric, Row
 from preictal_dashboards import charts, data, text
-from preictal_dashboards.views import eeg
 from preictal_datasets.read_report import some
 
 SIDES = {"training": charts.BLUE, "validation": "#9cc4f5", "test": charts.PURPLE}
@@ -134,8 +133,7 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
         result.sweep.plan.seed_of(result.entry),
         result.folds(name),
     )
-    if result.folds(name):
-        eeg.add_links([*drawn["slices"], *drawn["seizures"]], result, name)
+    data.link_to_eeg([*drawn["slices"], *drawn["seizures"]])
     linked = [piece for piece in drawn["slices"] if "link" in piece]
     bars, kinds = drawn["bars"], {bar["kind"] for bar in drawn["bars"]}
     colours = {"recorded": charts.GREY} | charts.CLASSES | SIDES
@@ -161,7 +159,7 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
             x=x,
             x2={"field": "end_h"},
             y=y,
-            href=eeg.HREF,
+            href=charts.HREF,
             tooltip=charts.tips(start_h=".2f"),
         ),
         charts.layer(
@@ -170,7 +168,7 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
             {"color": charts.RED, "size": 1.5},
             x=x | {"field": "hour"},
             strokeDash=dash,
-            href=eeg.HREF,
+            href=charts.HREF,
             tooltip=charts.tips("seizure", "file", hour=".2f"),
         ),
         height=charts.lanes_height(len(y["scale"]["domain"]) + 1, 26),
