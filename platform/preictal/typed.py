@@ -6,6 +6,7 @@ from preictal.evaluation.metrics import BlindScores, Scores
 
 Interval = list[float] | None  # 95 %; None with fewer than two people
 Count = float | None  # a mean where there are several seeds; None where the split raises no alarms
+State = Literal["running", "stopped", "failed", "finished"]
 
 
 class Comparison(TypedDict):
@@ -200,6 +201,8 @@ class Row(Setup, Means):
     seeds: list[int]
     seed_spread: SeedSpread | None
     folds_done: int
+    patients_scored: int  # whom the AUC comes from
+    own_floor: list[Blind] | None  # of a partial row: the blind baselines on its finished folds
     uncovered_hours: float
     seizures: int | None
     seizures_within_4h: int | None
@@ -238,7 +241,7 @@ class Group(Setup):
 
     id: str
     rows: list[int]  # indices into the leaderboard's rows, best first
-    blind: list[Blind]
+    blind: list[Blind]  # where every scored row is partial: the `own_floor` that they share, or none
     verdict: str
 
 
@@ -268,6 +271,25 @@ class Grid(TypedDict):
     notes: list[str]
 
 
+class Failure(TypedDict):
+    """All that one model lost to one cause, and the first place."""
+
+    model: str
+    cause: str
+    folds: int
+    trials: int
+    patient: str
+    fold: int
+
+
+class SweepState(TypedDict):
+    name: str
+    state: State
+    folds_done: int
+    folds_expected: int
+    failures: list[Failure]
+
+
 class Leaderboard(TypedDict):
     """Every result of a workspace, and how they rank.
 
@@ -281,6 +303,7 @@ class Leaderboard(TypedDict):
     rows: list[Row]
     groups: list[Group]
     grids: list[Grid]
+    sweeps: list[SweepState]
     damaged: list[str]
 
 
@@ -308,6 +331,7 @@ class PatientAuc(TypedDict):
 
 class AuditStep(TypedDict):
     split: str
+    task: str
     model: str
     auc: float | None
     fold_auc: float | None
@@ -321,6 +345,7 @@ class AuditStep(TypedDict):
     folds_done: int
     folds_expected: int
     excluded: dict[str, str]
+    patients_scored: int  # whom the AUC comes from
     patients: list[PatientAuc]
 
 

@@ -14,18 +14,20 @@ from preictal.wording import size
 
 def sweeps(as_json: JsonOption = False, workspace: WorkspaceOption = None) -> None:
     """List the workspace's sweeps, with their state, size and date."""
+    from preictal.results.stored.listing import list_sweeps
+    from preictal.results.stored.states import STATE_WORDS
     from preictal.storage.workspace import Workspace
-    from preictal.tracking.managing import cache_parts, folder_bytes, list_sweeps
+    from preictal.tracking.managing import cache_parts, folder_bytes
 
     place = Workspace.at(workspace)
-    listed, cache_bytes = list_sweeps(place, say), sum(map(folder_bytes, cache_parts(place)))
+    listed, cache_bytes = list_sweeps(place), sum(map(folder_bytes, cache_parts(place)))
     if as_json:
         show_json({"sweeps": listed, "cache_bytes": cache_bytes})
         return
     lines = [
         [
             one["name"],
-            one["state"],
+            STATE_WORDS[one["state"]],
             f"{one['folds_done']}/{one['folds_expected']}",
             size(one["bytes"]),
             f"{datetime.fromtimestamp(one['began_s']):%Y-%m-%d %H:%M}" if one["began_s"] else "-",

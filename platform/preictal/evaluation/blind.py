@@ -87,10 +87,12 @@ def baselines_for(protocol: Protocol) -> list[str]:
     return [name for name in BASELINES if interleaved or name != "neighbours"]
 
 
-def blind_folds(cohort: Cohort, patient: str, history_min: float = 0) -> dict[str, Folds]:
+def blind_folds(
+    cohort: Cohort, patient: str, history_min: float = 0, folds: Collection[int] | None = None
+) -> dict[str, Folds]:
     """Each baseline's test probabilities for one patient, under the protocol's own alarm settings."""
     tested: dict[str, list[tuple[Predictions, AlarmRule]]] = {}
-    for index in range(cohort.fold_count(patient)):  # one at a time, as each lists most of the windows
+    for index in folds or range(cohort.fold_count(patient)):  # one at a time: each lists most of the windows
         fold = cohort.fold(patient, index)
         for name in baselines_for(cohort.protocol):
             tested.setdefault(name, []).append(_tested(cohort, fold, BASELINES[name]))
@@ -116,10 +118,14 @@ def _tested(
 
 
 def blind_metrics(
-    cohort: Cohort, patient: str, seizures: Collection[int] | None = None, history_min: float = 0
+    cohort: Cohort,
+    patient: str,
+    seizures: Collection[int] | None = None,
+    history_min: float = 0,
+    folds: Collection[int] | None = None,
 ) -> dict[str, dict[str, Any]]:
-    """With `seizures`, only on those, and in the folds that test them."""
-    protocol, tested = cohort.protocol, blind_folds(cohort, patient, history_min)
+    """With `seizures`, only on those, and in the folds that test them. With `folds`, only in those."""
+    protocol, tested = cohort.protocol, blind_folds(cohort, patient, history_min, folds)
     for name, every in tested.items() if seizures is not None else ():
         narrowed = [(predictions.only(seizures, protocol.window_s), rule) for predictions, rule in every]
         tested[name] = [fold for fold in narrowed if fold[0].tested]

@@ -16,6 +16,7 @@ from preictal.reporting.tables import (
     grid_table,
     leaderboard_table,
     search_tables,
+    state_banner,
     verdict_tone,
 )
 from preictal.results.analysis.audit import audit_reports
@@ -96,6 +97,7 @@ class _Page:
         yield markup.note(DISCLAIMER)
         if self.plan.dataset["simulated"]:
             yield markup.banner(SIMULATED, "warn")
+        yield from map(state_banner, board["sweeps"])
         yield from (markup.banner(damaged, "warn") for damaged in board["damaged"])
         for group, rows in grouped(board):
             group_entries = [entries[index] for index in group["rows"]]

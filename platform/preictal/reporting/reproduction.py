@@ -13,7 +13,7 @@ from preictal.reporting.markup import Cell, Line
 from preictal.reporting.report import DISCLAIMER, SIMULATED, document, figure
 from preictal.reporting.tables import grid_table
 from preictal.results.leaderboard.board import board_of
-from preictal.results.leaderboard.floor import READS, best_blind
+from preictal.results.leaderboard.floor import READS, best_blind, floor_for
 from preictal.results.leaderboard.grid_tables import grid_title
 from preictal.results.leaderboard.tables import (
     all_differences,
@@ -88,7 +88,9 @@ def _undrawn(paper: str, sweeps: Mapping[str, str]) -> list[str]:
 
 
 def _tables(paper: str, board: Leaderboard, real: bool) -> Iterator[str]:
-    results = [Result(row, best_blind(group["blind"])) for group, rows in grouped(board) for row in rows]
+    results = [
+        Result(row, best_blind(floor_for(row, group))) for group, rows in grouped(board) for row in rows
+    ]
     found: dict[tuple[str, ...], Result] = {}
     for result in sorted(results, key=lambda one: bool(one.row["own_settings"])):
         for item in [item for item in result.row["published"] if item["paper"] == paper][:1]:

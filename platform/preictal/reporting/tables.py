@@ -5,14 +5,15 @@ from typing import Any
 from preictal.evaluation.metrics import ABSENT, METRICS, budget_text, metric_text, share_text
 from preictal.reporting import markup
 from preictal.reporting.markup import Cell, Line, Tone, comparable
-from preictal.results.analysis.audit import CONTROL
-from preictal.results.leaderboard.floor import READS, floor_of
+from preictal.results.analysis.audit import CONTROL, scored_text
+from preictal.results.leaderboard.floor import READS, floor_apart, floor_of
 from preictal.results.leaderboard.grid_tables import grid_lines, grid_notes, grid_title
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE
 from preictal.results.leaderboard.tables import (
     all_differences,
     group_notes,
     row_marks,
+    rules_notes,
     seeds_text,
     skill_text,
     subjects,
@@ -22,10 +23,12 @@ from preictal.results.published.comparability import nearest, source_of
 from preictal.results.published.papers import DATASETS
 from preictal.results.published.symbols import with_symbol
 from preictal.results.stored.links import run_link
+from preictal.results.stored.states import STATE_WORDS, failure_text, state_text
 from preictal.storage.records import Entry
-from preictal.typed import AuditStep, Grid, Group, PaperMetric, Row, SearchReport
+from preictal.typed import AuditStep, Blind, Grid, Group, PaperMetric, Row, SearchReport, State, SweepState
 from preictal.wording import counted
 
+TONES: dict[State, Tone] = {"running": "info", "stopped": "warn", "failed": "bad", "finished": "good"}
 MEANINGS = {
     "shuffled-windows": "neighbouring windows on both sides",
     "leave-one-seizure-out": "may train on the future",
@@ -33,6 +36,18 @@ MEANINGS = {
     "leave-one-patient-out": "has never seen the patient",
     CONTROL: "sham onsets: should be at chance",
 }
+
+
+def state_badge(state: SweepState) -> tuple[str, Tone]:
+    return STATE_WORDS[state["state"]], TONES[state["state"]]
+
+
+def state_banner(state: SweepState) -> str:
+    """With each model's causes of failure. Empty for a sweep that finished with nothing amiss."""
+    text = state_text(state)
+    return text and markup.banner(text, TONES[state["state"]]) + markup.bullets(
+        map(failure_text, state["failures"])
+    )
 
 
 def grid_table(grid: Grid) -> str:
@@ -78,12 +93,14 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
         if items:
             asides.append(len(lines))
             lines.append([*_published_line(items, names), *[""] * tested])
+        if apart := floor_apart(row, group):
+            asides.append(len(lines))
+            lines.append([*_floor_line(apart, "on this row's folds", names), *[""] * tested])
+    partial = any(row["own_floor"] for row in rows) and not any(floor_apart(row, group) for row in rows)
     for blind in group["blind"]:
         asides.append(len(lines))
-        metrics = [Cell(metric_text(blind, n), METRICS[n].span(blind["intervals"].get(n))) for n in names]
-        lines.append(
-            ["", Cell(blind["model"], "reads no EEG", [("floor", "bad")]), *metrics, *[""] * tested, ""]
-        )
+        remark = "on the finished folds" if partial else "reads no EEG"
+        lines.append([*_floor_line(blind, remark, names), *[""] * tested])
     headings = [
         "Rank",
         "Model",
@@ -97,14 +114,18 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
         "Ranked by AUC.": rows[0]["rank"],
         "Means over patients, with 95 % intervals.": group["patients_expected"] > 1,
         f"Skill is beating chance and the floor across {FEWEST_PEOPLE} or more people.": tested,
-        "Events are scored as SzCORE scores them.": group["task"] == "detect" and not group["leaks"],
     } | {f"{blind['model']} knows only {READS[blind['model']]}.": True for blind in group["blind"]}
     said = markup.note(" ".join(remark for remark, holds in remarks.items() if holds))
-    notes = group_notes(rows)
+    notes = [*group_notes(rows), *rules_notes(group)]
     for row, items in zip(rows, beside, strict=True):
         if found := all_differences(items):
             notes.append(f"{row['label']} differs from the published experiment in: {subjects(found)}.")
     return table + said + markup.bullets(notes)
+
+
+def _floor_line(blind: Blind, remark: str, names: list[str]) -> Line:
+    metrics = [Cell(metric_text(blind, n), METRICS[n].span(blind["intervals"].get(n))) for n in names]
+    return ["", Cell(blind["model"], remark, [("floor", "bad")]), *metrics, ""]
 
 
 def _skill_cell(row: Row) -> Cell:
@@ -179,11 +200,18 @@ def audit_table(steps: list[AuditStep]) -> str:
             Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
             Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0]) if step["patients"] else "",
             *(metric_text(step, name) for name in names),
-            str(len(step["patients"])),
+            scored_text(step),
             share_text(step["folds_done"], step["folds_expected"]),
         ]
         for step in steps
     ]
-    return markup.table(
-        ["Step", "AUC", "Floor", *(METRICS[name].title for name in names), "Patients", "Folds"], lines
-    )
+    headings = [
+        "Step",
+        "AUC",
+        "Floor",
+        *(METRICS[name].title for name in names),
+        "Patients with an AUC",
+        "Folds",
+    ]
+    rules = dict.fromkeys(note for step in steps for note in rules_notes(step))
+    return markup.table(headings, lines) + markup.bullets(rules)

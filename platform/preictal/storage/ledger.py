@@ -97,6 +97,15 @@ class Ledger:
                 self.leave_out(name, damage_of(name, text) or "damaged")
         return records
 
+    def failed_trials(self) -> list[Record]:
+        """Only these are parsed, as nine records in ten are trials."""
+        names = [f"records/{name}" for name in self.artifacts.names("records") if name.startswith("trial-")]
+        failed = []
+        for text in self.artifacts.fresh_many(names).values():
+            with suppress(ValueError, TypeError):
+                failed += [Record.from_json(text)] if b'"failed"' in text else []
+        return [record for record in failed if record.status == "failed"]
+
     def whole(self, records: Mapping[str, Record]) -> dict[str, Record]:
         """Those whose files are all whole. To a driver, the others are work to do again."""
         files_by_record = {key: _files_of(record) for key, record in records.items()}

@@ -20,6 +20,7 @@ from preictal_datasets.timeline import Dataset, Patient, Recording, Seizure
 FORMAT = 3
 RULES = 3  # of training and the search, in a record's details. One without it follows rules 1.
 EARLIER_RULES = {1: "0.2.0", 2: "0.3.0"}  # and the release that had them
+NO_TRIAL = "No trial finished. "  # begins a fold's error, before its first trial's
 UNSEARCHED = "unsearched.parquet"  # a searched refit's test probabilities at the paper's settings
 
 

@@ -44,6 +44,13 @@ class LedgerStore(Store):
             found += [self._job(sweep, r) for r in records.values() if r.kind in kinds and r.entry in entries]
         return sorted(found, key=lambda run: run.started_s)
 
+    def failed_trials(self, sweep: StoredRun) -> list[StoredRun]:
+        ledger, _ = self._files[sweep.artifact_uri]
+        if not (plan := ledger.plan()):
+            return []
+        found, entries = _Sweep(ledger, plan, sweep.experiment, sweep.id), {e.key for e in plan.entries}
+        return [self._job(found, record) for record in ledger.failed_trials() if record.entry in entries]
+
     def artifact(self, run: StoredRun, name: str) -> bytes | None:
         if run.artifact_uri not in self._files:  # another store of this workspace listed it
             self.runs([run.tags[KIND]])

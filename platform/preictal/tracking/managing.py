@@ -1,4 +1,4 @@
-"""Listing a workspace's sweeps, and removing one or the cache."""
+"""What a workspace's sweeps and cache take up, and removing them."""
 
 import re
 import shutil
@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TypedDict
 
 from preictal.errors import InputError, WorkError, unknown
 from preictal.storage.artifacts import digest
@@ -15,44 +14,16 @@ from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
 from preictal.tracking.listing import all_experiments, all_runs
 from preictal.tracking.run_ids import RunIds
-from preictal.tracking.runs import KIND, SWEEP, patient_status, sweep_status
+from preictal.tracking.runs import KIND, SWEEP
 from preictal_datasets.signal.eviction import TALLY
 
-STATES = {"FINISHED": "finished", "FAILED": "failed", "KILLED": "stopped"}
 CACHE_PART = re.compile(
     r"(signals|features|files|landmarks|scores)-v\d+"
 )  # PREICTAL_CACHE may hold other things
 
 
-class ListedSweep(TypedDict):
-    name: str
-    state: str
-    folds_done: int
-    folds_expected: int
-    bytes: int  # on this machine, in the ledger and the workspace's MLflow store
-    began_s: float | None
-
-
-def list_sweeps(workspace: Workspace, say: Callable[[str], None]) -> list[ListedSweep]:
-    """Oldest first."""
-    found: list[ListedSweep] = []
-    for ledger, plan in planned(workspace.sweeps(), say):
-        refits = ledger.records("refit-")
-        counting = [
-            r for entry in plan.entries for p in entry.folds for r in patient_status(entry, p, refits)[1]
-        ]
-        folders = (ledger.artifacts.folder, workspace.mlflow_artifacts / digest(plan.name))
-        found.append(
-            {
-                "name": plan.name,
-                "state": "running" if ledger.running() else STATES[sweep_status(plan, refits)],
-                "folds_done": sum(not record.error for record in counting),
-                "folds_expected": sum(sum(entry.folds.values()) for entry in plan.entries),
-                "bytes": sum(map(folder_bytes, folders)),
-                "began_s": ledger.began_s() or min((r.started_s for r in refits.values()), default=None),
-            }
-        )
-    return sorted(found, key=lambda sweep: sweep["began_s"] or 0)
+def sweep_bytes(workspace: Workspace, name: str) -> int:
+    return sum(map(folder_bytes, (workspace.sweep(name).folder, workspace.mlflow_artifacts / digest(name))))
 
 
 def remove_sweep(workspace: Workspace, name: str, agreed: Callable[[], bool]) -> bool:

@@ -55,7 +55,7 @@ class Publisher:
         self.workspace, self.ledger, self.say = workspace, ledger, say
         self.fault: str | None = None
         self._queue: deque[Record] = deque()
-        self._refits: dict[str, Record] = {}
+        self._records: dict[str, Record] = {}
         self._finished: set[str] = set()  # since the beginning
         self._looked_s = time.monotonic()
         self._wake = threading.Event()
@@ -137,8 +137,8 @@ class Publisher:
             writer.write(spec, STATUS[record.status], record.started_s, record.ended_s)
         else:
             writer.mend(spec)
+        self._records[record.key] = record
         if record.kind == "refit":
-            self._refits[record.key] = record
             writer.open(spec.parent)
             if new or writer.known[spec.parent.key].status != STATUS[record.status]:
                 writer.set_status(spec.parent.key, STATUS[record.status], record.ended_s, spec.metrics)
@@ -150,11 +150,11 @@ class Publisher:
             for patient in entry.folds:
                 spec = patient_run(self.sweep, self.plan, entry, patient)
                 if spec.key in writer.known:
-                    self._conclude(writer, spec, *patient_status(entry, patient, self._refits))
+                    self._conclude(writer, spec, *patient_status(entry, patient, self._records))
         for key, known in writer.known.items():
             if known.status == "RUNNING" and key != self.sweep.key:
                 writer.set_status(key, "KILLED")
-        writer.set_status(self.sweep.key, sweep_status(self.plan, self._refits))
+        writer.set_status(self.sweep.key, sweep_status(self.plan, self._records))
 
     def _conclude(self, writer: Writer, spec: RunSpec, status: str, refits: list[Record]) -> None:
         if status != "FINISHED":

@@ -112,11 +112,12 @@ def param_texts(params: dict[str, Any]) -> dict[str, str]:
     return {k: (v if isinstance(v, str) else json.dumps(v))[:LONGEST_PARAM] for k, v in params.items()}
 
 
-def sweep_status(plan: Plan, refits: dict[str, Record]) -> str:
-    """Of a sweep that is not running."""
+def sweep_status(plan: Plan, records: dict[str, Record]) -> str:
+    """MLflow's word for a sweep that is not running. Users are told `results.stored.states.sweep_state`."""
     statuses = {
-        patient_status(entry, patient, refits)[0] for entry in plan.entries for patient in entry.folds
+        patient_status(entry, patient, records)[0] for entry in plan.entries for patient in entry.folds
     }
+    statuses |= {"FAILED" for record in records.values() if record.kind == "trial" and record.error}
     return min(statuses, key=["KILLED", "FAILED", "FINISHED"].index, default="FINISHED")
 
 

@@ -45,6 +45,12 @@ class ServerStore(Store):
                 whole.append(run)
         return whole
 
+    def failed_trials(self, sweep: StoredRun) -> list[StoredRun]:
+        failed = f"tags.`{KIND}` = 'trial' AND attributes.status = 'FAILED'"
+        with _reading():
+            runs = [_stored(run, "trial") for run in all_runs(self.client, [sweep.experiment], failed)]
+        return [run for run in runs if not _fault(run.tags) and run.tags[SWEEP] == sweep.tags[SWEEP]]
+
     def _of(self, kind: str, experiments: list[str]) -> Iterator[Any]:
         """Those that a leaderboard needs are found by a second tag too, so that none drops out unnoticed."""
         yield from all_runs(self.client, experiments, f"tags.`{KIND}` = '{kind}'")

@@ -34,6 +34,10 @@ class Store(ABC):
         """Preictal's runs of these kinds, oldest first: sweep, pretraining, trial or refit."""
 
     @abstractmethod
+    def failed_trials(self, sweep: StoredRun) -> list[StoredRun]:
+        """Those of one sweep that no later attempt has replaced."""
+
+    @abstractmethod
     def artifact(self, run: StoredRun, name: str) -> bytes | None:
         """None for a file that the run never had, and for one that is not whole, which is named."""
 

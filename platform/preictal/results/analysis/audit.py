@@ -1,12 +1,14 @@
 """An audit's ladder, and one sentence on how much of the score survives it."""
 
+from preictal.evaluation.scoring import mean
 from preictal.results.leaderboard.board import board_of, row_entries
-from preictal.results.leaderboard.floor import CHANCE, floor_of
+from preictal.results.leaderboard.floor import CHANCE, floor_for, floor_of
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.leaderboard.verdict import floor_words, skill_sentence
 from preictal.results.stored.sweeps import StoredSweep
 from preictal.tracking.store import Store
 from preictal.typed import AuditStep, Ladder
+from preictal.wording import counted
 
 SPLITS = ("shuffled-windows", "leave-one-seizure-out", "chronological", "leave-one-patient-out")
 CONTROL = "null-control"
@@ -16,14 +18,15 @@ CLEAR = 0.1  # of AUC: smaller differences are within what a few patients' folds
 def audit_reports(sweep: StoredSweep, store: Store) -> list[Ladder]:
     """One for each model that was audited under this sweep's name."""
     plan, board = sweep.plan, board_of([sweep], store)
-    blind = {group["id"]: group["blind"] for group in board["groups"]}
+    groups = {group["id"]: group for group in board["groups"]}
     ladders: dict[str, list[AuditStep]] = {}
     for entry, row in zip(row_entries(plan), board["rows"], strict=True):
         step: AuditStep = {
             "split": CONTROL if entry.control else entry.protocol.split,
+            "task": row["task"],
             "model": entry.model,
             "interval": row["intervals"]["auc"],
-            "blind": blind[row["group"]],
+            "blind": floor_for(row, groups[row["group"]]),
             "auc": row["auc"],
             "fold_auc": row["fold_auc"],
             "skill": row["skill"],
@@ -34,6 +37,7 @@ def audit_reports(sweep: StoredSweep, store: Store) -> list[Ladder]:
             "folds_done": row["folds_done"],
             "folds_expected": row["folds_expected"],
             "excluded": row["excluded"],
+            "patients_scored": row["patients_scored"],
             "patients": [{"patient": p["patient"], "auc": p["auc"]} for p in row["patients"]],
         }
         # A step that nobody could take keeps the listed name, where the others may bear an ablation's.
@@ -56,7 +60,8 @@ def audit_reports(sweep: StoredSweep, store: Store) -> list[Ladder]:
 def verdict(steps: list[AuditStep]) -> str:
     by_split = {step["split"]: step for step in steps}
     if any(step["folds_done"] < step["folds_expected"] for step in steps):
-        return "The audit is not finished, so it says nothing yet."
+        done, expected = (sum(step[n] for step in steps) for n in ("folds_done", "folds_expected"))
+        return f"The audit is not finished, so it says nothing yet: {done} of {expected} folds have a result."
     if fault := next((step["unranked"] for step in steps if step["unranked"] in NEVER[1:]), None):
         return f"The model {fault}, so its scores say nothing. The leaderboard's notes explain this."
     scored = {split: step for split, step in by_split.items() if step["auc"] is not None}
@@ -73,11 +78,19 @@ def verdict(steps: list[AuditStep]) -> str:
         return "No patient has a score under both a leaking split and an honest one."
     leaking, real = paired
     start = f"AUC is {leaking:.2f} on shuffled windows and {real:.2f} {how}"
-    floor, shown = f"the floor of {floor_words(honest['blind'])}", honest["skill"]["shown"]
+    shared = _scored_by_all(shuffled, honest)
+    blind = honest["blind"]
+    if len(shared) < len(_scored_by_all(honest)):
+        blind = [
+            one | {"auc": mean([p["auc"] for p in one["patients"] if p["patient"] in shared])}
+            for one in blind
+        ]
+    start += _among(shuffled, honest)
+    floor, shown = f"the floor of {floor_words(blind)}", honest["skill"]["shown"]
     low = honest["interval"][0] if honest["interval"] else real
     # Where the cohort is large enough its own test decides; a smaller one has only a rule of thumb.
     forecast = honest["skill"]["preictal_auc"]
-    weak = real < floor_of(honest["blind"])[1] + CLEAR or low <= CHANCE
+    weak = real < floor_of(blind)[1] + CLEAR or low <= CHANCE
     if shown is False or (shown is None and (weak or (forecast is not None and forecast < CHANCE + CLEAR))):
         tail = f", and shuffling adds {leaking - real:.2f}" if leaking >= real + CLEAR else ""
         survives = f"{start}, against {floor}: none of the score is shown to survive{tail}."
@@ -92,17 +105,31 @@ def _beside_the_control(survives: str, honest: AuditStep, control: AuditStep | N
     if not (paired := _on_the_same_patients(honest, control) if control else []):
         return f"{survives}, but the recordings leave too little room to score a null control."
     real, sham = paired
+    among = _among(honest, control) if control else ""
     if real < sham + CLEAR:
-        return f"{survives}, but sham onsets score {sham:.2f}, so it is not shown to come from the seizures."
-    return f"{survives}, and sham onsets score only {sham:.2f}."
+        return f"{survives}, but sham onsets score {sham:.2f}{among}, so it is not shown to come from the seizures."
+    return f"{survives}, and sham onsets score only {sham:.2f}{among}."
+
+
+def _scored_by_all(*steps: AuditStep) -> set[str]:
+    return set.intersection(*({p["patient"] for p in s["patients"] if p["auc"] is not None} for s in steps))
+
+
+def _among(*steps: AuditStep) -> str:
+    """What a sentence must add where its AUCs are of fewer patients than the steps tested."""
+    shared = len(_scored_by_all(*steps))
+    fewer = any(shared < len(step["patients"]) for step in steps)
+    return f" (in the {counted(shared, 'patient')} with both AUCs)" * fewer
 
 
 def _on_the_same_patients(*steps: AuditStep) -> list[float]:
     """Each step's mean AUC over the patients that all of them score; empty where there are none."""
-    aucs = [{p["patient"]: p["auc"] for p in step["patients"] if p["auc"] is not None} for step in steps]
-    shared = [patient for patient in aucs[0] if all(patient in by_patient for by_patient in aucs)]
-    return (
-        [sum(by_patient[patient] for patient in shared) / len(shared) for by_patient in aucs]
-        if shared
-        else []
-    )
+    shared = _scored_by_all(*steps)
+    aucs = [[p["auc"] or 0 for p in step["patients"] if p["patient"] in shared] for step in steps]
+    return [sum(of_step) / len(shared) for of_step in aucs] if shared else []
+
+
+def scored_text(step: AuditStep) -> str:
+    """The patients whom a step's AUC comes from, and those that it tested where they are more."""
+    scored, tested = step["patients_scored"], len(step["patients"])
+    return f"{scored} of {tested}" if scored < tested else str(scored)

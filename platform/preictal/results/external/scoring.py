@@ -88,7 +88,8 @@ def score_table(
     entry = replace(entry, folds={patient: counts.get(patient, 1) for patient in [*given, *absent]})
     every = [fold for folds in given.values() for fold in folds]
     lacking = [
-        f"The table has {len(folds)} of {patient}'s {entry.folds[patient]} folds, so it takes no rank."
+        f"The table has {len(folds)} of {patient}'s {entry.folds[patient]} folds, so it takes no rank. "
+        "The floor is of those folds alone."
         for patient, folds in given.items()
         if len(folds) < entry.folds[patient]
     ]
@@ -97,7 +98,8 @@ def score_table(
         sum(r["uncovered_hours"] for r in rows),
     )
     unranked = "has seen this data" if corpus else "partial" if absent or lacking or uncovered_hours else None
-    blind = cohort_blind(Cohort(dataset, protocol), list(given))
+    indices = {patient: sorted(one.fold for one in folds) for patient, folds in given.items() if on_folds}
+    blind = cohort_blind(Cohort(dataset, protocol), list(given), indices)
     left_out = sum(patient not in given for patient in counts)
     judged = Judged(patients=rows, unranked="leaks" if protocol.leaks else unranked, left_out=left_out)
     (skill,) = judge_skill([(judged, blind)])
@@ -178,7 +180,8 @@ def _in_file(patient: Patient, seizure: Seizure) -> float | None:
 def _notes(rows: list[ScoredPatient], absent: list[str]) -> list[str]:
     notes = [
         f"{row['patient']}: the table leaves {row['uncovered_hours']:.2f} h of {row['scorable_hours']:.2f} h of scored "
-        "time uncovered. No false alarm can be counted there, and seizures there count as missed."
+        "time uncovered. No false alarm can be counted there, and seizures there count as missed. "
+        "The floor covers that time too."
         for row in rows
         if row["uncovered_hours"]
     ]

@@ -30,11 +30,14 @@ from preictal.results.published.comparability import (
 from preictal.results.published.record import PAPERS
 from preictal.results.statistics import holm
 from preictal.results.stored.score_cache import Metrics, ScoreCache
+from preictal.results.stored.states import sweep_state
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.storage.records import Entry, Plan
+from preictal.tracking.runs import ENTRY, KIND
 from preictal.tracking.store import Store
 from preictal.typed import Blind, Grid, Leaderboard, PaperMetric, PatientResult, Row, Skill
 from preictal.wording import counted
+from preictal_datasets.read_report import some
 
 CLIP_HOURS = 0.25  # of scored time for each seizure
 
@@ -55,7 +58,8 @@ def board_of(sweeps: list[StoredSweep], store: Store | None = None) -> Leaderboa
             floors.append(floor)
         grids += grids_of(sweep, score_cache, _scored)
     groups = rank(rows, floors)
-    return {"rows": rows, "groups": groups, "grids": grids, "damaged": store.skipped if store else []}
+    states, damaged = [sweep_state(sweep) for sweep in sweeps], store.skipped if store else []
+    return {"rows": rows, "groups": groups, "grids": grids, "sweeps": states, "damaged": damaged}
 
 
 def row_entries(plan: Plan) -> list[Entry]:
@@ -68,17 +72,25 @@ def row_entries(plan: Plan) -> list[Entry]:
 
 
 def _scored(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry) -> tuple[Row, list[Blind]]:
-    blind = _blind(score_cache, sweep.plan.seeds_of(entry))
+    blind = _blind(sweep, score_cache, sweep.plan.seeds_of(entry))
     return _row(sweep, score_cache, entry, blind), blind
 
 
-def _blind(score_cache: ScoreCache, entries: list[Entry]) -> list[Blind]:
+def _blind(sweep: StoredSweep, score_cache: ScoreCache, entries: list[Entry]) -> list[Blind]:
+    """On the folds that are done. Until one is, on all of them."""
+    started = any(sweep.folds.get(entry.key) for entry in entries)
     by_patient = {}
     for name in dict.fromkeys(name for entry in entries for name in entry.folds):
-        runs = [score_cache.blind(entry, name) for entry in entries if name in entry.folds]
-        by_patient[name] = {
-            model: over_seeds([run[model] for run in runs if model in run]) for model in runs[0]
-        }
+        done = [(e, [f.fold for f in sweep.folds.get(e.key, []) if f.patient == name]) for e in entries]
+        runs = [
+            score_cache.blind(e, name, folds)
+            for e, folds in done
+            if folds or (name in e.folds and not started)
+        ]
+        if runs:
+            by_patient[name] = {
+                model: over_seeds([run[model] for run in runs if model in run]) for model in runs[0]
+            }
     return blind_rows(by_patient, {name: score_cache.person(name) for name in by_patient})
 
 
@@ -96,7 +108,7 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
     ran = what_ran(folds, patients)
     for patient in patients:
         patient["published"] = published_for_patient(plan, entry, patient, ran)
-    tested = _mark_above_chance(patients)
+    tested, expected = _mark_above_chance(patients), sum(sum(one.folds.values()) for one in entries)
 
     def cost(name: str) -> float | None:
         return mean([fold.metrics.get(name) for fold in folds])
@@ -126,7 +138,9 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "seeds": [plan.seed_of(one) for one in entries],
         "seed_spread": seed_spread(by_seed),
         "folds_done": len(folds),
-        "folds_expected": sum(sum(one.folds.values()) for one in entries),
+        "folds_expected": expected,
+        "patients_scored": sum(patient["auc"] is not None for patient in patients),
+        "own_floor": blind if 0 < len(folds) < expected else None,
         "patients_expected": len(entry.folds),
         "patients_left_out": score_cache.left_out(entry),
         "uncovered_hours": sum(patient["uncovered_hours"] for patient in patients),
@@ -165,6 +179,7 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
             *faults.values(),
             *_notes(row, entry),
             *budget,
+            *_trial_notes(sweep, entries),
             *_fold_notes(entry, folds),
             *caveats(patients),
         ],
@@ -250,11 +265,19 @@ def _faults(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[str]) 
 def _notes(row: Row, entry: Entry) -> Iterator[str]:
     if row["folds_done"] < row["folds_expected"]:
         failed = f" {counted(len(row['failures']), 'fold')} failed." if row["failures"] else ""
-        yield f"Partial: {row['folds_done']} of {row['folds_expected']} folds are done.{failed}"
+        floor = " Its floor is of those folds alone." * bool(row["own_floor"])
+        yield f"Partial: {row['folds_done']} of {row['folds_expected']} folds are done.{floor}{failed}"
+    if 0 < row["patients_scored"] < row["patients_expected"]:
+        lacking = [patient["patient"] for patient in row["patients"] if patient["auc"] is None]
+        why = f" The test time of {some(lacking, 6)} lacks a class." if lacking else ""
+        yield f"The AUC comes from {row['patients_scored']} of the {row['patients_expected']} patients.{why}"
     if row["external"]:
         yield "External: Preictal scored these predictions, and cannot check what they were trained on."
     if row["uncovered_hours"]:
-        yield f"{row['uncovered_hours']:.2f} h of scored time have no prediction, so no false alarm counts there."
+        yield (
+            f"{row['uncovered_hours']:.2f} h of scored time have no prediction, so no false alarm counts there. "
+            "The floor covers that time too."
+        )
     if settings := own_settings(entry, but=entry.values):
         yield f"Not the default settings: {settings}."
     if entry.paper and entry.recipe:
@@ -278,6 +301,14 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
             f"{row['seizures_within_4h']} of the {counted(row['seizures'] or 0, 'tested seizure')} follow another "
             f"within {FOLLOWING_HOURS} h."
         )
+
+
+def _trial_notes(sweep: StoredSweep, entries: list[Entry]) -> Iterator[str]:
+    """Points of a grid that share a fit share its trials."""
+    fits = {entry.fit for entry in entries}
+    keys = {entry.key for entry in sweep.plan.entries if entry.fit in fits}
+    if failed := sum(run.tags[KIND] == "trial" and run.tags[ENTRY] in keys for run in sweep.failed):
+        yield f"{counted(failed, 'trial')} failed, so the search was smaller than was asked for."
 
 
 def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:

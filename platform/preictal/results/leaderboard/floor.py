@@ -7,7 +7,7 @@ from preictal.evaluation.blind import blind_metrics
 from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.metrics import BLIND_METRICS
 from preictal.results.leaderboard.cohort import cohort_metrics
-from preictal.typed import Blind
+from preictal.typed import Blind, Group, Row
 
 CHANCE = 0.5
 OF_A_PATIENT = (
@@ -51,10 +51,32 @@ def blind_rows(
     return cast(list[Blind], rows)
 
 
-def cohort_blind(cohort: Cohort, patients: Sequence[str]) -> list[Blind]:
-    """From the timeline alone, before any training."""
+def cohort_blind(
+    cohort: Cohort, patients: Sequence[str], folds: Mapping[str, Sequence[int]] | None = None
+) -> list[Blind]:
+    """From the timeline alone, before any training. `folds` keeps it to those of each patient."""
     people = {name: cohort.patients[name].person for name in patients}
-    return blind_rows({name: blind_metrics(cohort, name) for name in patients}, people)
+    by_patient = {name: blind_metrics(cohort, name, folds=(folds or {}).get(name)) for name in patients}
+    return blind_rows(by_patient, people)
+
+
+def shared_floor(rows: Sequence[Row], floors: Sequence[list[Blind]]) -> list[Blind]:
+    """A group's, from its rows'. Partial rows that finished different folds have none in common."""
+    scored = [(row, floor) for row, floor in zip(rows, floors, strict=True) if row["folds_done"]]
+    whole = [floor for row, floor in scored if row["own_floor"] is None] if scored else floors
+    if whole:
+        return max(whole, key=len)  # a row with history has one more
+    return scored[0][1] if all(floor == scored[0][1] for _, floor in scored) else []
+
+
+def floor_for(row: Row, group: Group) -> list[Blind]:
+    """The blind baselines on the very folds that a row's metrics come from."""
+    return group["blind"] if row["own_floor"] is None else row["own_floor"]
+
+
+def floor_apart(row: Row, group: Group) -> Blind | None:
+    """The best blind baseline of a partial row, where its group's floor is not its own."""
+    return best_blind(row["own_floor"]) if row["own_floor"] and row["own_floor"] != group["blind"] else None
 
 
 def best_blind(blind: Sequence[Blind]) -> Blind | None:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import cast
 
+from preictal.results.leaderboard.floor import shared_floor
 from preictal.results.leaderboard.skill import Judged, judge_skill
 from preictal.results.leaderboard.verdict import verdict
 from preictal.results.statistics import DECIMALS
@@ -67,7 +68,7 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
         about = cast(Setup, {name: dict(group_rows[0])[name] for name in Setup.__annotations__})
         about["folds_expected"] = group_rows[0]["folds_expected"] // len(group_rows[0]["seeds"])
         about["external"] = not group_rows[0]["on_folds"]
-        blind = max((floors[i] for i in indices), key=len)  # a row with history has one more
+        blind = shared_floor(group_rows, [floors[i] for i in indices])
         groups.append(
             {"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(group_rows, blind)}
         )

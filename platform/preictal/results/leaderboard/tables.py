@@ -9,11 +9,11 @@ from typing import Any
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, leading_metrics, metric_text
 from preictal.evaluation.protocol import Protocol
-from preictal.results.leaderboard.floor import best_blind
+from preictal.results.leaderboard.floor import best_blind, floor_apart, floor_for
 from preictal.results.leaderboard.grid_tables import grid_lines, grid_title
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.published.comparability import nearest, of_ours, source_of, standing
-from preictal.typed import Blind, Grid, Group, Leaderboard, PaperMetric, Row, Setup
+from preictal.typed import AuditStep, Blind, Grid, Group, Leaderboard, PaperMetric, Row, Setup
 from preictal.wording import counted, setting_text
 
 CSV_HEAD = (
@@ -26,7 +26,20 @@ CSV_TAIL = (
     *("blind_auc", "blind_seizure_sensitivity", "blind_false_alarms_per_hour", "blind_time_in_warning"),
     *("seizures_within_4h", "seeds", "seed_auc_sd"),
 )
-CSV_LAST = ("alarm_budget_per_hour", "skill_open", "patients_left_out", "audit", "training", "unavoidable")
+CSV_LAST = (
+    "alarm_budget_per_hour",
+    "skill_open",
+    "patients_left_out",
+    "audit",
+    "training",
+    "unavoidable",
+    "patients_scored",
+)
+TWO_RULES = (
+    "Detection is counted by two rules. False events follow SzCORE, which joins detections less than 90 s apart and "
+    "forgives those from 30 s before a seizure to 60 s after it. False alarms per hour follow Preictal's alarm rule, "
+    "which forgives none outside a seizure and counts again each time a warning runs out."
+)
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -67,6 +80,9 @@ def row_marks(row: Row) -> list[str]:
     """What sets a row apart from the others of its group."""
     marks = {
         f"partial {row['folds_done']}/{row['folds_expected']}": row["folds_done"] < row["folds_expected"],
+        f"AUC of {row['patients_scored']}/{row['patients_expected']} patients": (
+            0 < row["patients_scored"] < row["patients_expected"]
+        ),
         "external": row["external"],
         f"{row['uncovered_hours']:.2f} h uncovered": row["uncovered_hours"],
         "own settings": row["own_settings"],
@@ -118,7 +134,7 @@ def to_csv(board: Leaderboard) -> str:
         *(f"published_{n}" for n in FIRST_METRICS),
     ]
     head += ["comparable", "differences", "notes", "command", *CSV_TAIL, *later, *CSV_LAST]
-    lines = [_csv_line(group["blind"], row) for group, rows in grouped(board) for row in rows]
+    lines = [_csv_line(floor_for(row, group), row) for group, rows in grouped(board) for row in rows]
     for grid in board["grids"]:
         # A parameter that is named like a metric must not take its column.
         columns = {
@@ -159,6 +175,11 @@ def latex_text(text: str) -> str:
     return re.sub(r"-(?=-)", "-{}", escaped)
 
 
+def rules_notes(result: Setup | AuditStep) -> list[str]:
+    """For wherever a detector's alarms are counted, as its tables count events."""
+    return [TWO_RULES] if result["task"] == "detect" and not result["leaks"] else []
+
+
 def group_notes(rows: list[Row]) -> list[str]:
     """Each note once, after the rows that it is about. Doubts about single patients' tests stay with those tests."""
     about: dict[str, list[str]] = {}
@@ -174,7 +195,7 @@ def group_notes(rows: list[Row]) -> list[str]:
 
 def _csv_line(blind: list[Blind], row: Row) -> dict[str, Any]:
     line: dict[str, Any] = dict(row) | {
-        "notes": " ".join(row["notes"]),
+        "notes": " ".join([*row["notes"], *rules_notes(row)]),
         "seeds": " ".join(map(str, row["seeds"])),
     }
     line |= {f"skill_{name}": value for name, value in row["skill"].items()}
@@ -217,11 +238,16 @@ def _latex_table(group: Group, rows: list[Row]) -> str:
             caption.append(
                 f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
             )
-    for blind in group["blind"]:
-        metrics = [metric_text(blind, name) for name in names]
-        lines.append(_latex_line(["", f"{blind['model']} (blind)", *metrics, ""], r"\itshape "))
+        if apart := floor_apart(row, group):
+            lines.append(_latex_blind(apart, "blind, on its folds", names))
+    lines += [_latex_blind(blind, "blind", names) for blind in group["blind"]]
     titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
     return _latex_frame(caption, titles, f"rl{'r' * (len(names) + 1)}", lines)
+
+
+def _latex_blind(blind: Blind, remark: str, names: Sequence[str]) -> str:
+    metrics = [metric_text(blind, name) for name in names]
+    return _latex_line(["", f"{blind['model']} ({remark})", *metrics, ""], r"\itshape ")
 
 
 def _latex_grid(grid: Grid) -> str:

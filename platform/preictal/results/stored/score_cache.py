@@ -88,13 +88,16 @@ class ScoreCache:
             return self._kept(key, partial(pooled, self.store))["auc"] if self.store else None
         return None
 
-    def blind(self, entry: Entry, patient: str) -> dict[str, Metrics]:
-        """Each blind baseline's metrics, on this entry's folds of one patient."""
+    def blind(self, entry: Entry, patient: str, folds: Sequence[int] = ()) -> dict[str, Metrics]:
+        """Each blind baseline's metrics, on this entry's folds of one patient: all, or those given."""
         if patient not in self._patients:
             return {}
         key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient, self._only.get(patient))
         only, minutes = self._only.get(patient), entry.history_min
-        return self._kept((*key, minutes), lambda: blind_metrics(self.cohort(entry), patient, only, minutes))
+        some = folds if len(folds) < entry.folds[patient] else ()
+        return self._kept(
+            (*key, minutes, *some), lambda: blind_metrics(self.cohort(entry), patient, only, minutes, some)
+        )
 
     def left_out(self, entry: Entry) -> int:
         """How many patients of the data set could have been tested too."""

@@ -37,6 +37,7 @@ class StoredSweep:
     plan: Plan
     folds: dict[str, list[FoldResult]] = field(default_factory=dict)  # by entry key; by patient, then fold
     failures: dict[str, list[str]] = field(default_factory=dict)  # by entry key: why folds have no result
+    failed: list[StoredRun] = field(default_factory=list)  # those folds' refits, and the trials that failed
 
 
 def read_sweeps(store: Store, name: str | None = None) -> list[StoredSweep]:
@@ -71,7 +72,11 @@ def read_sweeps(store: Store, name: str | None = None) -> list[StoredSweep]:
                 sweeps[key].folds.setdefault(entry_key, []).append(result)
         elif cause := run.tags.get("preictal.error"):
             sweeps[key].failures.setdefault(entry_key, []).append(f"{patient} fold {fold}: {cause}")
-    for sweep in sweeps.values():
+            sweeps[key].failed.append(run)
+    for key, sweep in sweeps.items():
+        if any(entry.trials > 1 for entry in sweep.plan.entries):
+            trials = (run for run in store.failed_trials(sweep.run) if "preictal.error" in run.tags)
+            sweep.failed.extend(run for run in trials if (key, run.tags["preictal.entry"]) in entries)
         _choose_on_test(sweep)
     return list(sweeps.values())
 

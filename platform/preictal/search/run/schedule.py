@@ -13,7 +13,7 @@ from preictal.search.run.jobs import Job, Member
 from preictal.search.run.sampling import Proposer, seed_from
 from preictal.search.run.trial import failures
 from preictal.storage.artifacts import digest
-from preictal.storage.records import RULES, Entry, Plan, Record, refit_key
+from preictal.storage.records import NO_TRIAL, RULES, Entry, Plan, Record, refit_key
 
 MOST_COMPLETED_CURVES = 20
 DRAWS_SINCE_FORMAT = 3  # before it, a search's seed also depended on the alarm settings
@@ -165,7 +165,7 @@ class Schedule:
             progress.refit_started = True
             refit = self._refit(progress)
             if not any(member.selected for member in refit.members):
-                self.finish(refit, failures(refit, f"No trial finished. {progress.records[0].error or ''}"))
+                self.finish(refit, failures(refit, NO_TRIAL + (progress.records[0].error or "")))
             elif refit.tests:
                 progress.waiting.append(refit)
             else:
