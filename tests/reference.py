@@ -71,7 +71,7 @@ def _bullets(pairs):
 
 
 def results():
-    text = Path(typed.__file__).read_text()
+    text = "".join(file.read_text() for file in sorted(Path(typed.__file__).parent.glob("*.py")))
     scores = [f"`{name}`" + " (blind)" * (name in BLIND_METRICS) for name in METRICS]
     parts = [RESULTS, ", ".join(scores) + ".\n"]
     kinds = [node for node in ast.parse(text).body if isinstance(node, ast.ClassDef)]
