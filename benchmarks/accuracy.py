@@ -1,6 +1,6 @@
-"""The models with one trial and with a search: detection on the real excerpts, and a faint simulated cohort.
+"""The models with one trial, with a search and as published: detection on the real excerpts, and a faint cohort.
 
-`python -m benchmarks.accuracy` takes about seven hours of one core, and resumes. `PREICTAL_WORKSPACE` says where.
+`python -m benchmarks.accuracy` takes many hours of one core, and resumes. `PREICTAL_WORKSPACE` says where.
 With `--table` it trains nothing, and prints what that workspace holds.
 """
 
@@ -50,14 +50,24 @@ CELLS: list[Cell] = [
     ("sim1", "stgat", TRIALS, 3, None),
     ("sim1", "hgcn-tc-pf", TRIALS, 3, None),
 ]
+# Under `training: published`, with one trial and one seed on everyone. The cheapest come first.
+PUBLISHED = [
+    (data, model)
+    for model in ("mb-dmgc-cwtffnet", "hgcn-tc-pf", "stgat", "sts-hgcn-al", "clep-sts-net")
+    for data in ("chbmit", "siena")
+]
 
 
-def run(data: str, model: str, trials: int, seeds: int, patients: list[str] | None) -> None:
+def run(
+    data: str, model: str, trials: int, seeds: int, patients: list[str] | None, published: bool = False
+) -> None:
     fields: dict[str, Any] = {"data": EXCERPTS / f"{data}-excerpts", "protocol": "detection"}
     if data == "sim1":
         fields = {"data": preictal.simulate(WORKSPACE / data, **FAINT), "protocol": {"step_s": 10}}
     fields |= {"models": model, "trials": trials, "seeds": list(range(seeds)), "patients": patients}
-    result = preictal.sweep(name=f"{data}-{model}-{trials}", workspace=WORKSPACE, **fields)
+    fields |= {"training": "published"} if published else {}
+    name = f"{data}-{model}-{'published' if published else trials}"
+    result = preictal.sweep(name=name, workspace=WORKSPACE, **fields)
     assert not result["failures"], result["failures"]
 
 
@@ -85,12 +95,22 @@ def line(data: str, model: str, rows: dict[str, dict[str, Any]]) -> str:
     return f"| {data} | `{model}` | {' | '.join(cells)} |"
 
 
+def recipes_line(data: str, model: str, rows: dict[str, dict[str, Any]]) -> str:
+    cells: list[str] = []
+    for row in (rows.get(f"{data}-{model}-{way}") for way in (1, "published")):
+        cells += [_size(row), with_interval(row["auc"], row["intervals"]["auc"])] if row else ["", ""]
+    return f"| {data} | `{model}` | {' | '.join(cells)} |"
+
+
 def main() -> None:
     if not EXCERPTS.is_dir():
         print("Skipped, as the reference folder ../shared is absent.")
         return
-    for cell in () if "--table" in sys.argv else CELLS:
-        run(*cell)
+    if "--table" not in sys.argv:
+        for cell in CELLS:
+            run(*cell)
+        for data, model in PUBLISHED:
+            run(data, model, 1, 1, None, published=True)
     rows = {row["sweep"]: row for row in preictal.leaderboard(WORKSPACE)["rows"]}
     print(
         f"| data | model | patients, seeds | one trial | patients, seeds | one trial | {TRIALS} trials | gain |"
@@ -98,6 +118,10 @@ def main() -> None:
     print("|---" * 8 + "|")
     for data, model in dict.fromkeys(cell[:2] for cell in CELLS):
         print(line(data, model, rows))
+    print("\n| data | model | patients, seeds | Preictal's recipe | patients, seeds | published recipe |")
+    print("|---" * 6 + "|")
+    for data, model in sorted(PUBLISHED, key=lambda cell: cell[0], reverse=True):
+        print(recipes_line(data, model, rows))
 
 
 if __name__ == "__main__":
