@@ -133,7 +133,11 @@ class Cost:
                 epochs = min(allowed, PATIENCES * self.entry.params["patience"]) if stops else allowed
             rescored = balanced * (self.entry.recipe.get("watched") == "training-accuracy")
             scored = epochs * (watched + rescored) + recalled + min(balanced, CALIBRATION_WINDOWS)
-            return epochs * epoch.steps * self._step_s(batch) + scored * self.score_s
+            redrawn = (
+                self.entry.recipe.get("sampling", "balanced") == "balanced"
+            )  # or a small set stays small
+            per_epoch = epoch.steps if redrawn else min(epoch.steps, balanced / batch)
+            return epochs * per_epoch * self._step_s(batch) + scored * self.score_s
 
         first_s, *others_s = map(at_s, batches(self.entry, balanced, kind == "pretraining"))
         return (first_s + max(fits - 1, 0) * fmean(others_s)) / max(fits, 1)
