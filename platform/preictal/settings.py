@@ -1,7 +1,7 @@
 """The base of every settings object that users write, with errors that a person can act on."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -19,7 +19,8 @@ class Settings(BaseModel):
             if name not in cls.model_fields:
                 raise unknown(f"{what} field", name, cls.model_fields)
             # YAML reads `yes` and `on` as true, which pydantic would take for the number 1.
-            if isinstance(value, bool) and cls.model_fields[name].annotation not in (bool, bool | None):
+            kind = cls.model_fields[name].annotation
+            if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
                 raise InputError(f"In the {what}, {name} cannot be {str(value).lower()}.")
         try:
             return cls.model_validate(dict(fields))

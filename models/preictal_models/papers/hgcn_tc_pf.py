@@ -4,13 +4,14 @@ The paper gives no widths and no training settings; docs/models/hgcn-tc-pf.md li
 """
 
 import math
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from preictal_models.base import Arrays, Params, Run, SignalSettings, TrainingData
+from preictal_models.base import Arrays, Fitted, Params, Run, SignalSettings, TrainingData
 from preictal_models.errors import ModelError
 from preictal_models.features.montage_graphs import montage_graphs
 from preictal_models.features.segment_features import COLUMN_HZ, FEATURES, RATE_HZ, SEGMENT, SEGMENT_FEATURES
@@ -22,6 +23,7 @@ from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Array, Windows
 
 MODULES = 2
+PREICTAL, ICTAL = 1, 2  # of three classes
 BOUND = (
     6.0  # standard deviations; signal within the limiter's range can still give a feature far outside its own
 )
@@ -54,6 +56,11 @@ def graph_module(kind: str, along: Array, across: Array, inputs: int, width: int
     return Branches(
         [[across], [along]] if kind == "m-hgcn" else [[along, across], [across, along]], inputs, width
     )
+
+
+def courses(windows: Windows) -> Array:
+    """Interictal, preictal or ictal, by the time to an onset."""
+    return np.select([windows.to_onset_s == 0, np.isfinite(windows.to_onset_s)], [ICTAL, PREICTAL], 0)
 
 
 class Network(nn.Module):
@@ -142,6 +149,7 @@ class HgcnTcPf(NeuralModel):
     inference_batch = 16
     graphs_of = staticmethod(montage_graphs)
     preictal_span_s = (0.0, 0.0)  # the training windows' nearest and furthest time to an onset
+    whole_tree = False  # a task of two classes has windows for all three heads, as under `tree_labels`
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:
@@ -172,11 +180,26 @@ class HgcnTcPf(NeuralModel):
         self.network.centre.copy_(torch.from_numpy(moments[0]))
         self.network.scale.copy_(torch.from_numpy(np.where(spread > 1e-4, spread, 1)))
 
+    def fit(self, data: TrainingData, run: Run) -> Fitted:
+        if (
+            self.params["tree"]
+            and data.pool is not None
+            and len(ictal := data.pool[data.pool.to_onset_s == 0])
+        ):
+            data = replace(data, train=data.train.joined(ictal.relabelled(np.full(len(ictal), ICTAL))))
+        return super().fit(data, run)
+
     def prepare(self, data: TrainingData, run: Run) -> None:
         super().prepare(data, run)
         if not self.recipe(self.params).scaler:  # the bound is in standard deviations
             self.network.bound.fill_(torch.finfo(torch.float32).max)
-        ahead_s = data.train.to_onset_s[(data.train.labels == 1) & np.isfinite(data.train.to_onset_s)]
+        train, course = data.train, courses(data.train)
+        self.whole_tree = {
+            "detect": np.any((course == PREICTAL) & (train.labels == 0)),
+            "predict": np.any(train.labels == ICTAL),
+        }.get(self.problem.task, False)
+        labels = course if self.whole_tree else train.labels
+        ahead_s = train.to_onset_s[(labels == PREICTAL) & np.isfinite(train.to_onset_s)]
         self.preictal_span_s = (ahead_s.min(), ahead_s.max()) if len(ahead_s) else (0.0, 0.0)
 
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
@@ -194,6 +217,8 @@ class HgcnTcPf(NeuralModel):
         thirds = np.digitize(windows.to_onset_s, np.linspace(furthest, nearest, 4)[1:3])
         thirds[~np.isfinite(windows.to_onset_s) | (nearest == furthest)] = -1
         weights = np.repeat(np.array(self.params["task_weights"], np.float32), tree.HEADS)
+        if self.whole_tree:
+            return tree.branch_targets("3-class", courses(windows), thirds, epsilon) * weights
         return tree.branch_targets(task, windows.labels, thirds, epsilon) * weights
 
     def batch_loss(self, windows: Windows) -> Tensor:

@@ -108,6 +108,8 @@ class Cohort:
         if self.protocol.split == "train-data":  # the leak check refuses a person who is in both sets
             return [p.id for p in self.usable if p.partition == TRAIN_DATA]
         person = self.patients[patient].person
+        if self.protocol.meets_same_person:
+            return [p.id for p in self.usable if p.id != patient]
         cases = [p for p in self.usable if p.person != person]
         if self.protocol.split == "official":
             tested = {p.person for p in self.dataset.patients if p.partition == "eval"}

@@ -1,7 +1,7 @@
 """A patient's windows and their labels under a protocol."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from preictal_datasets.timeline import Patient
 from preictal_models.windows import UNLABELLED, Array
 
 INTERICTAL = 0
+TREE_PREICTAL, TREE_ICTAL = 1, 2  # the labels of `3-class`
 MOST_WINDOWS = 20_000_000  # of one patient: three years at 5 s. Labelling them takes some GB.
 NO_SPANS = np.empty((0, 2))
 
@@ -47,7 +48,8 @@ class WindowTable:
 
 
 def lead_seizures(patient: Patient, protocol: Protocol) -> tuple[int, ...]:
-    gap_s = -np.inf if protocol.task == "detect" else protocol.lead_gap_min * 60 - TICK_S
+    all_lead = protocol.task == "detect" and not (protocol.only_lead_seizures or protocol.tree_labels)
+    gap_s = -np.inf if all_lead else protocol.lead_gap_min * 60 - TICK_S
     seizures = patient.seizures
     return tuple(i for i, s in enumerate(seizures) if i == 0 or s.onset_s - seizures[i - 1].end_s >= gap_s)
 
@@ -72,6 +74,8 @@ def lay_windows(patient: Patient, window_s: float, step_s: float) -> tuple[Array
 
 def label_patient(patient: Patient, protocol: Protocol, masked: Array = NO_SPANS) -> WindowTable:
     """The protocol's own windows. Those that touch `masked` are neither trained on nor scored."""
+    if whole := _whole_tree(protocol):
+        return _branch(label_patient(patient, whole, masked), protocol)
     table = label_windows(
         patient, protocol, *lay_windows(patient, protocol.window_s, protocol.step_s), masked
     )
@@ -93,13 +97,17 @@ def label_windows(
     patient: Patient, protocol: Protocol, recording: Array, offset_s: Array, masked: Array = NO_SPANS
 ) -> WindowTable:
     """Label any windows, given in time order."""
+    if whole := _whole_tree(protocol):
+        return _branch(label_windows(patient, whole, recording, offset_s, masked), protocol)
     start = np.array([r.start_s for r in patient.recordings])[recording] + offset_s
     clock = np.array([r.clock for r in patient.recordings], int)[recording]
     end = start + protocol.window_s
     seizures = np.array([(s.onset_s, s.end_s) for s in patient.seizures]).reshape(-1, 2)
     leads = lead_seizures(patient, protocol)
     inside = holder(start, end, seizures)
-    for index in set(range(len(seizures))) - set(inside.tolist()) if protocol.short_seizures else ():
+    short = protocol.short_seizures
+    keeps_short = short if isinstance(short, bool) else patient.id in short
+    for index in set(range(len(seizures))) - set(inside.tolist()) if keeps_short else ():
         held_s = np.minimum(end, seizures[index, 1]) - np.maximum(start, seizures[index, 0])
         if np.any(held_s > TICK_S):
             inside[held_s.argmax()] = index
@@ -123,7 +131,7 @@ def label_windows(
         in_span = (to_onset <= TICK_S - first_s) & (to_onset - protocol.window_s >= -last_s - TICK_S)
         label = np.where(in_span, preictal, label)  # a window across two thirds has no class
     if protocol.task != "predict":
-        ictal = inside >= 0
+        ictal = np.isin(inside, leads) if protocol.only_lead_seizures else inside >= 0
         label[ictal], to_onset[ictal] = len(protocol.classes) - 1, 0
         owner[ictal] = np.array(leads, int)[np.searchsorted(leads, inside[ictal], "right") - 1]
     hidden = touching(start, end, masked)
@@ -137,6 +145,29 @@ def label_windows(
     testable = tuple(i for i in leads if _testable(patient, protocol, i, label[owner == i]))
     columns = (recording, offset_s, start, clock, label, owner, to_onset, scored, trainable)
     return WindowTable(patient, protocol, *columns, leads, testable)
+
+
+def _whole_tree(protocol: Protocol) -> Protocol | None:
+    two_classes = len(protocol.classes) == 2
+    return protocol.model_copy(update={"task": "3-class"}) if protocol.tree_labels and two_classes else None
+
+
+def _branch(table: WindowTable, protocol: Protocol) -> WindowTable:
+    """Two classes out of three. `to_onset_s` still tells all three apart: infinite, ahead, or 0.
+
+    To `detect`, preictal windows are no seizure. To `predict`, ictal ones are in the unlabelled pool.
+    """
+    preictal, ictal = table.label == TREE_PREICTAL, table.label == TREE_ICTAL
+    if protocol.task == "predict":
+        label = np.where(ictal, UNLABELLED, table.label)
+        return replace(table, protocol=protocol, label=label, scored=table.scored & ~ictal)
+    return replace(
+        table,
+        protocol=protocol,
+        label=np.select([preictal, ictal], [INTERICTAL, 1], table.label),
+        owner=np.where(preictal, -1, table.owner),
+        testable=tuple(i for i in table.leads if table.patient.seizures[i].recorded),
+    )
 
 
 def _owners(

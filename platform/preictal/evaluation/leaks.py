@@ -75,7 +75,8 @@ def _fault(
     protocol, table = cohort.protocol, cohort.table(fold.patient)
     strangers = [*pretraining, *(fold.train if protocol.pools_patients else ())]
     for other in strangers:
-        if cohort.patients[other].person == table.patient.person:
+        allowed = protocol.meets_same_person and other != fold.patient
+        if cohort.patients[other].person == table.patient.person and not allowed:
             advice = ". If they are not, give each another `person` in a patients.csv"
             return f"{other} is the same person, and would be trained on" + advice * bool(
                 cohort.dataset.train_data

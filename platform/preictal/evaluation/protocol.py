@@ -58,7 +58,13 @@ class Protocol(Settings):
         default=None, ge=0
     )  # in the recording, from a preictal span to its onset
     preictal_over_postictal: bool = False  # a preictal span counts even within `postictal_min` of a seizure
-    short_seizures: bool = False  # one that holds no whole window gets the window that holds most of it
+    # For everyone, or for these patients: a seizure that holds no whole window gets the one that holds most of it.
+    short_seizures: bool | tuple[str, ...] = False
+    only_lead_seizures: bool = False  # the others have no ictal windows
+    tree_labels: bool = False  # `detect` and `predict` have the windows of `3-class`, for a tree of classes
+    late_is_false: bool = False  # a warning that starts within `min_lead_s` of an onset is a false alarm
+    mean_fold_rate: bool = False  # false alarms an hour are the mean of the folds' rates
+    train_on_same_person: bool = False  # leave-one-patient-out leaves out one case, and not its person
 
     @model_validator(mode="after")
     def _overlap_raises_no_alarms(self) -> "Protocol":
@@ -106,6 +112,10 @@ class Protocol(Settings):
     @property
     def pools_patients(self) -> bool:
         return self.split in ("leave-one-patient-out", "official", "train-data")
+
+    @property
+    def meets_same_person(self) -> bool:
+        return self.train_on_same_person and self.split == "leave-one-patient-out"
 
     @property
     def pools_folds(self) -> bool:

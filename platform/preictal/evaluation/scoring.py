@@ -155,6 +155,9 @@ def window_metrics(confusion: Array) -> dict[str, float | None]:
 def _alarm_metrics(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, Any]:
     seizures, predicted = sum(t.seizures for t in tallies), sum(t.predicted for t in tallies)
     false_alarms = sum(t.false_alarms for t in tallies)
+    rate = ratio(false_alarms, sum(t.false_alarm_hours for t in tallies))
+    if protocol.mean_fold_rate:
+        rate = mean([ratio(t.false_alarms, t.false_alarm_hours) for t in tallies])
     rho = ratio(sum(t.lit_windows for t in tallies), sum(t.windows for t in tallies))
     times_min = [time for t in tallies for time in t.prediction_times_min]
     chance = p_value = surrogate_p = least_p = None
@@ -173,7 +176,7 @@ def _alarm_metrics(tallies: Sequence[Tally], protocol: Protocol) -> dict[str, An
         "clustered_seizures": sum(t.clustered_seizures for t in tallies),
         "seizure_sensitivity": ratio(predicted, seizures),
         "false_alarms": false_alarms,
-        "false_alarms_per_hour": ratio(false_alarms, sum(t.false_alarm_hours for t in tallies)),
+        "false_alarms_per_hour": rate,
         "scored_hours": sum(t.scored_hours for t in tallies),
         "time_in_warning": rho,
         "chance_sensitivity": chance,

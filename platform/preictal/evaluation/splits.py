@@ -64,14 +64,14 @@ def leave_one_seizure_out(table: WindowTable) -> list[Split]:
 def shuffled_windows(table: WindowTable, seed: int) -> list[Split]:
     """Leaks on purpose: a test window's neighbours in time are trained on."""
     rng = np.random.default_rng(seed)
-    labelled = table.label != UNLABELLED
-    fold = np.full(len(labelled), -1)
-    for label in np.unique(table.label[labelled]):
-        members = table.label == label
+    dealt = (table.label != UNLABELLED) | (table.to_onset_s == 0) & table.trainable  # see `tree_labels`
+    fold = np.full(len(dealt), -1)
+    for label in np.unique(table.label[dealt]):
+        members = dealt & (table.label == label)
         fold[members] = rng.permutation(members.sum()) % SHUFFLED_FOLDS
     return [
         Split(
-            np.flatnonzero(labelled & table.trainable & (fold != k)),
+            np.flatnonzero(dealt & table.trainable & (fold != k)),
             _tested(table, np.flatnonzero(table.scored & (fold == k))),
             (),
         )

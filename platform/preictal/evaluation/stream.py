@@ -62,6 +62,7 @@ class Stream:
     smoothed: Array
     warning_s: Array
     quiet: Array  # an alarm here would be false
+    late: Array  # and here one that starts a warning, under `late_is_false`
     seizures: Array  # (onset_s, end_s) of every seizure of the patient
     tested: Array  # indices into those
     tested_in: Array  # per tested seizure: its fold
@@ -93,9 +94,11 @@ class Stream:
         seizures = apart(prediction_sets[0].seizures[:, :2], prediction_sets[0].seizures[:, 2:])
         if protocol.task == "detect":
             quiet = holder(end_s - 2 * TICK_S, end_s, seizures) < 0
+            late = np.zeros_like(quiet)
         else:
             next_s = np.r_[seizures[:, 0], np.inf][np.searchsorted(seizures[:, 0], end_s - TICK_S)]
             quiet = next_s - end_s > warning_s[fold] + TICK_S
+            late = (next_s - end_s < leads_s[fold] - TICK_S) & protocol.late_is_false
         tested_in = np.repeat(
             np.arange(len(folds)), [len(predictions.tested) for predictions in prediction_sets]
         )
@@ -112,6 +115,7 @@ class Stream:
             smoothed=smoothed,
             warning_s=warning_s[fold],
             quiet=quiet,
+            late=late,
             seizures=seizures,
             tested=np.array([index for predictions in prediction_sets for index in predictions.tested], int),
             tested_in=tested_in,
@@ -127,6 +131,10 @@ class Stream:
         """What these windows light, and the rows of those that raise an alarm."""
         warnings = warn(self.end_s[triggers], self.warning_s[triggers])
         return warnings, np.searchsorted(self.end_s, warnings.alarms_s)
+
+    def false(self, warnings: Warnings, alarms: Array) -> Array:
+        """Per alarm. One that only renews a warning is never late."""
+        return self.quiet[alarms] | self.late[alarms] & np.isin(warnings.alarms_s, warnings.lit[:, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +152,7 @@ class AlarmOutcome:
     @property
     def false(self) -> Array:
         """Per alarm."""
-        return self.stream.quiet[self.alarms]
+        return self.stream.false(self.warnings, self.alarms)
 
     @property
     def lit_on_axis(self) -> Array:

@@ -44,7 +44,7 @@ def sensitivity_curve(folds: Folds, protocol: Protocol) -> list[dict[str, float]
     hours, levels = stream.seconds[stream.quiet].sum() / 3600, seizure_levels(stream, protocol)
     reached = [(0.0, 0.0)]
     for level in np.unique(levels[np.isfinite(levels)]):
-        false = stream.quiet[stream.warned(stream.smoothed >= level)[1]].sum()
+        false = stream.false(*stream.warned(stream.smoothed >= level)).sum()
         reached.append((false / hours, float(np.mean(levels >= level))))
     return [
         {

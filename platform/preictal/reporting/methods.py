@@ -34,6 +34,7 @@ SPLITS = {
     "train-data": "No signal or label of the tested data set was used to train or tune.",
     "shuffled-windows": "Windows were dealt to five folds at random. This split leaks, and its scores measure that.",
 }
+SAME_PERSON = "Each case was tested with a model that was trained on all the others, even of the same person."
 ON_TRUST = (
     "The models were trained outside Preictal, so that they kept to this split rests on their authors' word."
 )
@@ -112,7 +113,10 @@ def _data(plan: Plan, entry: Entry, patients: Mapping[str, Patient]) -> str:
 
 def _labels(p: Protocol) -> str:
     text = f"Windows of {p.window_s:g} s began every {p.step_s:g} s."
-    if p.task == "detect":
+    if p.task == "detect" and not p.tree_labels:
+        text += (
+            f" Only seizures at least {p.lead_gap_min:g} min after another counted." * p.only_lead_seizures
+        )
         return f"{text} They were ictal inside a seizure and non-ictal outside; those across an edge were dropped."
     after_min = max(p.interictal_gap_min, p.interictal_after_min, p.postictal_min)
     ending = f"that ended {p.horizon_min:g} min before" if p.horizon_min else "before"
@@ -120,8 +124,9 @@ def _labels(p: Protocol) -> str:
         f"{text} They were preictal in the {p.preictal_min:g} min {ending} a lead seizure (the first, or one at least "
         f"{p.lead_gap_min:g} min after another), and interictal at least {p.interictal_gap_min:g} min before and "
         f"{after_min:g} min after any seizure."
-        + f" The classes were {', '.join(p.classes)}."
-        * (len(p.classes) > 2)
+        + f" The classes were {', '.join(p.classes)}." * (len(p.classes) > 2)
+        + " Both were the non-ictal class." * (p.task == "detect")
+        + " Only lead seizures were ictal." * (p.only_lead_seizures and p.task != "predict")
     )
 
 
@@ -156,7 +161,7 @@ def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list
     ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
     return [
         _train_data(plan, entries[0], folds) if plan.train_data else "",
-        SPLITS[protocol.split],
+        SAME_PERSON if protocol.meets_same_person else SPLITS[protocol.split],
         f"A fold learned from at most {counted(protocol.train_seizures, 'seizure')}, the latest of its training side."
         if protocol.train_seizures
         else "",
@@ -213,7 +218,10 @@ def _scores(p: Protocol, group: Group | GridPoint) -> str:
             f" A smoothed probability above the threshold lit a warning for {lasted}, and a seizure counted as "
             f"predicted if that was lit throughout the {p.min_lead_s:g} s before its onset"
             + " (scaled by the learned interval)" * p.learned_warning
-            + ". An alarm was false if no seizure began within the warning's length."
+            + ". An alarm was false if no seizure began within the warning's length"
+            + ", or if it started a warning too late" * p.late_is_false
+            + "."
+            + " A patient's rate of false alarms was the mean of their folds'." * p.mean_fold_rate
         )
     if p.alarm_budget_per_hour and not p.leaks:
         text += (

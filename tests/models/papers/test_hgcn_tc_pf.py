@@ -143,6 +143,17 @@ def test_a_two_class_task_takes_the_thirds_from_the_time_to_onset():
     ]
 
 
+@pytest.mark.parametrize(("task", "labels"), [("detect", [0, 0, 0, 1]), ("predict", [0, 1, 1, -1])])
+def test_a_two_class_task_trains_the_whole_tree_where_it_has_all_three_classes(task, labels):
+    signal, to_onset_s = planted(4).read(), np.array([np.inf, 900, 5, 0])
+    windows = Windows.from_array(signal, labels, to_onset_s=to_onset_s)
+    model, three = (build("hgcn-tc-pf", task=name) for name in (task, "3-class"))
+    model.fit(TrainingData(windows[windows.labels >= 0], pool=windows[windows.labels < 0]), Run(1))
+    three.prepare(TrainingData(whole := windows.relabelled([0, 1, 1, 2])), Run())
+    np.testing.assert_array_equal(model.targets(windows), three.targets(whole))
+    assert model.predict(windows).shape == (4, 2)
+
+
 def test_two_unsure_segments_outvote_a_sure_one():
     logits = torch.tensor([[[0.3, 0.7], [0.3, 0.7], [0.99, 0.01]]]).log()
     mean = (0.7 + 0.7 + 0.01) / 3

@@ -90,7 +90,7 @@ def test_a_record_accounts_for_every_rule_switch_and_parameter(paper):
 
 
 def test_the_printed_rules_are_no_difference_and_a_preset_is_not_quoted_as_the_paper():
-    printed = as_published(protocol=PRESETS["clep"].changed(lead_gap_min=120, postictal_min=120))
+    printed = as_published(protocol=PAPERS["clep-sts-net"].reading(as_printed=True))
     assert not {"protocol", "seizure rule"} & subjects(printed["published"][0])
     (rule,) = (one for one in as_published()["published"][0]["unavoidable"] if one.startswith("seizure rule"))
     assert "lead_gap_min 30 (paper 120), postictal_min 15 (paper 120)" in rule
@@ -198,6 +198,20 @@ def test_a_missed_seizure_has_no_lead_in_li_et_al():
 def test_a_users_model_has_no_figures_whatever_it_is_called():
     assert row_of("gru")["published"]
     assert row_of("gru", plugin_source="")["published"] == row_of("gru", external=True)["published"] == []
+
+
+def test_external_predictions_under_a_papers_name_have_its_figures_and_are_not_comparable():
+    items = nearest(row_of(protocol=PAPERS["clep-sts-net"].reading(), external=True)["published"])
+    assert (items[0]["value"], standing(items)) == (0.918, "not comparable")
+    assert {"external", "split"} <= subjects(items[0])
+    assert not {"training", "sampling", "stopping", "network"} & subjects(items[0])
+
+
+def test_training_on_the_same_person_is_stgats_way_and_takes_no_rank():
+    reading = PAPERS["stgat"].reading().changed(split="leave-one-patient-out")
+    assert row_of("bandpower", protocol=reading)["unranked"] == "looks at test data"
+    ours = of_ours(row_of("stgat", protocol=reading.changed(train_on_same_person=False))["published"])
+    assert "protocol: train_on_same_person false (paper true)" in ours
 
 
 def test_a_searched_rows_size_is_one_members():

@@ -257,6 +257,12 @@ def _faults(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[str]) 
         faults[LOOKS_AT_TEST] = (
             "As in its paper, each recording is scaled with its test windows, so it takes no rank."
         )
+    if entry.protocol.meets_same_person:
+        said = [
+            faults.get(LOOKS_AT_TEST),
+            "Other cases of a tested person may be trained on, which bars a rank.",
+        ]
+        faults[LOOKS_AT_TEST] = " ".join(filter(None, said))
     if lost:
         faults["lost files"] = f"The stored probabilities or timelines of {', '.join(lost)} cannot be read."
     return faults

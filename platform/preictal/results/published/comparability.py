@@ -25,8 +25,13 @@ def published_name(entry: Entry) -> str:
 
 
 def reported_as(entry: Entry) -> str | None:
-    """The model that its published figures are about. A user's own has none, whatever it is called."""
-    if entry.plugin_source is not None or entry.plugin_code or entry.external:
+    """The model that its published figures are about. A user's own has none, whatever it is called.
+
+    External predictions have only their name. One of the five papers' says what they are, and `gru` does not.
+    """
+    if entry.plugin_source is not None or entry.plugin_code:
+        return None
+    if entry.external and entry.name.partition("/")[0] not in PAPERS:
         return None
     return LITERAL.get(name := published_name(entry), name)
 

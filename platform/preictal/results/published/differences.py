@@ -65,8 +65,15 @@ def of_setting(
 ) -> list[Difference]:
     found = [*_of_data(published, plan, entry), *of_protocol(paper, entry.protocol)]
     found += [Difference(text, True) for text in paper.silences]
-    found += [*of_params(paper, published.model, entry), *_of_search(paper, published, entry, ran)]
-    if published.model not in NO_NETWORKS:
+    if entry.external:
+        found.append(
+            Difference(
+                "external: the predictions were made elsewhere, by a network and training unknown here"
+            )
+        )
+    else:
+        found += [*of_params(paper, published.model, entry), *_of_search(paper, published, entry, ran)]
+    if published.model not in NO_NETWORKS and not entry.external:
         found += _of_training(paper, plan, entry, ran)
     if reason := paper.unlike.get(published.metric):
         found.append(Difference(reason, True))
@@ -83,7 +90,9 @@ def _of_data(published: PublishedValue, plan: Plan, entry: Entry) -> Iterator[Di
         yield Difference(f"data set: {data['name']}{unknown} here, {theirs} in the paper", private)
     if published.task != protocol.task:
         yield Difference(f"task: {protocol.task} here, {published.task} in the paper")
-    if published.validation != protocol.split:
+    if entry.unsplit:
+        yield Difference("split: the predictions were scored without one")
+    elif published.validation != protocol.split:
         split = OTHER_SPLITS.get(published.validation, f"{published.validation} in the paper")
         silent = published.validation == UNSTATED_SPLIT and not protocol.trains_on_others
         yield Difference(f"split: {protocol.split}{', which leaks,' * protocol.leaks} here; {split}", silent)
@@ -101,7 +110,8 @@ def of_protocol(paper: Paper, protocol: Protocol) -> Iterator[Difference]:
     for name, value in protocol:
         taken, stated = getattr(reading, name), paper.protocol.get(name)
         here = f"{name} {_plain(value)}"
-        if name in _COMPARED_APART or (stated and value == stated.value):
+        idle = name == "train_on_same_person" and protocol.split != "leave-one-patient-out"
+        if idle or name in _COMPARED_APART or (stated and _plain(value) == _plain(stated.value)):
             continue
         if stated:
             (contradicted if value == taken else ours).append(f"{here} (paper {_plain(stated.value)})")

@@ -20,6 +20,8 @@ stated:
     threshold: [0.6, II-F]
     warning_min: [15, II-F]
     min_lead_s: [30, II-F]
+    late_is_false: [true, II-F]
+    mean_fold_rate: [true, III-B]
   recipe:
     sampling: [balanced-once, III-B]
   models:
@@ -42,7 +44,6 @@ contradiction: On CHB-MIT its 2 h rules leave 64 seizures to test, and it counts
 reached: [97, 64]
 unstated: [step_s, test_on, temperature, pretraining_learning_rate, learning_rate, batch_size]
 silences:
-  - "alarms: the paper counts a late warning as false and averages its folds; Preictal's scorer, which no option changes, does not count it, and sums a patient's folds"
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
   - "false alarms: the paper does not say which hours it divides by; here scored time with no onset within warning_min"
@@ -67,4 +68,4 @@ curves:
   - {title: "Eq. 4, the weight α, which the paper sets to 0.5 and does not plot", grid: {contrastive_weight: [0, 0.25, 0.5, 0.75, 1]}}
 not_run:
   - "Table IV, half of Table V and Fig. 5b: they need the private Xuanwu data"
-  - "Figs. 7 and 9: they are not redrawn"
+  - "Figs. 7, 8a and 9: they are not redrawn"

@@ -13,7 +13,9 @@ stated:
     min_interictal_hours: [0, IV-B]
     ictal_overlap: [0.5, IV-A]
     test_on: [overlapped, IV-A]
-    short_seizures: [true, IV-B]
+    short_seizures: [[chb06, chb12, chb14, chb16, chb20], IV-B]
+    only_lead_seizures: [true, IV-A]
+    tree_labels: [true, III-D]
     lookahead: [true, III-A]
   models:
     hgcn-tc-pf:
@@ -31,15 +33,14 @@ chosen:
 unstated:
   [step_s, postictal_min, filter_length_s, threshold, warning_min, min_lead_s, width, dense_width, dropout, l2_weight, l1_weight, learning_rate, batch_size]
 silences:
-  - "folds: the paper does not say what it deals to its five folds, or how it averages; here windows, which leaks, and the mean over patients"
-  - "ictal windows: the paper does not say how little seizure one may hold; here a seizure with no whole window gets the one that holds most of it"
-  - "seizures: the paper keeps only a cluster's first seizure, and short ones in five cases; Preictal's labels make every seizure ictal, in every case"
-  - "non-seizure time: the paper does not say whether detection uses the time between interictal and preictal; here it does"
+  - "folds: the paper does not say what it deals to its five folds, how it averages, or whom it pools; here windows, which leaks, and the mean over the cases of its Table II"
+  - "ictal windows: the paper does not say how little seizure one may hold in its five cases; there a seizure with no whole window gets the one that holds most of it"
+  - "gaps: the paper does not say how much of a preictal span must be recorded; here every recorded window of it counts"
 network_silences:
   - "sampling: the paper mentions no balancing of classes, so every window is trained on"
   - "stopping: the paper gives no optimizer and no rule; here Adam runs max_epochs epochs, and the last weights are kept"
 model_silences:
-  - "tasks: the paper derives its four tasks from one tree; Preictal trains a network for each, and for detection only the first head"
+  - "tasks: the paper does not say whether one fit of its tree gives all four; here the whole tree is fitted anew for each"
   - "network: the paper gives no filter order, make-up of its 267 spectral features, list of transverse edges or rule for tied votes; docs/models/hgcn-tc-pf.md lists those taken"
   - "scaling: the paper z-scores each recording, taking them to be 1 h long; here the longer ones are z-scored whole too"
 

@@ -30,12 +30,14 @@ stated:
     ts-ms-dcnn: {}
 
 chosen:
-  protocol: {lead_gap_min: 30, postictal_min: 15}
+  # Its alarms are judged as those of Guo et al., whose baselines' columns it repeats.
+  protocol: {lead_gap_min: 30, postictal_min: 15, late_is_false: true, mean_fold_rate: true}
   recipe: {early_stopping: true, watched: validation-loss}
 contradiction: On CHB-MIT its 2 h rules leave 64 seizures to test, and it counts 99
 reached: [97, 64]
 unstated:
-  [step_s, test_on, warning_min, min_lead_s, reduction_ratio, attention_dim, l2_weight, learning_rate, batch_size, patience]
+  [step_s, test_on, warning_min, min_lead_s, late_is_false, mean_fold_rate,
+   reduction_ratio, attention_dim, l2_weight, learning_rate, batch_size, patience]
 silences:
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"

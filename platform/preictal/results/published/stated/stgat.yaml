@@ -14,6 +14,7 @@ stated:
     longest_gap_s: [5, III-A]
     min_interictal_hours: [0, III-A]
     test_on: [balanced, III-B]
+    train_on_same_person: [true, III-D] # 22 of its 23 cases, and chb21 is chb01
   recipe:
     sampling: [balanced-once, III-B]
   models:
@@ -41,7 +42,7 @@ reached: [60, 65] # its rule leaves 65, and five patients then have no second se
 unstated:
   [preictal_overlap, postictal_min, interictal_gap_min, filter_length_s, threshold, warning_min, min_lead_s, pooling, l2_weight]
 silences:
-  - "training patients: leaving one out, the paper trains on 22 cases; Preictal only on other people who have a testable seizure"
+  - "folds: the paper does not say how it averages them; here a patient's test windows are counted together"
   - "interictal windows: the paper does not say which it takes, or their overlap; here that of the preictal ones, and a test has one stretch from the middle of its fold's"
 network_silences:
   - "baselines: the paper gives no widths for them; here they have STGAT's"

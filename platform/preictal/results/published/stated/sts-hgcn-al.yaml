@@ -24,6 +24,8 @@ stated:
     warning_min: [15, IV-A]
     min_lead_s: [60, IV-A]
     learned_warning: [true, III-C]
+    late_is_false: [true, III-C]
+    mean_fold_rate: [true, IV-A]
   recipe:
     early_stopping: [true, III-C]
     watched: [training-accuracy, III-C]
@@ -54,7 +56,6 @@ chosen:
 contradiction: On CHB-MIT its 2 h rules leave 63 seizures to test, and it counts 98
 reached: [96, 63]
 silences:
-  - "alarms: the paper counts a late warning as false and averages its folds; Preictal's scorer, which no option changes, does not count it, and sums a patient's folds"
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
   - "false alarms: the paper does not say which hours it divides by; here scored time with no onset within warning_min"
@@ -68,7 +69,7 @@ model_silences:
   - "active learning: the paper gives no length for a round, nor an end if the pool never empties; here one epoch, and two rounds that label nothing"
 
 tables:
-  - title: Tables II to VI, and Figs. 6 to 11 and 13
+  - title: Tables II to VI, and Figs. 6, 7, 9 to 11 and 13
     models:
       [sts-hgcn-al, emd-svm, deep-convnet, dcnn-bilstm, /without-st-senet,
        /delta-only, /theta-only, /alpha-only, /beta-only, /gamma-only,
@@ -88,4 +89,4 @@ curves:
       threshold: [0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9]
 not_run:
   - "Table VI's CE-stSENet: the paper only sizes and times it"
-  - "Figs. 8 and 14, and the graph's density in Fig. 7c: they are not redrawn"
+  - "Figs. 8, 11c, 11d and 14, the graph's density in Fig. 7c and the tests of Fig. 11a: they are not redrawn"
