@@ -19,6 +19,7 @@ class Recording:
     offset_s: float = 0.0  # seconds from the file's start, as seizure and prediction tables count them
     clock: int = 0  # see Patient
     started_at: datetime | None = None  # by the header or a table of start times; None where untrusted
+    utc_offset_s: float | None = None  # where that table gave one; `started_at` is then in UTC
 
     @property
     def end_s(self) -> float:

@@ -116,6 +116,7 @@ def _recordings(
             offset_s,
             clock,
             began and began + timedelta(seconds=offset_s + piece.paused_s),
+            entry.utc_offset_s,
         )
         for piece in header.pieces
         for offset_s, duration_s in _recorded(piece, entry.gaps_s, rate_hz)

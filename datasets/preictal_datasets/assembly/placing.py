@@ -25,6 +25,7 @@ def on_one_clock(entries: Sequence[SignalFile]) -> str | None:
     shifted = False
     for entry in zoned:
         assert entry.started_at is not None
+        entry.utc_offset_s = (entry.started_at.utcoffset() or timedelta()).total_seconds()
         entry.started_at = entry.started_at.astimezone(UTC).replace(tzinfo=None)
         header_start = entry.header and entry.header.started_at
         shifted |= not header_start or abs((header_start - entry.started_at).total_seconds()) > ROUNDING_S

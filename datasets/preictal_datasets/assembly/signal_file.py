@@ -41,6 +41,7 @@ class SignalFile:
     contacts: frozenset[str] = frozenset()  # labels that a sidecar calls intracranial
     marks_lost: bool = False
     sidecars: list[str] = field(default_factory=list)  # the files that its marks were sought in
+    utc_offset_s: float | None = None  # that `started_at` had before it was moved to UTC
 
     @property
     def span_s(self) -> float:
