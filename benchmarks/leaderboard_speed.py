@@ -49,7 +49,7 @@ ANSWER = """() => { window.answer = new Promise(done => {
     }, {once: true, capture: true});
 }) }"""
 TURNED = """() => { window.answer = new Promise(done => {
-    const page = () => document.querySelector('.p-figure'), before = page().alt;
+    const page = () => document.querySelector('.p-eeg img'), before = page().alt;
     addEventListener('click', click => {
         const look = () => page()?.complete && page().alt !== before
             ? done(performance.now() - click.timeStamp) : requestAnimationFrame(look);
@@ -143,6 +143,9 @@ def _paging(folder: Path) -> None:
     ):
         viewer = Viewer(playwright.chromium.launch(executable_path=chromium(), args=QUIET), url)
         viewer.open("EEG")
+        for label, choice in (("High-pass", "0.1 Hz"), ("Low-pass", "70 Hz"), ("Notch", "60 Hz")):
+            viewer.choose(label, choice)
+            viewer.wait_for("100.edf")
         for length in ("20 s", "5 min"):
             viewer.choose("Page", length)
             viewer.page.wait_for_timeout(3000)
@@ -153,7 +156,7 @@ def _paging(folder: Path) -> None:
                 answers_ms.append(viewer.page.evaluate("window.answer"))
                 viewer.wait_for("100.edf")
             print(
-                f"an EEG page of {length}, click to picture: {median(answers_ms) / 1000:.3f} s on the clock"
+                f"a filtered EEG page of {length}, click to picture: {median(answers_ms) / 1000:.3f} s on the clock"
             )
 
 

@@ -91,9 +91,17 @@ def test_a_click_on_an_onset_opens_the_eeg_there(viewer, study):
     marks = (study.parent / "odd data" / "seizures.csv").read_text().splitlines()
     file, onset_s, _ = [line for line in marks if line.startswith("o'neil")][2].split(",")
     viewer.wait_for(f"{file} from {float(onset_s) - 10:,.1f} s")
-    assert viewer.page.locator(".p-figure").evaluate("image => image.naturalWidth") > 1000
+    viewer.page.locator(".p-eeg img").evaluate("image => image.decode()")
     viewer.page.keyboard.press("ArrowRight")
     viewer.wait_for(f"{file} from {float(onset_s) + 10:,.1f} s")
+    viewer.page.go_back()
+    viewer.wait_for(f"{file} from {float(onset_s) - 10:,.1f} s")
+    size = viewer.page.viewport_size
+    viewer.page.set_viewport_size({"width": 1366, "height": 650})  # what a browser leaves of 1366 x 768
+    spill = viewer.page.get_by_test_id("stMain").evaluate("main => main.scrollHeight - main.clientHeight")
+    drawn = viewer.page.locator(".p-eeg img").bounding_box()
+    viewer.page.set_viewport_size(size)
+    assert (spill, drawn["height"] > 350, drawn["width"] > 1200) == (0, True, True)
 
 
 def test_the_report_loads_nothing_and_saves_its_plots(browser, study, tmp_path):

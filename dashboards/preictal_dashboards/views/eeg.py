@@ -8,68 +8,119 @@ import streamlit as st
 
 from preictal.errors import InputError, as_input_errors
 from preictal.evaluation.protocol import PRESETS
-from preictal.reporting import markup
 from preictal.results.analysis.course import Course, course_of
-from preictal.results.analysis.rescoring import fold_predictions
+from preictal.results.analysis.rescoring import fold_predictions, with_settings
 from preictal.results.stored.score_cache import ScoreCache
 from preictal.results.stored.sweeps import timelines
 from preictal.storage.workspace import is_uri
 from preictal_dashboards import address, data, text
-from preictal_dashboards.eeg_figure import SCALES_UV, clock_text, eeg_page, fitting_scale_uv
+from preictal_dashboards.eeg_viewer import STYLE, Subject, browse, toolbar
 from preictal_datasets.discover import open_dataset
-from preictal_datasets.signal.excerpt import read_excerpt
-from preictal_datasets.timeline import Dataset, Patient
+from preictal_datasets.signal.excerpt import usual_amplitude_uv
+from preictal_datasets.timeline import TRAIN_DATA, Dataset, Patient
 
 ALONE = ("", "", "", "")  # the choice that stands for the data set without a result
-LENGTHS_S = {20: "20 s", 10: "10 s", 60: "1 min", 300: "5 min"}
 HOW = "Start the dashboard with --data DIR to say where it is."
-
-
-def _has_page(result: data.Result) -> bool:
-    return not result.entry.control and not result.entry.protocol.leaks
+SETTINGS = {"filter_length_s": "a filter length of {:g} s", "threshold": "a threshold of {:g}"}
 
 
 def draw() -> None:
-    text.title("EEG")
     snapshot, named = data.snapshot(), os.environ.get("PREICTAL_DATA")
-    results = {key: r for key, r in data.offered_results(snapshot).items() if _has_page(r)}
+    results = data.offered_results(snapshot, finished=False)
     options = {key: data.named(result, True) for key, result in results.items()}
     options |= {ALONE: "The data set alone, without a model"} if named else {}
     if not options:
+        text.title("EEG")
         text.banner(
             "There is no result to show. To look at a data set before any sweep, start the dashboard like this:"
         )
         st.code("preictal dashboard --data DIR", language="bash")
         return
-    at_s = address.number("at_s")
-    left, right = st.columns([2, 1])
-    result = results.get(address.choose("Result", options, left, data.RESULT))
+    st.html(f"<style>{STYLE}</style>")
+    top = toolbar(key="eeg")
+    with top.container(width=64):
+        text.title("EEG")
+    result = results.get(address.choose("Result", options, top, data.RESULT, "there is no such result"))
     try:
         with as_input_errors():
-            dataset, course = (
-                _with_result(snapshot, result, named, right) if result else _alone(named or "", right)
-            )
+            subject = _with_result(snapshot, result, named, top) if result else _alone(named or "", top)
     except (InputError, OSError) as error:
         text.banner(f"The signal is out of reach: {str(error).rstrip('.')}. {HOW}", "warn")
         return
-    _browse(dataset, course, f"position {dataset.root}/{course.patient.id}", at_s)
+    if subject:
+        browse(subject, top.container(horizontal=True, gap="xsmall", width="content"))
 
 
-def _with_result(
-    snapshot: data.Snapshot, result: data.Result, named: str | None, place: Any
-) -> tuple[Dataset, Course]:
-    name = data.choose_patient(result, place)
-    course = snapshot.once(("course", result.key, name), lambda: _course(snapshot, result, name))
-    return _data_of(course.patient, named, result.sweep.plan.dataset["root"]), course
+def _with_result(snapshot: data.Snapshot, result: data.Result, named: str | None, bar: Any) -> Subject | None:
+    entry, plan = result.entry, result.sweep.plan
+    patients = snapshot.once(("timelines", plan.id), lambda: timelines(snapshot.store, result.sweep))
+    names = dict.fromkeys(
+        [*(fold.patient for fold in result.folds()), *entry.folds, *entry.excluded, *patients]
+    )
+    if not (options := {n: n + " (excluded)" * (n in entry.excluded) for n in names if n in patients}):
+        raise InputError("the sweep's timelines are lost")
+    name = address.choose(
+        "Patient", options, bar.container(width=170), why="the sweep's data has no such patient"
+    )
+    if not _has_signal(patient := patients[name]):
+        return None
+    dataset, patient = _data_of(patient, named, plan.dataset)
+    folds = [] if entry.protocol.leaks else result.folds(name)
+    settings = data.explored() if folds else {}
+    course = snapshot.once(
+        ("course", result.key, name, *settings.items()), lambda: _course(snapshot, result, patient, settings)
+    )
+    if remarks := _remarks(result, name):
+        text.banner(remarks, "plain")
+    if settings:
+        _exploring(settings)
+    channels = next((tuple(fold.details.get("channels", ())) for fold in result.folds(name)), ())
+    return Subject(dataset, course, _amplitude_uv(dataset, patient), () if entry.external else channels)
 
 
-def _alone(location: str, place: Any) -> tuple[Dataset, Course]:
-    dataset, (first, second) = _opened(location), place.columns(2)
-    if not (usable := {p.id: p for p in dataset.patients if p.recordings and p.channels}):
-        raise InputError(f"no patient in {location} has a recording with EEG channels")
-    name = data.choose("Patient", {name: name for name in usable}, first)
-    protocol = PRESETS[data.choose("Labels of", {name: name for name in PRESETS}, second)]
-    return dataset, course_of(usable[name], protocol)
+def _alone(location: str, bar: Any) -> Subject | None:
+    dataset = _opened(location)
+    patients = {p.id: p for p in sorted(dataset.patients, key=lambda p: not (p.recordings and p.channels))}
+    why = "the data set has no such patient"
+    patient = patients[address.choose("Patient", {n: n for n in patients}, bar.container(width=170), why=why)]
+    preset = address.choose("Labels of", {name: name for name in PRESETS}, bar.container(width=170))
+    if not _has_signal(patient):
+        return None
+    return Subject(dataset, course_of(patient, PRESETS[preset]), _amplitude_uv(dataset, patient))
+
+
+def _has_signal(patient: Patient) -> bool:
+    if not (found := bool(patient.recordings and patient.channels)):
+        why = patient.unusable or "no recording has EEG channels"
+        text.banner(f"There is no signal to show for {patient.id}: {why}.", "warn")
+    return found
+
+
+def _remarks(result: data.Result, name: str) -> str:
+    """What this result cannot show of the patient, or shows differently."""
+    entry, done = result.entry, len(result.folds(name))
+    expected, missing = entry.folds.get(name, 0), "so there are no probabilities or alarms."
+    if name in entry.excluded:
+        remark = f"{name} is excluded ({entry.excluded[name]}), {missing}"
+    elif not expected:
+        remark = f"This result does not test {name}, {missing}"
+    elif entry.protocol.leaks:
+        remark = "Shuffled windows form no stretch of time, so no probabilities or alarms are shown."
+    elif not done:
+        remark = f"No fold of {name} has finished, {missing}"
+    else:
+        remark = f"Only {done} of {name}'s {expected} folds have finished." * (done < expected)
+    sham = "Null control: labels and alarms refer to sham seizures (purple), placed where there was none. "
+    return (sham * entry.control + remark).strip()
+
+
+def _exploring(settings: dict[str, float]) -> None:
+    tried = " and ".join(SETTINGS[name].format(value) for name, value in settings.items())
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        text.banner(
+            f"Exploring on test data: these alarms come from {tried}, not from the stored settings.", "warn"
+        )
+        st.button("Reset", on_click=lambda: address.write(**dict.fromkeys(data.EXPLORABLE)), type="tertiary")
 
 
 @st.cache_resource(ttl=120, max_entries=4, show_spinner="Reading the data's headers")
@@ -78,105 +129,46 @@ def _opened(location: str) -> Dataset:
         return open_dataset(location)
 
 
-def _course(snapshot: data.Snapshot, result: data.Result, name: str) -> Course:
-    if not (patient := timelines(snapshot.store, result.sweep).get(name)):
-        raise InputError("the sweep's timelines are lost")
-    score_cache, folds = (
-        ScoreCache(snapshot.store, result.sweep),
-        fold_predictions(snapshot.store, result.folds(name)),
-    )
+def _amplitude_uv(dataset: Dataset, patient: Patient) -> float:
+    return _measured(dataset.root, hash(patient), dataset, patient)
+
+
+@st.cache_resource(max_entries=64, show_spinner=False)
+def _measured(root: str, mark: int, _dataset: Dataset, _patient: Patient) -> float:
+    try:
+        with as_input_errors():
+            return usual_amplitude_uv(_dataset, _patient)
+    except (InputError, OSError):  # one unreadable file must not hide the others; its own page says why
+        return 0.0
+
+
+def _course(
+    snapshot: data.Snapshot, result: data.Result, patient: Patient, settings: dict[str, float]
+) -> Course:
+    entry, score_cache = result.entry, ScoreCache(snapshot.store, result.sweep)
     folds = [
-        replace(fold, predictions=score_cache.as_counted(result.entry, name, fold.predictions))
-        for fold in folds
+        replace(fold, predictions=score_cache.as_counted(entry, patient.id, fold.predictions))
+        for fold in fold_predictions(snapshot.store, [] if entry.protocol.leaks else result.folds(patient.id))
     ]
-    return course_of(patient, result.entry.protocol, folds)
+    sham_seed = result.sweep.plan.seed_of(entry) if entry.control else None
+    return course_of(patient, entry.protocol, with_settings(folds, settings), sham_seed)
 
 
-def _data_of(patient: Patient, named: str | None, root: str) -> Dataset:
+def _data_of(patient: Patient, named: str | None, facts: dict[str, Any]) -> tuple[Dataset, Patient]:
     """The data set in which this patient is as the sweep met them. A store is read only if the user named it."""
 
     def times(one: Patient) -> list[object]:
         return [
-            [(r.name, r.start_s, r.duration_s) for r in one.recordings],
+            [(r.name.removeprefix(TRAIN_DATA), r.start_s, r.duration_s) for r in one.recordings],
             [s.onset_s for s in one.seizures],
         ]
 
+    root = (facts["train_data"] if patient.partition == TRAIN_DATA else facts)["root"]
     places = [place for place in dict.fromkeys([named, None if is_uri(root) else root]) if place]
     for dataset in map(_opened, places):
-        if any(
-            candidate.id == patient.id and times(candidate) == times(patient)
-            for candidate in dataset.patients
-        ):
-            return dataset
+        for candidate in dataset.patients:
+            if candidate.id == patient.id.removeprefix(TRAIN_DATA) and times(candidate) == times(patient):
+                return dataset, replace(patient, recordings=candidate.recordings)
     if not places:
         raise InputError(f"it lies at {root}, which the dashboard was not told to read")
     raise InputError(f"{patient.id}'s files or seizures in {places[0]} are not those that the sweep met")
-
-
-@st.fragment
-def _browse(dataset: Dataset, course: Course, key: str, linked_s: float | None) -> None:
-    """A fragment, so that turning a page reads that page's samples and nothing else."""
-    state, recordings = st.session_state, course.patient.recordings
-    origin_s, last_s = recordings[0].start_s, recordings[-1].end_s
-
-    def go(middle_s: float) -> None:
-        state[key] = min(max(origin_s, middle_s), last_s)
-
-    if linked_s is not None and state.get("followed") != (key, linked_s):
-        state["followed"] = (key, linked_s)
-        go(linked_s)
-    elif key not in state:
-        tested = (event for event in course.events if not event.name.endswith("not tested"))
-        go(next((event.at_s for event in tested), origin_s))
-
-    def jump() -> None:
-        if state["jump"] is not None:
-            go(events[state["jump"]])
-        state["jump"] = None
-
-    events = {f"{event.name} at {clock_text(event.at_s - origin_s)}": event.at_s for event in course.events}
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.selectbox("Go to", events, None, key="jump", on_change=jump, placeholder="A seizure or an alarm")
-        state["hour"] = (state[key] - origin_s) / 3600
-        st.number_input(
-            "Hour",
-            step=0.25,
-            format="%.4f",
-            key="hour",
-            on_change=lambda: go(origin_s + 3600 * state["hour"]),
-        )
-        length_s = data.choose("Page", LENGTHS_S)
-        scale_uv = data.choose("Scale", {0: "To fit"} | {scale: f"{scale} µV" for scale in SCALES_UV})
-        start_s = max(origin_s, min(state[key] - length_s / 2, last_s - length_s))
-        middle_s = start_s + length_s / 2
-        st.button(
-            "Back", on_click=go, args=(middle_s - length_s,), disabled=start_s <= origin_s, shortcut="Left"
-        )
-        st.button(
-            "Forward",
-            on_click=go,
-            args=(middle_s + length_s,),
-            disabled=start_s + length_s >= last_s,
-            shortcut="Right",
-        )
-    try:
-        with as_input_errors():
-            stretches = read_excerpt(dataset, course.patient, start_s, start_s + length_s)
-    except (InputError, OSError) as error:
-        text.banner(f"The signal is out of reach: {error}", "warn")
-        return
-    ink = "#e4e7eb" if st.context.theme.type == "dark" else "#20252c"
-    span_s = (start_s, start_s + length_s)
-    page = eeg_page(course, stretches, span_s, scale_uv or fitting_scale_uv(stretches), ink)
-    where = "; ".join(f"{stretch.file} from {stretch.file_s:,.1f} s" for stretch in stretches)
-    following = next((r.start_s for r in recordings if r.start_s > start_s), last_s)
-    where = where or f"A gap: the next recording starts at hour {(following - origin_s) / 3600:.4f}"
-    text.show(markup.note(f"{where}.") + markup.picture(page, "image/png", f"EEG: {where}"))
-    output = (
-        " Pale blue is each window's probability. Dark blue is the smoothed one, from the moment that it is known, and"
-        " the dotted line is the threshold."
-    )
-    text.note(
-        "The signal is unfiltered, with negative up. Red marks a seizure. The spectrogram is the channels' mean power,"
-        " over 40 dB." + output * bool(len(course.windows))
-    )

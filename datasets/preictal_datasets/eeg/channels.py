@@ -79,7 +79,7 @@ def eeg_names(labels: tuple[str, ...]) -> tuple[str, ...]:
     )
 
 
-def _pair(name: str) -> tuple[str, str] | None:
+def electrode_pair(name: str) -> tuple[str, str] | None:
     first, _, second = name.partition("-")
     return (first, second) if first and second and "-" not in second and not second.isdigit() else None
 
@@ -90,7 +90,7 @@ def _edges(labels: tuple[str, ...], without: Rows) -> dict[str, list[tuple[str, 
     edges: dict[str, list[tuple[str, Term]]] = {}
     for row, (label, name) in enumerate(zip(parse_labels(labels), canonical_names(labels), strict=True)):
         if name.strip("-") and row not in without:
-            first, second = _pair(name) or (name, f"<{label.reference}>")
+            first, second = electrode_pair(name) or (name, f"<{label.reference}>")
             edges.setdefault(first, []).append((second, (row, 1)))
             edges.setdefault(second, []).append((first, (row, -1)))
     return edges
@@ -107,7 +107,7 @@ def _terms(labels: tuple[str, ...], wanted: str, without: Rows = frozenset()) ->
         rows = [row for row, label in enumerate(names) if label == name and row not in without]
         if name.strip("-") and rows:
             return ((rows[0], 1),)
-    pair = _pair(renamed)
+    pair = electrode_pair(renamed)
     if pair is None:
         return None
     edges = _edges(labels, without)
