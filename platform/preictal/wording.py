@@ -1,8 +1,16 @@
 """Quantities as people read them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 LIMITS = ("channels", "chbmit_patients", "train_seizures", "train_windows_per_class")  # null sets none
+
+
+class Aside(str):
+    """A note that only describes. The others are warnings: they cast doubt on a result, or call for action."""
+
+
+def warnings_among(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if not isinstance(note, Aside)]
 
 
 def duration(seconds: float) -> str:
@@ -32,6 +40,11 @@ def setting_text(name: str, value: object) -> str:
 
 def values_text(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={setting_text(name, value)}" for name, value in values.items())
+
+
+def listed(items: Iterable[object], joint: str = "and") -> str:
+    *others, last = map(str, items)
+    return f"{', '.join(others)} {joint} {last}" if others else last
 
 
 def counted(count: int, noun: str) -> str:

@@ -49,7 +49,7 @@ def test_a_parallel_sweep_gives_the_serial_results_and_prints_only_its_own_words
     assert [(row["folds_done"], row["folds_expected"]) for row in json.loads(done.stdout)["rows"]] == [
         (4, 4)
     ] * 2
-    own = ("Sweep faults", "Trials and refits", "  probe: Preictal's defaults", "  probe takes the")
+    own = ("Sweep faults", "Trials and refits", "  probe: Preictal's defaults")
     assert all(line.startswith(own) for line in done.stderr.splitlines()), done.stderr
     assert results(workspace) == undisturbed
     assert_mlflow_matches_ledger(workspace)

@@ -106,13 +106,15 @@ def test_a_click_on_an_onset_opens_the_eeg_there(viewer, study):
 
 def test_the_report_loads_nothing_and_saves_its_plots(browser, study, tmp_path):
     preictal.report(tmp_path / "r.html", sweep=SWEEP, workspace=study)
-    page, asked = browser.new_page(viewport={"width": 400, "height": 800}), []
+    page, asked = browser.new_page(viewport={"width": 375, "height": 800}), []
     page.on("request", lambda request: asked.append(request.url))
     page.goto((tmp_path / "r.html").as_uri())
     assert [url for url in asked if not url.startswith("data:")] == [page.url]
     assert page.locator("h1").inner_text() == f"Sweep {SWEEP}"
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
-    assert page.evaluate("document.documentElement.scrollWidth") == 400
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    auc = page.get_by_role("columnheader", name="AUC", exact=True).first.bounding_box()
+    assert auc["x"] + auc["width"] <= 375 - 15  # the page's margin, at which a table is cut
     with page.expect_download() as download:
         page.get_by_role("link", name="Save as PDF").first.click()
     assert download.value.path().read_bytes().startswith(b"%PDF")

@@ -159,6 +159,13 @@ def test_a_bundle_has_a_card_with_measured_results_no_pickle_and_loads_in_mlflow
     assert mlflow.pyfunc.load_model(str(path)).predict(windows).sum(axis=1) == pytest.approx([1, 1])
 
 
+def test_a_card_counts_every_patient_that_its_weights_learned_from(export, data):
+    card = (export("pooled", "bandpower", split="leave-one-patient-out") / "README.md").read_text()
+    hours = preictal.inspect(data)["totals"]["hours"]
+    assert f"Fitted on {hours:.1f} h from 2 patients of data, with 6 seizures." in card
+    assert "No search chose the settings" in card
+
+
 def test_the_bundle_is_trained_on_more_than_any_fold(export):
     path = export("bandpower")
     stored = {

@@ -6,14 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from preictal import api
-from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
+from preictal.cli.options import (
+    JsonOption,
+    PatientsOption,
+    ProtocolOption,
+    VerboseOption,
+    WorkspaceOption,
+    listed,
+)
 from preictal.cli.output import command, say, show, show_json, show_table
 from preictal.cli.read_reports import show_patient
-from preictal.cli.results import show_blind
 from preictal.wording import counted, size
 
 if TYPE_CHECKING:
     from preictal.typed import InspectedPatient, Inspection, Sizes
+
+ROUTINE = ("Signals not used", "Other unused marks")  # how notes begin that seldom need action
+MOST_ROUTINE = 3
 
 
 def fetch(
@@ -94,6 +103,7 @@ def inspect(
         bool, Option("--signal", help="Read the samples: find flat, clipped, misscaled and repeated signal.")
     ] = False,
     blind: Annotated[bool, Option("--blind", help="Score predictors that read no EEG: the floor.")] = False,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
@@ -104,14 +114,16 @@ def inspect(
     if as_json:
         show_json(report)
         return
-    _show_report(report)
+    _show_report(report, verbose or signal)
     if signal and not any(patient["signal"] for patient in report["patients"]):
         show("\nNo signal that was read is flat, clipped or implausibly scaled.")
     if blind:
+        from preictal.cli.boards import show_blind
+
         show_blind(report)
 
 
-def _show_report(report: "Inspection") -> None:
+def _show_report(report: "Inspection", verbose: bool) -> None:
     patients, totals = report["patients"], report["totals"]
     kind = "SIMULATED data" if report["simulated"] else f"{report['format']} format"
     people = f" ({totals['people']} people)" if totals["people"] != totals["patients"] else ""
@@ -136,7 +148,14 @@ def _show_report(report: "Inspection") -> None:
     show_table(headings, [*rows, ["all", "", *_counts(totals), totals["folds"]]])
     if len(patients) == 1:
         show_patient(patients[0])
-    remarks = [f"{p['patient']} is excluded: {p['excluded']}." for p in patients if p["excluded"]]
+    excluded: dict[str, list[str]] = {}
+    for patient in patients:
+        if reason := patient["excluded"]:
+            excluded.setdefault(reason, []).append(patient["patient"])
+    remarks = [
+        f"{', '.join(names)} {'are' if len(names) > 1 else 'is'} excluded: {reason}."
+        for reason, names in excluded.items()
+    ]
     remarks += [
         f"{p['patient']} is the same person as {p['person']}."
         for p in patients
@@ -147,8 +166,15 @@ def _show_report(report: "Inspection") -> None:
         for note in dict.fromkeys(patient["notes"]):
             concerned.setdefault(note, []).append(patient["patient"])
     remarks += report["notes"]
+    routine = [note for note in concerned if note.startswith(ROUTINE)]
+    left_out = routine if len(routine) > MOST_ROUTINE and not verbose else []
     for note, names in concerned.items():
-        remarks.append(f"{'All patients' if len(names) == len(patients) > 3 else ', '.join(names)}: {note}")
+        if note not in left_out:
+            remarks.append(
+                f"{'All patients' if len(names) == len(patients) > 3 else ', '.join(names)}: {note}"
+            )
+    if left_out:
+        remarks.append(f"For {len(left_out)} notes on signals and marks that are not used, add --verbose.")
     more = ["Add --patients NAME to see one patient's files, seizures and marks."] * (len(patients) > 1)
     for lines in (remarks, [*report["advice"], *more]):
         if lines:

@@ -8,9 +8,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from preictal import api
-from preictal.cli.options import WorkspaceOption
+from preictal.cli.options import VerboseOption, WorkspaceOption
 from preictal.cli.output import command, say, show
-from preictal.cli.results import show_audit, show_leaderboard
 from preictal.cli.sweeps import exit_on, resumable
 
 # Enough people for a verdict, and a change so faint that models differ and some alarms are false.
@@ -28,9 +27,11 @@ EARLIER_COHORT, EARLIER_AUDIT = COHORT | {"effect": 0.13}, AUDIT | {"protocol": 
 
 def demo(
     seed: Annotated[int, Option(min=0, help="Another number gives another cohort.")] = 0,
+    verbose: VerboseOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Simulate a small cohort, search two models on it, and audit one."""
+    from preictal.cli.boards import show_audit, show_leaderboard
     from preictal.storage.workspace import Workspace
 
     place = Workspace.at(workspace)
@@ -49,8 +50,9 @@ def demo(
         say("3 of 3: auditing bandpower, to see what a careless split would claim for it.")
         audit = api.audit(name=f"{name}-audit", data=data, workspace=workspace, **auditing)
     show()
-    show_leaderboard(api.leaderboard(workspace, sweep=name))
-    show_audit(audit)
+    show_leaderboard(api.leaderboard(workspace, sweep=name), verbose, states=False)
+    show()
+    show_audit(audit, verbose)
     where = ["--workspace", workspace] if workspace else []
     say(
         f"\nSee the plots and the EEG: {command('dashboard', *where)}"

@@ -13,6 +13,7 @@ WorkspaceOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON document.")]
+VerboseOption = Annotated[bool, Option("--verbose", "-v", help="Print every note and detail.")]
 PROTOCOL_HELP = "prospective, cross-patient, clep, sts-hgcn-al, stgat, hgcn, detection, or a YAML file."
 ProtocolOption = Annotated[str, Option("--protocol", help=PROTOCOL_HELP)]
 PatientsOption = Annotated[list[str] | None, Option("--patients", metavar="A,B", help="Only these patients.")]

@@ -3,12 +3,15 @@
 import json
 import re
 import shlex
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, redirect_stdout
 from typing import Any
 
 CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+WIDEST = 100
 
 
 def plain(text: object) -> str:
@@ -22,6 +25,12 @@ def say(text: str = "") -> None:
 
 def show(text: str = "") -> None:
     print(plain(text), flush=True)
+
+
+def wrap(text: str, bullet: str = "") -> None:
+    width = max(min(shutil.get_terminal_size().columns, WIDEST), 20)
+    indent = " " * len(bullet)
+    show(textwrap.fill(bullet + text, width, subsequent_indent=indent, break_on_hyphens=False))
 
 
 def aside() -> AbstractContextManager[Any]:
@@ -60,7 +69,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: 
         Column(Text(h), justify="left" if i in left else "right", overflow="fold")
         for i, h in enumerate(headings)
     ]
-    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 160).print(table)

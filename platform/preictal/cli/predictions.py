@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from preictal import api
-from preictal.cli.options import JsonOption, PatientsOption, ProtocolOption, WorkspaceOption, listed
+from preictal.cli.options import (
+    JsonOption,
+    PatientsOption,
+    ProtocolOption,
+    VerboseOption,
+    WorkspaceOption,
+    listed,
+)
 from preictal.cli.output import (
     aside,
     command,
@@ -18,6 +25,7 @@ from preictal.cli.output import (
     show_json,
     show_table,
     with_interval,
+    wrap,
 )
 from preictal.wording import counted, duration
 
@@ -66,10 +74,13 @@ def score(
     pretrained_on: Annotated[
         list[str] | None, Option(metavar="A,B", help="Corpora that the model has seen, such as tusz.")
     ] = None,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Score anyone's predictions."""
+    from preictal.cli.boards import MORE
+    from preictal.results.leaderboard.tables import TWO_RULES
     from preictal.search.plan.sweepfile import inline
 
     report = api.score(
@@ -86,12 +97,19 @@ def score(
         for note in report["notes"]:
             say(note)
         return
-    dataset = report["dataset"] + (" (SIMULATED)" if report["simulated"] else "")
-    show(f"{predictions.name} on {dataset}, under {report['protocol']}\n")
+    sweep = f"Sweep {report['sweep']}: " if "sweep" in report else ""
+    marks = " [SIMULATED DATA]" * report["simulated"]
+    wrap(f"{sweep}{predictions.name} on {report['dataset']}, {report['protocol']}{marks}")
+    show()
     (_show_events if report["task"] == "detect" else _show_alarms)(report)
-    show(f"\n{report['verdict']}")
-    if report["notes"]:
-        show("\n" + "\n".join(report["notes"]))
+    show()
+    wrap(report["verdict"])
+    for note in (
+        [*report["notes"], *[TWO_RULES] * (report["task"] == "detect")] if verbose else report["warnings"]
+    ):
+        wrap(note, "- ")
+    if not verbose and report["notes"] != report["warnings"]:
+        show(f"\n{MORE}")
 
 
 def export(

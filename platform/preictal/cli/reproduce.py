@@ -84,7 +84,7 @@ reproduce.__signature__ = signature(reproduce).replace(  # type: ignore[attr-def
         *(
             one.replace(annotation=REWORDED.get(name, one.annotation))
             for name, one in signature(sweeps.sweep).parameters.items()
-            if name != "file"
+            if name not in ("file", "verbose")
         ),
     ]
 )

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from preictal import api
-from preictal.cli.options import PROTOCOL_HELP, JsonOption, PatientsOption, WorkspaceOption, listed
+from preictal.cli.options import (
+    PROTOCOL_HELP,
+    JsonOption,
+    PatientsOption,
+    VerboseOption,
+    WorkspaceOption,
+    listed,
+)
 from preictal.cli.output import (
     aside,
     command,
@@ -19,7 +26,6 @@ from preictal.cli.output import (
     show_json,
     show_table,
 )
-from preictal.cli.results import show_audit, show_leaderboard
 from preictal.wording import counted, duration, size, values_text
 
 if TYPE_CHECKING:
@@ -95,6 +101,7 @@ def sweep(
     workers: WorkersOption = None,
     ray_dashboard: RayDashboardOption = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and its cost; train nothing.")] = False,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
@@ -104,7 +111,7 @@ def sweep(
     if dry_run:
         (show_json if as_json else show_plan)(result)
     else:
-        _conclude(result, workspace, as_json)
+        _conclude(result, workspace, as_json, verbose)
 
 
 def audit(
@@ -128,13 +135,20 @@ def audit(
     in_process: InProcessOption = False,
     workers: WorkersOption = None,
     ray_dashboard: RayDashboardOption = None,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Run one model under ever stricter splits, and a null control."""
     with resumable():
         report = api.audit(**_arguments(locals()))
-    (show_json if as_json else show_audit)(report)
+    if as_json:
+        show_json(report)
+    else:
+        from preictal.cli.boards import show_audit
+
+        show()
+        show_audit(report, verbose)
     exit_on(report["failures"])
 
 
@@ -143,6 +157,7 @@ def models(
         bool, Option("--time", help="Measure each on this device (18 x 1280, batch 32).")
     ] = False,
     only: Annotated[list[str] | None, Option(metavar="NAME", help="Only these models.")] = None,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
     workspace: WorkspaceOption = None,
 ) -> None:
@@ -174,7 +189,8 @@ def models(
     show_table(headings, rows, left=(0, 1, 2, 3))
     show()
     for path, reason in dict.fromkeys((m["path"], m["path_reason"]) for m in report["models"]):
-        show(f"Path {path}: {reason}.")
+        if verbose or path == "fallback":
+            show(f"Path {path}: {reason}.")
     for model in report["models"]:
         if model["variants"]:
             show(
@@ -193,7 +209,7 @@ def publish(workspace: WorkspaceOption = None) -> None:
 def _arguments(options: dict[str, Any]) -> dict[str, Any]:
     """A command's options are named as the function's arguments are."""
     lists = {name: listed(options[name]) for name in ("models", "patients")}
-    return {name: value for name, value in options.items() if name != "as_json"} | lists
+    return {name: value for name, value in options.items() if name not in ("as_json", "verbose")} | lists
 
 
 @contextmanager
@@ -206,13 +222,15 @@ def resumable() -> Iterator[None]:
         sys.exit(130)
 
 
-def _conclude(result: "SweepResult", workspace: str | None, as_json: bool) -> None:
+def _conclude(result: "SweepResult", workspace: str | None, as_json: bool, verbose: bool) -> None:
+    from preictal.cli.boards import show_leaderboard
+
     board = api.leaderboard(workspace, sweep=result["sweep"])
     if as_json:
         show_json({**result, **board})
     else:
         show()
-        show_leaderboard(board)
+        show_leaderboard(board, verbose, states=False)
         where = ["--workspace", workspace] if workspace else []
         say(
             f"\nOpen the dashboard: {command('dashboard', *where)}\nBrowse the runs:    {command('mlflow', *where)}"
@@ -262,7 +280,7 @@ def show_plan(plan: "DryRun") -> None:
     for line in plan["warnings"]:
         show(line)
     show(
-        f"Time:   about {duration(plan['time_s'])} on this machine's {counted(plan['workers'], 'worker')}; "
+        f"Time:   estimated at {duration(plan['time_s'])} on this machine's {counted(plan['workers'], 'worker')}; "
         f"{duration(plan['time_s_at_most'])} if nothing stops early\n"
         f"Memory: about {size(plan['memory_bytes_per_worker'])} per worker\n"
         f"Disk:   about {size(plan['cache_bytes'])} of cache and {size(plan['results_bytes'])} of results"

@@ -4,6 +4,7 @@ from base64 import b64encode
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
@@ -66,11 +67,14 @@ def table(
     asides: Collection[int] = (),
 ) -> str:
     """Columns in `words` hold words and the rest numbers. Rows in `asides` are shaded."""
+    name = next(i for i in count() if i not in words) - 1  # the column that a phone narrows
+
+    def kinds(column: int, cell: Cell | str) -> str:
+        return "words" * (column in words) + " name" * (column == name) + " long" * _wraps(cell)
 
     def line(tag: str, cells: Sequence[Cell | str]) -> str:
         return "".join(
-            f'<{tag} class="{"words" * (i in words)}{" long" * _wraps(cell)}">{_cell(cell)}</{tag}>'
-            for i, cell in enumerate(cells)
+            f'<{tag} class="{kinds(i, cell)}">{_cell(cell)}</{tag}>' for i, cell in enumerate(cells)
         )
 
     body = "".join(

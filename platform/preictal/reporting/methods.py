@@ -1,27 +1,17 @@
-"""A sweep's methods in sentences, from its stored plan: what TRIPOD+AI asks for, as far as Preictal knows it."""
+"""A sweep's methods in sentences, from what ran: what TRIPOD+AI asks for, as far as Preictal knows it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from preictal.evaluation.protocol import Protocol
+from preictal.reporting.model_methods import folds_of, model_methods, spread
 from preictal.results.leaderboard.floor import READS
-from preictal.results.leaderboard.search_report import by_rules, faults_of, most_members
-from preictal.results.leaderboard.skill import FEWEST_PEOPLE, MUST_REMAIN
-from preictal.results.published.comparability import reported_as
-from preictal.results.published.papers import PAPERS
+from preictal.results.leaderboard.skill import MUST_REMAIN, OWN_CLOCK
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import Entry, Plan
-from preictal.typed import Grid, GridPoint, Group, Row
-from preictal.wording import counted, values_text
+from preictal.typed import Grid, Row
+from preictal.wording import counted, listed, values_text
 from preictal_datasets.timeline import Patient
 
-CORPORA = {
-    "chbmit": "Guttag 2010, CHB-MIT Scalp EEG Database 1.0.0, doi:10.13026/C2K01R.",
-    "siena": "Detti 2020, Siena Scalp EEG Database 1.0.0, doi:10.13026/5d4a-j060.",
-    "tusz": "The TUH EEG Seizure Corpus, Temple University.",
-}
-SZCORE = "Dan et al. 2025, Epilepsia 66(S3), doi:10.1111/epi.18113: SzCORE's event scores."
-SNYDER = "Snyder et al. 2008, J. Neural Eng. 5(4), doi:10.1088/1741-2560/5/4/004: the chance predictor."
-OPTUNA = "Akiba et al. 2019, KDD, doi:10.1145/3292500.3330701: Optuna."
 SPLITS = {
     "chronological": "Each patient had models of their own, trained on the past and tested on the time up to the "
     "end of the next seizure, beginning after the second testable one.",
@@ -35,9 +25,12 @@ SPLITS = {
     "shuffled-windows": "Windows were dealt to five folds at random. This split leaks, and its scores measure that.",
 }
 SAME_PERSON = "Each case was tested with a model that was trained on all the others, even of the same person."
-ON_TRUST = (
-    "The models were trained outside Preictal, so that they kept to this split rests on their authors' word."
-)
+TESTED_ON = {
+    "labelled": "Only labelled windows were tested.",
+    "balanced": "Each test kept one stretch of as many interictal windows as it had preictal ones.",
+    "overlapped": "Test windows overlapped as training windows did.",
+}
+NOTHING_YET = "No fold has a result, so there are no methods to report."
 UNKNOWN = (
     "TRIPOD+AI also asks for what Preictal cannot know: the setting and dates, who was eligible, demographics and "
     "treatment, who marked the seizures and how, the reason for the sample's size, fairness across groups, ethics, "
@@ -46,66 +39,62 @@ UNKNOWN = (
 
 
 def methods(
-    sweep: StoredSweep,
-    entries: list[Entry],
-    group: Group | GridPoint,
-    rows: list[Row],
-    patients: Mapping[str, Patient],
-) -> str:
-    """For one group: its rows, and the entry of each."""
-    plan, protocol = sweep.plan, entries[0].protocol
-    sentences = [
-        _data(plan, entries[0], patients),
-        _labels(protocol),
-        f"Models were given only {', '.join(protocol.channels)}." if protocol.channels else "",
-        "The onsets were moved to random places, as a null control." * group["null_control"],
-        *(
-            ["The predictions were made elsewhere, and scored without a split."]
-            if group["external"]
-            else [SPLITS[protocol.split], ON_TRUST]
-            if entries[0].external
-            else _training(sweep, entries, rows)
-        ),
-        _scores(protocol, group),
-        f"Software: {', '.join(f'{name} {number}' for name, number in plan.versions.items())}."
-        * bool(plan.versions),
+    sweep: StoredSweep, entries: Sequence[Entry], rows: Sequence[Row], patients: Mapping[str, Patient]
+) -> list[str]:
+    """Paragraphs for one group's rows, given the entry of each: the data and split, each model, and the scoring."""
+    plan, entry = sweep.plan, entries[0]
+    if not (folds := [fold for one in entries for fold in folds_of(sweep, one)]):
+        return [NOTHING_YET]
+    setting = [
+        _data(plan, entry, {fold.patient for fold in folds}, patients),
+        _labels(entry.protocol),
+        "The onsets were moved to random places, as a null control." * entry.control,
+        *(() if entry.unsplit else _split(plan, entry, folds)),
     ]
-    return " ".join(filter(None, sentences))
-
-
-def grid_methods(sweep: StoredSweep, first: Entry, grid: Grid, patients: Mapping[str, Patient]) -> str:
-    point = grid["points"][0]
-    return (
-        f"We varied {' and '.join(grid['names'])} over the table's {counted(len(grid['points']), 'point')}. "
-        f"What follows is of the first, {values_text(first.values)}. "
-    ) + methods(sweep, [first], point, [point], patients)
-
-
-def references(plan: Plan) -> list[str]:
-    papers = [
-        PAPERS[name] for e in plan.entries if (name := (reported_as(e) or "").partition("/")[0]) in PAPERS
+    models: dict[str, list[str]] = {}
+    for one, row in zip(entries, rows, strict=True):
+        models.setdefault(model_methods(sweep, one, row), []).append(row["model"])
+    software = ", ".join(f"{name} {number}" for name, number in plan.versions.items())
+    scoring = [*_scores(entry, rows), _skill(rows), f"Software: {software}." * bool(software)]
+    return [
+        " ".join(filter(None, setting)),
+        *(f"{'Each of ' * (len(names) > 1)}{listed(names)}: {text}" for text, names in models.items()),
+        " ".join(filter(None, scoring)),
     ]
-    tasks = {entry.protocol.task for entry in plan.entries}
-    cited = [
-        CORPORA.get(plan.dataset["corpus"]),
-        CORPORA.get(plan.train_data.get("corpus", "")),
-        *(f"{paper.citation}, doi:{paper.doi}." for paper in papers),
+
+
+def grid_methods(
+    sweep: StoredSweep, entries: Sequence[Entry], grid: Grid, patients: Mapping[str, Patient]
+) -> list[str]:
+    """`entries` are those of its points."""
+    done = [
+        (entry, point) for entry, point in zip(entries, grid["points"], strict=True) if point["folds_done"]
     ]
-    cited += [SZCORE] * ("detect" in tasks) + [SNYDER] * (tasks != {"detect"})
-    cited += [OPTUNA] * any(entry.trials > 1 for entry in plan.entries)
-    return list(dict.fromkeys(filter(None, cited)))
+    if not done:
+        return [NOTHING_YET]
+    (entry, point), size = done[0], counted(len(entries), "point")
+    complete = sum(point["folds_done"] == point["folds_expected"] for _, point in done)
+    opening = (
+        f"We varied {listed(grid['names'])} over the table's {size}"
+        + f", of which {complete} {'is' if complete == 1 else 'are'} complete" * (complete < len(entries))
+        + f". No point was chosen, or tested for skill. What follows is of {values_text(entry.values)}; "
+        "the other points differ as the table says."
+    )
+    return [opening, *methods(sweep, [entry], [point["alone"] or point], patients)]
 
 
-def _data(plan: Plan, entry: Entry, patients: Mapping[str, Patient]) -> str:
+def _data(plan: Plan, entry: Entry, names: set[str], patients: Mapping[str, Patient]) -> str:
+    """`names` are the patients who have a result."""
     kind = "simulated data set" if plan.dataset["simulated"] else "data set"
-    text = f"We tested {counted(len(entry.folds), 'patient')} of the {kind} {plan.dataset['name']}"
-    if tested := [patients[name] for name in entry.folds if name in patients]:
+    text = f"We tested {counted(len(names), 'patient')} of the {kind} {plan.dataset['name']}"
+    if tested := [patients[name] for name in names if name in patients]:
         people, seizures = len({p.person for p in tested}), sum(len(p.seizures) for p in tested)
-        fewest, most = (pick(len(p.channels) for p in tested) for pick in (min, max))
-        text += f" ({people} people)" * (people < len(tested))
-        channels = f"{fewest} to {most}" if fewest < most else most
-        text += f", with {sum(p.hours for p in tested):.1f} h of EEG on {channels} channels"
+        hours, channels = sum(p.hours for p in tested), spread(len(p.channels) for p in tested)
+        text += f" ({people} {'person' if people == 1 else 'people'})" * (people < len(tested))
+        text += f", with {hours:.1f} h of EEG on {channels} channel{'s' * (channels != '1')}"
         text += f" and {counted(seizures, 'marked seizure')}"
+    if waiting := len(entry.folds.keys() - names):
+        text += f". Another {counted(waiting, 'patient')} of the plan {'has' if waiting == 1 else 'have'} no result"
     if entry.excluded:
         text += f". We excluded {counted(len(entry.excluded), 'patient')} whom the protocol could not test"
     return f"{text}."
@@ -130,114 +119,76 @@ def _labels(p: Protocol) -> str:
     )
 
 
-def _training(sweep: StoredSweep, entries: list[Entry], rows: list[Row]) -> list[str]:
-    plan = sweep.plan
-    folds = [
-        fold
-        for entry in entries
-        for seeded in plan.seeds_of(entry)
-        for fold in sweep.folds.get(seeded.key, [])
-    ]
-    protocol, trials, seeds = entries[0].protocol, entries[0].trials, rows[0]["seeds"]
-    named = [row["model"] + (f" ({row['own_settings']})" if row["own_settings"] else "") for row in rows]
-    tuning = "No setting was searched."
-    if trials > 1:
-        kept = (
-            f"Up to {most} of the best configurations were trained again on the whole training side, and their "
-            "probabilities averaged."
-            if (most := most_members(folds)) > 1
-            else "One configuration was selected, and trained again on the whole training side."
+def _split(plan: Plan, entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
+    p = entry.protocol
+    if p.channels:
+        yield f"{'The protocol allowed' if entry.external else 'Models were given'} only {', '.join(p.channels)}."
+    if plan.train_data:
+        kind = "simulated data set" if plan.train_data["simulated"] else "data set"
+        yield (
+            f"Training data came from {counted(len(plan.learned_from[entry.key]), 'patient')} of the {kind} "
+            f"{plan.train_data['name']}, at one rate and on channels that both sets have "
+            f"({spread(len(fold.details['channels']) for fold in folds)})."
         )
-        tuning = (
-            f"In each fold Optuna's {plan.sampler} sampler ran {trials} trials{', with pruning,' * plan.prune} "
-            f"on validation data that was cut from the training side. {kept}"
-            + f" The smoothing length{'' if protocol.alarm_budget_per_hour else ' and the threshold'} left the "
-            "protocol's only where the training side clearly spoke for it." * (not protocol.leaks)
+    yield SAME_PERSON if p.meets_same_person else SPLITS[p.split]
+    for name, overlap in (("Preictal", p.preictal_overlap), ("Ictal", p.ictal_overlap)):
+        if overlap and any(one.startswith(name.lower()) for one in p.classes):
+            yield f"{name} training windows overlapped by {100 * overlap:g} %."
+    if p.train_seizures:
+        yield f"A fold learned from at most {counted(p.train_seizures, 'seizure')}, the latest of its training side."
+    if p.train_windows_per_class:
+        yield (
+            f"A fold learned from at most {counted(p.train_windows_per_class, 'window')} of each class, "
+            "spread evenly over its training side."
         )
-    if looked := [f"{e.model}'s {e.chosen_on_test}" for e in entries if e.chosen_on_test]:
-        tuning = f"For each patient, {' and '.join(looked)} took the value with the best test accuracy."
-    rules, published = by_rules(folds), plan.training == "published"
-    earlier, faults = 1 in rules, faults_of(2, rules.get(2, []))
-    ahead = " and ".join(entry.model for entry in entries if entry.looks_ahead)
-    return [
-        _train_data(plan, entries[0], folds) if plan.train_data else "",
-        SAME_PERSON if protocol.meets_same_person else SPLITS[protocol.split],
-        f"A fold learned from at most {counted(protocol.train_seizures, 'seizure')}, the latest of its training side."
-        if protocol.train_seizures
-        else "",
-        f"A fold learned from at most {counted(protocol.train_windows_per_class, 'window')} of each class, "
-        "spread evenly over its training side."
-        if protocol.train_windows_per_class
-        else "",
-        "Every fold was checked for shared time and signal before training." * (not protocol.leaks),
-        f"The {'models were' if len(named) > 1 else 'model was'} {', '.join(named)}.",
-        f"Preprocessing was causal, except that {ahead} scaled each recording as a whole."
-        if ahead
-        else "Preprocessing was causal.",
-        "Each model was trained as its paper describes, and without Preictal's additions where none does."
-        if published
-        else "Classes were balanced in training" + (" only." if protocol.test_on != "balanced" else "."),
-        "Each test kept one stretch of as many interictal windows as it had preictal ones."
-        * (protocol.test_on == "balanced"),
-        f"A network trained until its training loss converged, or else for {counted(plan.max_epochs, 'epoch')}."
-        * (not earlier and not published),
-        f"Some folds follow Preictal 0.2.0's rules, which kept the best epoch and the best of {trials} trials."
-        if earlier
-        else tuning,
-        f"Some folds follow Preictal 0.3.0's rules, which {faults}." * bool(faults),
-        f"The {'seeds were' if len(seeds) > 1 else 'seed was'} {', '.join(map(str, seeds))}.",
-    ]
+    yield TESTED_ON.get(p.test_on, "")
+    if not entry.external:
+        yield "Every fold was checked for shared time and signal before training." * (not p.leaks)
+        yield (
+            "Preictal's preprocessing was causal"
+            + ", unless a model's paragraph says otherwise" * p.lookahead
+            + "."
+        )
 
 
-def _train_data(plan: Plan, entry: Entry, folds: list[FoldResult]) -> str:
-    kind = "simulated data set" if plan.train_data["simulated"] else "data set"
-    counts = sorted({len(fold.details["channels"]) for fold in folds})
-    shared = " to ".join(map(str, dict.fromkeys(counts[:1] + counts[-1:])))
-    return (
-        f"Training data came from {counted(len(plan.learned_from[entry.key]), 'patient')} of the {kind} "
-        f"{plan.train_data['name']}, at one rate and on channels that both sets have{f' ({shared})' * bool(counts)}."
-    )
-
-
-def _scores(p: Protocol, group: Group | GridPoint) -> str:
-    over = (
-        "over all of a patient's test windows"
-        if p.pools_folds or group["external"]
-        else "as the mean over a patient's folds"
-    )
-    text = f"The main metric is the area under the ROC curve (AUC) of labelled windows, taken {over}."
+def _scores(entry: Entry, rows: Sequence[Row]) -> Iterator[str]:
+    p = entry.protocol
+    pooled = p.pools_folds or p.pools_patients or entry.unsplit
+    over = "over all of a patient's test windows" if pooled else "as the mean over a patient's folds"
+    yield f"The main metric is the area under the ROC curve (AUC) of labelled windows, taken {over}."
+    smoothed = "Probabilities were smoothed by a causal mean over the filter length"
     if p.task == "detect" and not p.leaks:
-        text += " Events were scored as SzCORE scores them."
+        yield f"{smoothed}. Those above the threshold were detections, and were scored as events as SzCORE scores them."
     elif not p.leaks:
-        lasted = (
-            f"the learned preictal interval, or else {p.warning_min:g} min"
-            if p.learned_warning
-            else f"{p.warning_min:g} min"
-        )
-        text += (
-            f" A smoothed probability above the threshold lit a warning for {lasted}, and a seizure counted as "
-            f"predicted if that was lit throughout the {p.min_lead_s:g} s before its onset"
-            + " (scaled by the learned interval)" * p.learned_warning
-            + ". An alarm was false if no seizure began within the warning's length"
+        yield (
+            f"{smoothed}. One above the threshold lit a warning for {p.warning_min:g} min"
+            + ", or as long as a model learned" * p.learned_warning
+            + f", and a seizure counted as predicted if that was lit throughout the {p.min_lead_s:g} s before its "
+            "onset. An alarm was false if no seizure began within the warning's length"
             + ", or if it started a warning too late" * p.late_is_false
             + "."
             + " A patient's rate of false alarms was the mean of their folds'." * p.mean_fold_rate
         )
-    if p.alarm_budget_per_hour and not p.leaks:
-        text += (
-            f" The threshold aimed at {p.alarm_budget_per_hour:g} false alarms an hour. It was set from the training "
-            "side's scores, and renewed from the test side's own past scores, without their labels."
-        )
-    text += " Metrics are means over patients, with 95 % intervals over people."
-    if "values" in group:
-        return f"{text} No point was chosen, or tested for skill."
-    floors = "".join(f", a predictor that knew only {READS[blind['model']]}" for blind in group["blind"])
-    floors += (
+    if any(len(row["patients"]) > 1 for row in rows):
+        intervals = any(row["intervals"]["auc"] for row in rows)
+        yield "Metrics are means over patients" + ", with 95 % intervals over people" * intervals + "."
+
+
+def _skill(rows: Sequence[Row]) -> str:
+    if not (tested := [row for row in rows if row["skill"]["comparisons"]]):
+        return "" if "blind" in rows[0] else "No model was tested for skill."  # a grid has said so
+    rivals = {one["over"] for row in tested for one in row["skill"]["comparisons"]}
+    floors = "chance" + "".join(
+        f", a predictor that knew only {READS[name]}" for name in READS if name in rivals
+    )
+    matched = (
         f", and keeping {100 * MUST_REMAIN:.0f} % of the AUC above chance against control time matched on the time of "
         "day, earlier seizures and drift, as far as the recordings allowed,"
     )
+    untested = [row["model"] for row in rows if row not in tested]
     return (
-        f"{text} Skill meant beating chance{floors} "
-        f"in one-sided paired t-tests over at least {FEWEST_PEOPLE} people, "
-        "at 5 % after Holm's correction over the models."
+        f"Skill meant beating {floors}{matched * (OWN_CLOCK in rivals)} "
+        f"in one-sided paired t-tests over {spread(row['skill']['people'] for row in tested)} people, at 5 %"
+        + f" after Holm's correction over {len(tested)} models" * (len(tested) > 1)
+        + (f". It was not tested for {listed(untested)}." if untested else ".")
     )

@@ -1,7 +1,7 @@
 """The report's plots, drawn for print."""
 
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from preictal.evaluation.metrics import METRICS, metric_value, trade_off_metrics
 from preictal.evaluation.thresholdless import READ_OFF
-from preictal.results.leaderboard.floor import CHANCE, best_blind
+from preictal.results.leaderboard.floor import CHANCE, best_blind, floor_apart
 from preictal.typed import Blind, CurvePoint, Group, Ladder, Row
 
 # Told apart under the common colour blindnesses. Red is kept for the floor.
@@ -37,8 +37,16 @@ class Plot:
 
 
 def group_plots(group: Group, rows: list[Row]) -> list[Plot]:
-    if not (rows := [row for row in rows if row["auc"] is not None]):
+    """A partial row is left out where the floor that is drawn is not its own."""
+    scored = [row for row in rows if row["auc"] is not None]
+    apart = [row["label"] for row in scored if group["blind"] and floor_apart(row, group)]
+    if not (rows := [row for row in scored if row["label"] not in apart]):
         return []
+    remark = f" Left out, as partial: {', '.join(apart)}." * bool(apart)
+    return [replace(plot, caption=plot.caption + remark) for plot in _plots(group, rows)]
+
+
+def _plots(group: Group, rows: list[Row]) -> list[Plot]:
     with rc_context(STYLE):
         plots = [_means(group, rows)]
         plots += [_by_patient(group, rows)] if len(rows[0]["patients"]) > 1 else []

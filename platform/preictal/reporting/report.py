@@ -5,11 +5,12 @@ from html import escape
 from pathlib import Path
 
 from preictal.errors import InputError
-from preictal.evaluation.metrics import METRICS, metric_text, share_text
+from preictal.evaluation.metrics import ABSENT, METRICS, metric_text, share_text
 from preictal.reporting import markup
 from preictal.reporting.grid_plots import grid_plots
-from preictal.reporting.methods import UNKNOWN, grid_methods, methods, references
+from preictal.reporting.methods import UNKNOWN, grid_methods, methods
 from preictal.reporting.plots import Plot, group_plots, ladder_plot
+from preictal.reporting.references import references
 from preictal.reporting.tables import (
     audit_table,
     grid_heading,
@@ -21,21 +22,21 @@ from preictal.reporting.tables import (
 )
 from preictal.results.analysis.audit import audit_reports
 from preictal.results.leaderboard.board import board_of, row_entries
-from preictal.results.leaderboard.floor import best_blind
+from preictal.results.leaderboard.floor import best_blind, floor_apart
 from preictal.results.leaderboard.grids import grid_points
-from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped
-from preictal.results.published.comparability import nearest, of_ours
+from preictal.results.leaderboard.tables import all_differences, beside, group_marks, group_title, grouped
+from preictal.results.published.comparability import of_ours
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import StoredSweep, read_sweeps, timelines
 from preictal.storage.artifacts import write_whole
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store
-from preictal.typed import Group, Row
+from preictal.typed import Blind, Group, PatientResult, Row
 from preictal_datasets.timeline import Patient
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 DISCLAIMER = "Made by Preictal, a research tool. Nobody's care or safety may depend on it."
-SIMULATED = "The data is simulated, so these figures say nothing about real EEG."
+SIMULATED = "The data is simulated, so these metrics say nothing about real EEG."
 KINDS = {"svg": "image/svg+xml", "pdf": "application/pdf"}
 
 
@@ -103,20 +104,18 @@ class _Page:
             group_entries = [entries[index] for index in group["rows"]]
             yield markup.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
             yield markup.banner(group["verdict"], verdict_tone(rows))
-            if group["folds_expected"]:
+            if any(row["folds_done"] for row in rows):
                 yield leaderboard_table(group, rows, links=False)
                 yield from map(self._figure, group_plots(group, rows))
             yield from _patients(group, rows, self.patients)
             yield from _differences(rows)
             for entry, row in zip(group_entries, rows, strict=True):
                 yield search_tables(entry, row["search"], len(row["seeds"])) if row["search"] else ""
-            yield markup.heading("Methods")
-            yield f"<p>{escape(methods(self.sweep, group_entries, group, rows, self.patients))}</p>"
+            yield _methods(methods(self.sweep, group_entries, rows, self.patients))
         for grid, points in zip(board["grids"], grid_points(self.plan), strict=True):
             yield grid_heading(grid) + grid_table(grid)
             yield from map(self._figure, grid_plots(grid))
-            yield markup.heading("Methods")
-            yield f"<p>{escape(grid_methods(self.sweep, points[0], grid, self.patients))}</p>"
+            yield _methods(grid_methods(self.sweep, points, grid, self.patients))
         yield markup.note(UNKNOWN)
         yield from self._audits(every)
         yield markup.heading(
@@ -125,8 +124,8 @@ class _Page:
         results = [*board["rows"], *(point for grid in board["grids"] for point in grid["points"])]
         commands = "\n".join(dict.fromkeys(row["command"] for row in results))
         yield f"<pre>{escape(commands)}</pre>"
-        yield markup.heading("References")
-        yield markup.bullets(references(self.plan))
+        if cited := references(self.sweep, board["rows"]):
+            yield markup.heading("References") + markup.bullets(cited)
 
     def _audits(self, every: list[StoredSweep]) -> Iterator[str]:
         """Those of this sweep's models, on the same data."""
@@ -136,32 +135,37 @@ class _Page:
                 if ladder["model"] in models:
                     yield markup.heading(f"Audit of {ladder['model']}", f"From the sweep {ladder['sweep']}.")
                     yield markup.banner(ladder["verdict"]) + audit_table(ladder["steps"])
-                    yield self._figure(ladder_plot(ladder))
+                    if any(step["auc"] is not None for step in ladder["steps"]):
+                        yield self._figure(ladder_plot(ladder))
 
     def _figure(self, plot: Plot) -> str:
         return figure(plot, self.files)
 
 
+def _methods(paragraphs: list[str]) -> str:
+    return markup.heading("Methods") + "".join(f"<p>{escape(words)}</p>" for words in paragraphs)
+
+
 def _patients(group: Group, rows: list[Row], patients: Mapping[str, Patient]) -> Iterator[str]:
     best = best_blind(group["blind"])
-    floors = {p["patient"]: METRICS["auc"].text(p["auc"]) for p in best["patients"]} if best else {}
-    by_row = [{p["patient"]: p for p in row["patients"]} for row in rows]
+    floors, rows_done = _floors(best), [row for row in rows if row["folds_done"]]
+    by_row = [{p["patient"]: p for p in row["patients"]} for row in rows_done]
     lines = []
     for name in dict.fromkeys(name for by_name in by_row for name in by_name):
         known = patients.get(name)
         line: markup.Line = [name, *([f"{known.hours:.1f}", str(len(known.seizures))] if known else ["", ""])]
-        for one in (by_name.get(name) for by_name in by_row):
-            caught = (
-                f"{share_text(one['predicted'], one['seizures'])} caught" if one and one["seizures"] else ""
-            )
-            line.append(markup.Cell(metric_text(one or {}, "auc"), caught))
+        for row, by_name in zip(rows_done, by_row, strict=True):
+            own_floor = _floors(floor_apart(row, group)).get(name)
+            line.append(_patient_cell(by_name[name], own_floor) if name in by_name else ABSENT)
         lines.append(line + [floors.get(name, "")] * bool(best))
     yield markup.heading(
         "Patients", "Each model's AUC, and the tested seizures that it caught." * bool(lines)
     )
     if lines:
         floor = [f"{best['model']} (floor)"] if best else []
-        yield markup.table(["Patient", "Hours", "Seizures", *(row["label"] for row in rows), *floor], lines)
+        yield markup.table(
+            ["Patient", "Hours", "Seizures", *(row["label"] for row in rows_done), *floor], lines
+        )
     excluded = {name: reason for row in rows for name, reason in row["excluded"].items()}
     yield (
         markup.table(["Excluded", "Reason"], excluded.items(), (0, 1))
@@ -170,12 +174,24 @@ def _patients(group: Group, rows: list[Row], patients: Mapping[str, Patient]) ->
     )
 
 
+def _floors(blind: Blind | None) -> dict[str, str]:
+    return {p["patient"]: METRICS["auc"].text(p["auc"]) for p in blind["patients"]} if blind else {}
+
+
+def _patient_cell(one: PatientResult, own_floor: str | None) -> markup.Cell:
+    remarks = {
+        f"{share_text(one['predicted'], one['seizures'])} caught": one["seizures"],
+        f"{one['folds_done']}/{one['folds_expected']} folds": one["folds_done"] < one["folds_expected"],
+        f"floor {own_floor}": own_floor,
+    }
+    return markup.Cell(metric_text(one, "auc"), ", ".join(words for words, holds in remarks.items() if holds))
+
+
 def _differences(rows: list[Row]) -> Iterator[str]:
-    beside = [(row["label"], nearest(row["published"])) for row in rows]
-    ours = [f"{label}, {one}." for label, items in beside for one in of_ours(items)]
-    rest = [f"{label}, {one}." for label, items in beside for one in all_differences(items)]
+    ours = [f"{row['label']}, {one}." for row in rows for one in of_ours(beside(row))]
+    rest = [f"{row['label']}, {one}." for row in rows for one in all_differences(beside(row))]
     if rest:
         yield markup.heading("How this differs from the published experiments")
         yield markup.bullets(ours)
-        yield markup.note("These are unavoidable:")
+        yield markup.note("These are unavoidable:") * (len(rest) > len(ours))
         yield markup.bullets(line for line in rest if line not in ours)

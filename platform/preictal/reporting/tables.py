@@ -5,21 +5,24 @@ from typing import Any
 from preictal.evaluation.metrics import ABSENT, METRICS, budget_text, metric_text, share_text
 from preictal.reporting import markup
 from preictal.reporting.markup import Cell, Line, Tone, comparable
-from preictal.results.analysis.audit import CONTROL, scored_text
-from preictal.results.leaderboard.floor import READS, floor_apart, floor_of
+from preictal.results.analysis.audit import CONTROL, scored_text, step_notes
+from preictal.results.leaderboard.floor import READS, floor_apart, floor_of, is_of_finished_folds
 from preictal.results.leaderboard.grid_tables import grid_lines, grid_notes, grid_title
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE
 from preictal.results.leaderboard.tables import (
     all_differences,
+    beside,
     group_notes,
+    published_elsewhere,
     row_marks,
     rules_notes,
     seeds_text,
     skill_text,
     subjects,
+    sweep_text,
     table_metrics,
 )
-from preictal.results.published.comparability import nearest, source_of
+from preictal.results.published.comparability import source_of
 from preictal.results.published.papers import DATASETS
 from preictal.results.published.symbols import with_symbol
 from preictal.results.stored.links import run_link
@@ -59,7 +62,7 @@ def grid_table(grid: Grid) -> str:
 
 def grid_heading(grid: Grid) -> str:
     badges: markup.Badges = [("simulated data", "warn")] if grid["simulated"] else []
-    heading = markup.heading(grid_title(grid), f"From the sweep {grid['sweep']}.", badges)
+    heading = markup.heading(grid_title(grid), badges=badges)
     return heading + markup.banner(grid["notes"][0])
 
 
@@ -69,15 +72,12 @@ def verdict_tone(rows: list[Row]) -> Tone:
 
 
 def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
-    beside = [nearest(row["published"]) for row in rows]
-    names = table_metrics(group, beside)
+    names = table_metrics(group, map(beside, rows))
     lines: list[Line] = []
     asides, tested = [], any(row["rank"] for row in rows)
-    for row, items in zip(rows, beside, strict=True):
-        best = row["rank"] == 1
-        model = Cell(
-            row["label"], seeds_text(row), badges=[(mark, "warn") for mark in row_marks(row)], strong=True
-        )
+    for row in rows:
+        best, below = row["rank"] == 1, ", ".join(filter(None, [sweep_text(row, group), seeds_text(row)]))
+        model = Cell(row["label"], below, badges=[(mark, "warn") for mark in row_marks(row)], strong=True)
         metrics = [
             Cell(
                 metric_text(row, n) + budget_text(row, n),
@@ -90,13 +90,13 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
         lines.append(
             [str(row["rank"] or ABSENT), model, *metrics, *skill, Cell("MLflow", link=run_link(row))]
         )
-        if items:
+        if items := beside(row):
             asides.append(len(lines))
             lines.append([*_published_line(items, names), *[""] * tested])
         if apart := floor_apart(row, group):
             asides.append(len(lines))
             lines.append([*_floor_line(apart, "on this row's folds", names), *[""] * tested])
-    partial = any(row["own_floor"] for row in rows) and not any(floor_apart(row, group) for row in rows)
+    partial = is_of_finished_folds(group, rows)
     for blind in group["blind"]:
         asides.append(len(lines))
         remark = "on the finished folds" if partial else "reads no EEG"
@@ -117,10 +117,10 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
     } | {f"{blind['model']} knows only {READS[blind['model']]}.": True for blind in group["blind"]}
     said = markup.note(" ".join(remark for remark, holds in remarks.items() if holds))
     notes = [*group_notes(rows), *rules_notes(group)]
-    for row, items in zip(rows, beside, strict=True):
-        if found := all_differences(items):
+    for row in rows:
+        if found := all_differences(beside(row)):
             notes.append(f"{row['label']} differs from the published experiment in: {subjects(found)}.")
-    return table + said + markup.bullets(notes)
+    return table + said + markup.bullets([*notes, *published_elsewhere(rows)])
 
 
 def _floor_line(blind: Blind, remark: str, names: list[str]) -> Line:
@@ -143,7 +143,7 @@ def _published_line(items: list[PaperMetric], names: list[str]) -> Line:
         metric = METRICS[item["metric"]]
         gap = "" if item["difference"] is None else f"ours {metric.change(item['difference'])}"
         cells[item["metric"]] = Cell(item["printed"], gap)
-    where = f"{source_of(items, journal=False)}, {DATASETS[first['dataset']]}"
+    where = f"{source_of(items)}, {DATASETS[first['dataset']]}"
     return ["", Cell("published", where, [comparable(items)]), *(cells.get(name, "") for name in names), ""]
 
 
@@ -198,7 +198,9 @@ def audit_table(steps: list[AuditStep]) -> str:
         [
             Cell(step["split"], MEANINGS.get(step["split"], ""), [("leaks", "warn")] * step["leaks"]),
             Cell(METRICS["auc"].text(step["auc"]), METRICS["auc"].span(step["interval"])),
-            Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0]) if step["patients"] else "",
+            Cell(f"{floor_of(step['blind'])[1]:.3f}", floor_of(step["blind"])[0])
+            if step["auc"] is not None
+            else "",
             *(metric_text(step, name) for name in names),
             scored_text(step),
             share_text(step["folds_done"], step["folds_expected"]),
@@ -213,5 +215,4 @@ def audit_table(steps: list[AuditStep]) -> str:
         "Patients with an AUC",
         "Folds",
     ]
-    rules = dict.fromkeys(note for step in steps for note in rules_notes(step))
-    return markup.table(headings, lines) + markup.bullets(rules)
+    return markup.table(headings, lines) + markup.bullets(step_notes(steps))

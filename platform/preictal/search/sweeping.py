@@ -40,9 +40,9 @@ from preictal.storage.workspace import Workspace
 from preictal.tracking.publisher import Publisher, RecordSink, publishing
 from preictal.tracking.relay import relay
 from preictal.typed import SweepResult
-from preictal_models.base import NO_NETWORK
 from preictal_models.plugins.objects import Parcel
 
+ANNOUNCED = ("gpu", "fallback")  # paths that a user would check or mend; `preictal models` lists all
 CRAMPED = 100  # cache entries that one job had to make again
 
 
@@ -234,7 +234,7 @@ class _Driver:
         self.ran += 1
         rebuilt, node = record.details.get("rebuilt_cache_entries", 0), record.details.get("node", "")
         model, route = self.context.entries[record.entry].model, record.details.get("route")
-        if route and route["reason"] != NO_NETWORK and (model, route["path"]) not in self.routes:
+        if route and route["path"] in ANNOUNCED and (model, route["path"]) not in self.routes:
             self.routes.add((model, route["path"]))
             self.display.say(f"  {model} takes the {route['path']} path on {node}: {route['reason']}.")
         if rebuilt >= CRAMPED and node not in self.cramped:

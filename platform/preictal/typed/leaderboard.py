@@ -52,6 +52,8 @@ class Row(Setup, Means):
     model: str
     name: str  # as the papers' tables have it
     label: str  # unique within its group
+    listed: str  # as the sweep named it
+    corpus: str | None
     on_folds: bool  # false for external predictions without a column `fold`
     own_settings: str | None
     alarm_budget_per_hour: float | None  # asked for; `false_alarms_per_hour` was reached
@@ -81,6 +83,7 @@ class Row(Setup, Means):
     search: SearchReport | None
     failures: list[str]
     notes: list[str]
+    warnings: list[str]  # the notes that cast doubt, or call for action
     published: list[PaperMetric]
     excluded: dict[str, str]
     command: str
@@ -99,6 +102,7 @@ class Group(Setup):
     """
 
     id: str
+    sweeps: list[str]
     rows: list[int]  # indices into the leaderboard's rows, best first
     blind: list[Blind]  # where every scored row is partial: the `own_floor` that they share, or none
     verdict: str

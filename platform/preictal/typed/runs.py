@@ -49,6 +49,7 @@ class AuditStep(TypedDict):
     folds_done: int
     folds_expected: int
     excluded: dict[str, str]
+    warnings: list[str]
     patients_scored: int  # whom the AUC comes from
     patients: list[PatientAuc]
 
@@ -113,5 +114,6 @@ class Score(Means):
     patients: list[ScoredPatient]
     absent_patients: list[str]
     notes: list[str]
+    warnings: list[str]  # the notes that cast doubt, or call for action
     sweep: NotRequired[str]  # with `add_as`
     group: NotRequired[str]  # with a column `fold`: the leaderboard's group that it belongs to

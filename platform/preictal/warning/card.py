@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from preictal.warning.bundle import NOT_A_DEVICE, Bundle
+from preictal.wording import counted, listed
 
 CARD_METRICS = {
     "auc": "AUC",
@@ -31,15 +32,15 @@ def model_card(bundle: Bundle) -> str:
         "",
         f"**{NOT_A_DEVICE}**",
         "",
-        f"Task: {bundle.task}. Model: {_text(about['source'])}. Trained for {about['epochs']} epochs on "
-        f"{about['hours']:.1f} h of {_text(about['dataset'])}, with {about['seizures']} seizures."
+        f"Task: {bundle.task}. Model: {_text(about['source'])}. {_training(about)}"
         + f" It is an ensemble: the mean probability of {len(bundle.members)} configurations."
         * bool(bundle.members),
         "",
         "## Measured results",
         "",
-        f"From {about['folds']} folds of the sweep {_text(about['sweep'])}, under {_text(about['protocol'])}. They "
-        "measure the method on this patient. "
+        f"From {counted(about['folds'], 'fold')} of the sweep {_text(about['sweep'])}, "
+        f"under {_text(about['protocol'])}. "
+        f"They measure the method on this patient{', trained on other people alone' * about['across_patients']}. "
         + (
             f"These weights were trained again in the same way, and have seen nothing of {_text(tested_on)}."
             if (tested_on := about.get("tested_on"))
@@ -65,9 +66,24 @@ def model_card(bundle: Bundle) -> str:
             f"{rule.budget_per_hour or 0:g} false alarms an hour."
         ]
         * bool(rule.budget_per_hour),
-        f"- The settings were chosen on the training side of fold {about['chosen_fold']}; `bundle.json` lists them.",
+        f"- The settings were chosen on the training side of fold {about['chosen_fold']}; `bundle.json` lists them."
+        if about["searched"]
+        else "- No search chose the settings; `bundle.json` lists them.",
     ]
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"
+
+
+def _training(about: dict[str, Any]) -> str:
+    def amount(of: dict[str, Any]) -> str:
+        return f"{of['hours']:.1f} h from {counted(of['patients'], 'patient')}"
+
+    how = f"Trained for {counted(about['epochs'], 'epoch')}" if about["network"] else "Fitted"
+    text = f"{how} on {amount(about)} of {_text(about['dataset'])}, with {counted(about['seizures'], 'seizure')}."
+    if before := about["pretraining"]:
+        text += f" Before that it was pretrained on {amount(before)}, with {counted(before['seizures'], 'seizure')}."
+    if corpora := about["pretrained_on"]:
+        text += f" Its makers declare that it was pretrained on {_text(listed(corpora))}."
+    return text
 
 
 def _number(value: Any) -> str:

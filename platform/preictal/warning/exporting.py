@@ -16,6 +16,7 @@ from preictal.evaluation.cohort import EVERYTHING
 from preictal.evaluation.train_data import open_data
 from preictal.results.analysis.rescoring import fold_predictions, rescore
 from preictal.results.leaderboard.budget_notes import SATURATED
+from preictal.results.leaderboard.tables import TWO_RULES
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.search.plan.entries import stored_code
@@ -32,6 +33,8 @@ from preictal.warning.card import model_card
 from preictal.warning.flavor import mlflow_files
 from preictal.windows.checked import file_contents, fingerprint
 from preictal.wording import counted
+from preictal_datasets.timeline import Patient
+from preictal_models.base import NO_NETWORK
 
 Candidate = tuple[StoredSweep, Entry, str]
 
@@ -138,9 +141,12 @@ def _train(
             rule = calibrated(rule, evidence_of(fitting, final), entry.protocol)
     fitted, parts = final.fitted, [part.member for part in final.parts]
     results = rescore(fold_predictions(store_of(workspace, plan.name), folds), entry.protocol)
-    trained_on = [patients[case] for case in (cohort.others(name) if plan.train_data else [name])]
+    trained_on = [patients[case] for case, rows in fold.train.items() if len(rows)]
+    sources = dict.fromkeys(case for part in parts if part.pretrained for case in part.pretraining_cases)
+    pretrained_on = [patients[case] for case in sources]
     changed = any(
-        fingerprint(p, contents) != plan.fingerprints.get(p.id) for p in (patients[name], *trained_on)
+        fingerprint(p, contents) != plan.fingerprints.get(p.id)
+        for p in (patients[name], *trained_on, *pretrained_on)
     )
     seen = cohort.amounts(fold.train)
     about = {
@@ -149,13 +155,17 @@ def _train(
         "patient": name,
         "dataset": (dataset.train_data or dataset).name,
         "tested_on": dataset.name if dataset.train_data else None,
-        "hours": sum(patient.hours for patient in trained_on),
-        "seizures": sum(len(patient.seizures) for patient in trained_on),
+        **_amounts(trained_on),
+        "pretraining": _amounts(pretrained_on) if pretrained_on else None,
+        "pretrained_on": entry.pretrained_on,
+        "across_patients": entry.protocol.pools_patients,
+        "searched": chosen.details.get("chosen_trial") is not None,
         "sweep": plan.name,
         "protocol": entry.protocol.name,
         "folds": len(folds),
         "chosen_fold": chosen.fold,
         "epochs": fitted.epochs,
+        "network": fitting.model.route(fitting.device).reason != NO_NETWORK,
         "results": results,
         "caveats": _caveats(entry, name, results, dataset.simulated, changed)
         + [
@@ -183,6 +193,14 @@ def _train(
         plugin_files=replace(code, named={}).checksums() if (code := stored_code(entry)) else None,
         from_python="source" in entry.given,
     )
+
+
+def _amounts(cases: list[Patient]) -> dict[str, float]:
+    return {
+        "patients": len(cases),
+        "hours": sum(case.hours for case in cases),
+        "seizures": sum(len(case.seizures) for case in cases),
+    }
 
 
 def _members(plan: Plan, entry: Entry, chosen: FoldResult) -> list[Member]:
@@ -234,5 +252,7 @@ def _caveats(
         "The folds trained on later data than they tested, which flatters a warning system.": entry.protocol.split
         == "leave-one-seizure-out",
         "Its scaling looks ahead over each recording, so it cannot run on a stream.": entry.looks_ahead,
+        f"{TWO_RULES} This card gives the second, and the leaderboard the first.": entry.protocol.task
+        == "detect",
     }
     return [text for text, holds in stated.items() if holds] + caveats([results | {"patient": patient}])

@@ -12,9 +12,11 @@ from typer.testing import CliRunner
 
 import preictal
 from preictal.cli.app import app
-from preictal.cli.results import show_leaderboard
+from preictal.cli.boards import show_leaderboard
+from preictal.evaluation.protocol import PRESETS
+from preictal.reporting.tables import leaderboard_table
 from preictal.results.leaderboard.board import board_of
-from preictal.results.leaderboard.tables import latex_text, to_csv, to_latex
+from preictal.results.leaderboard.tables import grouped, latex_text, to_csv, to_latex
 from preictal.results.stored.links import run_link
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import read_sweeps
@@ -77,17 +79,50 @@ def test_only_finished_honest_rows_of_a_real_store_are_ranked(board):
 
 def test_the_terminal_marks_what_is_not_a_plain_result(study, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    text = printed("leaderboard", "--workspace", study)
+    text = " ".join(printed("leaderboard", "--verbose", "--workspace", study).split())
     marks = [
         "[SIMULATED DATA]",
         "[LEAKING SPLIT]",
         "[NULL CONTROL]",
         "[EXTERNAL]",
         "(partial 2/3)",
-        "h uncovered)",
+        "1.76 h",
     ]
-    for words in (*marks, "(own settings)", "not comparable", "data set: simulated", LABEL):
+    for words in (*marks, "own settings)", "not comparable", "data set: simulated", LABEL):
         assert words in text
+
+
+def test_the_terminal_gives_tables_verdicts_and_warnings_and_names_each_sweep(board, capsys):
+    show_leaderboard(board)
+    text = " ".join(capsys.readouterr().out.split())
+    titles = [f"Sweeps {SWEEP}, graphs: ", "(sweep graphs)", f"Sweep {LIVE}: ", "Audit ladder: bandpower on"]
+    needed = [board["groups"][0]["verdict"], "Learned nothing in", f"{LIVE} is running", "add --verbose"]
+    assert [
+        words for words in (*titles, *needed, "not comparable: this data is simulated") if words not in text
+    ] == []
+    assert [
+        words for words in ("An ensemble", "data set: simulated", "[NULL CONTROL]") if words in text
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "shown"),
+    [
+        ({}, True),
+        ({"simulated": True}, False),
+        ({"corpus": "siena"}, False),
+        ({"protocol": PRESETS["detection"]}, False),
+    ],
+)
+def test_a_papers_metrics_are_in_full_only_on_its_own_data_and_task(changes, shown, capsys):
+    board = board_of([made(**changes)])
+    show_leaderboard(board)
+    for text in (
+        capsys.readouterr().out,
+        to_latex(board),
+        leaderboard_table(*next(grouped(board)), links=False),
+    ):
+        assert ("96.7" in text) == shown  # Guo et al.'s sensitivity, which is not their first metric
 
 
 def test_the_five_papers_fit_in_80_columns(capsys, monkeypatch):
@@ -141,11 +176,11 @@ def test_latex_has_one_table_per_group_and_says_what_is_not_comparable(study, bo
     assert text.count(r"\begin{tabular}") == len(board["groups"])
     assert r"*bold* :red{[}\$x\${]}" in text
     assert "Simulated data." in text
-    assert "published, not comparable" in text
+    assert "Sweeps \\textless{}b" in text
     for table in text.split(r"\toprule")[1:]:
         lines = table.partition(r"\bottomrule")[0].replace(r"\midrule", "").split("\n")
         assert len({line.count(" & ") for line in lines if line}) == 1
-    assert "0.918" in to_latex(board_of([made()]))
+    assert all(words in to_latex(board_of([made()])) for words in ("0.918", "published, not comparable"))
 
 
 @pytest.mark.parametrize(

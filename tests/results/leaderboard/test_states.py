@@ -94,7 +94,7 @@ def test_partial_rows_with_different_folds_share_no_floor(study):
 
 def test_an_auc_counts_only_the_patients_who_have_one():
     sweep = made(seizures=dict.fromkeys("abc", 2), aucs=[0.8, None, None])
-    (step,) = audit_reports(sweep, None)[0]["steps"]
+    (step,) = audit_reports(replace(sweep, plan=replace(sweep.plan, audit=True)), None)[0]["steps"]
     assert (step["auc"], step["patients_scored"]) == (pytest.approx(0.8), 1)
     assert ">1 of 3<" in audit_table([step])
     assert "The AUC comes from 1 of the 3 patients. The test time of b, c lacks" in " ".join(

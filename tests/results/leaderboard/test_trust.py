@@ -9,7 +9,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import preictal
-from preictal.cli.results import show_leaderboard
+from preictal.cli.boards import show_leaderboard
 from preictal.evaluation.exposure import seen
 from preictal.results.leaderboard.tables import to_csv, to_latex
 from preictal.storage.ledger import Ledger

@@ -1,13 +1,14 @@
 """An audit's ladder, and one sentence on how much of the score survives it."""
 
 from preictal.evaluation.scoring import mean
-from preictal.results.leaderboard.board import board_of, row_entries
+from preictal.results.leaderboard.board import board_of
 from preictal.results.leaderboard.floor import CHANCE, floor_for, floor_of
 from preictal.results.leaderboard.skill import NEVER
+from preictal.results.leaderboard.tables import rules_notes
 from preictal.results.leaderboard.verdict import floor_words, skill_sentence
 from preictal.results.stored.sweeps import StoredSweep
 from preictal.tracking.store import Store
-from preictal.typed import AuditStep, Ladder
+from preictal.typed import AuditStep, Ladder, Leaderboard
 from preictal.wording import counted
 
 SPLITS = ("shuffled-windows", "leave-one-seizure-out", "chronological", "leave-one-patient-out")
@@ -17,14 +18,21 @@ CLEAR = 0.1  # of AUC: smaller differences are within what a few patients' folds
 
 def audit_reports(sweep: StoredSweep, store: Store) -> list[Ladder]:
     """One for each model that was audited under this sweep's name."""
-    plan, board = sweep.plan, board_of([sweep], store)
+    return ladders_of(board_of([sweep], store))
+
+
+def ladder_title(ladder: Ladder) -> str:
+    return f"Audit {ladder['sweep']}: {ladder['model']} on {ladder['dataset']}"
+
+
+def ladders_of(board: Leaderboard) -> list[Ladder]:
     groups = {group["id"]: group for group in board["groups"]}
-    ladders: dict[str, list[AuditStep]] = {}
-    for entry, row in zip(row_entries(plan), board["rows"], strict=True):
+    ladders: dict[tuple[str, str], Ladder] = {}
+    for row in (row for row in board["rows"] if row["audit"]):
         step: AuditStep = {
-            "split": CONTROL if entry.control else entry.protocol.split,
+            "split": CONTROL if row["null_control"] else row["split"],
             "task": row["task"],
-            "model": entry.model,
+            "model": row["model"],
             "interval": row["intervals"]["auc"],
             "blind": floor_for(row, groups[row["group"]]),
             "auc": row["auc"],
@@ -37,24 +45,24 @@ def audit_reports(sweep: StoredSweep, store: Store) -> list[Ladder]:
             "folds_done": row["folds_done"],
             "folds_expected": row["folds_expected"],
             "excluded": row["excluded"],
+            "warnings": row["warnings"],
             "patients_scored": row["patients_scored"],
             "patients": [{"patient": p["patient"], "auc": p["auc"]} for p in row["patients"]],
         }
         # A step that nobody could take keeps the listed name, where the others may bear an ablation's.
-        listed = entry.given.get("label", entry.name)
-        ladders.setdefault(listed, []).append(step)
-    return [
-        {
-            "sweep": plan.name,
-            "dataset": plan.dataset["name"],
-            "simulated": plan.dataset["simulated"],
-            "listed": listed,
-            "model": steps[0]["model"],
-            "steps": steps,
-            "verdict": verdict(steps),
+        begun: Ladder = {
+            "sweep": row["sweep"],
+            "dataset": row["dataset"],
+            "simulated": row["simulated"],
+            "listed": row["listed"],
+            "model": row["model"],
+            "steps": [],
+            "verdict": "",
         }
-        for listed, steps in ladders.items()
-    ]
+        ladders.setdefault((row["mlflow"]["run_id"] or row["sweep"], row["listed"]), begun)["steps"].append(
+            step
+        )
+    return [ladder | {"verdict": verdict(ladder["steps"])} for ladder in ladders.values()]
 
 
 def verdict(steps: list[AuditStep]) -> str:
@@ -127,6 +135,18 @@ def _on_the_same_patients(*steps: AuditStep) -> list[float]:
     shared = _scored_by_all(*steps)
     aucs = [[p["auc"] or 0 for p in step["patients"] if p["patient"] in shared] for step in steps]
     return [sum(of_step) / len(shared) for of_step in aucs] if shared else []
+
+
+def step_notes(steps: list[AuditStep]) -> list[str]:
+    """Each warning once, after the steps that it is about."""
+    about: dict[str, list[str]] = {}
+    for step in steps:
+        for note in step["warnings"]:
+            about.setdefault(note, []).append(step["split"])
+    notes = [
+        note if len(names) == len(steps) else f"{', '.join(names)}: {note}" for note, names in about.items()
+    ]
+    return list(dict.fromkeys([*notes, *(note for step in steps for note in rules_notes(step))]))
 
 
 def scored_text(step: AuditStep) -> str:

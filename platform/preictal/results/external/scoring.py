@@ -24,7 +24,7 @@ from preictal.storage.records import Entry, dataset_facts
 from preictal.storage.workspace import Workspace
 from preictal.typed import Row, Score, ScoredPatient
 from preictal.windows.checked import FileFacts, asked_patients, fingerprint
-from preictal.wording import counted
+from preictal.wording import counted, warnings_among
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.tables.predictions import read_predictions
 from preictal_datasets.timeline import Patient, Seizure
@@ -131,7 +131,9 @@ def score_table(
             *dict.fromkeys(note for fold in every for note in fold.notes),
             *mark_warnings(dataset, list(given)),
         ],
+        "warnings": [],
     }
+    report |= {"notes": list(map(str, report["notes"])), "warnings": warnings_among(report["notes"])}
     if add_as is not None:
         from preictal.results.external.adding import add_external
 

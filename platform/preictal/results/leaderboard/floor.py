@@ -79,6 +79,11 @@ def floor_apart(row: Row, group: Group) -> Blind | None:
     return best_blind(row["own_floor"]) if row["own_floor"] and row["own_floor"] != group["blind"] else None
 
 
+def is_of_finished_folds(group: Group, rows: Sequence[Row]) -> bool:
+    """Whether a group's floor is that of its partial rows, and not the whole cohort's."""
+    return any(row["own_floor"] and row["own_floor"] == group["blind"] for row in rows)
+
+
 def best_blind(blind: Sequence[Blind]) -> Blind | None:
     return max(
         (one for one in blind if one["auc"] is not None), key=lambda one: one["auc"] or 0, default=None

@@ -1,5 +1,7 @@
 """A grid as words and as one table, for the terminal, the dashboard, the report and LaTeX."""
 
+from typing import Literal
+
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.metrics import METRICS, leading_metrics, metric_text
 from preictal.results.leaderboard.floor import floor_of
@@ -13,9 +15,9 @@ MOST_NAMED = 4
 def grid_title(grid: Grid) -> str:
     names = " and ".join(name_text(grid, name) for name in grid["names"])
     patients = {point["patients_expected"] for point in grid["points"]}
-    size = f": {counted(min(patients), 'patient')}" * (len(patients) == 1)
+    size = f"; {counted(min(patients), 'patient')}" * (len(patients) == 1)
     trained = f", trained on {name}" if (name := grid["points"][0]["train_data"]) else ""
-    return f"{grid['model']} by {names}, on {grid['dataset']}{trained}, {grid['protocol']}{size}"
+    return f"Sweep {grid['sweep']}: {grid['model']} by {names}, on {grid['dataset']}{trained}, {grid['protocol']}{size}"
 
 
 def paper_word(grid: Grid) -> str:
@@ -55,12 +57,12 @@ def grid_lines(grid: Grid) -> tuple[list[str], list[list[tuple[str, str]]]]:
     return [*names, METRICS[auc].title, "Floor", *(METRICS[name].title for name in others)], lines
 
 
-def grid_notes(grid: Grid) -> list[str]:
+def grid_notes(grid: Grid, which: Literal["notes", "warnings"] = "notes") -> list[str]:
     """The grid's own, then each of its points' once."""
     about: dict[str, list[str]] = {}
     for point in grid["points"]:
         doubts = caveats(point["patients"])
-        for note in (note for note in point["notes"] if note not in doubts):
+        for note in (note for note in point[which] if note not in doubts):
             about.setdefault(note, []).append(values_text(point["values"]))
     notes = list(grid["notes"])
     for note, places in about.items():

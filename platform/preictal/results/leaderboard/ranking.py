@@ -69,8 +69,10 @@ def rank(rows: list[Row], floors: list[list[Blind]]) -> list[Group]:
         about["folds_expected"] = group_rows[0]["folds_expected"] // len(group_rows[0]["seeds"])
         about["external"] = not group_rows[0]["on_folds"]
         blind = shared_floor(group_rows, [floors[i] for i in indices])
+        sweeps = list(dict.fromkeys(rows[i]["sweep"] for i in sorted(indices)))
+        said = verdict(group_rows, blind)
         groups.append(
-            {"id": group, **about, "rows": indices, "blind": blind, "verdict": verdict(group_rows, blind)}
+            {"id": group, **about, "sweeps": sweeps, "rows": indices, "blind": blind, "verdict": said}
         )
     return sorted(
         groups,

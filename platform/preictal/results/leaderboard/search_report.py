@@ -17,7 +17,7 @@ from preictal.results.stored.score_cache import ScoreCache
 from preictal.results.stored.sweeps import FoldResult, StoredSweep
 from preictal.storage.records import EARLIER_RULES, RULES, Entry
 from preictal.typed import Gain, SearchReport, Setting
-from preictal.wording import counted
+from preictal.wording import Aside, counted
 
 NEAR = 1 / 6  # of a range, on either side: so a third of the folds agree by luck
 ALARM_AXES: dict[str, Any] = {
@@ -74,7 +74,9 @@ def _trained(folds: Sequence[FoldResult]) -> list[FoldResult]:
 def training_notes(folds: Sequence[FoldResult]) -> Iterator[str]:
     """What a row must say of how its folds were trained."""
     if (most := most_members(folds)) > 1:
-        yield f"An ensemble: a fold averages the probabilities of up to {most} of its search's configurations."
+        yield Aside(
+            f"An ensemble: a fold averages the probabilities of up to {most} of its search's configurations."
+        )
     if idle := [fold for fold in folds if fold.details.get("learned_nothing")]:
         yield (
             f"Learned nothing in {len(idle)} of {counted(len(folds), 'fold')} ({_named(idle)}): "

@@ -4,17 +4,19 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, leading_metrics, metric_text
 from preictal.evaluation.protocol import Protocol
-from preictal.results.leaderboard.floor import best_blind, floor_apart, floor_for
-from preictal.results.leaderboard.grid_tables import grid_lines, grid_title
+from preictal.results.leaderboard.floor import best_blind, floor_apart, floor_for, is_of_finished_folds
+from preictal.results.leaderboard.grid_tables import MOST_NAMED, grid_lines, grid_title
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.published.comparability import nearest, of_ours, source_of, standing
+from preictal.results.published.papers import DATASETS
 from preictal.typed import AuditStep, Blind, Grid, Group, Leaderboard, PaperMetric, Row, Setup
 from preictal.wording import counted, setting_text
+from preictal_datasets.read_report import some
 
 CSV_HEAD = (
     *("group", "rank", "unranked", "sweep", "model", "dataset", "protocol", "task", "split", "simulated"),
@@ -71,9 +73,55 @@ def group_marks(group: Setup) -> list[str]:
 def group_title(group: Group) -> str:
     size = counted(group["patients_expected"], "patient")
     folds = "no split" if group["external"] else counted(group["folds_expected"], "fold")
-    audit = f"Audit {group['audit']}: " if group["audit"] else ""
+    source = f"Audit {group['audit']}" if group["audit"] else sweeps_title(group["sweeps"])
     trained = f", trained on {group['train_data']}" if group["train_data"] else ""
-    return f"{audit}{group['dataset']}{trained}, {group['protocol']}: {size}, {folds}"
+    return f"{source}: {group['dataset']}{trained}, {group['protocol']}; {size}, {folds}"
+
+
+def sweeps_title(names: Sequence[str]) -> str:
+    names = list(dict.fromkeys(names))
+    return f"Sweep{'s' * (len(names) > 1)} {some(names, MOST_NAMED)}"
+
+
+def sweep_text(row: Row, group: Group) -> str:
+    """A row's sweep, where neither its table's title nor its label tells."""
+    return f"sweep {row['sweep']}" if len(group["sweeps"]) > 1 and row["label"] == row["model"] else ""
+
+
+def beside(row: Row) -> list[PaperMetric]:
+    """The nearest published metrics, if they say something of this result: it is of their data set and task."""
+    items = nearest(row["published"])
+    return [] if not items or not row["folds_done"] or _unlike(row, items[0]) else items
+
+
+def published_elsewhere(rows: Sequence[Row]) -> list[str]:
+    """One line for each model whose paper's metrics say nothing of these results."""
+    lines = []
+    for row in rows:
+        if row["folds_done"] and (items := nearest(row["published"])) and not beside(row):
+            first = min(
+                items,
+                key=lambda item: (
+                    METRICS[item["metric"]].bounds != (0, 1),
+                    list(METRICS).index(item["metric"]),
+                ),
+            )
+            title = METRICS[first["metric"]].title
+            lines.append(
+                f"{row['paper_model']}: published {title if title.isupper() else title.lower()} {first['printed']} "
+                f"on {DATASETS[first['dataset']]} ({source_of([first])}), not comparable: {_unlike(row, first)}."
+            )
+    return list(dict.fromkeys(lines))
+
+
+def _unlike(row: Row, item: PaperMetric) -> str | None:
+    reasons = {
+        "this data is simulated": row["simulated"],
+        "this is another data set": row["corpus"] != item["dataset"],
+        "this is another task": row["task"] != item["task"],
+        "these onsets are shams": row["null_control"],
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
 
 
 def row_marks(row: Row) -> list[str]:
@@ -104,9 +152,9 @@ def skill_text(row: Row) -> str:
     return "shown" if row["skill"]["shown"] else "not shown"
 
 
-def table_metrics(group: Group, beside: Iterable[list[PaperMetric]]) -> list[str]:
+def table_metrics(group: Group, of_rows: Iterable[list[PaperMetric]]) -> list[str]:
     """The task's leading metrics and those that are published beside them, as far as a page has room."""
-    published = {item["metric"] for items in beside for item in items} - {"f1", "kappa"}
+    published = {item["metric"] for items in of_rows for item in items} - {"f1", "kappa"}
     leading = leading_metrics(group["task"], group["leaks"])
     # A paper's prediction metrics say nothing of a detector, and would crowd out its own.
     return [name for name in METRICS if name in leading or (name in published and group["task"] != "detect")]
@@ -180,16 +228,15 @@ def rules_notes(result: Setup | AuditStep) -> list[str]:
     return [TWO_RULES] if result["task"] == "detect" and not result["leaks"] else []
 
 
-def group_notes(rows: list[Row]) -> list[str]:
+def group_notes(rows: list[Row], which: Literal["notes", "warnings"] = "notes") -> list[str]:
     """Each note once, after the rows that it is about. Doubts about single patients' tests stay with those tests."""
     about: dict[str, list[str]] = {}
     for row in rows:
         doubts = caveats(row["patients"])
-        for note in (note for note in row["notes"] if note not in doubts):
+        for note in (note for note in row[which] if note not in doubts):
             about.setdefault(note, []).append(row["label"])
     return [
-        f"{'All' if 1 < len(labels) == len(rows) else ', '.join(labels)}: {note}"
-        for note, labels in about.items()
+        note if len(labels) == len(rows) else f"{', '.join(labels)}: {note}" for note, labels in about.items()
     ]
 
 
@@ -218,19 +265,19 @@ def _csv_line(blind: list[Blind], row: Row) -> dict[str, Any]:
 
 
 def _latex_table(group: Group, rows: list[Row]) -> str:
-    beside = [nearest(row["published"]) for row in rows]
-    names = table_metrics(group, beside)
+    names = table_metrics(group, map(beside, rows))
     caption = [f"{group_title(group)}.", *(f"{mark.capitalize()}." for mark in group_marks(group))]
     caption.append("Means over patients, with 95 % intervals below.")
     caption += [group["verdict"], *["Blind baselines read no EEG."] * bool(group["blind"])]
     lines = []
-    for row, items in zip(rows, beside, strict=True):
-        label = row["label"] + "".join(f" ({mark})" for mark in [*row_marks(row), seeds_text(row)] if mark)
+    for row in rows:
+        marks = [sweep_text(row, group), *row_marks(row), seeds_text(row)]
+        label = row["label"] + "".join(f" ({mark})" for mark in marks if mark)
         metrics = [metric_text(row, name) for name in names]
         lines.append(_latex_line([str(row["rank"] or ABSENT), label, *metrics, skill_text(row)]))
         if any(spans := [METRICS[name].span(row["intervals"][name]) for name in names]):
             lines.append(_latex_line(["", "", *spans, ""], r"\tiny "))
-        if items:
+        if items := beside(row):
             values, found = {item["metric"]: item["printed"] for item in items}, all_differences(items)
             theirs = [values.get(name, ABSENT) for name in names]
             lines.append(_latex_line(["", f"published, {standing(items)}", *theirs, ""], r"\itshape "))
@@ -240,7 +287,8 @@ def _latex_table(group: Group, rows: list[Row]) -> str:
             )
         if apart := floor_apart(row, group):
             lines.append(_latex_blind(apart, "blind, on its folds", names))
-    lines += [_latex_blind(blind, "blind", names) for blind in group["blind"]]
+    remark = "blind" + ", on the finished folds" * is_of_finished_folds(group, rows)
+    lines += [_latex_blind(blind, remark, names) for blind in group["blind"]]
     titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
     return _latex_frame(caption, titles, f"rl{'r' * (len(names) + 1)}", lines)
 

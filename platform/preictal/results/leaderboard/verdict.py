@@ -10,7 +10,7 @@ from preictal.results.leaderboard.floor import floor_of
 from preictal.results.leaderboard.pairs import FEWEST_PAIRS, paired_tests
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE, OWN_CLOCK
 from preictal.typed import Blind, Comparison, Row, Skill
-from preictal.wording import counted
+from preictal.wording import counted, listed
 
 
 def verdict(rows: list[Row], blind: list[Blind]) -> str:
@@ -23,7 +23,7 @@ def on_trust(labels: Sequence[str], rows: Sequence[Row]) -> str:
     """What follows any verdict on predictions that name our folds. `rows` are their group's, best first."""
     rests, trained = ("rests", "it was") if len(labels) == 1 else ("rest", "they were")
     text = (
-        f" {_listed(labels, 'and')} {rests} on the user's word that {trained} trained and tuned on each fold's "
+        f" {listed(labels)} {rests} on the user's word that {trained} trained and tuned on each fold's "
         "training side alone, which Preictal did not see."
     )
     if not (best := next((row for row in rows if row["rank"] and not row["external"]), None)):
@@ -84,10 +84,10 @@ def _ruled_out(skill: Skill) -> str:
     if tested:
         people = _comparison(skill, OWN_CLOCK)["people"]
         who = f", in the {people} people who have such time" if people < skill["people"] else ""
-        sentences.append(f"It also beats control time that is matched on {_listed(tested, 'and')}{who}.")
+        sentences.append(f"It also beats control time that is matched on {listed(tested)}{who}.")
     if left_open:
         sentences.append(
-            f"These recordings cannot rule out that the score follows {_listed(left_open, 'or')}: "
+            f"These recordings cannot rule out that the score follows {listed(left_open, 'or')}: "
             "too few seizures have seizure-free test time that is like theirs in that respect."
         )
     return " ".join(sentences)
@@ -141,10 +141,6 @@ def _left_out(skill: Skill) -> str:
         f" This is a chosen part of the data set: {counted(count, 'testable patient')} "
         f"{'was' if count == 1 else 'were'} left out. If results guided the choice, the test does not hold."
     )
-
-
-def _listed(words: Sequence[str], joint: str) -> str:
-    return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else words[0]
 
 
 def _signed(value: float) -> str:

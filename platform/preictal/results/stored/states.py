@@ -1,9 +1,10 @@
 """How far a sweep has come, and what failed. Every page, table and command takes both from here."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 
 from preictal.results.stored.sweeps import StoredSweep
-from preictal.storage.records import NO_TRIAL
+from preictal.storage.records import NO_TRIAL, Plan
 from preictal.tracking.runs import ENTRY, FOLD, KIND, PATIENT
 from preictal.typed import Failure, State, SweepState
 from preictal.wording import counted
@@ -18,7 +19,7 @@ STATE_WORDS: dict[State, str] = {
 
 def sweep_state(sweep: StoredSweep) -> SweepState:
     """A sweep that ended with folds that it never tried is stopped, whether or not others failed."""
-    entries, failures = sweep.plan.entries, failures_of(sweep)
+    entries, failures = sweep.plan.entries, failures_of(sweep.plan, (run.tags for run in sweep.failed))
     done = {entry.key: len(sweep.folds.get(entry.key, [])) for entry in entries}
     untried = any(
         done[e.key] + len(sweep.failures.get(e.key, [])) < sum(e.folds.values())
@@ -43,15 +44,14 @@ def sweep_state(sweep: StoredSweep) -> SweepState:
     }
 
 
-def failures_of(sweep: StoredSweep) -> list[Failure]:
-    """One for each model and cause, over its protocols, seeds and grid."""
-    models = {entry.key: entry.candidate_for or entry.model for entry in sweep.plan.entries}
+def failures_of(plan: Plan, failed: Iterable[Mapping[str, str]]) -> list[Failure]:
+    """From the tags of the jobs that failed: one for each model and cause, over its protocols, seeds and grid."""
+    models = {entry.key: entry.candidate_for or entry.model for entry in plan.entries}
     places: dict[tuple[str, str], list[tuple[str, int, str]]] = {}
-    for tags in (run.tags for run in sweep.failed):
+    for tags in failed:
         cause = tags["preictal.error"].removeprefix(NO_TRIAL)
-        places.setdefault((models[tags[ENTRY]], cause), []).append(
-            (tags[PATIENT], int(tags[FOLD]), tags[KIND])
-        )
+        place = (tags[PATIENT], int(tags[FOLD]), tags[KIND])
+        places.setdefault((models[tags[ENTRY]], cause), []).append(place)
     found: list[Failure] = []
     for (model, cause), jobs in places.items():
         kinds, (patient, fold, _) = Counter(kind for *_, kind in jobs), min(jobs)

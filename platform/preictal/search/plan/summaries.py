@@ -1,11 +1,11 @@
 """What a sweep says before it starts, and about its failures when it ends."""
 
-from collections import Counter
-
 from preictal.evaluation.exposure import seen
 from preictal.read_notes import mark_warnings
+from preictal.results.stored.states import failure_text, failures_of
 from preictal.search.plan.planning import Work
 from preictal.storage.records import Record
+from preictal.tracking.runs import KIND, record_tags
 from preictal.wording import counted
 from preictal_datasets.timeline import TRAIN_DATA
 
@@ -57,11 +57,9 @@ def introduction(work: Work) -> list[str]:
 
 
 def failure_summary(work: Work, failed: list[Record]) -> list[str]:
-    models = {entry.key: entry.title for entry in work.plan.entries}
-    causes = Counter((models[record.entry], record.kind, record.error) for record in failed)
-    first = {(models[r.entry], r.kind, r.error): r for r in reversed(failed)}
-    return [
-        f"{model}: {counted(count, kind)} failed, first on {first[model, kind, error].patient} "
-        f"fold {first[model, kind, error].fold}. {error}"
-        for (model, kind, error), count in causes.items()
-    ]
+    plan, entries = work.plan, {entry.key: entry for entry in work.plan.entries}
+    jobs = (
+        record for record in failed if record.kind != "pretraining"
+    )  # what waited for one fails with its cause
+    tags = (record_tags(plan, entries[record.entry], record) | {KIND: record.kind} for record in jobs)
+    return list(map(failure_text, failures_of(plan, tags)))
