@@ -1,5 +1,6 @@
 """Panels of an SVG that has no size of its own: the browser stretches it, and its words and lines keep theirs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
 
@@ -94,6 +95,6 @@ def stacked(panels: list[Panel], left: float, right: float) -> bytes:
     return _tag("svg", {"xmlns": "http://www.w3.org/2000/svg"}, f"<style>{STYLE}</style>{inner}").encode()
 
 
-def _tag(name: str, attributes: dict[str, object], inside: str = "") -> str:
+def _tag(name: str, attributes: Mapping[str, object], inside: str = "") -> str:
     listed = "".join(f' {key.replace("_", "-")}="{value}"' for key, value in attributes.items())
     return f"<{name}{listed}>{inside}</{name}>"
