@@ -82,7 +82,7 @@ def browse(subject: Subject, top: Any) -> None:
         text.banner(f"The signal is out of reach: {error}", "warn")
         return
     picture, least_px = eeg_page(course, page, stretches, scale_uv or usual_uv)
-    caption = _caption(page, stretches, filters)
+    caption = "Simulated data: " * subject.dataset.simulated + _caption(page, stretches, filters)
     source = markup.data_uri(picture, "image/svg+xml")
     text.show(
         f'<div class="p-eeg" style="min-height: {least_px}px"><img alt="EEG: {escape(caption)}" src="{source}"></div>'
@@ -138,7 +138,7 @@ def _montage(place: Any, subject: Subject, page: Page) -> str | tuple[str, ...]:
     patient = subject.course.patient
     files = {r.name: r for r in page.held or [recording_at(page.recordings, page.middle_s)]}
     allowed = [montages_of(subject.dataset, patient, recording) for recording in files.values()]
-    options = {"model": "The model's channels" if subject.model_channels else "Channels of all files"}
+    options = {"model": "The model's channels" if subject.model_channels else "Common to all files"}
     options |= {name: words for name, words in MONTAGES.items() if all(name in found for found in allowed)}
     chosen = address.choose("Montage", options, place, why="the electrodes of this file do not allow it")
     return chosen if chosen != "model" else subject.model_channels or patient.channels

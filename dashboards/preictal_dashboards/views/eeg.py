@@ -81,6 +81,8 @@ def _with_result(snapshot: data.Snapshot, result: data.Result, named: str | None
 def _alone(location: str, bar: Any) -> Subject | None:
     dataset = _opened(location)
     patients = {p.id: p for p in sorted(dataset.patients, key=lambda p: not (p.recordings and p.channels))}
+    if not patients:
+        raise InputError(f"{location} holds no patient")
     why = "the data set has no such patient"
     patient = patients[address.choose("Patient", {n: n for n in patients}, bar.container(width=170), why=why)]
     preset = address.choose("Labels of", {name: name for name in PRESETS}, bar.container(width=170))
