@@ -13,8 +13,7 @@ import numpy as np
 from preictal.search.run.fitting import limit_threads
 from preictal_models.base import Run, TrainingData
 from preictal_models.registry import find, names
-from preictal_models.training.timing import MemorySource
-from preictal_models.windows import Windows
+from preictal_models.windows import MemorySource, Windows
 from tests.models.features.scipy_features import ScipySource
 from tests.models.planted import CHANNELS, build, eeg_like, plain
 

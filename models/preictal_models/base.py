@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
+from preictal_models.attribution import attribution
 from preictal_models.errors import ModelError
 from preictal_models.past import Lookback
 from preictal_models.recipe import Recipe
@@ -166,11 +167,15 @@ class Model(ABC):
     def parameter_count(self) -> int: ...
 
     def explain(self, windows: Windows) -> Arrays:
-        """What the model makes of a few labelled windows. Each entry is optional.
+        """What the model makes of a few labelled windows: its `internals`, and the `attribution` that all share."""
+        used = attribution(self.predict, windows, self.problem.rate_hz, self.lookback.history_min)
+        return self.internals(windows) | used if len(windows) else {}
 
-        `graph` (channels, channels) or (graphs, channels, channels), weights into the row's node;
-        `embedding` (windows, width); `channel_attribution` (channels,) and `rhythm_attribution` (5,),
-        delta to gamma, each summing to 1; `node_mixing` (channels, nodes) where nodes are not channels.
+    def internals(self, windows: Windows) -> Arrays:
+        """What only the model itself can show. Each entry is optional.
+
+        `graph` (channels, channels) or (graphs, channels, channels), weights into the row's node; `embedding`
+        (windows, width); `node_mixing` (channels, nodes) where nodes are not channels; `grad_cam`.
         """
         return {}
 

@@ -37,9 +37,9 @@ class Ensemble(Model):
     def parameter_count(self) -> int:
         return sum(member.parameter_count() for member in self.members)
 
-    def explain(self, windows: Windows) -> Arrays:
+    def internals(self, windows: Windows) -> Arrays:
         """Embeddings stand side by side, and the rest is averaged over the members that agree in form."""
-        first, *others = (member.explain(windows) for member in self.members)
+        first, *others = (member.internals(windows) for member in self.members)
         found = {}
         for name, value in first.items():
             alike = [other for other in others if name in other]

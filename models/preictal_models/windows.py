@@ -41,6 +41,23 @@ class _InMemory:
         return feature.compute(self.signal[rows])
 
 
+class MemorySource:
+    """Windows in memory whose features are computed once, as in a sweep."""
+
+    def __init__(self, signal: Array) -> None:
+        self.signal = signal.astype(np.float32)
+        self.cache: dict[str, Array] = {}
+        self.asked: dict[str, Feature] = {}
+
+    def read(self, rows: Array) -> Array:
+        return self.signal[rows]
+
+    def features(self, feature: Feature, rows: Array) -> Array:
+        if feature.key not in self.cache:
+            self.cache[feature.key], self.asked[feature.key] = feature.compute(self.signal), feature
+        return self.cache[feature.key][rows]
+
+
 @dataclass(frozen=True)
 class Windows:
     """Some rows of a source. There may be far more than fit in memory: read them in batches."""

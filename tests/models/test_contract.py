@@ -120,8 +120,7 @@ def test_any_task_channels_and_window_can_be_learned_and_explained(name, task, c
     if "embedding" in explained:
         assert explained["embedding"].shape[0] == 5
     for key, size in (("channel_attribution", len(channels)), ("rhythm_attribution", 5)):
-        if key in explained:
-            assert_probabilities(explained[key][None], 1, size)
+        assert_probabilities(explained[key][None], 1, size)
     np.testing.assert_array_equal(model.predict(unseen), before)
 
 

@@ -101,16 +101,8 @@ class Bandpower(Model):
             result[start : start + BATCH] = special.softmax(logits, axis=1)
         return result
 
-    def explain(self, windows: Windows) -> Arrays:
-        scaled = self._scaled(windows)
-        share = np.abs(self.fitted["weight"]).sum(axis=0) * np.abs(scaled).mean(axis=0) + 1e-12
-        share = share[: len(share) - self.bounded].reshape(-1, len(self.problem.channels), len(BANDS_HZ))
-        share = share.sum(axis=0) / share.sum()
-        return {
-            "embedding": scaled.astype(np.float32),
-            "channel_attribution": share.sum(axis=1),
-            "rhythm_attribution": share.sum(axis=0),
-        }
+    def internals(self, windows: Windows) -> Arrays:
+        return {"embedding": self._scaled(windows).astype(np.float32)}
 
     def state(self) -> Arrays:
         return {name: value.copy() for name, value in self.fitted.items()}

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,12 +23,6 @@ BATCH = 1024
 # Features are logarithms and correlations. A threshold can equal a training value, so unrounded ones would
 # let a last bit choose the branch.
 RESOLUTION = 2.0**-10
-
-
-class Column(NamedTuple):
-    family: str
-    band: str = ""
-    channels: tuple[int, ...] = ()  # none where it is of them all
 
 
 class BoostedFeatures(Model):
@@ -62,11 +56,11 @@ class BoostedFeatures(Model):
         )
         current = self._columns()
         # Over the past it follows all the channels' means, and each channel's signs of critical slowing.
-        each = len(contest.MEASURES) * (len(problem.channels) + 1)
+        measures, count = len(contest.MEASURES), len(problem.channels)
         self.followed = [
             index
-            for index, column in enumerate(current[:each])
-            if not column.channels or index % len(contest.MEASURES) in contest.SLOWING
+            for index in range(measures * (count + 1))
+            if index >= measures * count or index % measures in contest.SLOWING
         ]
         self.columns = current + self._past_columns([current[index] for index in self.followed])
         self.fitted: Arrays = {}
@@ -110,25 +104,14 @@ class BoostedFeatures(Model):
             result[start : start + BATCH] = trees.probabilities(self.fitted, table)
         return result
 
-    def explain(self, windows: Windows) -> Arrays:
-        """Attributions are shares of what the splits gained in training."""
-        channels, bands = np.full(len(self.problem.channels), 1e-12), np.full(5, 1e-12)
-        for column, gain in zip(self.columns, self._gains(), strict=True):
-            among = list(column.channels or range(len(channels)))
-            channels[among] += gain / len(among)
-            if column.band:  # high gamma counts as gamma
-                bands[min(list(contest.BANDS).index(column.band), 4)] += gain
-        return {
-            "embedding": self._table(windows)[:, np.argsort(-self._gains(), kind="stable")[:32]],
-            "channel_attribution": channels / channels.sum(),
-            "rhythm_attribution": bands / bands.sum(),
-        }
+    def internals(self, windows: Windows) -> Arrays:
+        return {"embedding": self._table(windows)[:, np.argsort(-self._gains(), kind="stable")[:32]]}
 
     def notes(self) -> list[str]:
         notes, families = [], defaultdict[str, float](float)
         if self.fitted and self._gains().any():
-            for column, gain in zip(self.columns, self._gains(), strict=True):
-                families[column.family] += gain
+            for family, gain in zip(self.columns, self._gains(), strict=True):
+                families[family] += gain
             notes.append(f"A fit's trees gained most from {max(families, key=families.__getitem__)}.")
         if (count := len(self.problem.channels)) > contest.MOST_PAIRED:
             notes.append(
@@ -169,31 +152,22 @@ class BoostedFeatures(Model):
     def _followed(self, measured: Array) -> Array:
         return history.flat(contest.by_channel(measured, len(self.problem.channels)))[:, self.followed]
 
-    def _past_columns(self, followed: list[Column]) -> list[Column]:
-        spans = history.SPANS if self.lookback.history_min else ()
-        return [
-            *(
-                column._replace(family=f"the past {statistic} of {column.family}")
-                for _ in spans
-                for statistic in history.STATISTICS
-                for column in followed
-            ),
-            *[Column("the gaps in the history")] * len(spans),
-            *[Column("the time of day")] * 2 * self.lookback.clock,
+    def _past_columns(self, followed: list[str]) -> list[str]:
+        spans = len(history.SPANS) * bool(self.lookback.history_min)
+        each = [
+            f"the past {statistic} of {family}" for statistic in history.STATISTICS for family in followed
         ]
+        return (
+            spans * each + spans * ["the gaps in the history"] + 2 * self.lookback.clock * ["the time of day"]
+        )
 
-    def _columns(self) -> list[Column]:
-        """What `_table` holds of the window itself."""
+    def _columns(self) -> list[str]:
+        """The family of each column that `_table` holds of the window itself."""
         count = len(self.problem.channels)
-        places = [*((channel,) for channel in range(count)), ()]
-        paired = contest.paired_channels(count).tolist()
-        pairs = [tuple({one, two}) for i, one in enumerate(paired) for two in paired[i:]]
-        return [
-            *(Column(*measure, place) for place in places for measure in contest.MEASURES),
-            *(Column("covariance in the tangent space", "", pair) for pair in pairs),
-            *(Column("correlation", "", pair) for pair in pairs if len(pair) == 2),
-            *[Column("correlation")] * len(paired),
-        ]
+        paired = len(contest.paired_channels(count))
+        pairs = paired * (paired + 1) // 2
+        families = (count + 1) * list(contest.MEASURES)
+        return families + pairs * ["covariance in the tangent space"] + pairs * ["correlation"]
 
     def _gains(self) -> Array:
         return np.bincount(self.fitted["column"], self.fitted["gain"], len(self.columns))

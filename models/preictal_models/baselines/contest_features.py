@@ -10,15 +10,15 @@ from preictal_models.windows import Array
 BANDS = dict(zip(("delta", "theta", "alpha", "beta", "gamma"), BANDS_HZ, strict=True))
 BANDS["high gamma"] = (63.0, 97.0)  # between the mains' lines, at 50 Hz and at 60 Hz
 LAG_S = 0.04
-# What is measured on each channel, in order: its family, and its band if it has one.
+# The family of each thing that is measured on a channel, in order.
 MEASURES = (
-    *(("band power", band) for band in BANDS),
-    *(("relative band power", band) for band in BANDS),
-    ("spectral entropy", ""),
-    ("line length", ""),
-    ("variance", ""),
-    ("autocorrelation", ""),  # of successive samples
-    ("autocorrelation", ""),  # over LAG_S
+    *["band power"] * len(BANDS),
+    *["relative band power"] * len(BANDS),
+    "spectral entropy",
+    "line length",
+    "variance",
+    "autocorrelation",  # of successive samples
+    "autocorrelation",  # over LAG_S
 )
 SLOWING = (13, 14, 15)  # line length, variance and the first autocorrelation, as places in MEASURES
 MOST_PAIRED = 32  # channels; their pairs grow with the square

@@ -28,8 +28,6 @@ TAPER = np.hanning(SEGMENT + 1)[:-1]
 DENSITY = 2 / (RATE_HZ * (TAPER**2).sum())  # from a squared Fourier coefficient to one-sided density
 FLOOR = 1e-10  # so that a flat channel has a logarithm
 FEATURES = 274
-# The frequency that each column describes; the time-domain ones have none.
-COLUMN_HZ = np.r_[np.full(7, np.nan), BIN_HZ[1:-1], *[np.mean(BANDS_HZ, axis=1)] * 2]
 ROWS_AT_ONCE = 288  # channel-segments, so that the work stays in the processor's cache
 
 

@@ -27,6 +27,7 @@ from preictal_models.layers.scaler import Scaler
 from preictal_models.layers.triple_attention import NormAttentionElu
 from preictal_models.layers.wavelet import RHYTHMS
 from preictal_models.schemes.contrastive import LEAST_TEMPERATURE, Pretraining
+from preictal_models.schemes.grad_cam import grad_cam
 from preictal_models.schemes.wavelet_model import StagedNetwork, WaveletModel
 from preictal_models.space import Choice, Range, Space
 from preictal_models.windows import Windows
@@ -133,6 +134,9 @@ class ClepStsNet(WaveletModel):
             encoder = {k: v for k, v in data.pretrained.items() if k.startswith("encoder.")}
             self.load_state({k.removeprefix("encoder."): v for k, v in encoder.items()})
         super().prepare(data, run)  # the scaling is this person's own
+
+    def internals(self, windows: Windows) -> Arrays:
+        return super().internals(windows) | {"grad_cam": grad_cam(self, windows)}  # Fig. 9
 
     def notes(self) -> list[str]:
         notes = super().notes() + (positions(self.problem.channels)[1] if self.params["sdgcn"] else [])

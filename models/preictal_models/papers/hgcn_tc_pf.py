@@ -14,10 +14,9 @@ from torch import Tensor, nn
 from preictal_models.base import Arrays, Fitted, Params, Run, SignalSettings, TrainingData
 from preictal_models.errors import ModelError
 from preictal_models.features.montage_graphs import montage_graphs
-from preictal_models.features.segment_features import COLUMN_HZ, FEATURES, RATE_HZ, SEGMENT, SEGMENT_FEATURES
+from preictal_models.features.segment_features import FEATURES, RATE_HZ, SEGMENT, SEGMENT_FEATURES
 from preictal_models.layers import tree
 from preictal_models.layers.montage_conv import MontageConv
-from preictal_models.schemes import grad_cam
 from preictal_models.space import Choice, Range, Space
 from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Array, Windows
@@ -243,27 +242,17 @@ class HgcnTcPf(NeuralModel):
             return mean
         return ((VOTE_SHARPNESS * log_p).softmax(dim=-1).sum(dim=1) + mean) / (log_p.shape[1] + 1)
 
-    def explain(self, windows: Windows) -> Arrays:
+    def internals(self, windows: Windows) -> Arrays:
         network = self.network.eval()
-        by_rhythm = self.tensor(grad_cam.rhythm_matrix(COLUMN_HZ))
 
-        def explained(batch: Windows) -> tuple[Tensor, Tensor, Tensor]:
-            with grad_cam.gradients_in_evaluation():
-                scaled = network.scaled(self.tensor(*self.inputs(batch))).requires_grad_()
-                nodes = network.nodes(scaled)
-                embedding = network.embedding(nodes)
-                log_p = self.class_log_probabilities(network.output(embedding)).mean(dim=1)
-                evidence = grad_cam.evidence(log_p, self.tensor(batch.labels))
-                to_scaled, to_nodes = torch.autograd.grad(evidence, (scaled, nodes))
-            with torch.no_grad():  # or every batch's activations would stay in memory
-                rhythms = ((scaled * to_scaled).sum(dim=1) @ by_rhythm).relu().sum(dim=1)
-                return embedding.mean(dim=1), grad_cam.channel_map(nodes, to_nodes), rhythms
+        def embed(features: Tensor) -> Tensor:
+            return network.embedding(network.nodes(network.scaled(features))).mean(dim=1)
 
         first = [m for m in network.graph_modules[0].modules() if isinstance(m, MontageConv)][:2]
         if self.params["module"] == "m-hgcn":
             first.reverse()  # longitudinal first
         graphs = torch.stack([layer.propagation() for layer in first]).detach().cpu().numpy()
-        return grad_cam.gathered(explained, windows) | {"graph": graphs}
+        return {"embedding": self.embeddings(embed, windows), "graph": graphs}
 
     def notes(self) -> list[str]:
         notes = list(self.graph_notes)

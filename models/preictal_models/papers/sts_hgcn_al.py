@@ -224,9 +224,9 @@ class StsHgcnAl(WaveletModel):
         self._never_ready = scheme.never_ready
         return Fitted(epochs, scheme.interval_min)
 
-    def explain(self, windows: Windows) -> Arrays:
-        found = super().explain(windows)
-        if found and isinstance(self.network.sources, Ica):
+    def internals(self, windows: Windows) -> Arrays:
+        found = super().internals(windows)
+        if isinstance(self.network.sources, Ica):
             found["node_mixing"] = self.network.sources.mixing.cpu().numpy().copy()
         return found
 

@@ -1,58 +1,50 @@
-"""Which channels and rhythms a network's decision rests on."""
-
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+"""Grad-CAM on each rhythm's maps, for an input that joins windows of different classes."""
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
-from preictal_models.base import Arrays
+from preictal_models.schemes.wavelet_model import WaveletModel
 from preictal_models.training.neural import within_memory
 from preictal_models.windows import Array, Windows
 
-RHYTHM_EDGES_HZ = (0.0, 4.0, 8.0, 13.0, 30.0, np.inf)  # delta to gamma
-BATCH = 32
+INPUTS = 8
+STEPS = 24
 
 
-@contextmanager
-def gradients_in_evaluation() -> Iterator[None]:
-    with torch.enable_grad(), torch.backends.cudnn.flags(enabled=False):  # cuDNN's GRU would refuse
-        yield
+def grad_cam(model: WaveletModel, windows: Windows) -> Array:
+    """(classes present, delta to gamma, STEPS): where the evidence for each class lies, as a mean of some inputs.
+
+    An input is one window long, and each class fills an equal stretch of it, in their order.
+    """
+    few, network = windows.thinned(INPUTS), model.network.eval()
+    classes = np.unique(few.labels).tolist()
+    stretches = [
+        np.array_split(
+            model.read(few[np.resize(np.flatnonzero(few.labels == label), INPUTS)]), len(classes), 2
+        )[i]
+        for i, label in enumerate(classes)
+    ]
+    joined = np.concatenate(stretches, axis=2)
+
+    def heat(signal: Array) -> Tensor:
+        with torch.enable_grad():
+            maps = network.maps(model.tensor(signal).requires_grad_())  # each (batch, maps, electrodes, time)
+            logits = network.head(network.embed(maps))
+            scores = (logits - logits.mean(dim=1, keepdim=True)).sum(dim=0)
+            gradients = [torch.autograd.grad(scores[label], maps, retain_graph=True) for label in classes]
+        rows = [torch.stack(list(map(_over_time, maps, each))[::-1], dim=1) for each in gradients]
+        return torch.stack(rows, dim=1)
+
+    def in_batches(size: int) -> list[Tensor]:
+        return [heat(joined[start : start + size]) for start in range(0, INPUTS, size)]
+
+    return torch.cat(within_memory(in_batches, INPUTS)).mean(dim=0).cpu().numpy()
 
 
-def evidence(logits: Tensor, labels: Tensor) -> Tensor:
-    """The log odds of each window's label, or of its likeliest class where it has none, summed."""
-    chosen = torch.where(labels >= 0, labels, logits.argmax(dim=1))[:, None]
-    return (logits.gather(1, chosen)[:, 0] - logits.scatter(1, chosen, -torch.inf).logsumexp(dim=1)).sum()
-
-
-def channel_map(activation: Tensor, gradient: Tensor) -> Tensor:
-    """Grad-CAM with each position's own gradient: (windows, steps, channels, width) -> (windows, channels)."""
-    return (activation * gradient).sum(dim=-1).relu().sum(dim=1)
-
-
-def rhythm_matrix(hz: Array) -> Array:
-    """(len(hz), 5): 1 where a frequency lies in a rhythm. NaN lies in none."""
-    edges = np.array(RHYTHM_EDGES_HZ)
-    return ((edges[:-1] < hz[:, None]) & (hz[:, None] <= edges[1:])).astype(np.float32)
-
-
-def shares(weights: Array) -> Array:
-    """(windows, parts) -> (parts,), summing to 1. Every window has the same say."""
-    totals = weights.sum(axis=1, keepdims=True)
-    mean = (weights / np.maximum(totals, 1e-30)).mean(axis=0, dtype=np.float64) + 1e-12
-    return mean / mean.sum()
-
-
-def gathered(explained: Callable[[Windows], tuple[Tensor, Tensor, Tensor]], windows: Windows) -> Arrays:
-    """`explained` gives a batch's embeddings, and each window's weights on the channels and on the rhythms."""
-    found = within_memory(lambda size: list(map(explained, windows.batches(size))), BATCH)
-    embedding, channels, rhythms = (
-        torch.cat(part).detach().cpu().numpy() for part in zip(*found, strict=True)
-    )
-    return {
-        "embedding": embedding,
-        "channel_attribution": shares(channels),
-        "rhythm_attribution": shares(rhythms),
-    }
+@torch.no_grad()
+def _over_time(maps: Tensor, gradient: Tensor) -> Tensor:
+    """The gradient is summed, not averaged, so that rhythms of different lengths share one scale."""
+    weighted = (gradient.sum(dim=(2, 3), keepdim=True) * maps).sum(dim=1).relu()
+    return functional.adaptive_avg_pool1d(weighted.mean(dim=1).float(), STEPS)

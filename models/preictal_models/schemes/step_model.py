@@ -12,7 +12,6 @@ from preictal_models.base import Arrays, Params, Problem, Run
 from preictal_models.features.synchrony import MEASURES, synchrony
 from preictal_models.layers.scaler import Scaler
 from preictal_models.layers.step_input import INPUT_LAYERS, STEPS, SharedInput
-from preictal_models.schemes import grad_cam
 from preictal_models.space import Choice, Range, Space
 from preictal_models.training.neural import NeuralModel
 from preictal_models.windows import Array, Windows
@@ -87,24 +86,11 @@ class StepModel(NeuralModel):
         theta = torch.cat([parameter.flatten() for parameter in self.network.parameters()])
         return super().loss(output, labels) + self.params["l2_weight"] * theta.square().sum()  # Eq. 13
 
-    def explain(self, windows: Windows) -> Arrays:
-        network = self.network.eval()
-        hz = np.fft.rfftfreq(self.problem.samples, 1 / self.problem.rate_hz)
-        by_rhythm = self.tensor(grad_cam.rhythm_matrix(hz))
+    def internals(self, windows: Windows) -> Arrays:
+        def embed(x: Tensor, *edges: Tensor) -> Tensor:
+            return self.network.embedding(self.network.steps(x), *edges)
 
-        def explained(batch: Windows) -> tuple[Tensor, Tensor, Tensor]:
-            x, *edges = map(self.tensor, self.inputs(batch))
-            with grad_cam.gradients_in_evaluation():
-                steps = network.steps(x.requires_grad_())
-                embedding = network.embedding(steps, *edges)
-                evidence = grad_cam.evidence(network.logits(embedding), self.tensor(batch.labels))
-                to_x, to_steps = torch.autograd.grad(evidence, (x, steps))
-            # By Parseval's theorem, how the evidence moves when one rhythm of one channel grows.
-            gains = (torch.fft.rfft(to_x).conj() * torch.fft.rfft(x)).real @ by_rhythm
-            with torch.no_grad():  # or every batch's activations would stay in memory
-                return embedding.detach(), grad_cam.channel_map(steps, to_steps), gains.abs().sum(dim=1)
-
-        return grad_cam.gathered(explained, windows)
+        return {"embedding": self.embeddings(embed, windows)}
 
 
 class GraphStepModel(StepModel):
@@ -127,5 +113,5 @@ class GraphStepModel(StepModel):
     def inputs(self, windows: Windows) -> tuple[Array, ...]:
         return self.read(windows), self.edges(windows)
 
-    def explain(self, windows: Windows) -> Arrays:
-        return super().explain(windows) | {"graph": self.edges(windows).mean(axis=0, dtype=np.float32)}
+    def internals(self, windows: Windows) -> Arrays:
+        return super().internals(windows) | {"graph": self.edges(windows).mean(axis=0, dtype=np.float32)}

@@ -170,6 +170,17 @@ class NeuralModel(Model):
             raise Diverged("the network's output is not finite (NaN or infinity)")
         return result
 
+    @torch.no_grad()
+    def embeddings(self, embed: Callable[..., Tensor], windows: Windows) -> Array:
+        """`embed` takes the network's arguments."""
+
+        def embedded(batch: Windows) -> Array:
+            return embed(*map(self.tensor, self.inputs(batch))).float().cpu().numpy()
+
+        self.network.eval()
+        parts = within_memory(lambda size: list(map(embedded, windows.batches(size))), self.inference_batch)
+        return np.concatenate(parts)
+
     def state(self) -> Arrays:
         weights = {name: value.cpu().numpy().copy() for name, value in self.network.state_dict().items()}
         return weights | (self.limiter.state() if self.limiter else {})

@@ -8,27 +8,10 @@ from functools import partial
 import numpy as np
 
 from preictal_models.base import Model, Problem, Run, TrainingData
-from preictal_models.windows import Array, Feature, Windows
+from preictal_models.windows import MemorySource, Windows
 
 ENOUGH_S = 0.4
 MOST_REPEATS = 9
-
-
-class MemorySource:
-    """Windows in memory whose features are computed once, as in a sweep."""
-
-    def __init__(self, signal: Array) -> None:
-        self.signal = signal.astype(np.float32)
-        self.cache: dict[str, Array] = {}
-        self.asked: dict[str, Feature] = {}
-
-    def read(self, rows: Array) -> Array:
-        return self.signal[rows]
-
-    def features(self, feature: Feature, rows: Array) -> Array:
-        if feature.key not in self.cache:
-            self.cache[feature.key], self.asked[feature.key] = feature.compute(self.signal), feature
-        return self.cache[feature.key][rows]
 
 
 def time_training(model: Model, run: Run, batch: int = 32) -> float:

@@ -43,6 +43,7 @@ class Details(TypedDict, total=False):
     amounts: dict[str, int]  # under a limit on training: its seizures, and windows of its rarest class
     signal: dict[str, dict[str, Any]]  # by patient: what changed or removed it
     dependence: str | None  # how a probability depends on other windows
+    unexplained: str  # why it has no explanation
     unsearched: list[float | None]  # each class's AUC at the paper's settings
     # Of a refit, and of predictions that were made elsewhere.
     rule: dict[str, Any]  # an `AlarmRule`

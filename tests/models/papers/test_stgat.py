@@ -79,7 +79,7 @@ def test_the_layers_have_the_sizes_of_table_4(input_layer, weights):
 def test_the_explanation_finds_the_planted_channel_and_rhythm():
     model, unseen = build("stgat", TRIO), planted(20, 3, seed=1, on=[1])
     model.fit(TrainingData(planted(64, 3, on=[1])), Run(4))
-    explained = model.explain(unseen[unseen.labels == 1])
+    explained = model.explain(unseen)
     assert explained["channel_attribution"].argmax() == 1
     assert explained["rhythm_attribution"].argmax() == 3  # 20 Hz is beta
     np.testing.assert_array_equal(explained["graph"], np.eye(3))

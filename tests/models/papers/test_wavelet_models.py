@@ -69,7 +69,11 @@ def test_a_few_windows_and_steps_give_sure_answers_and_an_explanation(name):
     model, test = build(name, Problem(CHANNELS[:3], 256.0, 512, "detect")), planted(1)
     model.fit(TrainingData(planted(0)), Run(6))
     assert (model.predict(test)[np.arange(32), test.labels] > 0.6).mean() > 0.9
-    found = model.explain(test)
-    assert len(found["embedding"]) == 32
+    found = model.explain(test[:12])
+    assert len(found["embedding"]) == 12
     assert found["channel_attribution"].argmax() == 2
     assert found["rhythm_attribution"].argmax() == 3  # beta
+    assert ("grad_cam" in found) == (name == "clep-sts-net")  # no other paper shows it
+    if "grad_cam" in found:
+        first, second = np.split(found["grad_cam"][1].sum(axis=0), 2)
+        assert second.sum() > first.sum()  # the evidence for a seizure lies in the half that has one

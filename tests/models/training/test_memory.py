@@ -22,15 +22,15 @@ def cramped(name, room):
     return model, windows
 
 
-@pytest.mark.parametrize("name", ["stgat", "hgcn-tc-pf", "sts-hgcn-al", "mb-dmgc-cwtffnet"])
+@pytest.mark.parametrize("name", ["stgat", "hgcn-tc-pf", "clep-sts-net", "mb-dmgc-cwtffnet"])
 def test_an_explanation_is_the_same_in_smaller_batches(name):
     (roomy, windows), (small, _) = cramped(name, 16), cramped(name, 3)
-    wanted, found = roomy.explain(windows), small.explain(windows)
+    wanted, found = roomy.internals(windows), small.internals(windows)
     assert found.keys() == wanted.keys()
     for key in wanted:
         np.testing.assert_allclose(found[key], wanted[key], atol=1e-3)
     with pytest.raises(torch.OutOfMemoryError):
-        cramped(name, 0)[0].explain(windows)
+        cramped(name, 0)[0].internals(windows)
 
 
 def test_batch_statistics_are_near_the_same_in_smaller_batches():

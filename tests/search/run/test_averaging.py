@@ -18,6 +18,7 @@ from preictal.storage.ledger import Ledger
 from preictal.storage.probabilities import read_parquet
 from preictal.storage.workspace import Workspace
 from preictal.warning.bundle import read_bundle
+from preictal_models.attribution import attribution
 from preictal_models.base import Run, TrainingData
 from preictal_models.baselines.bandpower import Bandpower
 from preictal_models.ensemble import Ensemble
@@ -127,8 +128,9 @@ def test_an_ensemble_of_unlike_widths_explains_itself():
     ensemble.fit(TrainingData(windows), Run(1))
     found, (one, two) = ensemble.explain(windows), (member.explain(windows) for member in members)
     assert found["embedding"].shape == (6, 2 * 8 + 2 * 4)
-    for name in ("graph", "channel_attribution", "rhythm_attribution"):
-        np.testing.assert_allclose(found[name], (one[name] + two[name]) / 2, atol=1e-6)
+    np.testing.assert_allclose(found["graph"], (one["graph"] + two["graph"]) / 2, atol=1e-6)
+    joint = attribution(lambda w: (members[0].predict(w) + members[1].predict(w)) / 2, windows, 256)
+    np.testing.assert_allclose(found["channel_loss_rise"], joint["channel_loss_rise"], atol=1e-6)
 
 
 @pytest.mark.parametrize(("quiet", "preictal_level"), [(0.95, 0.99), (0.01, 0.05)])

@@ -9,20 +9,101 @@ import numpy as np
 from preictal.results.stored.sweeps import FoldResult
 from preictal.storage.arrays import unpack
 from preictal.tracking.store import Store
+from preictal_models.attribution import RHYTHM_STARTS_HZ
 from preictal_models.base import Arrays
 from preictal_models.features.positions import positions
+from preictal_models.training.objective import LEAST_AUC
 from preictal_models.windows import Array
 
 Points = list[dict[str, Any]]
 
-RHYTHMS = ("delta", "theta", "alpha", "beta", "gamma")
+RHYTHMS = tuple(RHYTHM_STARTS_HZ)
 RIM = ("FPZ", "T7", "OZ", "T8")
 RIM_RADIUS = 0.82  # the head's outline is at 1
 FEWEST_EMBEDDED = 6
+STANDARD_ERRORS = 2
+LEAST_RISE = 1e-3  # of the log loss; a sure model's rises below this are in its last digits
 
 
 def read_explanation(store: Store, fold: FoldResult) -> Arrays:
     return unpack(store.artifact(fold.run, "explanation.safetensors")) or {}
+
+
+def is_by_shuffling(explanation: Arrays) -> bool:
+    """Earlier releases stored other measures under the same names, and no rises."""
+    return "channel_loss_rise" in explanation
+
+
+def cautions(fold: FoldResult, explanation: Arrays, classes: Sequence[str]) -> list[str]:
+    """Why a fold's pictures say less than they seem to."""
+    found, labels = [], np.unique(explanation.get("labels", []))
+    if fold.details.get("learned_nothing"):
+        found.append(
+            "This fold's model learned nothing: it cannot tell its own training windows apart. "
+            "Its pictures show noise."
+        )
+    elif fold.tally.auc is not None and fold.tally.auc < LEAST_AUC:
+        found.append(
+            f"This fold's model learned nothing that holds in its test time: its AUC is below {LEAST_AUC}. "
+            "Its pictures may show noise."
+        )
+    if len(labels) == 1:
+        found.append(
+            f"This fold's sample has one class, {classes[labels[0]]}, because its test time has no other. "
+            "Its pictures cannot show what tells the classes apart."
+        )
+    if "unexplained" in fold.details:
+        found.append(f"Attribution could not be measured: {fold.details['unexplained']}")
+    if "channel_attribution" in explanation and not is_by_shuffling(explanation):
+        found.append(
+            "An earlier release stored this fold. Its grey bars come from gradients or weights, and can rank "
+            "first what the model does not need. Run the sweep under a new name to measure attribution."
+        )
+    return found
+
+
+def shares(explanation: Arrays, kind: str, names: Sequence[str]) -> Points:
+    """Of each `channel` or `rhythm`. `low` and `high` lie STANDARD_ERRORS from a share, where any loss rose."""
+    if f"{kind}_attribution" not in explanation:
+        return []
+    columns = {"share": explanation[f"{kind}_attribution"]}
+    if is_by_shuffling(explanation):
+        rises, margins = _rises_and_margins(explanation, kind)
+        if not (total := rises.clip(min=0).sum()):
+            return []
+        low, high = (((rises + side * margins) / total).clip(0, 1) for side in (-1, 1))
+        columns |= {"rise": rises, "low": low, "high": high}
+    return [
+        {"name": name} | {key: float(column[i]) for key, column in columns.items()}
+        for i, name in enumerate(names)
+    ]
+
+
+def raised_loss(explanation: Arrays, kind: str) -> bool:
+    """Whether the shuffle of any `channel`, or any `rhythm`, clearly did."""
+    if not is_by_shuffling(explanation):
+        return False
+    rises, margins = _rises_and_margins(explanation, kind)
+    return bool((rises > np.maximum(margins, LEAST_RISE)).any())
+
+
+def _rises_and_margins(explanation: Arrays, kind: str) -> tuple[Array, Array]:
+    return explanation[f"{kind}_loss_rise"], STANDARD_ERRORS * explanation[f"{kind}_loss_rise_se"]
+
+
+def grad_cam_cells(explanation: Arrays, classes: Sequence[str]) -> dict[str, Points]:
+    """For each class of the sample, the heat over a window's length, as a share of the greatest."""
+    if "grad_cam" not in explanation:
+        return {}
+    heat = explanation["grad_cam"] / max(explanation["grad_cam"].max(), 1e-30)
+    steps = heat.shape[2]
+    return {
+        classes[label]: [
+            {"rhythm": RHYTHMS[row], "from": step / steps, "to": (step + 1) / steps, "heat": float(value)}
+            for (row, step), value in np.ndenumerate(rows)
+        ]
+        for label, rows in zip(np.unique(explanation["labels"]), heat, strict=True)
+    }
 
 
 def scalp_places(channels: Sequence[str]) -> tuple[Array, bool]:

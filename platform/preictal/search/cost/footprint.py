@@ -15,7 +15,8 @@ from preictal.windows.source import HELD_BYTES
 from preictal_datasets.timeline import Dataset
 from preictal_models.base import Model, Run, TrainingData
 from preictal_models.training.neural import CALIBRATION_BATCH, SCALING_WINDOWS, NeuralModel
-from preictal_models.training.timing import MemorySource, noise_windows
+from preictal_models.training.timing import noise_windows
+from preictal_models.windows import MemorySource
 
 SAMPLE = 8
 WORKER_BYTES = 400_000_000  # Python, Ray and the libraries, before any data

@@ -17,6 +17,7 @@ from preictal.search.run.fitting import RECALLED_PER_CLASS
 from preictal.storage.records import Entry
 from preictal_datasets.signal.preprocessing import Preprocessing, Stream
 from preictal_datasets.timeline import Patient
+from preictal_models.attribution import Effort
 from preictal_models.base import Model
 from preictal_models.schemes.contrastive import WINDOWS_PER_EPOCH
 from preictal_models.training.convergence import Epoch
@@ -30,6 +31,7 @@ PATIENCES = 3  # that a fit is assumed to last where a paper's rule stops it
 FEWEST_EPOCHS = 5  # as on a long recording: convergence shows only when a whole epoch brings nothing
 OVERHEAD_S = 0.3  # per job, for Ray, Optuna and MLflow
 FILE_S_PER_SAMPLE = 1e-8  # to hash, decode and store it; a slow disk takes longer
+SHUFFLE_S_PER_SAMPLE = 5e-9  # to copy it, or to swap a rhythm
 TIMED_S = 60
 RANGE_POINTS = 5  # that stand for a searched range of batch sizes
 
@@ -111,8 +113,18 @@ class Cost:
         return (
             members * self._fit_s("refit", study.epoch_windows, members)
             + (scorings * study.test_windows + members * study.calibration_windows) * self.score_s
+            + self._explaining_s(study, members)
             + OVERHEAD_S
         )
+
+    def _explaining_s(self, study: Study, members: int) -> float:
+        """Shuffled windows miss the feature cache, but the members share what is computed of them."""
+        problem, classes = study.problem, len(study.problem.classes)
+        history = int(60 * self.model.lookback.history_min // self.entry.protocol.step_s)
+        effort = Effort.of(len(problem.channels), problem.samples, classes, history)
+        scored = effort.passes * min(study.test_windows, len(study.tests) * classes * effort.per_class)
+        fresh_s = self.feature_s + SHUFFLE_S_PER_SAMPLE * len(problem.channels) * problem.samples
+        return scored * (members * self.score_s + (1 + effort.history) * fresh_s)
 
     def _fit_s(self, kind: str, balanced: int, fits: int, watched: int = 0) -> float:
         """The mean of so many fits, of which the first is at the paper's settings."""

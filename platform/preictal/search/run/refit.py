@@ -27,12 +27,12 @@ from preictal.storage.arrays import pack
 from preictal.storage.details import Details, MemberDetails
 from preictal.storage.probabilities import read_parquet, scored, to_parquet
 from preictal.storage.records import RULES, UNSEARCHED, Record
+from preictal_models.attribution import MOST_PER_CLASS
 from preictal_models.base import Arrays, Fitted, Model
 from preictal_models.ensemble import joint, together
 from preictal_models.errors import Diverged
 from preictal_models.windows import UNLABELLED
 
-EXPLAINED_PER_CLASS = 48
 WEIGHTS, ALARM_SEARCH, PROBABILITIES = "weights.safetensors", "alarm-search.json", "probabilities.parquet"
 
 
@@ -116,7 +116,10 @@ def refit(fitting: Fitting) -> list[Record]:
     if fitting.entry.protocol.limits_training:
         details["amounts"] = fitting.cohort.amounts(fold.train)
     # Everything is chosen by now. Only from here on is test signal read.
-    records = [_test(fitting, final, tested, rule, notes) for tested in tested_folds(fitting, held_out)]
+    folds = tested_folds(fitting, held_out)
+    records = [_test(fitting, final, tested, rule, notes) for tested in folds]
+    # Last of all, or a model that keeps a state or draws random numbers would score otherwise for it.
+    records = [_explained(fitting, final.model, *each) for each in zip(folds, records, strict=True)]
     return [
         replace(
             record,
@@ -235,9 +238,6 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
     dependent = dependence(final.model.predict, windows, probabilities, final.model.lookback)
     stored = to_parquet(table, fold.test, probabilities, fold.seizures)
     files = {PROBABILITIES: stored} | rule_files(fitting, fold, rule, stored)
-    sample = windows[windows.labels != UNLABELLED].thinned(EXPLAINED_PER_CLASS)
-    if len(sample) and (explained := final.model.explain(sample)):
-        files["explanation.safetensors"] = pack(explained | {"labels": sample.labels})
     metrics, details = scored(stored, rule, table.protocol)
     details |= {"notes": notes, "signal": signal_report(fitting.source, fold), "dependence": dependent}
     if fitting.entry.trials > 1 and final.paper:  # for the report alone
@@ -256,3 +256,14 @@ def _test(fitting: Fitting, final: Final, fold: Fold, rule: AlarmRule, notes: li
         metrics=metrics | {"infer_ms_per_window": milliseconds},
         files=fitting.store(f"{job.key}/{record.key}", files),
     )
+
+
+def _explained(fitting: Fitting, model: Model, fold: Fold, record: Record) -> Record:
+    windows = fitting.windows({fold.patient: fold.test}, "test", model)
+    sample = windows[windows.labels != UNLABELLED].thinned(MOST_PER_CLASS)
+    try:
+        explanation = model.explain(sample)
+    except Exception as error:  # a user's model may refuse shuffled signal, and its result still stands
+        return replace(record, details=record.details | {"unexplained": f"{type(error).__name__}: {error}"})
+    files = {"explanation.safetensors": pack(explanation | {"labels": sample.labels})} if explanation else {}
+    return replace(record, files=record.files | fitting.store(f"{fitting.job.key}/{record.key}", files))
