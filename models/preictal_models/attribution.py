@@ -14,6 +14,7 @@ from preictal_models.windows import Array, Feature, MemorySource, Source, Window
 
 RHYTHM_STARTS_HZ = {"delta": 0.0, "theta": 4.0, "alpha": 8.0, "beta": 13.0, "gamma": 30.0}
 FEWEST_PER_CLASS, MOST_PER_CLASS = 8, 48
+COSTLY_PER_CLASS = 16  # where each window brings its history, or goes through an encoder
 MOST_SCORED = 1536  # windows, over all the shuffles of one fold
 MOST_HISTORY_VALUES = 2**26  # samples of shuffled history, all of whose features must be computed afresh
 APART_S = 2 * 60 * MOST_HISTORY_MIN
@@ -29,17 +30,23 @@ class Effort:
     passes: int  # over the sample: as it is, then for each channel and rhythm
 
     @classmethod
-    def of(cls, channels: int, samples: int, classes: int, history: int) -> "Effort":
+    def of(cls, channels: int, samples: int, classes: int, history: int, costly: bool = False) -> "Effort":
         passes = 1 + channels + len(RHYTHM_STARTS_HZ)
         per_class = min(MOST_PER_CLASS, max(FEWEST_PER_CLASS, MOST_SCORED // (passes * classes)))
         affordable = MOST_HISTORY_VALUES // (passes * classes * (history + 1) * channels * samples)
+        if costly:
+            return cls(min(per_class, COSTLY_PER_CLASS), 0, passes)
         if history and affordable >= FEWEST_PER_CLASS:
-            return cls(min(per_class, affordable), history, passes)
+            return cls(min(per_class, affordable, COSTLY_PER_CLASS), history, passes)
         return cls(per_class, 0, passes)
 
 
 def attribution(
-    predict: Callable[[Windows], Array], windows: Windows, rate_hz: float, history_min: float = 0
+    predict: Callable[[Windows], Array],
+    windows: Windows,
+    rate_hz: float,
+    history_min: float = 0,
+    costly: bool = False,
 ) -> dict[str, Array]:
     """For `channel` and `rhythm`: `_loss_rise`, its standard error `_loss_rise_se`, and shares `_attribution`.
 
@@ -51,7 +58,7 @@ def attribution(
         return {}
     _, channels, samples = windows[:1].read().shape
     history = windows.past.count(history_min) if windows.past else 0
-    effort = Effort.of(channels, samples, len(np.unique(windows.labels)), history)
+    effort = Effort.of(channels, samples, len(np.unique(windows.labels)), history, costly)
     sample = windows.thinned(effort.per_class)
     rows, donors, placed = _arranged(sample, history_min if effort.history else 0)
     shuffles = _shuffles(sample.source.read(rows), donors, rate_hz)

@@ -114,6 +114,7 @@ class Model(ABC):
     variants: ClassVar[dict[str, dict[str, Any]]] = {}  # ablations: name -> parameters that it fixes
     uses_gpu: ClassVar[bool] = False
     without_pretraining: ClassVar[str | None] = None  # the variant that this is when nobody else exists
+    costly_features = False  # so attribution, which cannot take them from the cache, asks for few
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         self.problem = problem
@@ -168,7 +169,9 @@ class Model(ABC):
 
     def explain(self, windows: Windows) -> Arrays:
         """What the model makes of a few labelled windows: its `internals`, and the `attribution` that all share."""
-        used = attribution(self.predict, windows, self.problem.rate_hz, self.lookback.history_min)
+        used = attribution(
+            self.predict, windows, self.problem.rate_hz, self.lookback.history_min, self.costly_features
+        )
         return self.internals(windows) | used if len(windows) else {}
 
     def internals(self, windows: Windows) -> Arrays:

@@ -14,6 +14,7 @@ class Ensemble(Model):
         super().__init__(members[0].problem, members[0].params, members[0].seed)
         self.members = tuple(members)
         self.lookback = Lookback.widest(member.lookback for member in members)
+        self.costly_features = members[0].costly_features
 
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         return joint([member.fit(data, run) for member in self.members])

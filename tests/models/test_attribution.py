@@ -112,7 +112,7 @@ def test_a_history_is_shuffled_with_its_window_unless_it_is_too_long(most, share
     labels, seen = rows // 30, []
     signal = (2 * labels - 1)[:, None, None] * np.ones((3, 64))
     past = Past(10, 10.0 * rows + 1000 * labels, 100.0 * rows, rows)
-    windows = replace(Windows.from_array(signal, labels), past=past)[rows % 30 > 5]
+    windows = replace(Windows.from_array(signal, labels), past=past)[rows % 30 > 19]
 
     def now_and_before(windows):
         values, present = history.sequence(windows, LEVELS, 1, 10)

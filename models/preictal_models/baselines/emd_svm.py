@@ -58,6 +58,7 @@ class EmdSvm(Model):
         "kernel_sharpness": Range(1e-2, 1e1, log=True),
     }
     allowed: ClassVar[Space] = dict.fromkeys(defaults, Range(1e-9, math.inf))
+    costly_features = True
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         super().__init__(problem, params, seed)

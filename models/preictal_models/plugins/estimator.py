@@ -53,6 +53,7 @@ class PluginEstimator(Model):
             unseeded = [k for k, v in self.params.items() if k.endswith("random_state") and v is None]
             self.estimator.set_params(**dict.fromkeys(unseeded, seed % 2**32))
         self.feature = feature_of(self.plugin, problem)
+        self.costly_features = "encoder" in self.plugin.settings
 
     @classmethod
     def signal(cls, params: Params, lookahead: bool) -> SignalSettings:

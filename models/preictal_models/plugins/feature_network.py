@@ -55,6 +55,7 @@ class FeatureNetwork(PluginNetwork):
 
     def build(self) -> nn.Module:
         self.feature = feature_of(self.plugin, self.problem)
+        self.costly_features = "encoder" in self.plugin.settings
         self.width = noise_windows(self.problem, 1).features(self.feature).size
         self._window_s = self.problem.samples / self.problem.rate_hz
         network = super().build()

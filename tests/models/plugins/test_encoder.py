@@ -8,6 +8,7 @@ import preictal
 from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.errors import ModelError
 from preictal_models.registry import find
+from tests.commands import records
 from tests.models.planted import planted
 
 ENCODER = """
@@ -102,8 +103,10 @@ def test_each_window_is_encoded_once_for_all_folds_and_trials(checkpoint, cohort
     assert (row["folds_done"], row["unranked"]) == (2, None)
     assert row["auc"] > 0.9
     windows = preictal.inspect(cohort, patients="sim01")["totals"]["hours"] * 3600 / 20
-    # The checks score a few again from their samples.
-    assert windows / 2 < int(os.environ["ENCODED"]) < windows + 200
+    refit = next(record for record in records(workspace).values() if record.kind == "refit")
+    # The checks score a few again from their samples, and attribution 32 in each fold for each shuffle.
+    shuffled = 2 * 32 * (1 + len(refit.details["channels"]) + 5)
+    assert windows / 2 < int(os.environ["ENCODED"]) < windows + 200 + shuffled
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,9 @@ class Cost:
         """Shuffled windows miss the feature cache, but the members share what is computed of them."""
         problem, classes = study.problem, len(study.problem.classes)
         history = int(60 * self.model.lookback.history_min // self.entry.protocol.step_s)
-        effort = Effort.of(len(problem.channels), problem.samples, classes, history)
+        effort = Effort.of(
+            len(problem.channels), problem.samples, classes, history, self.model.costly_features
+        )
         scored = effort.passes * min(study.test_windows, len(study.tests) * classes * effort.per_class)
         fresh_s = self.feature_s + SHUFFLE_S_PER_SAMPLE * len(problem.channels) * problem.samples
         return scored * (members * self.score_s + (1 + effort.history) * fresh_s)
