@@ -1,5 +1,6 @@
 """From a model as the user named it to its parameters and search space, all checked."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from preictal_models.space import Choice, Range
 
 ALARM_SETTINGS = ("filter_length_s", "threshold")
 ALARM_GRID_POINTS = 9
+EXPONENT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
 
 
 class _Bounds(Settings):
@@ -79,8 +81,10 @@ def make_entry(
     model, fixed = find(choice.name, source, code)
     paper, published = paper_of(choice, fixed, protocol), training == "published"
     defaults = model.defaults | (published_params(paper, choice.name, model.defaults) if published else {})
-    stated = {name: value for name, value in choice.params.items() if name not in ALARM_SETTINGS}
-    searched = {name: value for name, value in choice.search.items() if name not in ALARM_SETTINGS}
+    stated, searched = (
+        {name: as_number(v, defaults.get(name)) for name, v in given.items() if name not in ALARM_SETTINGS}
+        for given in (choice.params, choice.search)
+    )
     try:
         if clash := sorted(fixed.keys() & {*stated, *searched}):
             raise ModelError(f"this variant fixes {clash[0]}; name the plain model to change it.")
@@ -193,6 +197,14 @@ def _alarm_grids(choice: ModelChoice, protocol: Protocol) -> dict[str, list[floa
                 values = np.round(spaced(axis.low, axis.high, ALARM_GRID_POINTS), 6).tolist()
             grids[name] = sorted(set(values))
     return grids
+
+
+def as_number(value: Any, default: Any) -> Any:
+    """PyYAML leaves `1e-3` as text, and so do quotes. For a parameter that is a number it can mean only one thing."""
+    if isinstance(value, list | tuple):
+        return [as_number(item, default) for item in value]
+    numeric = type(default) in (int, float) and isinstance(value, str)
+    return float(value) if numeric and EXPONENT.fullmatch(value) else value
 
 
 def as_stored(value: Any) -> Any:

@@ -8,7 +8,14 @@ from typing import Any
 from preictal.errors import InputError, unknown
 from preictal.evaluation.protocol import PRESETS, Protocol, load_protocol
 from preictal.results.published.papers import PAPERS
-from preictal.search.plan.entries import ALARM_SETTINGS, as_stored, labelled, make_entry, read_model
+from preictal.search.plan.entries import (
+    ALARM_SETTINGS,
+    as_number,
+    as_stored,
+    labelled,
+    make_entry,
+    read_model,
+)
 from preictal.search.plan.sweepfile import ModelChoice, Sweep
 from preictal.storage.records import Entry
 from preictal_models.registry import find
@@ -59,7 +66,7 @@ def _points(
     paper = PAPERS.get(choice.name.partition("/")[0])
     usual = PRESETS[paper.preset if paper else listed.base].model_dump() | defaults
     for point in product(*axes.values()):
-        values = dict(zip(axes, point, strict=True))
+        values = {name: as_number(v, defaults.get(name)) for name, v in zip(axes, point, strict=True)}
         protocol = load_protocol(stated | {name: v for name, v in values.items() if name not in defaults})
         for name, value in values.items():  # 1 and 1.0 are one point, as are "all" and null
             if name not in defaults and isinstance(read := getattr(protocol, name), int | float | None):
