@@ -32,6 +32,16 @@ def encoder_state(plugin: Plugin, problem: Problem) -> dict[str, Array]:
     return {"encoder": np.frombuffer(encoder.weights, np.uint8).copy()} if encoder else {}
 
 
+def encoder_hash(plugin: Plugin, problem: Problem) -> str | None:
+    encoder = _encoder_of(plugin, problem)
+    return encoder.weights.hex() if encoder else None
+
+
+def forget_encoders() -> None:
+    """So that their weights are read again: a notebook outlives a change to them."""
+    _built.cache_clear()
+
+
 def encoder_notes(plugin: Plugin, problem: Problem) -> list[str]:
     encoder = _encoder_of(plugin, problem)
     return (
@@ -45,6 +55,7 @@ def require_same_encoder(plugin: Plugin, problem: Problem, state: dict[str, Arra
     if (now := encoder_state(plugin, problem)) and not np.array_equal(
         now["encoder"], state.get("encoder", ())
     ):
+        forget_encoders()  # the right ones may be put back
         raise ModelError(f"Model {plugin.name}: its encoder's weights are not those that it was trained on.")
 
 

@@ -38,6 +38,7 @@ class Entry:
     alarm_search: dict[str, list[float]] = field(default_factory=dict)  # where it is not the usual grid
     plugin_source: str | None = None
     plugin_code: dict[str, Any] | None = None  # the rest of a user's model, as a `Code`; format 2 kept none
+    encoders: dict[str, str] = field(default_factory=dict)  # a problem's digest -> its frozen weights' hash
     trials: int = 1
     folds: dict[str, int] = field(default_factory=dict)  # tested patient -> folds expected
     excluded: dict[str, str] = field(default_factory=dict)  # patient -> reason

@@ -20,6 +20,7 @@ from preictal.results.leaderboard.tables import TWO_RULES
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
 from preictal.search.plan.entries import stored_code
+from preictal.search.plan.weights import require_as_swept
 from preictal.search.run.fitting import Fitting
 from preictal.search.run.jobs import Context, Job, Member
 from preictal.search.run.refit import Final, evidence_of, train_members
@@ -133,6 +134,7 @@ def _train(
             pretraining_cases=pretraining_cases,
         )
         fitting = Fitting(job, context, fold)
+        require_as_swept(entry, fitting.model.problem)
         members = [_supplied(workspace, fitting, member) for member in _members(plan, entry, chosen)]
         final = train_members(fitting, members)
         rule = AlarmRule.of(entry.protocol, final.fitted.learned_preictal_min)

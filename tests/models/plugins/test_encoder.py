@@ -7,6 +7,7 @@ import torch
 import preictal
 from preictal_models.base import Problem, Run, TrainingData
 from preictal_models.errors import ModelError
+from preictal_models.plugins.window_features import forget_encoders
 from preictal_models.registry import find
 from tests.commands import records
 from tests.models.planted import planted
@@ -71,8 +72,6 @@ def checkpoint(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("head", [ESTIMATOR, HEAD], ids=["estimator", "network"])
 def test_a_head_learns_on_the_embeddings_and_other_weights_are_noticed(checkpoint, head):
-    from preictal_models.plugins.window_features import _built
-
     kind, problem, unseen = (
         find("mine", ENCODER + head)[0],
         Problem(("C3", "C4"), 256, 512),
@@ -85,7 +84,7 @@ def test_a_head_learns_on_the_embeddings_and_other_weights_are_noticed(checkpoin
     np.testing.assert_allclose(again.predict(unseen), model.predict(unseen), atol=1e-6)
     assert "does not use" not in " ".join(model.notes())
     torch.save({name: value + 1e-3 for name, value in torch.load(checkpoint).items()}, checkpoint)
-    _built.cache_clear()  # as in another process
+    forget_encoders()
     assert kind(problem).feature.key != model.feature.key
     with pytest.raises(ModelError, match="not those that it was trained on"):
         kind(problem).load_state(state)
@@ -107,6 +106,16 @@ def test_each_window_is_encoded_once_for_all_folds_and_trials(checkpoint, cohort
     # The checks score a few again from their samples, and attribution 32 in each fold for each shuffle.
     shuffled = 2 * 32 * (1 + len(refit.details["channels"]) + 5)
     assert windows / 2 < int(os.environ["ENCODED"]) < windows + 200 + shuffled
+
+    # No file names these weights, as with a hub's, and this process has built the encoder already.
+    swept = checkpoint.read_bytes()
+    torch.save({name: value + 1e-3 for name, value in torch.load(checkpoint).items()}, checkpoint)
+    with pytest.raises(preictal.InputError, match="the weights of mine's encoder changed"):
+        preictal.sweep(models=models, workspace=workspace, in_process=True, **fields)
+    with pytest.raises(preictal.InputError, match=r"since the sweep \(its encoder's weights\)"):
+        preictal.export(tmp_path / "bundle", workspace=workspace)
+    checkpoint.write_bytes(swept)
+    assert preictal.sweep(models=models, workspace=workspace, in_process=True, **fields)["ran"] == 0
 
 
 @pytest.mark.parametrize(

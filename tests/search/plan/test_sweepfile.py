@@ -5,6 +5,7 @@ import pytest
 import preictal
 from preictal.search.plan.entries import labelled, make_entry
 from preictal.search.plan.sweepfile import load_sweep
+from preictal_models.errors import ModelError
 from tests.places import ROOT
 
 SHIPPED = sorted((ROOT / "sweeps").glob("*.yaml"))
@@ -99,3 +100,36 @@ def test_a_dry_run_estimates_the_cost_and_writes_nothing(cohort, tmp_path):
     hours = preictal.inspect(cohort)["totals"]["hours"]
     assert many["cache_bytes"] == pytest.approx(hours * 3600 * 256 * 3 * 4, rel=0.05)
     assert not (tmp_path / "w").exists()
+
+
+def test_an_exponent_that_pyyaml_left_as_text_is_a_number():
+    from preictal.search.plan.grid import grid_entries
+
+    model = {
+        "name": "boosted-features",
+        "params": {"feature_share": "1e-1"},
+        "search": {"l2_weight": ["1e2"]},
+    }
+    (entry,) = grid_entries(load_sweep(data="eeg", models=[model], grid={"learning_rate": ["1e-3", 0.001]}))
+    assert (entry.values, entry.params["feature_share"]) == ({"learning_rate": 0.001}, 0.1)
+    assert entry.search["l2_weight"] == {"choices": [100.0]}
+
+
+def test_weights_that_changed_since_the_sweep_are_noticed_in_the_same_process(tmp_path):
+    from preictal.errors import InputError
+    from preictal.search.plan.weights import require_as_swept
+    from preictal_models.base import Problem
+
+    weights, problem = [tmp_path / "in-file.pt", tmp_path / "in-params.pt"], Problem(("C3", "C4"), 64, 320)
+    for file in weights:
+        file.write_bytes(b"swept")
+    source = f"from sklearn.svm import SVC\nWEIGHTS = {str(weights[0])!r}\nmodel = SVC()\n"
+    (tmp_path / "mine.py").write_text(source)
+    model = {"file": str(tmp_path / "mine.py"), "params": {"kernel": str(weights[1])}}
+    (entry,) = entries(load_sweep(data="eeg", models=[model]))
+    for file in weights:
+        require_as_swept(entry, problem)
+        file.write_bytes(b"trained further")
+        with pytest.raises((InputError, ModelError), match=f"{file.name}"):
+            require_as_swept(entry, problem)
+        file.write_bytes(b"swept")

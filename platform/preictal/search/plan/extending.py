@@ -7,6 +7,7 @@ from typing import Any
 from preictal.errors import InputError
 from preictal.search.plan.entries import stored_code
 from preictal.search.plan.grid import distinct
+from preictal.search.plan.weights import encoder_changed
 from preictal.storage.records import Entry, Plan, Record
 from preictal_models.plugins.files import differing
 
@@ -38,8 +39,10 @@ def extend(stored: Plan | None, new: Plan, anew: Collection[str] = ()) -> Plan:
         old = entries.get(entry.key, entry)
         folds, excluded = old.folds | entry.folds, old.excluded | entry.excluded
         excluded = {patient: reason for patient, reason in excluded.items() if patient not in folds}
-        untested = old.untested | entry.untested
-        entries[entry.key] = replace(entry, folds=folds, excluded=excluded, untested=untested)
+        untested, encoders = old.untested | entry.untested, old.encoders | entry.encoders
+        entries[entry.key] = replace(
+            entry, folds=folds, excluded=excluded, untested=untested, encoders=encoders
+        )
     return replace(
         new,
         id=stored.id,
@@ -78,7 +81,9 @@ def _code_changes(old: Entry, new: Entry) -> list[str]:
     before, now = stored_code(old), stored_code(new)
     if before and now and (files := differing(before.checksums(), now.checksums())):
         return [f"{new.model}'s code changed ({', '.join(files)})"]
-    return [f"{new.model}'s code changed"] * (old.plugin_source != new.plugin_source)
+    if old.plugin_source != new.plugin_source:
+        return [f"{new.model}'s code changed"]
+    return [f"the weights of {new.model}'s encoder changed"] * encoder_changed(old, new)
 
 
 def _as_begun(old: Entry, new: Entry) -> Entry:
@@ -123,7 +128,8 @@ def _changes(stored: Plan, new: Plan, old: dict[str, Entry]) -> list[str]:
         changes.append(f"its data was {stored.dataset['root']}")
     by_model = {entry.model: entry for entry in old.values()}
     for entry in new.entries:
-        changes += _code_changes(by_model.get(entry.model, entry), entry)  # of a new seed or point too
+        alike = old.get(entry.key) or by_model.get(entry.model, entry)  # of a new seed or point too
+        changes += _code_changes(alike, entry)
         if entry.key in old:
             changes += _entry_changes(old[entry.key], entry)
             if stored.learned_from.get(entry.key) != new.learned_from.get(entry.key):

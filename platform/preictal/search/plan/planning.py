@@ -3,6 +3,7 @@
 import hashlib
 import platform
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import version
@@ -21,6 +22,7 @@ from preictal.search.plan.grid import grid_entries, grid_of
 from preictal.search.plan.limits import check_size
 from preictal.search.plan.selection import score_noise
 from preictal.search.plan.sweepfile import Sweep
+from preictal.search.plan.weights import with_encoders
 from preictal.storage.artifacts import digest
 from preictal.storage.records import Entry, Plan, dataset_facts
 from preictal.storage.workspace import Workspace
@@ -96,11 +98,14 @@ def plan_sweep(
     files = FileFacts.of(dataset, patients, workspace.cache if workspace else None, on_file)
     studies = list(_all_studies(parts, files))
     studies.sort(key=lambda study: asked.index(study.tests[0][0]))  # a patient's files stay in memory
+    problems = defaultdict[str, set[Problem]](set)
+    for study in studies:
+        problems[study.entry].add(study.problem)
     plan = Plan(
         id=uuid.uuid4().hex,
         name=sweep.name or default_name(sweep, dataset, audit),
         dataset=dataset_facts(dataset),
-        entries=[entry for entry, _, _ in parts],
+        entries=with_encoders((entry, problems[entry.key]) for entry, _, _ in parts),
         seed=sweep.all_seeds[0],
         max_epochs=sweep.max_epochs,
         parallel_trials=sweep.parallel_trials,
