@@ -19,8 +19,6 @@ DAMAGE = {
     "cut": lambda file: file.write_bytes(file.read_bytes()[: min(file.stat().st_size // 2, 5000) - 3]),
     "missing": lambda file: file.unlink(),
 }
-# Nothing rests on these. Earlier releases wrote none of the first two, and MLflow's tags stand in for the last.
-OPTIONAL = ("began.json", "plan-copy.json", "mlflow-own.jsonl")
 
 
 def sweep(data, workspace, name="hurt", trials=2):
@@ -69,7 +67,7 @@ def test_a_damaged_file_is_named_and_hides_no_other_sweep(place, damage):
         if "trial" in kind:  # which no leaderboard reads
             ledger = Ledger(Workspace.at(place).sweep("hurt"), said.append)
             assert len(ledger.whole(ledger.records())) == 5, kind
-        unnamed = kind == OPTIONAL[-1] or (damage == "missing" and kind in (*OPTIONAL, "records/trial.json"))
+        unnamed = (kind, damage) in (("mlflow-own.jsonl", "cut"), ("records/trial.json", "missing"))
         assert unnamed or any(str(file) in note for note in board["damaged"] + said), kind
         file.write_bytes(content)
 
@@ -79,7 +77,7 @@ def assert_repaired(cohort, place, sound):
     board = preictal.leaderboard(place)
     assert (board["damaged"], scores(board)) == ([], scores(preictal.leaderboard(sound)))
     assert results(place) == results(sound)
-    assert kinds(place).keys() >= kinds(sound).keys() - {"began.json"}
+    assert kinds(place).keys() >= kinds(sound).keys()
 
 
 @pytest.mark.slow

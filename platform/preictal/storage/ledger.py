@@ -17,6 +17,7 @@ from preictal.storage.records import Plan, Record
 
 PLAN, TIMELINES, LEASE, BEGAN = "plan.json", "timelines.json", "lease.json", "began.json"
 SPARE_PLAN = "plan-copy.json"  # the plan alone says what the records were made from, so nothing can remake it
+FIRST_FORMAT = {BEGAN: 2, SPARE_PLAN: 3}  # a sweep that began in an earlier one may lack these
 LEASE_S = 60
 REMEDY = "Running its sweep again, or the `score --add-as` that made it, makes it anew."
 EARLIEST_S = 1e9  # a Unix time that was cut short is still a number
@@ -33,6 +34,7 @@ class Ledger:
         """`say` gets a sentence, which ends in `remedy`, for each file that is done without."""
         self.artifacts, self._say, self._remedy = artifacts, say, remedy
         self._useless: set[str] = set()
+        self._format = 1  # that the sweep began in, once its plan is read
 
     def leave_out(self, key: str, damage: str) -> None:
         self._say(f"{self.artifacts.place(key)} is left out: it is {damage}. {self._remedy}")
@@ -51,6 +53,7 @@ class Ledger:
                 continue
             if damage:
                 self.leave_out(PLAN, damage)
+            self._format = plan.begun_in_format
             return plan
         if not self.artifacts.names("records"):
             return None
@@ -68,6 +71,10 @@ class Ledger:
             self.artifacts.put(BEGAN, json.dumps(time.time()).encode())
         elif self.began_s() is None:
             self.artifacts.delete(BEGAN)
+            if plan.begun_in_format >= FIRST_FORMAT[BEGAN]:  # its first job is the nearest that is known
+                starts_s = (record.started_s for record in Ledger(self.artifacts).records().values())
+                began_s = min((s for s in starts_s if s > EARLIEST_S), default=time.time())
+                self.artifacts.put(BEGAN, json.dumps(began_s).encode())
         while self._useless:
             self.artifacts.delete(self._useless.pop())
         self.artifacts.put(TIMELINES, timelines)
@@ -110,14 +117,13 @@ class Ledger:
         """Those whose files are all whole. To a driver, the others are work to do again."""
         files_by_record = {key: _files_of(record) for key, record in records.items()}
         damage = self.artifacts.damage(
-            [TIMELINES, SPARE_PLAN, *sorted(set().union(*files_by_record.values()))]
+            [TIMELINES, *FIRST_FORMAT, *sorted(set().union(*files_by_record.values()))]
             if files_by_record
             else []
         )
-        if damage.get(SPARE_PLAN) == "missing":  # earlier releases wrote none
-            del damage[SPARE_PLAN]
         for key, what in damage.items():
-            self.leave_out(key, what)
+            if what != "missing" or self._format >= FIRST_FORMAT.get(key, 1):
+                self.leave_out(key, what)
         return {key: record for key, record in records.items() if files_by_record[key].isdisjoint(damage)}
 
     def running(self) -> bool:

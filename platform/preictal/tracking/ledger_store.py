@@ -7,7 +7,6 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from preictal.storage.artifacts import FolderStore
 from preictal.storage.damage import damage_of
 from preictal.storage.ledger import PLAN, REMEDY, TIMELINES, Ledger, planned
 from preictal.storage.records import Plan, Record
@@ -78,7 +77,7 @@ class LedgerStore(Store):
 
     def _sweeps(self) -> Iterator[_Sweep]:
         for ledger, plan in planned(self.workspace.sweeps(), self.note):
-            yield _Sweep(ledger, plan, *self._in_mlflow(ledger.artifacts, plan))
+            yield _Sweep(ledger, plan, *self._in_mlflow(ledger, plan))
 
     def _records(self, sweep: _Sweep, prefix: str) -> dict[str, Record]:
         """A result stands while one of its files is damaged. An object store's are checked only as they are read."""
@@ -127,9 +126,15 @@ class LedgerStore(Store):
             title=place,
         )
 
-    def _in_mlflow(self, artifacts: FolderStore, plan: Plan) -> tuple[str, str]:
-        if self.workspace.database.exists() and (top := RunIds(self.workspace, artifacts).top()):
+    def _in_mlflow(self, ledger: Ledger, plan: Plan) -> tuple[str, str]:
+        ids = RunIds(self.workspace, ledger.artifacts)
+        if self.workspace.database.exists() and (top := ids.top()):
             return top.experiment, top.run
+        # A sweep that this store holds has had the file. Without it, a lost record would go unnoticed.
+        local = not (self.workspace.server or ledger.artifacts.remote)
+        if local and plan.begun_in_format > 1 and plan.id in self._earlier and not ledger.running():
+            name = ids.path.name
+            ledger.leave_out(name, ledger.artifacts.damage([name]).get(name, "damaged"))
         return self._earlier.get(plan.id, ("", "", 0.0))[:2]
 
     @cached_property
