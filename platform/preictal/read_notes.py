@@ -108,7 +108,12 @@ def _what(finding: Finding) -> str:
         return f"is implausibly scaled: it varies by {size} µV in a usual second of"
     if finding.problem == "level":
         return f"has {size} times its usual amplitude, as after a change of gain or unit, in"
-    return f"is {finding.problem} for {100 * finding.value:.3g} % of"
+    state = f"identical to {finding.same_as}" if finding.same_as else finding.problem
+    return f"is {state} for {100 * finding.value:.3g} % of"
+
+
+def _named(finding: Finding) -> str:
+    return f"{finding.channel} to {finding.same_as}" if finding.same_as else finding.channel
 
 
 def _gravity(finding: Finding) -> float:
@@ -124,7 +129,7 @@ def finding_notes(findings: Sequence[Finding], files: Sequence[str], *, brief: b
     notes = []
     for group in alike.values():
         worst = max(group, key=_gravity)
-        channels = list(dict.fromkeys(f.channel for f in group if f.channel != worst.channel))
+        channels = list(dict.fromkeys(_named(f) for f in group if _named(f) != _named(worst)))
         others = file_runs({f.file for f in group} - {worst.file}, files)
         likewise = " ".join([some(channels, 8)] * bool(channels) + [f"in {others}"] * bool(others))
         notes.append(
@@ -149,7 +154,7 @@ def by_patient(sentences: Mapping[str, Sequence[str]]) -> list[str]:
 def signal_report(
     dataset: Dataset, patients: Sequence[Patient]
 ) -> dict[str, tuple[list[dict[str, Any]], list[str]]]:
-    """Each patient's flat, clipped and wrongly scaled signals, and notes on those and on signal held twice."""
+    """Each patient's flat, clipped, identical and misscaled signals, with notes on those and on signal held twice."""
     report, readable = {}, []
     for patient in patients:
         try:

@@ -98,6 +98,8 @@ def test_all_that_happened_reaches_the_row(tmp_path, workspace):
     def mishaps(index, uv):
         if index == 0:
             uv[0] = 0
+        if index == 1:
+            uv[2] = uv[1] + 40 + uv[2] / 200
         if index == 2:
             np.clip(uv[3], -20, 20, out=uv[3])
         if index == 4:
@@ -114,6 +116,7 @@ def test_all_that_happened_reaches_the_row(tmp_path, workspace):
         "the average (AVG) in p/r5.edf.",
         "p/r6.edf: has only 1 bytes",
         "P4 is clipped",
+        "P3 is identical to C4 for 100 % of p/r1.edf.",
         "or unit, in p/r5.edf",
     ):
         assert words in inspected
@@ -136,7 +139,7 @@ def test_a_dead_electrode_shows_through_a_derived_pair(tmp_path):
     dataset = open_dataset(tmp_path / "eeg")
     settings = Preprocessing(("C3-P3", "C4-P4"), 100)
     signal = SignalCache(tmp_path / "cache").open(dataset, dataset.patients[0].recordings[0], settings)
-    assert signal.lost_s == {"P3": [[10, 20]]}
+    assert (signal.lost_s, signal.faults) == ({"P3": [[10, 20]]}, ())
 
 
 def test_a_change_of_gain_within_a_long_file_is_found(tmp_path):

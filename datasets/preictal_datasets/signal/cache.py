@@ -51,7 +51,7 @@ class CachedSignal:
         str, list[list[float]]
     ]  # where a channel or electrode is flat or missing, from the recording's start
     levels_uv: dict[str, list[float]]  # as `Meter.levels_uv`
-    faults: tuple[tuple[str, Any, float], ...]  # each other `Finding`'s channel, problem and value
+    faults: tuple[tuple[Any, ...], ...]  # each other `Finding`, less its file
     mean_uv: tuple[float, ...] | None = None  # with `deviation_uv`, set when the recording is standardized
     deviation_uv: tuple[float, ...] | None = None
 

@@ -1,6 +1,7 @@
-"""Watches a recording as it is cached, for loose electrodes, gaps filled with zeros, clipping and its amplitude."""
+"""Watches a recording as it is cached, for loose or bridged electrodes, zero-filled gaps, clipping and amplitude."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -66,5 +67,5 @@ class Condition:
                 if flat_seconds.any()
             },
             "levels_uv": meter.levels_uv(),
-            "faults": [[f.channel, f.problem, f.value] for f in meter.findings("") if f.problem != "flat"],
+            "faults": [list(astuple(f)[1:]) for f in meter.findings("") if f.problem != "flat"],
         }

@@ -1,4 +1,4 @@
-"""Reads a patient's samples, and finds the signals that are flat, clipped, implausibly scaled or changed in scale."""
+"""Reads a patient's samples, and finds the signals that are flat, clipped, identical, or wrong or changed in scale."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +19,9 @@ CLIPPED_SHARE = 0.002
 PLAUSIBLE_UV = (0.5, 2000.0)  # the usual second's standard deviation; a wrong unit is 1000 times off
 # Sleep and waking differ by less than these factors: for most channels at once, and for one alone.
 COMMON_CHANGE, LONE_CHANGE = 3.5, 8.0
+# Two signals are identical in a second where their difference is this small beside them, as across a bridge of gel.
+IDENTICAL_WITHIN, IDENTICAL_SHARE = 0.02, 0.1
+_COMPARED_SAMPLES, _PAIRS_AT_ONCE = 32, 2**20
 _STRETCH_S, _FEWEST_SECONDS = 300, 10
 
 Levels = Mapping[str, Sequence[float]]
@@ -28,8 +31,9 @@ Levels = Mapping[str, Sequence[float]]
 class Finding:
     file: str
     channel: str
-    problem: Literal["flat", "clipped", "scale", "level"]
+    problem: Literal["flat", "clipped", "scale", "level", "identical"]
     value: float  # the share of the time; for scale, the usual second's standard deviation in µV; for level, a factor
+    same_as: str | None = None  # the other of two identical signals
 
 
 class Meter:
@@ -42,6 +46,7 @@ class Meter:
         self._deviations: list[np.ndarray] = [np.empty((signals, 0))]
         self._rails = np.full((2, signals), -np.inf)  # the highest value, and the lowest negated
         self._at_rails = np.zeros((2, signals))
+        self._identical_s = np.zeros((signals, signals), np.int32)
 
     def observe(self, chunk: np.ndarray) -> None:
         chunk = np.concatenate([self._rest, np.nan_to_num(chunk, posinf=0, neginf=0)], axis=1)
@@ -59,6 +64,29 @@ class Meter:
             self._at_rails[side] *= rail == self._rails[side]
             self._at_rails[side] += (stays & (values[:, :, 2:] == rail[:, None, None])).sum(axis=(1, 2))
             self._rails[side] = rail
+        self._compare(seconds[:, :, :: max(1, self._second // _COMPARED_SAMPLES)].transpose(1, 0, 2))
+
+    def _compare(self, seconds: np.ndarray) -> None:
+        """`seconds` is (seconds, signals, samples). Flat signals are not identical, but flat."""
+        at_once = max(1, _PAIRS_AT_ONCE // self._identical_s.size)
+        for start in range(0, len(seconds), at_once):
+            part = seconds[start : start + at_once].astype(float)
+            # Steps between samples, as an offset or a drift that all share says nothing of the electrodes.
+            steps = np.diff(part, axis=2)
+            products = steps @ steps.transpose(0, 2, 1)
+            power = np.diagonal(products, axis1=1, axis2=2)
+            mean_power = (power[:, :, None] + power[:, None, :]) / 2
+            self._identical_s += (2 * (mean_power - products) < IDENTICAL_WITHIN**2 * mean_power).sum(axis=0)
+
+    def _identical(self, file: str, seconds: int) -> Iterator[Finding]:
+        """Each signal with the first that it repeats."""
+        often = np.tril(self._identical_s >= max(_FEWEST_SECONDS, IDENTICAL_SHARE * seconds), -1)
+        for name, counts, earlier in zip(self.names, self._identical_s, often, strict=True):
+            for index in np.flatnonzero(earlier):
+                # A pair repeats its own electrode where the other one is flat, which is reported as such.
+                if name not in (other := self.names[index]).split("-"):
+                    yield Finding(file, name, "identical", float(counts[index] / seconds), other)
+                    break
 
     def levels_uv(self) -> dict[str, list[float]]:
         """Each signal's amplitude in stretches of about five minutes, or 0 where it hardly moves.
@@ -90,6 +118,7 @@ class Meter:
                 <= PLAUSIBLE_UV[1]
             ):
                 yield Finding(file, name, "scale", usual_uv)
+        yield from self._identical(file, deviations.shape[1])
 
 
 def changed_levels(recorded: Sequence[tuple[str, Levels]]) -> list[Finding]:

@@ -116,7 +116,7 @@ def inspect(
         return
     _show_report(report, verbose or signal)
     if signal and not any(patient["signal"] for patient in report["patients"]):
-        show("\nNo signal that was read is flat, clipped or implausibly scaled.")
+        show("\nNo signal that was read is flat, clipped, identical to another or implausibly scaled.")
     if blind:
         from preictal.cli.boards import show_blind
 

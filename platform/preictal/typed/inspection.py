@@ -56,7 +56,7 @@ class InspectedPatient(Identity, Sizes, ReadFacts):
     channels: list[str]
     rates_hz: list[float]
     notes: list[str]
-    signal: NotRequired[list[dict[str, Any]]]  # `file`, `channel`, `problem`, `value`
+    signal: NotRequired[list[dict[str, Any]]]  # `file`, `channel`, `problem`, `value`, `same_as`
 
 
 class Inspection(TypedDict):
