@@ -34,6 +34,10 @@ _LABELS = {"label": ("y_true", "target", "truth")}
 _OF_FOLDS = ("side", "tested_patient")  # these mean something only beside `fold`
 _SIDES = {"": "", "test": "test", "train": "train", "training": "train", "validation": "validation"}
 _BLANK = ("", "na", "nan", "<na>", "<missing>")  # as R, MATLAB and pandas write it
+OTHER_FOLDS = (
+    "A column named fold says that the rows are of the protocol's own folds. If yours means something else, "
+    "rename or drop the column fold, and the table is scored without a split"
+)
 _ROUNDING_S = 0.05  # an end may be the time of the last sample
 
 
@@ -138,7 +142,7 @@ def _sided(sheet: Sheet) -> Sheet:
     for row, cell in enumerate(sheet.columns["side"]):
         if (side := "" if cell.casefold() in _BLANK else _SIDES.get(cell.casefold())) is None:
             raise DataError(
-                f"{sheet.where(row)}: side is {cell[:40]!r}; it must be test, train or validation"
+                f"{sheet.where(row)}: side is {cell[:40]!r}; it must be test, train or validation. {OTHER_FOLDS}"
             )
         sides.append(side)
     kept = [
@@ -152,13 +156,14 @@ def _sided(sheet: Sheet) -> Sheet:
 def _folds(sheet: Sheet) -> np.ndarray | None:
     if "fold" not in sheet.columns:
         return None
-    advice = "To score without Preictal's folds, drop the column"
     try:
         fold = sheet.numbers("fold")
     except DataError as error:
-        raise DataError(f"{error}. {advice}") from None
+        raise DataError(f"{error}. {OTHER_FOLDS}") from None
     for row in np.flatnonzero((fold < 0) | (fold > MAX_TABLE_ROWS) | (fold % 1 != 0))[:1]:
-        raise DataError(f"{sheet.where(row)}: fold is {fold[row]:g}; folds are counted 0, 1, 2. {advice}")
+        raise DataError(
+            f"{sheet.where(row)}: fold is {fold[row]:g}; folds are counted 0, 1, 2. {OTHER_FOLDS}"
+        )
     return fold.astype(np.int64)
 
 
@@ -179,7 +184,7 @@ def _tested(sheet: Sheet, patient: np.ndarray, dataset: Dataset) -> np.ndarray:
             tested[row] = index
         elif typed.casefold() not in _BLANK:
             raise DataError(
-                f"{sheet.where(row)}: tested_patient is {typed[:40]!r}, whom {dataset.name} lacks"
+                f"{sheet.where(row)}: tested_patient is {typed[:40]!r}, whom {dataset.name} lacks. {OTHER_FOLDS}"
             )
     return tested
 

@@ -70,6 +70,7 @@ def test_a_sweeps_own_probabilities_come_back_with_its_row(data, workspace, tmp_
         if row["alarm_budget_per_hour"]:
             alone = preictal.score(table, copy, protocol, patients="sim01")
             assert any("With no scores of a training side" in note for note in alone["notes"])
+            assert any("the sweep's AUC, but other alarms" in note for note in alone["notes"])
             for fold in preictal.load(copy, protocol).folds("sim01"):
                 held = scored_by(fold.train.validation_cut(unlabelled=True)[1], noise).assign(
                     side="validation"
@@ -153,3 +154,10 @@ def test_a_leader_that_preictal_did_not_train_rests_on_the_users_word():
     assert "forest rests on the user's word" in group["verdict"]
     assert "The best checked row is stgat, which has AUC 0.900" in group["verdict"]
     assert "No checked row" in board_of([theirs])["groups"][0]["verdict"]
+
+
+@pytest.mark.parametrize("columns", [{"fold": 0}, {"fold": 7}, {"fold": "A"}, {"side": "left"}])
+def test_a_column_fold_of_the_users_own_is_refused_with_the_way_out(data, columns):
+    table = table_of(data, PROTOCOL).assign(**columns)
+    with pytest.raises(preictal.InputError, match="rename or drop the column fold"):
+        preictal.score(table, data, PROTOCOL)

@@ -19,14 +19,12 @@ from preictal.evaluation.splits import Split
 from preictal.results.external.given import ROUNDING_S, Given, label_notes
 from preictal.windows.checked import FileFacts, checked_folds
 from preictal.wording import counted
+from preictal_datasets.tables.predictions import OTHER_FOLDS
 from preictal_datasets.tables.predictions import Predictions as Table
 from preictal_models.windows import Array
 
 ABSENT = -1
-ADVICE = (
-    "Take the windows from `preictal.load` or `preictal folds`, with the same data and protocol. "
-    "To score without Preictal's folds, drop the column fold."
-)
+ADVICE = f"Take the windows from `preictal.load` or `preictal folds`, with the same data and protocol. {OTHER_FOLDS}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +210,11 @@ def _budgeted(
     rule = calibrated(rule, evidence, cohort.protocol)
 
     def caveats() -> Iterator[str]:
+        if not len(others):
+            yield (
+                "A sweep starts its threshold from its training side's scores, which this table lacks, as that of "
+                "`preictal.predictions` does. So the same probabilities give the sweep's AUC, but other alarms."
+            )
         if not rule.quiet_peaks:
             return  # the budget's own notes say so
         if sum(len(one.label) for one in evidence.seen) < sum(len(cut.held) for cut in cuts.values()):
