@@ -1,8 +1,11 @@
 """A user's `nn.Module`, trained by the one loop: its own way where it has one, and otherwise Preictal's."""
 
+import copy
 import inspect
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
+import random
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
@@ -90,9 +93,9 @@ class PluginNetwork(NeuralModel):
     def _probed(self) -> tuple[nn.Module, frozenset[nn.Module]]:
         """The module, on the first layout of input that suits it, and its norms that run under `no_grad`."""
         faults = []
-        random = torch.get_rng_state()
+        state = torch.get_rng_state()
         for self._as_image in (False, True):
-            torch.set_rng_state(random)
+            torch.set_rng_state(state)
             with torch.no_grad():
                 module = self._module()
             module.eval()
@@ -210,10 +213,13 @@ class PluginNetwork(NeuralModel):
             if "trainer" not in vars(module) and hasattr(self, "_trainer"):  # a schedule needs its length
                 module.trainer = self._trainer  # type: ignore[assignment]
             optimization = Optimization(configure())
-        if (
-            "learning_rate" not in self.constructor.declared
-            and self.params["learning_rate"] != TRAINING["learning_rate"]
-        ):
+        if "learning_rate" in self.constructor.declared:
+            if self._ignores_learning_rate():
+                self._remarks.append(
+                    "`learning_rate` had no effect on its optimizer: `configure_optimizers` sets the same rates "
+                    "whatever it is."
+                )
+        elif "learning_rate" in self.space or self.params["learning_rate"] != TRAINING["learning_rate"]:
             self._remarks.append(
                 "`learning_rate` had no effect: its optimizer is its own, and its constructor does not take one."
             )
@@ -222,6 +228,27 @@ class PluginNetwork(NeuralModel):
         if any(schedule.watches_loss for schedule in optimization.schedules):
             self._remarks.append("Its plateau schedule follows the training loss, whatever it monitors.")
         return optimization
+
+    def _ignores_learning_rate(self) -> bool:
+        """Found by trying two values, as a rate may reach an optimizer in any way. What cannot be tried may use it."""
+        rate = self.params["learning_rate"] or TRAINING["learning_rate"]
+        with suppress(Exception), _randomness_kept(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that no optimizer has stepped yet
+            return self._rates_at(rate) == self._rates_at(rate / 2)
+        return False
+
+    def _rates_at(self, learning_rate: float) -> list[float]:
+        """Of a module that is made for this, at the start and after each of its schedules' first ticks."""
+        twin = copy.copy(self)
+        twin.params = self.params | {"learning_rate": learning_rate}
+        module: Any = twin._module()
+        if "trainer" not in vars(module):
+            module.trainer = self._trainer
+        optimization, rates = Optimization(module.configure_optimizers()), []
+        for interval in ("step", "epoch") * 2:
+            rates += [float(group["lr"]) for one in optimization.optimizers for group in one.param_groups]
+            optimization.tick(interval, 1.0)
+        return rates or [learning_rate]
 
     def fit(self, data: TrainingData, run: Run) -> Fitted:
         if self._trains:
@@ -257,6 +284,17 @@ class PluginNetwork(NeuralModel):
             *dict.fromkeys(self._remarks),
             *unused_hooks(self.plugin, self.network[1], used),
         ]
+
+
+@contextmanager
+def _randomness_kept() -> Iterator[None]:
+    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002
 
 
 def _frozen_norms(module: nn.Module, learns: Callable[[Tensor], bool]) -> frozenset[nn.Module]:

@@ -243,3 +243,24 @@ def test_settings_and_code_that_are_read_by_path_belong_to_the_model_and_what_it
     source += f"open({str(tmp_path / 'written.json')!r}, 'a').close()\n"
     found = code_of("mine", source, tmp_path / "mine.py").checksums()
     assert set(found) == {str(tmp_path / "read.json"), "helper.py"}
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "named"),
+    [
+        ("optim.AdamW(self.parameters(), lr=1e-3)", True),
+        ("optim.AdamW(self.parameters(), lr=self.rate / 10)", False),
+        (
+            "(o := optim.SGD(self.parameters(), 1.0)), lr_scheduler.LambdaLR(o, lambda n: n * self.rate)",
+            False,
+        ),
+    ],
+)
+def test_a_learning_rate_that_never_reaches_the_optimizer_is_named(optimizer, named):
+    source = NET.replace("classes):", "classes, learning_rate=1e-3):").replace(
+        "self.out =", "self.rate = learning_rate; self.out ="
+    )
+    model = trained(
+        f"{source}    def configure_optimizers(self):\n        return {optimizer}\n", max_epochs=1
+    )
+    assert any("`learning_rate` had no effect" in note for note in model.notes()) == named
