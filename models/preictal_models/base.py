@@ -1,5 +1,6 @@
 """The one interface behind which every model sits."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -115,6 +116,7 @@ class Model(ABC):
     uses_gpu: ClassVar[bool] = False
     without_pretraining: ClassVar[str | None] = None  # the variant that this is when nobody else exists
     costly_features = False  # so attribution, which cannot take them from the cache, asks for few
+    most_per_class: int = sys.maxsize  # of the training windows, where a fit thins them
 
     def __init__(self, problem: Problem, params: Params | None = None, seed: int = 0) -> None:
         self.problem = problem

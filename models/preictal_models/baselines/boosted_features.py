@@ -63,6 +63,7 @@ class BoostedFeatures(Model):
             if index >= measures * count or index % measures in contest.SLOWING
         ]
         self.columns = current + self._past_columns([current[index] for index in self.followed])
+        self.most_per_class = min(MOST_PER_CLASS, MOST_VALUES // (len(problem.classes) * len(self.columns)))
         self.fitted: Arrays = {}
 
     @classmethod
@@ -77,7 +78,7 @@ class BoostedFeatures(Model):
         from sklearn.ensemble import HistGradientBoostingClassifier
 
         classes, channels = len(self.problem.classes), len(self.problem.channels)
-        train = data.train.thinned(min(MOST_PER_CLASS, MOST_VALUES // (classes * len(self.columns))))
+        train = data.train.thinned(self.most_per_class)
         train.require_two_classes()
         sample = self._measured(train.thinned(REFERENCE_PER_CLASS))
         self.fitted = {"whitening": contest.reference(contest.covariances(sample, channels))}

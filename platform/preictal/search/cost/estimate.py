@@ -25,6 +25,8 @@ from preictal_models.training.timing import time_training
 
 START_S = 15.0  # for imports, Ray and MLflow
 ESTIMATOR_WINDOWS = 32  # that a model which is no network is fitted on, to time it
+NEGLIGIBLE_FIT_S = 2.0  # one that may take longer is timed again, on more windows
+TIMED_FIT_S, TIMED_SAMPLES = 4.0, 2**23  # at most, in that second timing
 LARGEST_TIMED_BATCH = 512  # beyond it, time is taken to grow in proportion
 RECORD_BYTES = 40_000  # of a job, in the ledger and MLflow together
 
@@ -154,4 +156,11 @@ def _timed(
     train_ms = {largest: speed["train_ms_per_window"]}
     if smallest < largest:
         train_ms[smallest] = time_training(model, Run(device=speed["device"]), smallest)
+    if not isinstance(model, NeuralModel):
+        window_s, size = train_ms[largest] / 1000, len(model.problem.channels) * model.problem.samples
+        balanced = max(study.epoch_windows for study in studies)
+        if balanced * window_s > NEGLIGIBLE_FIT_S:
+            many = min(balanced, LARGEST_TIMED_BATCH, int(TIMED_FIT_S / window_s), TIMED_SAMPLES // size)
+            if many >= 2 * largest:
+                train_ms[many] = time_training(model, Run(device=speed["device"]), many)
     return speed, Cost.of(model, entry, sweep, train_ms, speed["infer_ms_per_window"])

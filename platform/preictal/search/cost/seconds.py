@@ -132,7 +132,7 @@ class Cost:
         """The mean of so many fits, of which the first is at the paper's settings."""
         recalled = min(balanced, RECALLED_PER_CLASS * len(self.model.problem.classes))
         if not isinstance(self.model, NeuralModel):
-            return balanced * max(self.train_s.values()) + recalled * self.score_s
+            return self._estimator_s(balanced) + recalled * self.score_s
         allowed, steps = self.sweep.max_epochs, PRETRAINING_STEPS if kind == "pretraining" else USUAL_STEPS
 
         def at_s(batch: int) -> float:
@@ -155,6 +155,14 @@ class Cost:
 
         first_s, *others_s = map(at_s, batches(self.entry, balanced, kind == "pretraining"))
         return (first_s + max(fits - 1, 0) * fmean(others_s)) / max(fits, 1)
+
+    def _estimator_s(self, balanced: int) -> float:
+        """Where it was timed at two sizes, the fixed cost, which is most of a small fit of trees, counts once."""
+        windows = min(balanced, self.model.most_per_class * len(self.model.problem.classes))
+        few, many = min(self.train_s), max(self.train_s)
+        few_s, many_s = few * self.train_s[few], many * self.train_s[many]
+        each_s = max(0.0, many_s - few_s) / (many - few) if few < many else self.train_s[many]
+        return max(0.0, many_s + (windows - many) * each_s)
 
     def _step_s(self, batch: int) -> float:
         """A step has a fixed cost, which on a GPU is most of it, and one for each window."""
