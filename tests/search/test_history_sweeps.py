@@ -79,6 +79,8 @@ def test_history_finds_a_slow_rise_and_the_monitor_gives_the_sweeps_probabilitie
         if model["name"] == "mine":
             with pytest.raises(InputError, match="time of day"):
                 monitor.push(np.zeros((3, 1)))
+            with pytest.raises(InputError, match="seconds since midnight, not '09:00'"):
+                monitor.restart(1e6, time_of_day_s="09:00")
             monitor.restart(1e6, time_of_day_s=9 * 3600)
         found, held = [], []
         for recording in person.recordings[:6]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +136,8 @@ class Monitor:
         """
         if start_s is not None and self._started and not start_s >= self._now_s - 1 / self.rate_hz:
             raise InputError(f"start_s is {start_s:g}, but the samples so far reach {self._now_s:g} s.")
+        if not isinstance(time_of_day_s, Real | None):
+            raise InputError(f"time_of_day_s is the seconds since midnight, not {time_of_day_s!r:.80}.")
         self._begin(self._now_s if start_s is None else start_s)
         if time_of_day_s is not None:
             self._midnight_s = self._origin_s - time_of_day_s
