@@ -82,7 +82,7 @@ class Meter:
         """Each signal with the first that it repeats."""
         often = np.tril(self._identical_s >= max(_FEWEST_SECONDS, IDENTICAL_SHARE * seconds), -1)
         for name, counts, earlier in zip(self.names, self._identical_s, often, strict=True):
-            for index in np.flatnonzero(earlier):
+            for index in np.flatnonzero(earlier).tolist():
                 # A pair repeats its own electrode where the other one is flat, which is reported as such.
                 if name not in (other := self.names[index]).split("-"):
                     yield Finding(file, name, "identical", float(counts[index] / seconds), other)

@@ -231,7 +231,7 @@ class PluginNetwork(NeuralModel):
 
     def _ignores_learning_rate(self) -> bool:
         """Found by trying two values, as a rate may reach an optimizer in any way. What cannot be tried may use it."""
-        rate = self.params["learning_rate"] or TRAINING["learning_rate"]
+        rate = self.params["learning_rate"] or 1.0
         with suppress(Exception), _randomness_kept(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that no optimizer has stepped yet
             return self._rates_at(rate) == self._rates_at(rate / 2)
