@@ -14,7 +14,7 @@ from preictal_models.windows import Array, Feature, MemorySource, Source, Window
 
 RHYTHM_STARTS_HZ = {"delta": 0.0, "theta": 4.0, "alpha": 8.0, "beta": 13.0, "gamma": 30.0}
 FEWEST_PER_CLASS, MOST_PER_CLASS = 8, 48
-COSTLY_PER_CLASS = 16  # where each window brings its history, or goes through an encoder
+COSTLY_PER_CLASS = 16  # where each window brings its history, or its features are slow to compute
 MOST_SCORED = 1536  # windows, over all the shuffles of one fold
 MOST_HISTORY_VALUES = 2**26  # samples of shuffled history, all of whose features must be computed afresh
 APART_S = 2 * 60 * MOST_HISTORY_MIN

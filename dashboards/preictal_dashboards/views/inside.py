@@ -11,7 +11,7 @@ from preictal.results.stored.sweeps import FoldResult
 from preictal_dashboards import address, charts, data, text
 from preictal_models.base import Arrays
 
-SCALP_PX, LEGEND_PX = 440, 55
+SCALP_PX, LEGEND_PX = 440, 72
 EDGE_LEGEND: charts.Spec = {"orient": "bottom", "title": "Edge weight", "format": ".2~g", "tickCount": 4}
 EDGE_LEGEND |= {"symbolType": "stroke", "symbolSize": 500, "symbolStrokeColor": charts.BLUE}
 OUTLINE = [{"x": math.sin(a * math.pi / 40), "y": math.cos(a * math.pi / 40), "n": a} for a in range(81)]
@@ -198,7 +198,7 @@ def _attribution(explanation: Arrays, kind: str, names: Sequence[str]) -> None:
         top = max(points, key=lambda point: point["rise"])
         text.heading(
             f"{kind.title()} attribution",
-            f"Shuffling {top['name']} raised the loss most, by {top['rise']:.2g}.",
+            f"Shuffling {top['name']} raised the loss most, by {top['rise']:.3f}.",
         )
     elif measured:
         text.heading(f"{kind.title()} attribution")
@@ -231,7 +231,7 @@ def _grad_cam(cells: dict[str, explanations.Points], window_s: float) -> None:
         return
     text.heading(
         "Grad-CAM",
-        f"As in the paper, each input joins equal stretches of test windows: {', then '.join(cells)}. "
+        f"After the paper's figure. Each input joins equal stretches of test windows: {', then '.join(cells)}. "
         "Bright parts of a rhythm's maps speak for the class. It is not attribution: "
         "a rhythm's maps also respond to other frequencies.",
     )
