@@ -58,4 +58,4 @@ def test_a_paper_runs_at_its_batch_and_takes_each_patients_best_threshold(tmp_pa
     assert ours == {"data set", "protocol", "training", "patients", "seizures"}
     assert not any("Preictal adds" in one for one in result["differences"])
     page = (tmp_path / "r.html").read_text()
-    assert all(words in page for words in ("Table VI", "paper 98.74 %, floor", "sim01", "private data"))
+    assert all(words in page for words in ("Table VI", "paper 98.74 %\nfloor", "sim01", "private data"))

@@ -19,7 +19,6 @@ from preictal.results.leaderboard.tables import (
     all_differences,
     group_marks,
     group_notes,
-    group_title,
     grouped,
 )
 from preictal.results.published.comparability import nearest, of_ours, our_value
@@ -30,10 +29,12 @@ from preictal.results.stored.sweeps import read_sweeps
 from preictal.storage.artifacts import write_whole
 from preictal.storage.workspace import Workspace
 from preictal.typed import Blind, Leaderboard, Row
+from preictal.wording import counted
 
 TABLES = ("II", "III", "IV", "V", "VI", "VII", "VIII")  # figures come after them
 MOST_COLUMNS = 8
 MEAN = "mean"
+OWN_COSTS = "Our sizes are for this data's channels, and our times are from other hardware than the paper's."
 SAME = {"sts-hgcn-al/d=16": "sts-hgcn-al"}  # the paper's own setting is trained once
 
 
@@ -75,7 +76,7 @@ def write_reproduction(
         *_curves(board, sweeps),
         markup.heading("Not run"),
         markup.bullets([*PAPERS[paper].not_run, *_undrawn(paper, sweeps)]),
-        *_notes(board),
+        *_notes(board, sweeps),
     ]
     write_whole(file, document(f"{paper} as published", parts).encode(errors="replace"))
     return {"differences": ours + unavoidable, "unavoidable": unavoidable, **board}
@@ -91,6 +92,8 @@ def _tables(paper: str, board: Leaderboard, real: bool) -> Iterator[str]:
     results = [
         Result(row, best_blind(floor_for(row, group))) for group, rows in grouped(board) for row in rows
     ]
+    listed = list(dict.fromkeys(model for table in PAPERS[paper].tables for model in table.models))
+    results.sort(key=lambda one: (*listed, one.row["name"]).index(one.row["name"]))
     found: dict[tuple[str, ...], Result] = {}
     for result in sorted(results, key=lambda one: bool(one.row["own_settings"])):
         for item in [item for item in result.row["published"] if item["paper"] == paper][:1]:
@@ -109,8 +112,8 @@ def _tables(paper: str, board: Leaderboard, real: bool) -> Iterator[str]:
         + " The paper's patients are CHB-MIT's, so only its means are given." * (not real)
     )
     for table in sorted(by_table, key=lambda table: (*TABLES, table).index(table)):
-        yield markup.heading(place(table))
         columns = by_table[table]
+        yield markup.heading(place(table), OWN_COSTS * any(one.metric in COSTS for one, _ in columns))
         if not any(one.by_patient for one, _ in columns):
             yield _means(columns)
             continue
@@ -118,12 +121,44 @@ def _tables(paper: str, board: Leaderboard, real: bool) -> Iterator[str]:
         for column in columns:
             parts.setdefault(column[0].model if len(columns) > MOST_COLUMNS else "", []).append(column)
         yield from (_by_patient(part, columns, real) for part in parts.values())
-    printed = {id(result) for columns in by_table.values() for _, result in columns}
-    if others := [result for result in results if id(result) not in printed]:
-        yield markup.heading("Models without a printed number", "AUC. The paper plots these, or lacks them.")
-        names = [*sorted({name for one in others for name in _patients(one)}), MEAN]
-        lines: list[Line] = [[name, *(_cell("auc", *one.of(name)) for one in others)] for name in names]
-        yield markup.table(["Patient", *(one.row["label"] for one in others)], lines)
+    shown = {
+        id(result)
+        for table, columns in by_table.items()
+        for one, result in columns
+        if one.by_patient and table in TABLES
+    }
+    theirs = [result for result in results if result.row["paper_model"] in listed]
+    yield from _aucs([result for result in theirs if id(result) not in shown], results)
+    first = by_table[min(by_table, key=lambda table: (*TABLES, table).index(table))]
+    for result in (result for result in results if result.row["paper_model"] not in listed):
+        metrics = dict.fromkeys(["auc", *(one.metric for one, _ in first if one.task == result.row["task"])])
+        yield markup.heading(
+            result.row["label"], f"The paper's tables lack this model ({_setup(result.row)})."
+        )
+        yield _by_name({_title(metric): (metric, result) for metric in metrics})
+
+
+def _aucs(others: list[Result], results: list[Result]) -> Iterator[str]:
+    """The papers plot their ablations by patient."""
+    if others:
+        yield markup.heading("AUC by patient", "Of the models for which the paper prints no such numbers.")
+    by_setup: dict[str, list[Result]] = {}
+    for result in others:
+        by_setup.setdefault(_setup(result.row), []).append(result)
+    for setup, alike in by_setup.items():
+        yield markup.note(f"{setup}:") * (len({_setup(result.row) for result in results}) > 1)
+        for part in (alike[first : first + MOST_COLUMNS] for first in range(0, len(alike), MOST_COLUMNS)):
+            yield _by_name({one.row["label"]: ("auc", one) for one in part})
+
+
+def _by_name(columns: Mapping[str, tuple[str, Result]]) -> str:
+    """A metric under each heading, by patient, with no published number."""
+    names = sorted({name for _, result in columns.values() for name in _patients(result)})
+    lines: list[Line] = [
+        [name, *(_cell(metric, *result.of(name)) for metric, result in columns.values())]
+        for name in (*names, MEAN)
+    ]
+    return markup.table(["Patient", *columns], lines, asides=[len(names)])
 
 
 def _patients(result: Result | None) -> list[str]:
@@ -144,11 +179,13 @@ def _by_patient(
 
 
 def _means(columns: list[tuple[PublishedValue, Result | None]]) -> str:
-    several = len({one.task for one, _ in columns}) > 1
+    named = any(one.task != "predict" for one, _ in columns)
     cells: dict[str, dict[str, Cell]] = {}
     for one, result in columns:
-        split = f", {one.validation}" * (len({other.validation for other, _ in columns}) > 1)
-        heading = f"{one.task}: " * several + _title(one.metric)
+        split = f", {one.validation.removesuffix('-split-unstated')}" * (
+            len({other.validation for other, _ in columns}) > 1
+        )
+        heading = f"{one.task}: " * named + _title(one.metric)
         cells.setdefault(one.model + split, {})[heading] = _beside(one, result, MEAN, True)
     headings = list(dict.fromkeys(heading for line in cells.values() for heading in line))
     lines: list[Line] = [[model, *(line.get(h, "") for h in headings)] for model, line in cells.items()]
@@ -192,7 +229,8 @@ def _cell(metric: str, ours: Mapping[str, Any], floor: Mapping[str, Any], printe
         )
         return Cell(text, f"paper {printed}" if printed else "")
     below = [f"paper {printed}"] * bool(printed)
-    return Cell(METRICS[metric].text(value), ", ".join([*below, f"floor {METRICS[metric].text(least)}"]))
+    below += [f"floor {METRICS[metric].text(least)}"] * (least is not None)
+    return Cell(METRICS[metric].text(value), "\n".join(below))
 
 
 def _curves(board: Leaderboard, sweeps: Mapping[str, str]) -> Iterator[str]:
@@ -203,11 +241,34 @@ def _curves(board: Leaderboard, sweeps: Mapping[str, str]) -> Iterator[str]:
             yield from (figure(plot, files) for plot in grid_plots(grid))
 
 
-def _notes(board: Leaderboard) -> Iterator[str]:
-    for group, rows in grouped(board):
-        yield markup.heading("Notes", group_title(group), [(mark, "warn") for mark in group_marks(group)])
+def _notes(board: Leaderboard, sweeps: Mapping[str, str]) -> Iterator[str]:
+    """What holds for every protocol is said once."""
+    order = {row["group"]: list(sweeps.values()).index(row["sweep"]) for row in board["rows"]}
+    groups = sorted(grouped(board), key=lambda pair: order[pair[1][0]["group"]])
+    marks = dict.fromkeys(mark for group, _ in groups for mark in group_marks(group))
+    yield markup.heading("Notes", badges=[(mark, "warn") for mark in marks])
+    everywhere = [
+        note
+        for note in dict.fromkeys(note for row in board["rows"] for note in row["notes"])
+        if len(groups) > 1 and all(note in row["notes"] for row in board["rows"])
+    ]
+    verdicts = {group["verdict"] for group, _ in groups}
+    yield markup.bullets([*(verdicts if len(verdicts) == 1 else ()), *everywhere])
+    for group, rows in groups:
+        own: Any = [{**row, "notes": [n for n in row["notes"] if n not in everywhere]} for row in rows]
         excluded = {f"{name} is excluded: {why}." for row in rows for name, why in row["excluded"].items()}
         failed = [f"{row['label']}, {cause}" for row in rows for cause in row["failures"]]
-        yield markup.bullets([group["verdict"], *group_notes(rows), *sorted(excluded), *failed])
-    yield markup.heading("To make each row again")
-    yield f"<pre>{escape(chr(10).join(row['command'] for row in board['rows']))}</pre>"
+        if lines := [
+            *[group["verdict"]] * (len(verdicts) > 1),
+            *group_notes(own),
+            *sorted(excluded),
+            *failed,
+        ]:
+            size = f"{counted(group['patients_expected'], 'patient')}, {counted(group['folds_expected'], 'fold')}"
+            yield markup.note(f"{_setup(rows[0])} ({size}):") + markup.bullets(lines)
+    commands = escape("\n".join(row["command"] for row in board["rows"]))
+    yield f"<details><summary>To make each row again</summary><pre>{commands}</pre></details>"
+
+
+def _setup(row: Row) -> str:
+    return f"{row['task']}, {row['split']}"

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from preictal.evaluation.protocol import Protocol
+from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
 from preictal.results.published.papers import DATASETS, PRIVATE, PublishedValue, cohort
 from preictal.results.published.record import Paper
 from preictal.storage.records import Entry, Plan
@@ -110,8 +110,11 @@ def of_protocol(paper: Paper, protocol: Protocol) -> Iterator[Difference]:
     for name, value in protocol:
         taken, stated = getattr(reading, name), paper.protocol.get(name)
         here = f"{name} {_plain(value)}"
-        idle = name == "train_on_same_person" and protocol.split != "leave-one-patient-out"
-        if idle or name in _COMPARED_APART or (stated and _plain(value) == _plain(stated.value)):
+        if (
+            _idle(name, protocol)
+            or name in _COMPARED_APART
+            or (stated and _plain(value) == _plain(stated.value))
+        ):
             continue
         if stated:
             (contradicted if value == taken else ours).append(f"{here} (paper {_plain(stated.value)})")
@@ -128,6 +131,13 @@ def of_protocol(paper: Paper, protocol: Protocol) -> Iterator[Difference]:
         yield Difference(f"seizure rule: {', '.join(contradicted)}. {why}", True)
     if unstated:
         yield Difference(f"unstated rules: the paper gives no value for these: {', '.join(unstated)}", True)
+
+
+def _idle(name: str, protocol: Protocol) -> bool:
+    """Whether a field can change nothing under this split."""
+    if name == "train_on_same_person":
+        return protocol.split != "leave-one-patient-out"
+    return protocol.leaks and name in (*SCORING_FIELDS, "late_is_false", "mean_fold_rate")
 
 
 def of_params(paper: Paper, model: str, entry: Entry) -> Iterator[Difference]:
@@ -222,7 +232,7 @@ def _of_training(paper: Paper, plan: Plan, entry: Entry, ran: Ran) -> Iterator[D
     reached = sum(epochs >= plan.max_epochs for epochs in ran.epochs)
     has_rule = "watched" in paper.recipe
     if (plan.max_epochs < USUAL_MAX_EPOCHS and (reached or not ran.epochs)) or (has_rule and reached):
-        folds = f" in {counted(reached, 'fold')}" * bool(reached)
+        folds = f" in {counted(reached, 'fold')}" * (0 < reached < len(ran.epochs))
         yield Difference(f"training: cut off after {counted(plan.max_epochs, 'epoch')}{folds}")
     yield from (Difference(text, True) for text in paper.network_silences if entry.recipe)
 
@@ -245,7 +255,7 @@ def of_cohort(
     paper: Paper, published: PublishedValue, plan: Plan, entry: Entry, ran: Ran
 ) -> Iterator[Difference]:
     ours, theirs = set(entry.folds), cohort(published.paper, published.dataset)
-    same_data = published.dataset == plan.dataset["corpus"]
+    same_data, here = published.dataset == plan.dataset["corpus"], _here(paper, entry.protocol)
     # Nobody was left out by the user, and nobody added.
     whole = ours <= theirs <= ours | entry.excluded.keys() and follows_rules(paper, published, plan, entry)
     if not theirs or published.dataset in PRIVATE:
@@ -259,7 +269,7 @@ def of_cohort(
         ]
         why = ", in whom the paper's own rules leave too little to train on" * whole
         where = "".join(named) if same_data else ""
-        yield Difference(f"patients: {len(ours)} here, {len(theirs)} in the paper{where}{why}", whole)
+        yield Difference(f"patients: {len(ours)} {here}, {len(theirs)} in the paper{where}{why}", whole)
     if published.dataset != "chbmit":
         return
     if paper.seizures is None:
@@ -272,10 +282,18 @@ def of_cohort(
     unequal = [p for p, n in ran.seizures.items() if same_data and paper.seizures_by_patient.get(p, n) != n]
     if unequal or total != paper.seizures:
         where = f"; the counts differ for {some(sorted(unequal), 6)}" if unequal else ""
-        yield Difference(f"seizures: {total} tested here, {paper.seizures} in the paper{where}{why}", whole)
+        yield Difference(f"seizures: {total} tested {here}, {paper.seizures} in the paper{where}{why}", whole)
     if paper.hours and ran.hours and abs(ran.hours - paper.hours) > HOURS_ALIKE * paper.hours:
         why = "; it does not say which files it left out" * whole
         yield Difference(f"hours: {ran.hours:.0f} scored here, {paper.hours} in the paper{why}", whole)
+
+
+def _here(paper: Paper, protocol: Protocol) -> str:
+    """Where a paper's experiments test different patients, a count says which it is of."""
+    setups = [fields for table in paper.tables for fields in table.protocols]
+    if any("task" in fields for fields in setups):
+        return f"here for {protocol.task}"
+    return f"here under {protocol.split}" if len(setups) > 1 else "here"
 
 
 def of_patient(

@@ -46,7 +46,9 @@ def introduction(work: Work) -> list[str]:
         if corpus := seen(entry.pretrained_on, plan.dataset, entry.folds):
             lines.append(f"  {entry.model} was pretrained on {corpus}, so it will take no rank here.")
         if entry.protocol.leaks:
-            lines.append("  shuffled-windows leaks by design: its scores measure the leak, not the model.")
+            lines.append(
+                f"  {entry.protocol.split} leaks by design: its scores measure the leak, not the model."
+            )
     used = {patient.id: patient for patient in work.dataset.patients if patient.id in plan.fingerprints}
     lines += [f"  {warning}" for warning in mark_warnings(work.dataset, list(used))]
     if noted := len(work.dataset.notes) + sum(len(patient.notes) for patient in used.values()):

@@ -47,7 +47,7 @@ silences:
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
   - "false alarms: the paper does not say which hours it divides by; here scored time with no onset within warning_min"
-  - "channels: the paper takes 18 common ones without naming them; here the 18 of the longitudinal montage"
+  - "channels: the paper takes 18 common ones without naming them; here CHB-MIT is read with the 18 of the longitudinal montage"
 network_silences:
   - "scaling: the paper gives none; here microvolts"
   - "stopping: the paper gives no optimizer and no rule; here Adam runs max_epochs epochs, and the last weights are kept"

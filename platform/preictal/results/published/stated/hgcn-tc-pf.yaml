@@ -60,4 +60,5 @@ curves:
     grid: {window_s: [11, 16, 21, 26]}
 not_run:
   - "Tables IV and V, and Fig. 8: they need TUSZ 1.1.0, for which the paper gives no preictal or interictal spans"
+  - "Table VI's precision: Preictal has no such metric. Its other cells that are not shown repeat Tables II and III"
   - "Figs. 7 and 9: they are not redrawn"

@@ -59,7 +59,7 @@ silences:
   - "gaps: the paper does not say how much of a preictal span must be recorded; here half of it"
   - "folds: the paper does not say how interictal time is divided among folds; here in contiguous blocks"
   - "false alarms: the paper does not say which hours it divides by; here scored time with no onset within warning_min"
-  - "channels: the paper does not list them, and their number varies by patient; here the 18 of the longitudinal montage"
+  - "channels: the paper does not list them, and their number varies by patient; here CHB-MIT is read with the 18 of the longitudinal montage"
 network_silences:
   - "sampling: the paper mentions no balancing of classes, so every window is trained on"
   - "stopping: the paper counts 15 iterations without saying of what; here they are epochs"
@@ -89,4 +89,4 @@ curves:
       threshold: [0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9]
 not_run:
   - "Table VI's CE-stSENet: the paper only sizes and times it"
-  - "Figs. 8, 11c, 11d and 14, the graph's density in Fig. 7c and the tests of Fig. 11a: they are not redrawn"
+  - "Figs. 8, 11c, 11d and 14, the graph's density in Fig. 7c, the tests of Fig. 11a and the baselines in Fig. 13: they are not redrawn"
