@@ -13,7 +13,7 @@ if (!window.keepsTheView) {
   // The menu's links keep the view, also when they are copied or opened in a new tab.
   const follow = (event) => {
     acted ||= event.type !== "pointerover";
-    const link = event.target.closest?.("a[data-testid$=NavLink]");
+    const link = event.target.closest?.("a[data-testid*=Nav]");
     if (!link) return;
     link.search = location.search;
     if (event.type !== "click") return;
@@ -22,6 +22,9 @@ if (!window.keepsTheView) {
     event.preventDefault();
     if (link.href !== location.href) history.pushState({}, "", link.href);
     dispatchEvent(new PopStateEvent("popstate"));
+    // A narrow screen's menus would have closed on the click that they did not get.
+    link.dispatchEvent(new KeyboardEvent("keydown", { key: "Escape", bubbles: true }));
+    document.querySelector("[data-testid=stSidebarCollapseButton] button")?.click();
   };
   for (const type of ["pointerover", "pointerdown", "keydown", "click"]) addEventListener(type, follow, true);
 }

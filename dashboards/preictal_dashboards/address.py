@@ -82,11 +82,7 @@ def choose(
     is a tuple of their values. The first option is the default. `why` says why an option may be missing.
     """
     keys = key if isinstance(key, tuple) else (key or label.lower().replace(" ", "_"),)
-    values = {
-        option: dict(zip(keys, map(_text, option if isinstance(option, tuple) else [option]), strict=True))
-        for option in options
-    }
-    chosen = nearest(values)
+    chosen = nearest(keys, options)
     # A box is known by its options, and shows them as plain text.
     box, names = f"{keys} {list(options.items())}", _distinct(options)
     st.session_state[box] = chosen
@@ -95,18 +91,20 @@ def choose(
         list(options),
         format_func=names.__getitem__,
         key=box,
-        on_change=lambda: write(**values[st.session_state[box]]),
+        on_change=lambda: write(**_values(keys, st.session_state[box])),
     )
-    _settle(values[chosen], options[chosen], why)
+    _settle(_values(keys, chosen), options[chosen], why)
     return chosen
 
 
-def nearest(options: Mapping[T, Values]) -> T:
+def nearest(keys: tuple[str, ...], options: Iterable[T]) -> T:
     """The first option that agrees best with the address. An earlier key counts for more than all later ones."""
     asked = _shown()
-    return max(
-        options, key=lambda option: [asked.get(key) == value for key, value in options[option].items()]
-    )
+    return max(options, key=lambda option: [asked.get(k) == v for k, v in _values(keys, option).items()])
+
+
+def _values(keys: tuple[str, ...], option: object) -> Values:
+    return dict(zip(keys, map(_text, option if isinstance(option, tuple) else [option]), strict=True))
 
 
 def _settle(values: Values, name: str, why: str) -> None:

@@ -4,7 +4,7 @@ import streamlit as st
 
 from preictal.errors import InputError, WorkError
 from preictal.reporting import markup
-from preictal_dashboards import address, text
+from preictal_dashboards import address, running, text
 from preictal_dashboards.views import (
     alarms,
     audit,
@@ -18,7 +18,7 @@ from preictal_dashboards.views import (
 )
 
 FRAME = """[data-testid=stMainBlockContainer] { padding: 4.6rem min(2.5rem, 4vw) 3rem; max-width: 1400px; }
-div:has(> .st-key-script) { display: none; }"""
+div:has(> .st-key-script), div:has(> .st-key-running:empty) { display: none; }"""
 PAGES = {
     "Leaderboard": leaderboard,
     "Patients": patients,
@@ -37,11 +37,17 @@ with st.container(key="script"):
     st.html(f"<script>{address.SCRIPT}</script>", unsafe_allow_javascript=True)
 address.begin()
 pages = [
-    st.Page(view.draw, title=title, url_path=view.__name__.rpartition(".")[2], default=view is leaderboard)
+    st.Page(view.draw, title=title, url_path=view.__name__.rpartition(".")[2])
     for title, view in PAGES.items()
 ]
+# Streamlit's default page has no path, so the leaderboard is there twice.
+pages.append(
+    st.Page(leaderboard.draw, title="Leaderboard", url_path="home", default=True, visibility="hidden")
+)
+page = st.navigation(pages, position="top")
+running.draw()
 try:
-    st.navigation(pages, position="top").run()
+    page.run()
 except (InputError, WorkError, OSError) as error:
     text.banner(str(error), "bad")
     st.button("Try again")

@@ -25,8 +25,13 @@ CLASSES = {
 HREF = {"field": "link", "type": "nominal"}  # every point of a layer that has this needs a link
 INK = "currentColor"  # the theme's text colour
 DASHED = {"color": GREY, "strokeDash": [4, 4], "strokeWidth": 1}
-LEGEND: Spec = {"orient": "top", "title": None, "labelLimit": 260, "symbolOpacity": 1}
-LEGEND["columns"] = {"expr": "width < 500 ? 2 : 0"}  # or a narrow screen cuts it off
+LEGEND: Spec = {
+    "orient": "top",
+    "title": None,
+    "labelLimit": 260,
+    "symbolOpacity": 1,
+    "columns": {"expr": "width < 500 ? 2 : 0"},  # or a narrow screen cuts it off
+}
 
 
 def layer(points: Sequence[Mapping[str, Any]], mark: str, style: Spec | None = None, **encoding: Any) -> Spec:

@@ -9,8 +9,10 @@ from typing import Any, TypeVar, cast
 import streamlit as st
 
 from preictal.reporting.markup import Badges
+from preictal.reporting.tables import state_badge, state_banner
 from preictal.results.analysis.trials import Trial, read_trials
 from preictal.results.leaderboard.board import board_of, row_entries
+from preictal.results.leaderboard.floor import floor_for
 from preictal.results.leaderboard.grids import grid_points
 from preictal.results.leaderboard.tables import group_marks, row_marks
 from preictal.results.stored.reading import store_of
@@ -19,7 +21,7 @@ from preictal.storage.artifacts import digest
 from preictal.storage.records import Entry
 from preictal.storage.workspace import Workspace
 from preictal.tracking.store import Store
-from preictal.typed import Blind, Leaderboard, Row, RowWithFloor
+from preictal.typed import Blind, Leaderboard, Row, RowWithFloor, SweepState
 from preictal_dashboards import address, text
 
 T = TypeVar("T")
@@ -41,6 +43,10 @@ class Result:
 
     def folds(self, patient: str | None = None) -> list[FoldResult]:
         return [fold for fold in self.sweep.folds.get(self.entry.key, []) if patient in (None, fold.patient)]
+
+    @property
+    def seed(self) -> int:
+        return self.sweep.plan.seed_of(self.entry)
 
     @property
     def seeds(self) -> "dict[int, Result]":
@@ -79,11 +85,11 @@ class Snapshot:
         first = next(other for other in self.sweeps if other.plan.name == sweep.plan.name)
         return sweep.plan.name if first is sweep else sweep.plan.id
 
-    def address_of(self, result: Result) -> tuple[str, ...]:
-        entry, seed = result.entry, result.sweep.plan.seed_of(result.entry)
+    def address_of(self, sweep: StoredSweep, entry: Entry) -> tuple[str, ...]:
+        """Its values of RESULT. A protocol's changes can run to lines, so a digest stands for them."""
         preset, _, changes = (entry.grid or entry.protocol.name).partition(" [")
         protocol = preset + f"-{digest(changes)[:6]}" * bool(changes) + "-null-control" * entry.control
-        return self.name_of(result.sweep), entry.title, protocol, str(seed)
+        return self.name_of(sweep), entry.title, protocol, str(sweep.plan.seed_of(entry))
 
     def once(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
         """Kept for as long as this snapshot is."""
@@ -96,7 +102,12 @@ class Snapshot:
     def blind(self, result: Result) -> list[Blind]:
         if result.entry.values:
             return cast(RowWithFloor, result.row)["blind"]
-        return next(group["blind"] for group in self.board["groups"] if group["id"] == result.row["group"])
+        return floor_for(result.row, next(g for g in self.board["groups"] if g["id"] == result.row["group"]))
+
+    def state_of(self, sweep: StoredSweep) -> SweepState:
+        return next(
+            state for one, state in zip(self.sweeps, self.board["sweeps"], strict=True) if one is sweep
+        )
 
     def trials(self, sweep: StoredSweep) -> dict[str, list[Trial]]:
         started_s = time.monotonic()
@@ -123,23 +134,19 @@ def _read(location: str, server: str | None) -> Snapshot:
     return Snapshot(store, sweeps, board_of(sweeps, store), changed_ns, reading_s)
 
 
-choose = address.choose
-
-
 def offered_results(data: Snapshot, finished: bool = True) -> dict[tuple[str, ...], Result]:
     """By their values of RESULT, best first and each seed apart. With `finished`, those that have a finished fold."""
     results = data.results
     ordered = [results[index] for group in data.board["groups"] for index in group["rows"]] + data.points
     seeds = [one for result in ordered for one in result.seeds.values() if one.folds() or not finished]
-    return {data.address_of(result): result for result in seeds}
+    return {data.address_of(result.sweep, result.entry): result for result in seeds}
 
 
 def choose_result(data: Snapshot, place: Any = st, finished: bool = True) -> Result | None:
     if not (offered := offered_results(data, finished)):
         return None
-    every = {key: dict(zip(RESULT, key, strict=True)) for key in offered_results(data, False)}
-    asked = every[address.nearest(every)]
-    exists = all(address.read(key) in (None, value) for key, value in asked.items())
+    asked = address.nearest(RESULT, offered_results(data, False))
+    exists = all(address.read(key) in (None, value) for key, value in zip(RESULT, asked, strict=True))
     why = "no fold of it has finished" if exists else "there is no such result"
     options = {key: named(result, True) for key, result in offered.items()}
     return offered[address.choose("Result", options, place, RESULT, why)]
@@ -158,25 +165,45 @@ def explored() -> dict[str, float]:
     return {name: value for name, value in found.items() if value is not None}
 
 
-def link_to_eeg(points: Iterable[dict[str, Any]]) -> None:
+def link_to_eeg(points: Iterable[dict[str, Any]], **values: object) -> None:
     """Give a chart's points the `link` that opens this view's EEG at their `at_s`."""
     for point in points:
-        point["link"] = address.link("eeg", at_s=round(point["at_s"], 3))
+        point["link"] = address.link("eeg", at_s=round(point["at_s"], 3), **values)
 
 
 def badges(row: Row) -> Badges:
     return [(mark, "warn") for mark in dict.fromkeys([*group_marks(row), *row_marks(row)])]
 
 
+def heading(data: Snapshot, result: Result, words: str, explanation: str = "") -> None:
+    """With where the page's numbers come from, and how that sweep ended if not well."""
+    state = data.state_of(result.sweep)
+    marks = [*badges(result.row), *[state_badge(state)] * (state["state"] != "finished")]
+    text.heading(words, f"{origin([result.row])} {explanation}".strip(), marks)
+
+
+def origin(rows: Iterable[Row]) -> str:
+    names = list(dict.fromkeys(row["sweep"] for row in rows))
+    return f"From the sweep{'s' * (len(names) > 1)} {', '.join(names)}."
+
+
 def nothing_yet(what: str = "No fold has finished yet.") -> None:
+    """Where a sweep was begun, what became of it."""
+    if states := snapshot().board["sweeps"]:
+        text.banner(what, "plain")
+        text.show("".join(state_banner(state) for state in states if state["state"] != "running"))
+        return
     text.banner(f"{what} To see the dashboard at work, run this and reload:")
     st.code("preictal demo", language="bash")
 
 
-def named(result: Result, seed: bool) -> str:
-    row = result.row
-    model = result.entry.title + f" · seed {result.sweep.plan.seed_of(result.entry)}" * (
-        seed and len(row["seeds"]) > 1
-    )
-    control = " · null control" * row["null_control"]
-    return f"{model} · {row['sweep']}{control} · {result.entry.grid or row['protocol']}"
+def named(result: Result, seed: bool = True) -> str:
+    model = result.entry.title + f" · seed {result.seed}" * (seed and len(result.seeds) > 1)
+    return f"{model} · {result.row['sweep']} · {arm(result.entry)}"
+
+
+def arm(entry: Entry) -> str:
+    """What tells an audit's steps apart comes first, as a box cuts a long name short."""
+    name = entry.grid or entry.protocol.name
+    split = f"{entry.protocol.split} · " * (" split=" in name)
+    return "null control · " * entry.control + split + name

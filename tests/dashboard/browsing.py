@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from playwright.sync_api import expect
 
@@ -78,6 +79,21 @@ class Viewer:
     def open(self, title):
         self.page.get_by_test_id("stTopNavLink").filter(has_text=title, visible=True).first.click()
         return self.wait_for(title, "h1")
+
+    def visit(self, page, **address):
+        """As Forward would, which spares loading Streamlit's scripts again."""
+        go = "to => { history.pushState({}, '', to); dispatchEvent(new PopStateEvent('popstate')); }"
+        self.page.evaluate(go, f"/{page}?{urlencode(address)}")
+
+    @property
+    def address(self):
+        return dict(parse_qsl(urlsplit(self.page.evaluate("location.href")).query))
+
+    def click_mark(self, selector):
+        mark = self.page.locator(f"svg.marks {selector}").first
+        mark.scroll_into_view_if_needed()
+        box = mark.bounding_box()
+        self.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label).click()

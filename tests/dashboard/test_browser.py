@@ -9,6 +9,7 @@ import pytest
 
 import preictal
 from preictal.results.leaderboard.tables import to_csv, to_latex
+from preictal.results.stored.links import run_link
 from tests.results.study import EXCLUDED, EXTERNAL, LABEL, LIVE, SWEEP, TESTED
 
 
@@ -38,7 +39,9 @@ def test_leaderboard_shows_the_commands_numbers_and_marks(viewer, board):
         assert words in text
     first = board["rows"][board["groups"][0]["rows"][0]]
     link = viewer.page.get_by_role("link", name="MLflow").first.get_attribute("href")
-    assert f"/runs/{first['mlflow']['run_id']}?" in link
+    assert link == run_link(first)
+    assert "Start it with: preictal mlflow --workspace " in text
+    assert f"The sweep {LIVE} is running, with 5 of 6 folds done. The time left is not known yet." in text
     viewer.page.get_by_text("Commands that reproduce").first.click()
     assert first["command"] in viewer.wait_for("preictal sweep")
 
@@ -67,27 +70,31 @@ def test_patients_lists_the_tested_and_the_excluded_and_draws_the_folds(viewer):
     assert viewer.has_charts(1)
 
 
-def test_a_slider_rescores_and_is_marked_until_it_is_reset(viewer):
-    viewer.open("Alarms")
-    viewer.choose("Result", SWEEP)
+def test_a_slider_rescores_and_the_address_keeps_the_view_across_pages_and_back(viewer):
+    viewer.visit("alarms", sweep=SWEEP)
+    viewer.wait_for(f"{LABEL} on {TESTED[0]}")
     viewer.choose("Patient", "o'neil")
     stored = viewer.wait_for(f"{LABEL} on o'neil")
     assert "Exploring" not in stored
     assert viewer.has_charts(6)
     viewer.page.get_by_role("slider", name="Threshold").press("Home")
     assert "Time in warning\n100.0 %" in viewer.wait_for("Exploring on test data")
+    asked = {"sweep": SWEEP, "model": LABEL, "seed": "1", "patient": "o'neil", "threshold": "0"}
+    assert asked.items() <= viewer.address.items()
+    assert f"{LABEL} on o'neil" in viewer.open("Inside a model")
+    assert (asked | {"fold": "0"}).items() <= viewer.address.items()
+    viewer.page.go_back()  # once, though that page wrote its fold into the address
+    viewer.wait_for("Exploring on test data")
     viewer.page.get_by_role("button", name="Reset").click()
     assert viewer.wait_for("As on the leaderboard").partition("As on")[2] == stored.partition("As on")[2]
-    assert f"{LABEL} on o'neil" in viewer.open("Inside a model")  # the choice follows the viewer
+    assert "threshold" not in viewer.address
 
 
-def test_a_click_on_an_onset_opens_the_eeg_there(viewer, study):
-    viewer.open("Alarms")
-    viewer.choose("Result", SWEEP)
-    viewer.choose("Patient", "o'neil")
-    viewer.wait_for(f"{LABEL} on o'neil")
-    onset = viewer.page.locator("svg.marks g.mark-rule [aria-label*='seizure: 3']").first.bounding_box()
-    viewer.page.mouse.click(onset["x"] + onset["width"] / 2, onset["y"] + onset["height"] / 2)
+def test_a_click_on_an_onset_opens_the_eeg_there_with_the_explored_settings(viewer, study):
+    viewer.visit("alarms", sweep=SWEEP, patient="o'neil", threshold=0.25)
+    viewer.wait_for("Exploring on test data")
+    viewer.click_mark("g.mark-rule [aria-label*='seizure: 3']")  # a new session, as a colleague's would be
+    viewer.wait_for("a threshold of 0.25")
     marks = (study.parent / "odd data" / "seizures.csv").read_text().splitlines()
     file, onset_s, _ = [line for line in marks if line.startswith("o'neil")][2].split(",")
     viewer.wait_for(f"{file} from {float(onset_s) - 10:,.1f} s")
@@ -122,19 +129,23 @@ def test_the_report_loads_nothing_and_saves_its_plots(browser, study, tmp_path):
 
 
 def test_search_shows_a_live_sweep_and_a_finished_ones_trials(viewer):
-    text = viewer.open("Search")
-    assert f"{LIVE}running" in text
+    viewer.visit("search")
+    viewer.wait_for(f"{LIVE}running")
     assert [line[2] for line in viewer.table()[1:]] == ["2/3", "3/3"]
     viewer.choose("Sweep", SWEEP)
     viewer.wait_for("Filter length and threshold")
-    assert viewer.table()[1][2:] == ["3/3", "9", "0", "0"]
+    assert viewer.table()[1][2:] == ["3/3", "0", "9", "0", "0"]
     assert "At the paper's settings" in viewer.wait_for("What the search did")
     assert [line[0] for line in viewer.table(1)[-2:]] == ["filter_length_s", "threshold"]
     assert viewer.has_charts(5)
+    viewer.page.go_back()
+    viewer.wait_for("nothing is searched")
+    assert viewer.has_charts(0)
 
 
 def test_compare_tests_every_pair_and_lists_ablations(viewer):
-    viewer.open("Compare")
+    viewer.visit("compare")
+    viewer.wait_for("Paired over patients")
     assert [line[-1] for line in viewer.table()[1:]] == ["not clear"] * 3
     assert viewer.table(1)[1][0] == "stgat/pearson"
     assert len(viewer.table(2)) == 4

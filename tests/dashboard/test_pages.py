@@ -4,6 +4,8 @@ import html
 import json
 import re
 import shutil
+import sys
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,25 +14,41 @@ from streamlit.testing.v1 import AppTest
 
 import preictal_dashboards
 from preictal.results.leaderboard.board import board_of
-from preictal_dashboards import data
+from preictal_dashboards import data, views
 from preictal_dashboards.__main__ import main
 from tests.commands import free_port
 from tests.results.made import made
-from tests.results.study import EXTERNAL
+from tests.results.study import EXTERNAL, LIVE
 
 VIEWS = ["leaderboard", "patients", "alarms", "eeg", "search", "compare", "inside", "audit", "papers"]
 
 
-def opened(view):
-    return AppTest.from_string(
-        f"from preictal_dashboards.views.{view} import draw\ndraw()", default_timeout=120
-    ).run()
+def opened(view, **asked):
+    script = f"from preictal_dashboards import address, running, views\nimport {views.__name__}.{view}\n"
+    page = AppTest.from_string(
+        f"{script}address.begin()\nrunning.draw()\nviews.{view}.draw()", default_timeout=120
+    )
+    page.query_params.update(asked)
+    return page.run()
+
+
+def shared_settings():
+    """Every viewer's pages are drawn by one process, from these."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("preictal_dashboards")]
+    return {
+        (module.__name__, name): repr(value)
+        for module in modules
+        for name, value in vars(module).items()
+        if name.isupper() and isinstance(value, dict | list | set)
+    }
 
 
 def words(page):
     assert not page.exception
     for chart in page.get("vega_lite_chart"):  # a browser cannot read NaN
-        json.loads(chart.proto.spec, parse_constant=pytest.fail)
+        for layer in json.loads(chart.proto.spec, parse_constant=pytest.fail)["layer"]:
+            if "href" in layer["encoding"]:  # a point without one leads to a page that is not there
+                assert all(point["link"].startswith("./eeg?") for point in layer["data"]["values"])
     return html.unescape(" ".join(re.sub(r"<[^>]+>", " ", part.proto.body) for part in page.get("html")))
 
 
@@ -60,7 +78,12 @@ def test_an_empty_workspace_says_how_to_start(view, tmp_path, monkeypatch):
         ),
         (
             "alarms",
-            {"leaks": "raise no alarms", "detection": "Detection delay", "5-class": "Called preictal-III"},
+            {
+                "leaks": "raise no alarms",
+                "detection": "Detection delay",
+                "5-class": "Called preictal-III",
+                "null control": "The onsets are shams",
+            },
         ),
         ("inside", {EXTERNAL: "stored nothing", "stgat": "strongest edges"}),
         ("search", {"ladder": "null control"}),
@@ -71,7 +94,11 @@ def test_an_empty_workspace_says_how_to_start(view, tmp_path, monkeypatch):
 def test_a_page_draws_every_kind_of_row_and_changes_no_store(view, expected, study, monkeypatch):
     monkeypatch.setenv("PREICTAL_WORKSPACE", str(study))
     before = (study / "mlflow.db").read_bytes()
+    import_module(f"{views.__name__}.{view}")
+    settings = shared_settings()
     shown = each_choice(opened(view))
+    assert settings.items() <= shared_settings().items()
+    assert all(f"The sweep {LIVE} is running" in text for text in shown.values())
     for part, sentence in expected.items():
         assert sentence in next(text for option, text in shown.items() if part in option)
     assert (study / "mlflow.db").read_bytes() == before
@@ -85,7 +112,7 @@ def test_patients_of_the_real_corpus_stand_beside_the_papers(monkeypatch):
     for expected in (
         "Ours against published",
         "published <0.001",
-        "2 tested here, 3 in the paper; its rules",
+        "2 tested here, 3 in the paper",
     ):
         assert expected in words(page)
     assert len(page.get("vega_lite_chart")) == 1

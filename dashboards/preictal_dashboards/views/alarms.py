@@ -1,27 +1,31 @@
 """One patient's probabilities, warnings and alarms, and what other alarm settings would have given."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
-from statistics import median_low
 from typing import Any, cast
 
 import streamlit as st
 
 from preictal.evaluation.chance import caveats
-from preictal.evaluation.metrics import METRICS, metric_text, p_text, share_text
+from preictal.evaluation.events import event_metrics
+from preictal.evaluation.labels import WindowTable
+from preictal.evaluation.metrics import ABSENT, METRICS, metric_text, p_text, share_text
 from preictal.evaluation.protocol import Protocol
 from preictal.results.analysis.rescoring import (
     FoldPredictions,
     alarm_history,
     fold_predictions,
+    paired,
     rescore,
     seizure_spans,
     with_settings,
 )
+from preictal.results.leaderboard.tables import rules_notes
 from preictal.results.stored.score_cache import ScoreCache
 from preictal.typed import TestedPatient
-from preictal_dashboards import charts, data, text
+from preictal_dashboards import address, charts, data, text
 from preictal_dashboards.views.curves import draw_warning_curve, draw_windows
 
 EVENTS = {
@@ -50,68 +54,127 @@ def draw() -> None:
     )
     of_seed = score_cache.metrics(result.entry, result.folds(name))  # of this seed alone
     stored = cast(TestedPatient, of_seed | {"patient": name})
-    blind = snapshot.once(("blind", result.key, name), lambda: score_cache.blind_folds(result.entry, name))
+    finished = [fold.index for fold in folds]
+    blind = snapshot.once(
+        ("blind", result.key, name), lambda: score_cache.blind_folds(result.entry, name, finished)
+    )
     folds = [
         replace(fold, predictions=score_cache.as_counted(result.entry, name, fold.predictions))
         for fold in folds
     ]
-    text.heading(f"{result.row['model']} on {name}", badges=data.badges(result.row))
+    data.heading(snapshot, result, f"{result.entry.title} on {name}", _scope(result, name))
     if protocol.leaks:
         text.banner("Shuffled windows form no stretch of time, so they raise no alarms.", "plain")
     else:
-        _explore(result, folds, stored)
+        counts_events = protocol.task == "detect" and not of_seed.get("lost")
+        table = score_cache.cohort(result.entry).table(name) if counts_events else None
+        _explore(result, folds, stored, table)
     draw_warning_curve(folds, blind, protocol, stored)
     draw_windows(
         folds, {k: [predictions for predictions, _ in v] for k, v in blind.items()}, protocol, stored
     )
 
 
+def _scope(result: data.Result, patient: str) -> str:
+    done, expected = len(result.folds(patient)), result.entry.folds[patient]
+    remarks = {
+        f"This is seed {result.seed} alone; the leaderboard averages over seeds.": len(result.seeds) > 1,
+        f"Only {done} of this patient's {expected} folds finished, and only that time is shown.": done
+        < expected,
+        "The onsets are shams.": result.entry.control,
+    }
+    return " ".join(remark for remark, holds in remarks.items() if holds)
+
+
 @st.fragment
-def _explore(result: data.Result, folds: list[FoldPredictions], stored: TestedPatient) -> None:
-    """A fragment, so that a slider redraws only this and reads nothing."""
-    key, protocol = f"{result.key}/{stored['patient']}", result.entry.protocol
-    state, moved = st.session_state, f"moved {key}"
-    usual = {
-        n: float(median_low(getattr(f.rule, n) for f in folds)) for n in ("filter_length_s", "threshold")
-    }
-    if not state.get(moved) or any(f"{name} {key}" not in state for name in usual):
-        state.update({moved: False} | {f"{name} {key}": value for name, value in usual.items()})
-
-    def slider(place: Any, label: str, name: str, most: float, step: float) -> float:
-        mark = lambda: state.update({moved: True})  # noqa: E731
-        return float(
-            place.slider(label, 0.0, most, step=step, format="%g", key=f"{name} {key}", on_change=mark)
-        )
-
+def _explore(
+    result: data.Result, folds: list[FoldPredictions], stored: TestedPatient, table: WindowTable | None
+) -> None:
+    """A fragment, so that a slider redraws only this and reads nothing. `table` is for counting a detector's events."""
+    protocol, spans = result.entry.protocol, seizure_spans(folds, result.entry.protocol)
     columns = st.columns([3, 3, 2, 1.3], gap="medium", vertical_alignment="center")
-    longest_s = max(LONGEST_FILTER_S, usual["filter_length_s"])
-    settings = {
-        "filter_length_s": slider(columns[0], "Filter length (s)", "filter_length_s", longest_s, 5.0),
-        "threshold": slider(columns[1], "Threshold", "threshold", 1.0, 0.01),
-    }
-    spans = seizure_spans(folds, protocol)
-    shown = data.choose("Show", {0: "All test time"} | {n: f"Seizure {n}" for n in spans}, columns[2])
+    options = {0: "All test time"} | {n: f"Seizure {n}" for n in spans}
+    shown = address.choose("Show", options, columns[2], "seizure", "it is not tested here")
+    start = _starting_fold(folds, shown)
+    tried = data.explored()
+    settings = {name: float(getattr(start.rule, name)) for name in data.EXPLORABLE} | tried
+    _slider(columns[0], "Filter length (s)", "filter_length_s", settings, LONGEST_FILTER_S, 5.0)
+    _slider(columns[1], "Threshold", "threshold", settings, 1.0, 0.01)
     columns[3].button(
-        "Reset", disabled=not state[moved], on_click=lambda: state.update({moved: False}), width="stretch"
+        "Reset",
+        disabled=not tried,
+        on_click=lambda: address.write(**dict.fromkeys(data.EXPLORABLE)),
+        width="stretch",
     )
-    if state[moved]:
-        folds = with_settings(folds, settings)
+    if tried:
         text.banner(
-            "Exploring on test data. Settings picked here flatter the result: do not report these metrics.",
+            "Exploring on test data, with these settings in every fold. Settings picked here flatter the result: do "
+            "not report these metrics.",
             "warn",
         )
+        explored = with_settings(folds, settings)
+        events = event_metrics(table, paired(explored)) if table is not None else {}
+        metrics = cast(TestedPatient, {**stored, **rescore(explored, protocol), **events})
     else:
-        text.banner(
-            "As on the leaderboard: each fold has the settings that it chose without seeing test data.",
-            "plain",
-        )
-    metrics = cast(TestedPatient, {**stored, **rescore(folds, protocol)}) if state[moved] else stored
-    _tiles(metrics, stored if state[moved] else None, protocol)
-    drawn = alarm_history(folds, protocol, spans.get(shown))
-    data.link_to_eeg([*drawn["onsets"], *drawn["alarms"]])
+        text.banner(f"As on the leaderboard. {_whose_settings(folds, start)}", "plain")
+        explored, metrics = folds, stored
+    _tiles(metrics, stored if tried else None, protocol)
+    text.bullets(rules_notes(result.row))
+    drawn = alarm_history(explored, protocol, spans.get(shown))
+    data.link_to_eeg([*drawn["onsets"], *drawn["alarms"]], **(settings if tried else {}))
     _history(drawn)
     _prediction_times(drawn["prediction_times_min"], protocol)
+    if len(set(map(_pair, folds))) > 1:
+        _fold_settings(folds)
     text.bullets(caveats([metrics]))
+
+
+def _slider(place: Any, label: str, name: str, settings: dict[str, float], most: float, step: float) -> None:
+    """A stored setting need not lie on a step, and the slider's own label would round it."""
+    st.session_state[name] = settings[name]
+    place.slider(
+        label,
+        0.0,
+        max(most, settings[name]),
+        step=step,
+        format="%g",
+        key=name,
+        on_change=lambda: address.write(**settings | {name: round(st.session_state[name], 9)}),
+    )
+
+
+def _pair(fold: FoldPredictions) -> tuple[float, float]:
+    return fold.rule.filter_length_s, fold.rule.threshold
+
+
+def _starting_fold(folds: list[FoldPredictions], seizure: int) -> FoldPredictions:
+    """Whose settings the sliders show: the fold of the seizure in view, the address's, or one with the commonest."""
+    pairs, asked = Counter(map(_pair, folds)), address.read("fold")
+    return max(
+        folds, key=lambda f: (seizure - 1 in f.predictions.tested, str(f.index) == asked, pairs[_pair(f)])
+    )
+
+
+def _whose_settings(folds: list[FoldPredictions], start: FoldPredictions) -> str:
+    if len(set(map(_pair, folds))) > 1:
+        whose = f"The folds' settings differ, and the sliders show those of fold {start.index}."
+    else:
+        whose = "The sliders show the settings that every fold used."
+    if budget := start.rule.budget_per_hour:
+        whose += (
+            f" That is only the first threshold: it then moves, to keep to {budget:g} false alarms an hour."
+        )
+    return whose
+
+
+def _fold_settings(folds: list[FoldPredictions]) -> None:
+    first = "First threshold" if folds[0].rule.budget_per_hour else "Threshold"
+    lines = [
+        ["Tests seizure", *(", ".join(str(i + 1) for i in f.predictions.tested) or ABSENT for f in folds)],
+        ["Filter length (s)", *(f"{fold.rule.filter_length_s:g}" for fold in folds)],
+        [first, *(f"{fold.rule.threshold:g}" for fold in folds)],
+    ]
+    text.table(["Stored settings of fold", *(str(fold.index) for fold in folds)], lines)
 
 
 def _tiles(metrics: TestedPatient, stored: TestedPatient | None, protocol: Protocol) -> None:
@@ -120,9 +183,9 @@ def _tiles(metrics: TestedPatient, stored: TestedPatient | None, protocol: Proto
             "Seizures caught": share_text(patient["predicted"], patient["seizures"]),
             "False alarms": str(patient["false_alarms"]),
         }
-        shown |= {
-            METRICS[n].title: metric_text(patient, n) for n in ("false_alarms_per_hour", "time_in_warning")
-        }
+        names = ["false_alarms_per_hour", "time_in_warning"]
+        names += ["event_sensitivity", "event_false_alarms_per_day"] * (protocol.task == "detect")
+        shown |= {METRICS[n].title: metric_text(patient, n) for n in names}
         tests = {"Snyder p": p_text(patient["p_value"]), "Surrogate p": p_text(patient["surrogate_p_value"])}
         return shown | ({} if protocol.task == "detect" else tests)
 

@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from preictal.reporting.tables import audit_table
+from preictal.reporting.tables import audit_table, state_banner
 from preictal.results.analysis.audit import CHANCE, CONTROL, audit_reports
 from preictal.typed import AuditStep
-from preictal_dashboards import charts, data, text
+from preictal_dashboards import address, charts, data, text
 
 KINDS = {"leaks": charts.ORANGE, "honest": charts.BLUE, "control": charts.GREY}
 SHAPES = ["triangle-up", "square", "diamond", "cross"]  # of the blind baselines
@@ -16,17 +16,27 @@ def draw() -> None:
     snapshot = data.snapshot()
     audits = [sweep for sweep in reversed(snapshot.sweeps) if sweep.plan.audit]
     reports = snapshot.once(
-        ("audits",), lambda: [report for sweep in audits for report in audit_reports(sweep, snapshot.store)]
+        ("audits",),
+        lambda: {
+            (snapshot.name_of(sweep), report["model"]): (sweep, report)
+            for sweep in audits
+            for report in audit_reports(sweep, snapshot.store)
+        },
     )
     if not reports:
         text.banner("No audit yet. One runs a model under ever stricter splits and a null control:")
         st.code("preictal audit --data DIR --models bandpower", language="bash")
         return
-    named = {f"{report['model']} · {report['sweep']}": report for report in reports}
-    report = named[data.choose("Audit", {name: name for name in named}, st.columns([2, 1])[0])]
+    options = {key: f"{report['model']} · {report['sweep']}" for key, (_, report) in reports.items()}
+    place, why = st.columns([2, 1])[0], "it has no audit"
+    sweep, report = reports[address.choose("Audit", options, place, ("sweep", "model"), why)]
     text.heading(
-        f"{report['model']} on {report['dataset']}", badges=[("simulated data", "warn")] * report["simulated"]
+        f"{report['model']} on {report['dataset']}",
+        f"From the sweep {report['sweep']}.",
+        [("simulated data", "warn")] * report["simulated"],
     )
+    if (state := snapshot.state_of(sweep))["state"] != "running":
+        text.show(state_banner(state))
     text.banner(report["verdict"])
     _ladder(report["steps"])
     text.show(audit_table(report["steps"]))
@@ -42,7 +52,7 @@ def _ladder(steps: list[AuditStep]) -> None:
     for step in steps:
         kind = "leaks" if step["leaks"] else "control" if step["split"] == CONTROL else "honest"
         about: charts.Spec = {"step": step["split"], "kind": kind}
-        patients += [{**about, **patient} for patient in step["patients"]]
+        patients += [{**about, **patient} for patient in step["patients"] if patient["auc"] is not None]
         floors += [about | {"blind": one["model"], "auc": one["auc"]} for one in step["blind"]]
         if step["auc"] is not None:
             low, high = step["interval"] or (step["auc"], step["auc"])

@@ -7,20 +7,25 @@ from preictal.evaluation.metrics import ABSENT, METRICS, Metric, metric_value, p
 from preictal.reporting.markup import Cell, Line, comparable
 from preictal.results.analysis.ablations import Ablation, ablations
 from preictal.results.leaderboard.pairs import FEWEST_PAIRS, PairedTest, paired_tests
-from preictal.results.leaderboard.tables import all_differences, group_marks, group_title, grouped, subjects
+from preictal.results.leaderboard.tables import (
+    all_differences,
+    group_marks,
+    group_title,
+    grouped,
+    row_marks,
+    subjects,
+)
 from preictal.results.published.papers import cited, published_costs
-from preictal.typed import Row
+from preictal.typed import Group, Row
 from preictal.wording import duration
-from preictal_dashboards import charts, data, text
+from preictal_dashboards import address, charts, data, text
 
 
 def draw() -> None:
     text.title("Compare")
-    groups = {
-        g["id"]: (g, rows) for g, rows in grouped(data.snapshot().board) if any(r["folds_done"] for r in rows)
-    }
-    if not groups:
-        if data.snapshot().board["grids"]:
+    snapshot = data.snapshot()
+    if not (groups := _groups(snapshot)):
+        if snapshot.board["grids"]:
             text.banner(
                 "A grid's points are no rivals, so they are not tested. Its curve is on the Leaderboard page."
             )
@@ -29,23 +34,35 @@ def draw() -> None:
         return
     left, right = st.columns([2, 1])
     titles = {key: " · ".join([group_title(g), *group_marks(g)]) for key, (g, _) in groups.items()}
-    group, rows = groups[data.choose("Test", titles, left)]
+    why = "it is not among the leaderboard's rows that have a result"
+    group, rows = groups[address.choose("Test", titles, left, data.RESULT, why)]
     defined = {
         name: metric.title
         for name, metric in METRICS.items()
         if any(metric_value(r, name) is not None for r in rows)
     }
-    name = data.choose("Figure", defined or {"auc": "AUC"}, right)
+    name = address.choose("Metric", defined or {"auc": "AUC"}, right, why="no row here has it")
     text.banner(group["verdict"], "plain")
-    text.heading("Paired over patients", badges=[(mark, "warn") for mark in group_marks(group)])
+    text.heading("Paired over patients", data.origin(rows), [(mark, "warn") for mark in group_marks(group)])
     if tests := paired_tests([row for row in rows if row["rank"]], name):
         _pairs(tests, METRICS[name])
     else:
         text.banner("A paired test needs two ranked models on the same data, protocol and patients.", "plain")
     if left_out := [f"{row['label']} ({row['unranked']})" for row in rows if row["unranked"]]:
         text.note(f"Left out: {', '.join(left_out)}.")
-    _ablations(ablations(rows, name), METRICS[name])
+    _ablations(ablations(rows, name), METRICS[name], data.origin(rows))
     _costs([row for row in rows if row["parameters"] is not None])
+
+
+def _groups(snapshot: data.Snapshot) -> dict[tuple[str, ...], tuple[Group, list[Row]]]:
+    """Each by the address of one of its results: the one in view, or else its best."""
+    results, found = snapshot.results, {}
+    for group, rows in grouped(snapshot.board):
+        if any(row["folds_done"] for row in rows):
+            seeds = [one for index in group["rows"] for one in results[index].seeds.values()]
+            keys = [snapshot.address_of(one.sweep, one.entry) for one in seeds]
+            found[address.nearest(data.RESULT, keys)] = group, rows
+    return found
 
 
 def _pairs(tests: list[PairedTest], metric: Metric) -> None:
@@ -95,8 +112,10 @@ def _pairs(tests: list[PairedTest], metric: Metric) -> None:
     )
 
 
-def _ablations(found: list[Ablation], metric: Metric) -> None:
-    text.heading("Ablations", f"{metric.title} of each variant, and its change from the whole model.")
+def _ablations(found: list[Ablation], metric: Metric, origin: str) -> None:
+    text.heading(
+        "Ablations", f"{metric.title} of each variant, and its change from the whole model. {origin}"
+    )
     if run := [one for one in found if one["value"] is not None]:
         _variants(run, metric)
     else:
@@ -142,6 +161,9 @@ def _costs(rows: list[Row]) -> None:
         each = f", in each of {row['members']:.3g} members" if (row["members"] or 0) > 1 else ""
         size = Cell(f"{row['parameters']:,.0f}{each}", theirs.get("parameters", ""))
         scoring = Cell(f"{row['infer_ms_per_window']:.3g}", theirs.get("infer_ms_per_window", ""))
-        times: Line = [scoring, duration(row["training_s"] or 0)]
-        lines.append([row["label"], METRICS["auc"].text(row["auc"]), size, *times])
-    text.table(["Model", "AUC", "Parameters", "Scoring, ms per window", "Final fit"], lines)
+        times: Line = [scoring, duration(fit_s) if (fit_s := row["training_s"] or 0) >= 1 else "under 1 s"]
+        model = Cell(row["label"], badges=[(mark, "warn") for mark in row_marks(row)])
+        lines.append([model, row["sweep"], METRICS["auc"].text(row["auc"]), size, *times])
+    text.table(
+        ["Model", "Sweep", "AUC", "Parameters", "Scoring, ms per window", "Final fit"], lines, words=(0, 1)
+    )

@@ -66,7 +66,7 @@ def draw_windows(
 ) -> None:
     text.heading(
         "Window by window",
-        "From unsmoothed probabilities of labelled test windows. The sliders change none of this.",
+        "From unsmoothed probabilities of labelled test windows, so no alarm setting changes this.",
     )
     prediction_sets, classes = [fold.predictions for fold in folds], protocol.classes
     first, second, third = st.columns(3, gap="medium")

@@ -28,7 +28,7 @@ def draw() -> None:
     folds = {fold.fold: fold for fold in result.folds(patient)}
     fold = folds[address.choose("Fold", {index: str(index) for index in reversed(folds)}, columns[2])]
     explanation, protocol = explanations.read_explanation(snapshot.store, fold), result.entry.protocol
-    text.heading(f"{result.row['model']} on {patient}, fold {fold.fold}", badges=data.badges(result.row))
+    data.heading(snapshot, result, f"{result.entry.title} on {patient}, fold {fold.fold}")
     _summary(fold, explanation, protocol.classes)
     if explanation:
         channels = fold.details["channels"]

@@ -1,14 +1,16 @@
 """Which model is best, how sure that is, and whether it matches its paper."""
 
 import json
+import shlex
 
 import streamlit as st
 
 from preictal.evaluation.metrics import metric_value, trade_off_metrics
 from preictal.evaluation.thresholdless import READ_OFF
 from preictal.reporting.markup import comparable
-from preictal.reporting.tables import grid_heading, grid_table, leaderboard_table, verdict_tone
+from preictal.reporting.tables import grid_heading, grid_table, leaderboard_table, state_banner, verdict_tone
 from preictal.results.analysis.variation import grid_caption, grid_variations
+from preictal.results.leaderboard.floor import floor_for
 from preictal.results.leaderboard.tables import (
     all_differences,
     group_marks,
@@ -23,6 +25,8 @@ from preictal.typed import Group, Row
 from preictal_dashboards import charts, data, text, variations
 from preictal_dashboards.views import papers
 
+FLOORS = (charts.RED, charts.GREY, "#8c2f2f")  # one for each blind baseline
+
 
 def draw() -> None:
     board = data.snapshot().board
@@ -33,6 +37,8 @@ def draw() -> None:
             st.download_button("LaTeX", to_latex(board), "leaderboard.tex", "text/x-tex", on_click="ignore")
             document = json.dumps(board, indent=2) + "\n"
             st.download_button("JSON", document, "leaderboard.json", "application/json", on_click="ignore")
+    for state in board["sweeps"]:  # a running one is on every page
+        text.show(state_banner(state) if state["state"] != "running" else "")
     for damaged in board["damaged"]:
         text.banner(damaged, "warn")
     if not board["rows"] and not board["grids"]:
@@ -40,20 +46,34 @@ def draw() -> None:
         st.code("preictal demo\npreictal sweep --data DIR --models bandpower,stgat", language="bash")
         papers.draw_headlines()
     for index, (group, rows) in enumerate(grouped(board)):
-        text.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
+        text.heading(group_title(group), data.origin(rows), [(mark, "warn") for mark in group_marks(group)])
         text.banner(group["verdict"], verdict_tone(rows))
         if group["folds_expected"]:
             text.show(leaderboard_table(group, rows, links=True))
+            _mlflow_note(rows)
             scored = [row for row in rows if row["auc"] is not None]
-            if len(scored) > 1 or (scored and index == 0):
-                _charts(group, scored)
+            drawn = [row for row in scored if floor_for(row, group) == group["blind"]]
+            if len(drawn) > 1 or (drawn and index == 0):
+                _charts(group, drawn)
+                if apart := [row["label"] for row in scored if row not in drawn]:
+                    text.note(
+                        f"Left out of the charts, as partial rows have other floors: {', '.join(apart)}."
+                    )
             _details(rows)
     for grid in board["grids"]:
         text.show(grid_heading(grid))
-        if drawn := grid_variations(grid):
+        if curves := grid_variations(grid):
             text.note(grid_caption(grid))
-            variations.draw_all(drawn)
+            variations.draw_all(curves)
         text.show(grid_table(grid))
+
+
+def _mlflow_note(rows: list[Row]) -> None:
+    if mlflow_ui() == LOCAL_UI:
+        command = shlex.join(["preictal", "mlflow", "--workspace", data.snapshot().store.workspace.location])
+        text.note(f"The MLflow links need its server. Start it with: {command}")
+    if waiting := ", ".join(row["label"] for row in rows if not row["mlflow"]["run_id"]):
+        text.note(f"MLflow has no runs of {waiting} yet. `preictal publish` sends them.")
 
 
 def _charts(group: Group, rows: list[Row]) -> None:
@@ -103,7 +123,7 @@ def _charts(group: Group, rows: list[Row]) -> None:
             _trade_off(rows, group, height)
     if curves := {row["label"]: row["sensitivity_curve"] for row in rows if row["sensitivity_curve"]}:
         floors = {f"{one['model']} (floor)": one["sensitivity_curve"] for one in group["blind"]}
-        shades = charts.series(labels) | dict(zip(floors, (charts.RED, charts.GREY), strict=False))
+        shades = charts.series(labels) | dict(zip(floors, FLOORS, strict=False))
         text.note(f"Sensitivity at equal false alarms, as the mean over patients. {READ_OFF}")
         charts.sensitivity_curves(curves | floors, charts.colour("predictor", shades))
 
@@ -190,6 +210,3 @@ def _details(rows: list[Row]) -> None:
         for row in rows:
             text.note(row["label"])
             st.code(row["command"], language="bash", wrap_lines=True)
-        if mlflow_ui() == LOCAL_UI:
-            text.note("The MLflow links open while this is running:")
-            st.code("preictal mlflow", language="bash")

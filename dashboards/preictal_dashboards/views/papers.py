@@ -15,7 +15,7 @@ from preictal.results.published.papers import (
     literature,
     published_rows,
 )
-from preictal_dashboards import data, text
+from preictal_dashboards import address, text
 
 TableLine = dict[str, Any]
 
@@ -33,7 +33,9 @@ def draw() -> None:
     text.title("Papers")
     draw_headlines()
     text.heading("One paper's tables")
-    paper = data.choose("Paper", {key: f"{key}: {p.citation}" for key, p in PAPERS.items()}, st.columns(2)[0])
+    paper = address.choose(
+        "Paper", {key: f"{key}: {p.citation}" for key, p in PAPERS.items()}, st.columns(2)[0]
+    )
     text.note(f"doi:{PAPERS[paper].doi}. The nearest preset is {PAPERS[paper].preset}.")
     of_paper = [row for row in published_rows() if row["paper"] == paper]
     _table(

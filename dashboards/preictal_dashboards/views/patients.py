@@ -6,12 +6,13 @@ from preictal.evaluation.metrics import METRICS, leading_metrics, metric_text, p
 from preictal.reporting.markup import Cell, Line, comparable
 from preictal.results.analysis.timeline import patient_timeline
 from preictal.results.leaderboard.floor import best_blind
-from preictal.results.leaderboard.tables import all_differences
+from preictal.results.leaderboard.tables import all_differences, rules_notes
 from preictal.results.leaderboard.verdict import floor_words, skill_sentence
 from preictal.results.published.comparability import nearest, source_of
+from preictal.results.stored.states import failure_text
 from preictal.results.stored.sweeps import timelines
 from preictal.typed import Blind, PaperMetric, Row
-from preictal_dashboards import charts, data, text
+from preictal_dashboards import address, charts, data, text
 from preictal_datasets.read_report import some
 
 SIDES = {"training": charts.BLUE, "validation": "#9cc4f5", "test": charts.PURPLE}
@@ -25,7 +26,9 @@ def draw() -> None:
         return
     row = result.row
     beside = {patient["patient"]: nearest(patient["published"]) for patient in row["patients"]}
-    text.heading(f"{row['model']} on {row['dataset']}", badges=data.badges(row))
+    averaged = len(row["seeds"]) > 1 and bool(row["patients"])
+    seeds = f"The table has means over seeds {', '.join(map(str, row['seeds']))}." * averaged
+    data.heading(snapshot, result, f"{result.entry.title} on {row['dataset']}", seeds)
     if row["patients"]:
         blind = snapshot.blind(result)
         score = f"AUC is {METRICS['auc'].text(row['auc'])}, and the floor is {floor_words(blind)}."
@@ -33,7 +36,8 @@ def draw() -> None:
             f"{score} {skill_sentence(row['skill'], blind)}", "good" if row["skill"]["shown"] else "plain"
         )
         _table(row, beside, best_blind(blind))
-    text.bullets(row["notes"])
+    failures = [f for f in snapshot.state_of(result.sweep)["failures"] if f["model"] == row["model"]]
+    text.bullets([*row["notes"], *map(failure_text, failures), *rules_notes(row)])
     if any(beside.values()):
         _against_paper(beside)
     elif row["published"]:
@@ -47,6 +51,7 @@ def draw() -> None:
 def _table(row: Row, beside: dict[str, list[PaperMetric]], blind: Blind | None) -> None:
     wanted = {
         *leading_metrics(row["task"], row["leaks"]),
+        *["false_alarms_per_hour"] * bool(rules_notes(row)),
         *(i["metric"] for published in beside.values() for i in published),
     }
     names, chance = [name for name in METRICS if name in wanted], row["patients_chance_tested"]
@@ -86,7 +91,7 @@ def _against_paper(beside: dict[str, list[PaperMetric]]) -> None:
     items = [item for published in beside.values() for item in published]
     text.heading("Ours against published", source_of(items))
     names = {item["metric"]: METRICS[item["metric"]].title for item in items if item["metric"] in METRICS}
-    metric = data.choose("Published figure", names, st.columns(3)[0])
+    metric = address.choose("Published metric", names, st.columns(3)[0])
     pairs = [
         {"patient": patient, "ours": item["ours"], "value": item["value"]}
         for patient, published in beside.items()
@@ -123,14 +128,15 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
     names = [name for name in (*result.entry.folds, *result.entry.excluded) if name in patients]
     if not names:
         return
-    text.heading("Timeline", "What was recorded, how it is labelled, and what each finished fold saw.")
+    seed = f" of seed {result.seed}" * (len(result.seeds) > 1)
+    text.heading("Timeline", f"What was recorded, how it is labelled, and what each finished fold{seed} saw.")
     options = {name: name + " (excluded)" * (name in result.entry.excluded) for name in names}
-    name = data.choose("Patient", options, st.columns(3)[0])
+    name = address.choose("Patient", options, st.columns(3)[0], why="this result has no such patient")
     drawn = patient_timeline(
         snapshot.store,
         patients[name],
         result.entry,
-        result.sweep.plan.seed_of(result.entry),
+        result.seed,
         result.folds(name),
     )
     data.link_to_eeg([*drawn["slices"], *drawn["seizures"]])

@@ -4,23 +4,19 @@ import time
 
 import streamlit as st
 
-from preictal.reporting.markup import Cell, Line, Tone
-from preictal.reporting.tables import search_tables
+from preictal.reporting.markup import Cell, Line
+from preictal.reporting.tables import search_tables, state_badge
 from preictal.results.analysis import trials as search
 from preictal.results.analysis.trials import Trial
 from preictal.results.analysis.variation import Variation
 from preictal.results.published.symbols import with_symbol
+from preictal.results.stored.states import failure_text, state_text
+from preictal.results.stored.sweeps import StoredSweep
 from preictal.storage.records import Entry, Plan
 from preictal.wording import counted, duration
-from preictal_dashboards import charts, data, text, variations
+from preictal_dashboards import address, charts, data, text, variations
 
-STATES: dict[str, tuple[str, Tone]] = {
-    "RUNNING": ("running", "info"),
-    "FINISHED": ("finished", "good"),
-    "FAILED": ("some work failed", "bad"),
-}
 STATUSES = {"done": charts.BLUE, "pruned": charts.ORANGE}
-MOST_FAILURES = 10
 
 
 def draw() -> None:
@@ -28,68 +24,85 @@ def draw() -> None:
     snapshot = data.snapshot()
     # The latest first, but a finished audit, which seldom searches, after the others.
     ordered = sorted(snapshot.sweeps, key=lambda s: not s.plan.audit or s.run.status == "RUNNING")
-    sweeps = {s.plan.id: s for s in reversed(ordered) if not all(e.external for e in s.plan.entries)}
+    sweeps = {
+        snapshot.name_of(s): s for s in reversed(ordered) if not all(e.external for e in s.plan.entries)
+    }
     if not sweeps:
         data.nothing_yet("No sweep has started yet.")
         return
     left, right = st.columns(2)
-    sweep = sweeps[data.choose("Sweep", {key: s.plan.name for key, s in sweeps.items()}, left)]
-    entries = {entry.key: entry for entry in sweep.plan.entries}
-    entry = entries[
-        data.choose("Model", {key: f"{e.title} · {_arm(sweep.plan, e)}" for key, e in entries.items()}, right)
-    ]
-    st.fragment(_progress, run_every=data.FRESH_S if sweep.run.status == "RUNNING" else None)(sweep.plan.id)
-    row = next(
-        r.row for r in [*snapshot.results, *snapshot.points] if r.sweep is sweep and r.entry.row == entry.row
-    )
-    if row["search"]:
-        text.show(search_tables(entry, row["search"], len(row["seeds"])))
-    trials = snapshot.trials(sweep).get(entry.key, [])
+    known = address.read("sweep") in map(snapshot.name_of, snapshot.sweeps)
+    why = "it holds predictions that were made elsewhere" if known else "there is no such sweep"
+    sweep = sweeps[address.choose("Sweep", {name: name for name in sweeps}, left, why=why)]
+    entries = {snapshot.address_of(sweep, entry)[1:]: entry for entry in sweep.plan.entries}
+    options = {key: f"{_model(sweep.plan, e)} · {data.arm(e)}" for key, e in entries.items()}
+    entry = entries[address.choose("Model", options, right, data.RESULT[1:], "this sweep has none")]
+    # Trials end more often than folds do, and their charts must keep up with the table above them.
+    every_s = data.FRESH_S if sweep.run.status == "RUNNING" else None
+    st.fragment(_sweep, run_every=every_s)(sweep.plan.id, entry)
+
+
+def _sweep(sweep_id: str, entry: Entry) -> None:
+    snapshot = data.snapshot()
+    if not (sweep := next((sweep for sweep in snapshot.sweeps if sweep.plan.id == sweep_id), None)):
+        st.rerun()
+    _progress(snapshot, sweep)
+    for result in [*snapshot.results, *snapshot.points]:
+        if result.sweep is sweep and result.entry.row == entry.row and (report := result.row["search"]):
+            text.show(search_tables(entry, report, len(result.row["seeds"])))
+    trials, folds = snapshot.trials(sweep).get(entry.key, []), sweep.folds.get(entry.key, [])
     _history(entry, trials)
     _parameters(entry, trials)
-    folds = sweep.folds.get(entry.key, [])
     _alarm_settings(
         snapshot.once(
-            ("alarms", sweep.plan.id, entry.key), lambda: search.alarm_curves(snapshot.store, entry, folds)
+            ("alarms", sweep_id, entry.key), lambda: search.alarm_curves(snapshot.store, entry, folds)
         )
     )
 
 
-def _arm(plan: Plan, entry: Entry) -> str:
-    seed = f" · seed {plan.seed_of(entry)}" * (len(plan.seeds_of(entry)) > 1)
-    return (entry.grid or entry.protocol.name) + " · null control" * entry.control + seed
+def _model(plan: Plan, entry: Entry) -> str:
+    return entry.title + f" · seed {plan.seed_of(entry)}" * (len(plan.seeds_of(entry)) > 1)
 
 
-def _progress(sweep_id: str) -> None:
-    snapshot = data.snapshot()
-    for sweep in (sweep for sweep in snapshot.sweeps if sweep.plan.id == sweep_id):
-        trials, entries = snapshot.trials(sweep), sweep.plan.entries
-        states = [search.progress(sweep, entry, trials.get(entry.key, [])) for entry in entries]
-        latest_s = max(state["latest_s"] or sweep.run.started_s for state in states)
-        running = sweep.run.status == "RUNNING"
-        age = f"The last result came {duration(max(0, time.time() - latest_s))} ago. This table refreshes itself."
-        badges = [STATES.get(sweep.run.status, ("stopped", "warn"))]
-        if sweep.plan.dataset["simulated"]:
-            badges.append(("simulated data", "warn"))
-        text.heading(sweep.plan.name, age * running, badges)
-        lines: list[Line] = [
-            [
-                entry.title,
-                _arm(sweep.plan, entry),
-                Cell(
-                    f"{s['folds_done']}/{s['folds_expected']}",
-                    done=s["folds_done"] / max(s["folds_expected"], 1),
-                ),
-                *(f"{s[status]:,}" for status in ("done", "pruned", "failed")),
-            ]
-            for entry, s in zip(entries, states, strict=True)
+def _progress(snapshot: data.Snapshot, sweep: StoredSweep) -> None:
+    trials, entries, state = snapshot.trials(sweep), sweep.plan.entries, snapshot.state_of(sweep)
+    counts = [search.progress(sweep, entry, trials.get(entry.key, [])) for entry in entries]
+    badges = [state_badge(state)]
+    if sweep.plan.dataset["simulated"]:
+        badges.append(("simulated data", "warn"))
+    if state["state"] == "running":
+        latest_s = max(count["latest_s"] or 0 for count in counts)
+        age = (
+            f"The last result came {duration(max(0, time.time() - latest_s))} ago."
+            if latest_s
+            else "No result yet."
+        )
+        text.heading(sweep.plan.name, f"{age} This page refreshes itself.", badges)
+    else:
+        text.heading(sweep.plan.name, state_text(state), badges)
+    text.bullets(map(failure_text, state["failures"]))
+    statuses = ("done", "pruned", "failed") if any(entry.trials > 1 for entry in entries) else ()
+    lines: list[Line] = [
+        [
+            _model(sweep.plan, entry),
+            data.arm(entry),
+            Cell(
+                f"{count['folds_done']}/{count['folds_expected']}",
+                done=count["folds_done"] / max(count["folds_expected"], 1),
+            ),
+            f"{len(sweep.failures.get(entry.key, [])):,}",
+            *(f"{count[status]:,}" for status in statuses),
         ]
-        text.table(["Model", "Protocol", "Folds", "Trials done", "Pruned", "Failed"], lines, words=(0, 1, 2))
-        failures = [
-            f"{e.title}, {cause}" for e, s in zip(entries, states, strict=True) for cause in s["failures"]
-        ]
-        more = [f"and {len(failures) - MOST_FAILURES} more"] if len(failures) > MOST_FAILURES else []
-        text.bullets(failures[:MOST_FAILURES] + more)
+        for entry, count in zip(entries, counts, strict=True)
+    ]
+    headings = [
+        "Model",
+        "Protocol",
+        "Folds done",
+        "Folds failed",
+        *(f"Trials {status}" for status in statuses),
+    ]
+    text.table(headings, lines, words=(0, 1, 2))
 
 
 def _history(entry: Entry, trials: list[Trial]) -> None:
@@ -99,14 +112,14 @@ def _history(entry: Entry, trials: list[Trial]) -> None:
         if t.score is not None
     ]
     if not points:
-        alone = f"{entry.model} ran at the paper's settings alone: sweep with --trials above 1 to search."
+        alone = f"{entry.model} has one trial, so nothing is searched. Sweep with --trials above 1 to search."
         waiting = f"No trial of {entry.model} has a validation score yet."
         text.banner(alone if entry.trials == 1 else waiting, "plain")
         return
     text.heading(
         f"Trials of {entry.model}",
-        "Validation score is AUC less a tenth of the log loss. Trial 0 has the paper's settings. "
-        "The line is the best so far, averaged over patients and folds.",
+        "Validation score is AUC less a tenth of the log loss. Trial 0 has the starting settings, by default the "
+        "paper's. The line is the best so far, averaged over patients and folds.",
     )
     x = charts.number(
         "trial", "Trial", {"tickMinStep": 1, "format": "d", "grid": False}, padding=25, nice=False
@@ -138,7 +151,7 @@ def _parameters(entry: Entry, trials: list[Trial]) -> None:
     text.heading(
         "Which parameters matter",
         "A trial's validation score less the mean of its own fold: the mean at each value, or in each stretch of a "
-        "range, with its 95 % interval over patients, or over one patient's folds. The upright line is the paper's "
+        "range, with its 95 % interval over patients, or over one patient's folds. The upright line is the starting "
         "setting. The other parameters vary too, and the sampler tries most what has scored well.",
     )
     shares = [

@@ -88,7 +88,8 @@ def run_sweep(sweep: Sweep, launch: Launch, audit: bool = False) -> SweepResult:
             ledger = Ledger(
                 workspace.sweep(work.plan.name), display.say, "The sweep makes again what it needs."
             )
-            with ledger.held(work.plan.name), publishing(workspace, ledger, display.say, sink) as publisher:
+            held = ledger.held(work.plan.name, lambda: display.expected_end_s)
+            with held, publishing(workspace, ledger, display.say, sink) as publisher:
                 stored = ledger.plan()
                 anew = mended(stored, work.plan, lambda: Ledger(ledger.artifacts).records().values())
                 extended = replace(work, plan=extend(stored, work.plan, anew))

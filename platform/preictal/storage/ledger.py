@@ -6,19 +6,18 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from filelock import FileLock, Timeout
 
 from preictal.errors import InputError
 from preictal.storage.artifacts import FolderStore
 from preictal.storage.damage import damage_of
+from preictal.storage.lease import LEASE_S, Lease
 from preictal.storage.records import Plan, Record
 
 PLAN, TIMELINES, LEASE, BEGAN = "plan.json", "timelines.json", "lease.json", "began.json"
 SPARE_PLAN = "plan-copy.json"  # the plan alone says what the records were made from, so nothing can remake it
 FIRST_FORMAT = {BEGAN: 2, SPARE_PLAN: 3}  # a sweep that began in an earlier one may lack these
-LEASE_S = 60
 REMEDY = "Running its sweep again, or the `score --add-as` that made it, makes it anew."
 EARLIEST_S = 1e9  # a Unix time that was cut short is still a number
 
@@ -127,14 +126,10 @@ class Ledger:
         return {key: record for key, record in records.items() if files_by_record[key].isdisjoint(damage)}
 
     def running(self) -> bool:
-        """Whether a driver is at work. One that was killed seems so until its lease runs out."""
-        return time.time() < self._lease().get("until", 0)
+        return self.lease().live
 
-    def _lease(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self.artifacts.fresh(LEASE) or b"{}"))
-        except (ValueError, TypeError):
-            return {}
+    def lease(self) -> Lease:
+        return Lease.from_json(self.artifacts.fresh(LEASE))
 
     def add(self, record: Record) -> None:
         self.artifacts.put(f"records/{record.key}.json", record.to_json())
@@ -145,7 +140,7 @@ class Ledger:
                 self.artifacts.delete(f"records/{record.key}.json")
 
     @contextmanager
-    def held(self, name: str) -> Iterator[None]:
+    def held(self, name: str, expected_end_s: Callable[[], float | None] = lambda: None) -> Iterator[None]:
         """Be the only driver of this sweep. The system frees the lock when a driver is killed."""
         self.artifacts.folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.artifacts.folder / "driver.lock")
@@ -154,25 +149,25 @@ class Ledger:
         except Timeout:
             raise InputError(f"The sweep {name!r} is already running in this workspace.") from None
         try:
-            with self._leased(name):
+            with self._leased(name, expected_end_s):
                 yield
         finally:
             lock.release()
 
     @contextmanager
-    def _leased(self, name: str) -> Iterator[None]:
+    def _leased(self, name: str, expected_end_s: Callable[[], float | None]) -> Iterator[None]:
         """A note that the driver renews. It tells readers, and stands in for the lock that an object store lacks."""
         me = f"{socket.gethostname()}:{self.artifacts.folder}"
-        lease = self._lease()
-        if self.artifacts.remote and lease.get("holder", me) != me and time.time() < lease["until"]:
+        lease = self.lease()
+        if self.artifacts.remote and lease.holder != me and lease.live:
             raise InputError(
-                f"The sweep {name!r} is already running on {lease['holder'].partition(':')[0]}. "
+                f"The sweep {name!r} is already running on {lease.holder.partition(':')[0]}. "
                 f"If that driver has died, try again in {LEASE_S} s."
             )
         done = threading.Event()
 
         def write() -> None:
-            self.artifacts.put(LEASE, json.dumps({"holder": me, "until": time.time() + LEASE_S}).encode())
+            self.artifacts.put(LEASE, Lease.taken(me, expected_end_s()).to_json())
 
         def renew() -> None:
             while not done.wait(LEASE_S / 4):

@@ -95,7 +95,8 @@ class LedgerStore(Store):
 
     def _top(self, sweep: _Sweep, records: dict[str, Record]) -> StoredRun:
         plan, artifacts = sweep.plan, sweep.ledger.artifacts
-        spec, running = sweep_run(plan), sweep.ledger.running()
+        spec, lease = sweep_run(plan), sweep.ledger.lease()
+        running = lease.live
         self._files[artifacts.place()] = (sweep.ledger, {PLAN: PLAN, TIMELINES: TIMELINES})
         return StoredRun(
             sweep.run,
@@ -107,6 +108,7 @@ class LedgerStore(Store):
             spec.tags | {KIND: "sweep", KEY: spec.key, SWEEP: plan.id},
             param_texts(spec.params),
             title=f"The sweep in {artifacts.place()}",
+            expected_end_s=lease.expected_end_s,
         )
 
     def _job(self, sweep: _Sweep, record: Record) -> StoredRun:

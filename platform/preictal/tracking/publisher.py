@@ -13,6 +13,7 @@ from preictal.errors import InputError, WorkError
 from preictal.evaluation.alarms import AlarmRule
 from preictal.evaluation.scoring import Tally, patient_metrics, score_folds
 from preictal.storage.artifacts import FolderStore, write_whole
+from preictal.storage.lease import LEASE_S
 from preictal.storage.ledger import PLAN, TIMELINES, Ledger, planned
 from preictal.storage.live import live_records
 from preictal.storage.probabilities import read_parquet
@@ -58,6 +59,7 @@ class Publisher:
         self._records: dict[str, Record] = {}
         self._finished: set[str] = set()  # since the beginning
         self._looked_s = time.monotonic()
+        self._renew_at_s = 0.0
         self._wake = threading.Event()
         self._patience_s: float | None = None  # set once no more records will come
         self._thread: threading.Thread | None = None
@@ -116,8 +118,10 @@ class Publisher:
         """Write what is queued, and say whether more may come."""
         more = self._patience_s is None
         if more:
+            self._renew(writer)
             writer.set_status(self.sweep.key, "RUNNING")
         while self._queue:
+            self._renew(writer)
             self._publish(writer, self._queue[0])
             self._queue.popleft()
         if more and time.monotonic() - self._looked_s >= LOOK_EVERY_S:
@@ -128,6 +132,11 @@ class Publisher:
                         live_run(self.sweep, self.plan, self._entries[record.entry], record), record.started_s
                     )
         return more
+
+    def _renew(self, writer: Writer) -> None:
+        if time.monotonic() >= self._renew_at_s:
+            writer.show_lease(self.ledger.lease())
+            self._renew_at_s = time.monotonic() + LEASE_S / 12
 
     def _publish(self, writer: Writer, record: Record) -> None:
         spec = record_run(self.sweep, self.plan, self._entries[record.entry], record)
@@ -155,6 +164,7 @@ class Publisher:
             if known.status == "RUNNING" and key != self.sweep.key:
                 writer.set_status(key, "KILLED")
         writer.set_status(self.sweep.key, sweep_status(self.plan, self._records))
+        writer.show_lease(None)
 
     def _conclude(self, writer: Writer, spec: RunSpec, status: str, refits: list[Record]) -> None:
         if status != "FINISHED":

@@ -12,6 +12,7 @@ from preictal.storage.records import Entry, Plan, Record, refit_key
 KIND, KEY, STAMP, SWEEP = "preictal.kind", "preictal.key", "preictal.stamp", "preictal.sweep"
 RESULT, PARENT = "preictal.result", "mlflow.parentRunId"
 ENTRY, PATIENT, FOLD, NUMBER = "preictal.entry", "preictal.patient", "preictal.fold", "preictal.number"
+LEASE_TAG = "preictal.lease"  # on a running sweep, for those who read the server and not the ledger
 STATUS = {"done": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
 USAGE: Final = ("peak_memory_mb", "peak_gpu_memory_mb")
 LONGEST_PARAM = 6000
@@ -51,13 +52,13 @@ def patient_run(sweep: RunSpec, plan: Plan, entry: Entry, patient: str) -> RunSp
     if len({plan.seed_of(e) for e in plan.entries}) > 1:
         name += f" · seed {plan.seed_of(entry)}"
     protocol = {f"protocol.{k}": v for k, v in entry.protocol if v is not None}
-    tags = _where(entry, patient) | {"preictal.fingerprint": plan.fingerprints.get(patient, "")}
+    tags = where(entry, patient) | {"preictal.fingerprint": plan.fingerprints.get(patient, "")}
     params = {"model": entry.model, "patient": patient, "seed": plan.seed_of(entry)} | protocol
     return RunSpec(f"patient/{entry.key}/{patient}", "patient", name, sweep, tags, params)
 
 
 def fold_run(patient: RunSpec, entry: Entry, name: str, fold: int) -> RunSpec:
-    tags = _where(entry, name) | {"preictal.fold": str(fold)}
+    tags = where(entry, name) | {"preictal.fold": str(fold)}
     return RunSpec(f"fold/{entry.key}/{name}/{fold}", "fold", f"fold {fold}", patient, tags)
 
 
@@ -91,7 +92,7 @@ def live_run(sweep: RunSpec, plan: Plan, entry: Entry, record: Record) -> RunSpe
 
 
 def record_tags(plan: Plan, entry: Entry, record: Record) -> dict[str, str]:
-    tags = _where(entry, record.patient) | {
+    tags = where(entry, record.patient) | {
         "preictal.fold": str(record.fold),
         "preictal.status": record.status,
     }
@@ -144,7 +145,7 @@ def _result_tags(record: Record) -> dict[str, str]:
     return {f"{RESULT}.{i:03}": text[start : start + LONGEST_TAG] for i, start in enumerate(starts)}
 
 
-def _where(entry: Entry, patient: str) -> dict[str, str]:
+def where(entry: Entry, patient: str) -> dict[str, str]:
     protocol = entry.protocol.name + (" with sham onsets" if entry.control else "")
     return {
         "preictal.entry": entry.key,

@@ -8,10 +8,11 @@ from typing import Any
 
 from preictal.errors import InputError
 from preictal.storage.damage import damage_of
+from preictal.storage.lease import Lease
 from preictal.storage.records import refit_key
 from preictal.storage.workspace import Workspace
 from preictal.tracking.listing import all_experiments, all_runs
-from preictal.tracking.runs import ENTRY, FOLD, KEY, KIND, NUMBER, PATIENT, SWEEP
+from preictal.tracking.runs import ENTRY, FOLD, KEY, KIND, LEASE_TAG, NUMBER, PATIENT, SWEEP
 from preictal.tracking.store import Store, StoredRun
 
 JOB_TAGS = (SWEEP, ENTRY, PATIENT, FOLD, NUMBER, "preictal.status")
@@ -92,8 +93,18 @@ def _stored(run: Any, kind: str) -> StoredRun:
     times_s = (info.start_time / 1000, info.end_time / 1000 if info.end_time else None)
     content = (data.tags | {KIND: kind}, data.params, data.metrics)
     title = f"The MLflow run {info.run_id} ({info.run_name!r})"
+    lease, status = Lease.from_json(data.tags.get(LEASE_TAG)), info.status
+    if status == "RUNNING" and lease.until and not lease.live:  # a driver that is killed cannot say so
+        status = "KILLED"
     return StoredRun(
-        info.run_id, info.experiment_id, info.status, *times_s, info.artifact_uri, *content, title
+        info.run_id,
+        info.experiment_id,
+        status,
+        *times_s,
+        info.artifact_uri,
+        *content,
+        title,
+        lease.expected_end_s,
     )
 
 

@@ -20,6 +20,7 @@ class StoredRun:
     params: dict[str, str] = field(default_factory=dict)  # these two only where `detailed` is asked for
     metrics: dict[str, float] = field(default_factory=dict)
     title: str = "A run"  # what a message calls it
+    expected_end_s: float | None = None  # of a running sweep, once its driver can tell
 
 
 class Store(ABC):

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from preictal.storage.artifacts import FolderStore, digest
+from preictal.storage.lease import Lease
 from preictal.storage.records import Plan
 from preictal.storage.workspace import Workspace
 from preictal.tracking.client import open_client
 from preictal.tracking.listing import all_experiments, all_runs
 from preictal.tracking.run_ids import LIVE, WITHDRAWN, RunId, RunIds
-from preictal.tracking.runs import KEY, KIND, PARENT, STAMP, SWEEP, RunSpec, param_texts
+from preictal.tracking.runs import KEY, KIND, LEASE_TAG, PARENT, STAMP, SWEEP, RunSpec, param_texts
 
 METRICS_PER_CALL, OTHERS_PER_CALL = 800, 100  # MLflow's limits
 
@@ -44,6 +45,7 @@ class Writer:
         self.client, self.plan, self.artifacts = open_client(workspace), plan, artifacts
         self.run_ids = RunIds(workspace, artifacts)
         self.known: dict[str, _Known] = {}
+        self._lease: Lease | None = None
         run_ids = self.run_ids.read()
         if experiment := self._find_experiment(run_ids):
             self.experiment = experiment
@@ -188,6 +190,16 @@ class Writer:
         elif known.status != status:
             self.client.set_terminated(known.id, status, round(1000 * (at_s or time.time())))
         known.status = status
+
+    def show_lease(self, lease: Lease | None) -> None:
+        """None takes it off the sweep's run."""
+        if lease is None and self._lease:
+            self.client.delete_tag(self.known["sweep"].id, LEASE_TAG)
+        elif lease != self._lease and lease:
+            self.client.set_tag(
+                self.known["sweep"].id, LEASE_TAG, replace(lease, holder="").to_json().decode()
+            )
+        self._lease = lease
 
     def _tags(self, spec: RunSpec, stamp: str) -> dict[str, str]:
         tags = spec.tags | {KIND: spec.kind, KEY: spec.key, SWEEP: self.plan.id, STAMP: stamp}

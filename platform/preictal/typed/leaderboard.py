@@ -35,7 +35,8 @@ class Setup(TypedDict):
 
 class MlflowRun(TypedDict):
     experiment_id: str
-    run_id: str
+    run_id: str  # the sweep's
+    filter: str  # finds the row's runs
 
 
 class Row(Setup, Means):

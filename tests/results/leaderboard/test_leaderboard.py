@@ -228,12 +228,10 @@ def test_an_external_rows_command_scores_it_again_through_a_shell(board, workspa
 
 
 def test_a_link_follows_the_server_and_holds_no_password(monkeypatch):
-    row = {"mlflow": {"experiment_id": "3", "run_id": "abc"}}
-    assert run_link(row) == "http://127.0.0.1:5000/#/experiments/3/runs/abc?workflowType=machine_learning"
+    row = {"mlflow": {"experiment_id": "3", "run_id": "abc", "filter": "a = '&'"}}
+    page = "/#/experiments/3/runs?workflowType=machine_learning&searchFilter=a%20%3D%20%27%26%27&"
+    assert run_link(row).startswith(f"http://127.0.0.1:5000{page}")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "https://me:secret@127.0.0.1:8443/mlflow/")
-    assert (
-        run_link(row)
-        == "https://127.0.0.1:8443/mlflow/#/experiments/3/runs/abc?workflowType=machine_learning"
-    )
+    assert run_link(row).startswith(f"https://127.0.0.1:8443/mlflow{page}")
     monkeypatch.setenv("PREICTAL_MLFLOW_UI", "http://localhost:9")
     assert run_link(row).startswith("http://localhost:9/#/")

@@ -68,12 +68,10 @@ def read_trials(store: Store, sweep: StoredSweep) -> dict[str, list[Trial]]:
 def progress(sweep: StoredSweep, entry: Entry, trials: Sequence[Trial]) -> dict[str, Any]:
     """Trials have no expected count: folds may share a study, and one too small to validate has none."""
     folds, statuses = sweep.folds.get(entry.key, []), Counter(trial.status for trial in trials)
-    errors = [f"{t.patient} fold {t.fold} trial {t.number}: {t.error}" for t in trials if t.error]
     return {
         "folds_done": len(folds),
         "folds_expected": sum(entry.folds.values()),
         **{status: statuses[status] for status in ("done", "pruned", "failed")},
-        "failures": [*sweep.failures.get(entry.key, []), *errors],
         "latest_s": max([*(t.ended_s for t in trials), *(f.run.ended_s or 0 for f in folds)], default=None),
     }
 

@@ -23,6 +23,7 @@ from preictal.results.published.comparability import (
     what_ran,
 )
 from preictal.results.statistics import holm
+from preictal.results.stored.links import runs_filter
 from preictal.results.stored.score_cache import Metrics, ScoreCache
 from preictal.results.stored.states import sweep_state
 from preictal.results.stored.sweeps import FoldResult, StoredSweep, read_sweeps
@@ -160,7 +161,11 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "published": [],
         "excluded": entry.excluded,
         "command": reproduce_command(plan, entry),
-        "mlflow": {"experiment_id": sweep.run.experiment, "run_id": sweep.run.id},
+        "mlflow": {
+            "experiment_id": sweep.run.experiment,
+            "run_id": sweep.run.id,
+            "filter": runs_filter(plan, entry),
+        },
     }
     faults = faults_of_row(plan, entry, folds, lost)
     notes = [*faults.values(), *row_notes(row, sweep, entries, folds)]

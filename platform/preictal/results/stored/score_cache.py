@@ -112,8 +112,9 @@ class ScoreCache:
         key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), entry.unsplit, others)
         return self._kept(key, count)["count"] if others else 0
 
-    def blind_folds(self, entry: Entry, patient: str) -> dict[str, Folds]:
-        return blind_folds(self.cohort(entry), patient) if patient in self._patients else {}
+    def blind_folds(self, entry: Entry, patient: str, folds: Sequence[int] = ()) -> dict[str, Folds]:
+        some = folds if len(folds) < entry.folds[patient] else ()
+        return blind_folds(self.cohort(entry), patient, folds=some) if patient in self._patients else {}
 
     def as_counted(self, entry: Entry, patient: str, predictions: Predictions) -> Predictions:
         """External results of format 1 also name the lead seizures that no sweep could test."""

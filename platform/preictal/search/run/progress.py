@@ -20,6 +20,7 @@ class Display:
         self.console = console
         self.seconds: dict[str, list[float]] = defaultdict(lambda: [0.0, 0])  # entry -> time, jobs
         self.first_s: float | None = None
+        self.expected_end_s: float | None = None  # Unix time
         self.last_s = self._printed_s = time.monotonic()
         columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
         self._bar = Progress(
@@ -58,6 +59,8 @@ class Display:
         status = (
             f"about {duration(left_s)} left" if (left_s := self._left_s(schedule)) else "starting workers"
         )
+        if left_s:  # which was so when the last result came
+            self.expected_end_s = time.time() - (time.monotonic() - self.last_s) + left_s
         if schedule.failed:
             status += f", {len(schedule.failed)} failed"
         self.stage("Trials and refits", schedule.total - schedule.remaining.total(), schedule.total, status)
