@@ -30,7 +30,7 @@ def _stays_on_loopback_and_keeps_text_as_text(viewer):
 
 def test_leaderboard_shows_the_commands_numbers_and_marks(viewer, board):
     text = viewer.open("Leaderboard")
-    lines = {line[1].removesuffix("own settings"): line for line in viewer.table()}
+    lines = {line[1].partition("\n")[0].removesuffix("own settings"): line for line in viewer.table()}
     for row in (board["rows"][index] for index in board["groups"][0]["rows"]):
         assert lines[row["model"]][0] == str(row["rank"])
         assert lines[row["model"]][2].startswith(f"{row['auc']:.3f}")
