@@ -41,6 +41,8 @@ def test_a_paper_runs_at_its_batch_and_takes_each_patients_best_threshold(tmp_pa
     options = [
         "--protocol",
         protocol,
+        "--models",
+        "stgat,bandpower",
         "--max-epochs",
         "1",
         "--in-process",
@@ -52,10 +54,11 @@ def test_a_paper_runs_at_its_batch_and_takes_each_patients_best_threshold(tmp_pa
     done = CliRunner().invoke(app, list(map(str, words)))
     assert done.exit_code == 0, (done.output, done.exception)
     result = json.loads(done.stdout)
-    (row,) = result["rows"]
-    assert (result["ran"], row["rank"], row["unranked"]) == (20, None, "looks at test data")
+    (row,) = (row for row in result["rows"] if row["model"] == "stgat")
+    assert (result["ran"], row["rank"], row["unranked"]) == (22, None, "looks at test data")
     ours = {one.partition(":")[0] for one in result["differences"] if one not in result["unavoidable"]}
     assert ours == {"data set", "protocol", "training", "patients", "seizures"}
     assert not any("Preictal adds" in one for one in result["differences"])
     page = (tmp_path / "r.html").read_text()
     assert all(words in page for words in ("Table VI", "paper 98.74 %\nfloor", "sim01", "private data"))
+    assert "Window accuracy" in page.partition("tables lack this model")[2]

@@ -117,6 +117,21 @@ def test_a_warning_that_starts_too_late_can_count_as_false(leads_s, predicted, f
     assert (theirs["predicted"], theirs["false_alarms"]) == (predicted, false)
 
 
+def test_folds_that_are_averaged_raise_their_own_alarms():
+    rules, far = protocol("clep", filter_length_s=0), np.array([[9 * HOUR, 9.1 * HOUR, 0]])
+    folds = [
+        (
+            Predictions(np.array([end_s]), np.zeros(1), np.zeros(1, int), np.eye(2)[[1]], far, ()),
+            AlarmRule.of(rules),
+        )
+        for end_s in (5.0, 10.0)
+    ]
+    assert [score_folds(folds, rules.changed(mean_fold_rate=on))["false_alarms"] for on in (False, True)] == [
+        1,
+        2,
+    ]
+
+
 def test_false_alarm_rates_can_be_averaged_over_folds():
     rates = [alarms_of([100], mean_fold_rate=on)["false_alarms_per_hour"] for on in (False, True)]
     assert rates == pytest.approx([1 / (0.75 + 2.75), 1 / 0.75 / 2], rel=0.01)

@@ -63,7 +63,7 @@ class Protocol(Settings):
     only_lead_seizures: bool = False  # the others have no ictal windows
     tree_labels: bool = False  # `detect` and `predict` have the windows of `3-class`, for a tree of classes
     late_is_false: bool = False  # a warning that starts within `min_lead_s` of an onset is a false alarm
-    mean_fold_rate: bool = False  # false alarms an hour are the mean of the folds' rates
+    mean_fold_rate: bool = False  # each fold raises its own alarms, and their rate is the mean of the folds'
     train_on_same_person: bool = False  # leave-one-patient-out leaves out one case, and not its person
 
     @model_validator(mode="after")

@@ -69,6 +69,7 @@ class Stream:
     min_lead_s: Array  # per tested seizure
     # Where a seizure is left out, the other folds' models trained on it, so their scores must not predict it.
     sealed: bool
+    own_alarms: bool  # one fold's alarm does not silence the next fold's
 
     @classmethod
     def of(cls, folds: Folds, protocol: Protocol) -> "Stream":
@@ -121,6 +122,7 @@ class Stream:
             tested_in=tested_in,
             min_lead_s=leads_s[tested_in],
             sealed=sealed,
+            own_alarms=protocol.mean_fold_rate and len(folds) > 1,
         )
 
     def heard_by(self, fold: int) -> Array:
@@ -130,6 +132,10 @@ class Stream:
     def warned(self, triggers: Array) -> tuple[Warnings, Array]:
         """What these windows light, and the rows of those that raise an alarm."""
         warnings = warn(self.end_s[triggers], self.warning_s[triggers])
+        if self.own_alarms:
+            each = (triggers & (self.fold == index) for index in np.unique(self.fold))
+            alarms_s = [warn(self.end_s[own], self.warning_s[own]).alarms_s for own in each]
+            warnings = replace(warnings, alarms_s=np.sort(np.concatenate([np.empty(0), *alarms_s])))
         return warnings, np.searchsorted(self.end_s, warnings.alarms_s)
 
     def false(self, warnings: Warnings, alarms: Array) -> Array:
