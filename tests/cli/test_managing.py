@@ -41,6 +41,7 @@ def test_sweeps_are_listed_and_one_is_removed_only_when_agreed_and_idle(cohort, 
         run("remove", "kep", "--yes")
     runs, files = len(mlflow_runs(workspace)), len(list(workspace.glob("mlflow-artifacts/**/*.parquet")))
     assert run("remove", "it's [old]", answer="n\n").exit_code == 1
+    assert "Add --yes" in run("remove", "it's [old]").stderr
     assert run("remove", "it's [old]", answer="y\n").exit_code == 0
     assert [row["sweep"] for row in preictal.leaderboard(workspace)["rows"]] == ["kept"]
     assert 2 * len(mlflow_runs(workspace)) == runs

@@ -143,7 +143,9 @@ def test_detection_has_the_event_scores_of_timescoring(data, tmp_path, workspace
         assert [found[n] for n in names] == pytest.approx(
             [theirs.sensitivity, theirs.precision, theirs.f1, theirs.fpRate]
         )
-    assert "Event F1" in run("score", tmp_path / "p.csv", "--data", marked, "--protocol", "detection").stdout
+    assert (
+        "events/day" in run("score", tmp_path / "p.csv", "--data", marked, "--protocol", "detection").stdout
+    )
 
 
 def test_predictions_of_a_model_that_has_seen_the_data_take_no_rank(data, tmp_path, workspace):

@@ -4,10 +4,10 @@ import sys
 from datetime import datetime
 from typing import Annotated
 
-from typer import Argument, Option, confirm
+from typer import Abort, Argument, Option, confirm
 
 from preictal.cli.options import JsonOption, WorkspaceOption
-from preictal.cli.output import command, plain, say, show, show_json, show_table
+from preictal.cli.output import command, plain, say, show, show_json, show_table, wrap
 from preictal.errors import InputError
 from preictal.wording import size
 
@@ -15,7 +15,7 @@ from preictal.wording import size
 def sweeps(as_json: JsonOption = False, workspace: WorkspaceOption = None) -> None:
     """List the workspace's sweeps, with their state, size and date."""
     from preictal.results.stored.listing import list_sweeps
-    from preictal.results.stored.states import STATE_WORDS
+    from preictal.results.stored.states import STATE_WORDS, failure_text
     from preictal.storage.workspace import Workspace
     from preictal.tracking.managing import cache_parts, folder_bytes
 
@@ -38,8 +38,13 @@ def sweeps(as_json: JsonOption = False, workspace: WorkspaceOption = None) -> No
         show_table(["sweep", "state", "folds", "size", "begun"], lines, left=(0, 1))
     else:
         show(f"There is no sweep in {place.location}.")
+    for one in (one for one in listed if one["failures"]):
+        show(f"\nIn {one['name']}:")
+        for failure in one["failures"]:
+            wrap(failure_text(failure), "- ")
     if cache_bytes:
-        show(f"\nThe cache holds {size(cache_bytes)}. To empty it: {command('remove', '--cache')}")
+        where = ["--workspace", workspace] if workspace else []
+        show(f"\nThe cache holds {size(cache_bytes)}. To empty it: {command('remove', '--cache', *where)}")
 
 
 def remove(
@@ -50,15 +55,22 @@ def remove(
 ) -> None:
     """Take a sweep out of the workspace and MLflow, or empty the cache."""
     from preictal.storage.workspace import Workspace
-    from preictal.tracking.managing import empty_cache, remove_sweep
+    from preictal.tracking.managing import cache_parts, empty_cache, remove_sweep
 
     if (name is None) != cache:
         raise InputError("Give either a sweep's name or --cache.")
     place = Workspace.at(workspace)
+    if cache and not cache_parts(place):
+        say(f"The cache {place.cache} is empty.")
+        return
     what = f"the cache {place.cache}" if name is None else f"the sweep {name!r}, with its results and weights"
 
     def agreed() -> bool:
-        return yes or confirm(plain(f"Remove {what}?"), err=True)
+        try:
+            return yes or confirm(plain(f"Remove {what}?"), err=True)
+        except Abort:
+            say("\nThere was no answer. Add --yes to remove it without being asked.")
+            return False
 
     if not (empty_cache(place, agreed) if name is None else remove_sweep(place, name, agreed)):
         say("Nothing was removed.")

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -18,19 +18,12 @@ from preictal.cli.options import (
 from preictal.cli.output import (
     aside,
     command,
-    number,
     percent,
     say,
     show,
     show_json,
-    show_table,
-    with_interval,
-    wrap,
 )
 from preictal.wording import counted, duration
-
-if TYPE_CHECKING:
-    from preictal.typed import Blind, Score, ScoredPatient
 
 
 def folds(
@@ -79,8 +72,7 @@ def score(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Score anyone's predictions."""
-    from preictal.cli.boards import MORE
-    from preictal.results.leaderboard.tables import TWO_RULES
+    from preictal.cli.scores import show_score
     from preictal.search.plan.sweepfile import inline
 
     report = api.score(
@@ -97,19 +89,7 @@ def score(
         for note in report["notes"]:
             say(note)
         return
-    sweep = f"Sweep {report['sweep']}: " if "sweep" in report else ""
-    marks = " [SIMULATED DATA]" * report["simulated"]
-    wrap(f"{sweep}{predictions.name} on {report['dataset']}, {report['protocol']}{marks}")
-    show()
-    (_show_events if report["task"] == "detect" else _show_alarms)(report)
-    show()
-    wrap(report["verdict"])
-    for note in (
-        [*report["notes"], *[TWO_RULES] * (report["task"] == "detect")] if verbose else report["warnings"]
-    ):
-        wrap(note, "- ")
-    if not verbose and report["notes"] != report["warnings"]:
-        show(f"\n{MORE}")
+    show_score(report, predictions.name, verbose)
 
 
 def export(
@@ -196,51 +176,3 @@ def _event_line(event: dict[str, Any]) -> str:
     clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     line = f"{event['file']}  {clock}  {state:7}  smoothed probability {event['smoothed']:.2f}"
     return line + (f"  ({event['time']})" if event["time"] else "")
-
-
-def _scored_row(p: "ScoredPatient") -> list[object]:
-    counts = f"{p['predicted']}/{p['seizures']}"
-    rates = [
-        number(p["false_alarms_per_hour"]),
-        percent(p["time_in_warning"]),
-        percent(p["chance_sensitivity"]),
-    ]
-    tests = [number(p["p_value"], 4), number(p["surrogate_p_value"], 4)]
-    return [p["patient"], number(p["auc"]), counts, *rates, *tests, number(p["uncovered_hours"], 2)]
-
-
-def _show_alarms(report: "Score") -> None:
-    def means(name: str, result: "Score | Blind") -> list[object]:
-        rates = [percent(result["seizure_sensitivity"]), number(result["false_alarms_per_hour"])]
-        return [
-            name,
-            with_interval(result["auc"], result["intervals"]["auc"]),
-            *rates,
-            percent(result["time_in_warning"]),
-        ]
-
-    lines = [*map(_scored_row, report["patients"])]
-    lines.append([*means("mean", report), "", "", "", number(report["uncovered_hours"], 2)])
-    lines += [means(f"{blind['model']} (blind)", blind) for blind in report["blind"]]
-    tests = ["chance", "p", "surrogate p"]
-    show_table(["patient", "AUC", "predicted", "false/h", "in warning", *tests, "uncovered h"], lines)
-
-
-def _show_events(report: "Score") -> None:
-    from preictal.evaluation.metrics import METRICS, leading_metrics, metric_text
-
-    names = leading_metrics("detect", False)
-    named: list[tuple[str, Score | ScoredPatient]] = [
-        *((p["patient"], p) for p in report["patients"]),
-        ("mean", report),
-    ]
-    lines = [
-        [
-            title,
-            *(metric_text(result, name) for name in names),
-            number(result["uncovered_hours"], 2),
-        ]
-        for title, result in named
-    ]
-    lines.append(["95 % interval", *(METRICS[name].span(report["intervals"][name]) for name in names)])
-    show_table(["patient", *(METRICS[name].title for name in names), "uncovered h"], lines)

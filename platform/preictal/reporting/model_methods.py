@@ -185,6 +185,7 @@ def _alarms(entry: Entry, folds: Sequence[FoldResult]) -> Iterator[str]:
         return
     rules, budget = [fold.rule for fold in folds], folds[0].rule.budget_per_hour
     lengths_s, thresholds = [rule.filter_length_s for rule in rules], [rule.threshold for rule in rules]
+    by_fold = ", depending on the fold" * (len(set(zip(lengths_s, thresholds, strict=True))) > 1)
     filtered = f"The filter length was {spread(lengths_s)} s"
     if budget:
         began = f"It began at {spread(thresholds, 3)}" + ", from the training side's scores" * any(
@@ -195,7 +196,7 @@ def _alarms(entry: Entry, folds: Sequence[FoldResult]) -> Iterator[str]:
             "from the test side's own past scores, without their labels."
         )
     else:
-        yield f"{filtered}, and the threshold {spread(thresholds, 4)}."
+        yield f"{filtered}, and the threshold {spread(thresholds, 4)}{by_fold}."
     free = [
         words
         for name, words in (("filter_length_s", "filter length"), ("threshold", "threshold"))

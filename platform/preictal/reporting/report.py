@@ -182,7 +182,7 @@ def _patient_cell(one: PatientResult, own_floor: str | None) -> markup.Cell:
     remarks = {
         f"{share_text(one['predicted'], one['seizures'])} caught": one["seizures"],
         f"{one['folds_done']}/{one['folds_expected']} folds": one["folds_done"] < one["folds_expected"],
-        f"floor {own_floor}": own_floor,
+        f"floor {own_floor}": own_floor not in (None, ABSENT),
     }
     return markup.Cell(metric_text(one, "auc"), ", ".join(words for words, holds in remarks.items() if holds))
 

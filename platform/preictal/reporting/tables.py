@@ -22,8 +22,8 @@ from preictal.results.leaderboard.tables import (
     sweep_text,
     table_metrics,
 )
-from preictal.results.published.comparability import source_of
-from preictal.results.published.papers import DATASETS
+from preictal.results.published.comparability import reported_as, source_of
+from preictal.results.published.papers import DATASETS, PAPERS
 from preictal.results.published.symbols import with_symbol
 from preictal.results.stored.links import run_link
 from preictal.results.stored.states import STATE_WORDS, failure_text, state_text
@@ -149,6 +149,7 @@ def _published_line(items: list[PaperMetric], names: list[str]) -> Line:
 
 def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
     over = counted(report["folds"], "fold") + f" of {seeds} seeds" * (seeds > 1)
+    usual = "paper's" if (reported_as(entry) or "").partition("/")[0] in PAPERS else "default"
     html = markup.heading(
         f"What the search did for {entry.model}",
         f"Over {over}. The test scores are for you to read: they never feed a choice.",
@@ -156,7 +157,7 @@ def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
     size = (
         "Configurations averaged",
         f"{report['members']:.1f}",
-        f"the paper's in {report['paper_kept']:.0%} of folds",
+        f"the {usual} in {report['paper_kept']:.0%} of folds",
     )
     if report["gain"] is None:
         html += markup.tiles([size])
@@ -167,7 +168,7 @@ def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
         html += markup.tiles(
             [
                 ("Test AUC, searched", f"{report['auc']:.3f}", counted(entry.trials, "trial")),
-                ("At the paper's settings", f"{report['paper_auc']:.3f}", "on the same folds"),
+                (f"At the {usual} settings", f"{report['paper_auc']:.3f}", "on the same folds"),
                 ("Gain", f"{report['gain']:+z.3f}", spread),
                 size,
             ]
@@ -181,7 +182,11 @@ def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
         ]
         for setting in report["settings"]
     ]
-    html += markup.table(["Setting", "Paper or protocol", "Chosen", "Folds that agree"], lines, words=(0, 3))
+    html += markup.table(
+        ["Setting", "Default" if usual == "default" else "Paper or protocol", "Chosen", "Folds that agree"],
+        lines,
+        words=(0, 3),
+    )
     return html + markup.note(
         "Chosen is the commonest value of the folds' best trials, or their median for a range. A fold agrees with a "
         "median when it lies within a sixth of the range of it, as a third would by luck."

@@ -24,7 +24,7 @@ from preictal.storage.records import Entry, dataset_facts
 from preictal.storage.workspace import Workspace
 from preictal.typed import Row, Score, ScoredPatient
 from preictal.windows.checked import FileFacts, asked_patients, fingerprint
-from preictal.wording import counted, warnings_among
+from preictal.wording import Aside, counted, warnings_among
 from preictal_datasets.discover import open_dataset
 from preictal_datasets.tables.predictions import read_predictions
 from preictal_datasets.timeline import Patient, Seizure
@@ -196,4 +196,4 @@ def _notes(rows: list[ScoredPatient], absent: list[str]) -> list[str]:
         notes.append(
             f"The table has nothing for {counted(len(absent), 'patient')} that could be scored: {', '.join(absent)}."
         )
-    return notes + caveats(rows)
+    return [*notes, *map(Aside, caveats(rows))]

@@ -109,7 +109,8 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
         )
     if row["seizures_within_4h"]:
         yield Aside(
-            f"{row['seizures_within_4h']} of the {counted(row['seizures'] or 0, 'tested seizure')} follow another "
+            f"{row['seizures_within_4h']} of the {counted(row['seizures'] or 0, 'tested seizure')} "
+            f"follow{'s' * (row['seizures_within_4h'] == 1)} another "
             f"within {FOLLOWING_HOURS} h."
         )
 

@@ -161,7 +161,7 @@ def _lead(best: Row, rivals: list[Row], ranked: list[Row]) -> str:
     if not rivals:
         return f"{best['label']} has AUC {best['auc']:.3f}."
     if tied := [row["label"] for row in rivals if row["rank"] == best["rank"] and row["skill"]["shown"]]:
-        return f"{' and '.join([best['label'], *tied])} tie at AUC {best['auc']:.3f}."
+        return f"{listed([best['label'], *tied])} tie at AUC {best['auc']:.3f}."
     gap = (best["auc"] or 0) - (rivals[0]["auc"] or 0)
     margin = f"{gap:.3f}" if gap >= 0.0005 else "less than 0.001"
     start = f"{best['label']} leads with AUC {best['auc']:.3f}, {margin} ahead of {rivals[0]['label']}"
