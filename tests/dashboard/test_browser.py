@@ -135,7 +135,7 @@ def test_search_shows_a_live_sweep_and_a_finished_ones_trials(viewer):
     viewer.choose("Sweep", SWEEP)
     viewer.wait_for("Filter length and threshold")
     assert viewer.table()[1][2:] == ["3/3", "0", "9", "0", "0"]
-    assert "At the paper's settings" in viewer.wait_for("What the search did")
+    assert "At the default settings" in viewer.wait_for("What the search did")
     assert [line[0] for line in viewer.table(1)[-2:]] == ["filter_length_s", "threshold"]
     assert viewer.has_charts(5)
     viewer.page.go_back()

@@ -146,7 +146,7 @@ def _show_rows(group: Group, rows: list[Row]) -> None:
             ]
         )
         if apart := floor_apart(row, group):
-            lines.append(_blind_line(apart, names, "  ", "on that row's folds"))
+            lines.append(_blind_line(apart, names, "  ", f"on the folds of {row['label']}"))
     remark = "on the finished folds" * is_of_finished_folds(group, rows)
     if any(row["folds_done"] for row in rows):
         lines += [_blind_line(one, names, "  ", remark) for one in group["blind"]]

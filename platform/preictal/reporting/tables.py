@@ -95,7 +95,7 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
             lines.append([*_published_line(items, names), *[""] * tested])
         if apart := floor_apart(row, group):
             asides.append(len(lines))
-            lines.append([*_floor_line(apart, "on this row's folds", names), *[""] * tested])
+            lines.append([*_floor_line(apart, f"on the folds of {row['label']}", names), *[""] * tested])
     partial = is_of_finished_folds(group, rows)
     for blind in group["blind"]:
         asides.append(len(lines))

@@ -87,7 +87,7 @@ def test_partial_rows_with_different_folds_share_no_floor(study):
     assert [
         len(one["patients"]) for one in (board["groups"][0]["blind"][0], board["rows"][0]["own_floor"][0])
     ] == [3, 2]
-    assert "on this row&#x27;s folds" in leaderboard_table(*next(grouped(board)), links=False)
+    assert "on the folds of stgat" in leaderboard_table(*next(grouped(board)), links=False)
     del sweep.folds[second][1]
     assert board_of([sweep], store)["groups"][0]["blind"] == []
 
