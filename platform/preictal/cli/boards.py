@@ -35,7 +35,9 @@ HEADINGS = {
 MORE = "For every note and detail, add --verbose."
 
 
-def show_leaderboard(board: Leaderboard, verbose: bool = False, states: bool = True) -> None:
+def show_leaderboard(
+    board: Leaderboard, verbose: bool = False, states: bool = True, audits: Sequence[Ladder] = ()
+) -> None:
     """An audit is one table; `verbose` adds its steps' own. A command that has just run tells the `states` itself."""
     if not board["sweeps"]:
         _show_papers()
@@ -44,7 +46,7 @@ def show_leaderboard(board: Leaderboard, verbose: bool = False, states: bool = T
     parts: list[Callable[[], None]] = [
         *(partial(_show_group, group, rows, verbose) for group, rows in groups),
         *(partial(_show_grid, grid, verbose) for grid in board["grids"]),
-        *(partial(show_audit, ladder, verbose) for ladder in ladders_of(board)),
+        *(partial(show_audit, ladder, verbose) for ladder in (*ladders_of(board), *audits)),
         *(partial(_show_state, state) for state in board["sweeps"] if states and state_text(state)),
     ]
     for index, part in enumerate(parts):

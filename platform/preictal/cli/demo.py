@@ -31,7 +31,7 @@ def demo(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Simulate a small cohort, search two models on it, and audit one."""
-    from preictal.cli.boards import show_audit, show_leaderboard
+    from preictal.cli.boards import show_leaderboard
     from preictal.storage.workspace import Workspace
 
     place = Workspace.at(workspace)
@@ -50,9 +50,7 @@ def demo(
         say("3 of 3: auditing bandpower, to see what a careless split would claim for it.")
         audit = api.audit(name=f"{name}-audit", data=data, workspace=workspace, **auditing)
     show()
-    show_leaderboard(api.leaderboard(workspace, sweep=name), verbose, states=False)
-    show()
-    show_audit(audit, verbose)
+    show_leaderboard(api.leaderboard(workspace, sweep=name), verbose, states=False, audits=[audit])
     where = ["--workspace", workspace] if workspace else []
     say(
         f"\nSee the plots and the EEG: {command('dashboard', *where)}"

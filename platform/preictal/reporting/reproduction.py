@@ -11,7 +11,7 @@ from preictal.reporting import markup
 from preictal.reporting.grid_plots import grid_plots
 from preictal.reporting.markup import Cell, Line
 from preictal.reporting.report import DISCLAIMER, SIMULATED, document, figure
-from preictal.reporting.tables import grid_table
+from preictal.reporting.tables import grid_table, state_banner
 from preictal.results.leaderboard.board import board_of
 from preictal.results.leaderboard.floor import READS, best_blind, floor_for
 from preictal.results.leaderboard.grid_tables import grid_title
@@ -66,7 +66,9 @@ def write_reproduction(
     parts = [
         markup.title(f"{paper} as published, on {dataset['name']}"),
         markup.note(f"{PAPERS[paper].citation}, doi:{PAPERS[paper].doi}. {DISCLAIMER}"),
+        markup.note(f"From the sweep{'s' * (len(sweeps) > 1)} {', '.join(sweeps.values())}."),
         markup.banner(SIMULATED, "warn") * dataset["simulated"],
+        *map(state_banner, board["sweeps"]),
         *(markup.banner(damaged, "warn") for damaged in board["damaged"]),
         markup.heading("How this differs from the paper", badges=[markup.comparable(items)] if items else []),
         markup.bullets(ours),
@@ -257,12 +259,10 @@ def _notes(board: Leaderboard, sweeps: Mapping[str, str]) -> Iterator[str]:
     for group, rows in groups:
         own: Any = [{**row, "notes": [n for n in row["notes"] if n not in everywhere]} for row in rows]
         excluded = {f"{name} is excluded: {why}." for row in rows for name, why in row["excluded"].items()}
-        failed = [f"{row['label']}, {cause}" for row in rows for cause in row["failures"]]
         if lines := [
             *[group["verdict"]] * (len(verdicts) > 1),
             *group_notes(own),
             *sorted(excluded),
-            *failed,
         ]:
             size = f"{counted(group['patients_expected'], 'patient')}, {counted(group['folds_expected'], 'fold')}"
             yield markup.note(f"{_setup(rows[0])} ({size}):") + markup.bullets(lines)
