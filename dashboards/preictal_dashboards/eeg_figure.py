@@ -24,7 +24,7 @@ COLOURS = {
     "sham seizure": charts.PURPLE,
 }
 # The panels' heights, in pixels when the picture is at its smallest.
-LABELS, TRACES, ROW, SPECTROGRAM, OUTPUT, WORDS, SPACE = 14, 180, 10, 32, 36, 17, 4
+LABELS, TRACES, ROW, SPECTROGRAM, OUTPUT, WORDS, SPACE = 13, 175, 9.6, 28, 34, 16, 4
 DASHED = {"stroke_dasharray": "5 3"}
 
 

@@ -38,6 +38,7 @@ STYLE = """
 [data-testid=stMain]:has(.st-key-eeg) .p-banner { padding: .2rem .7rem; font-size: .93rem; }
 [data-testid=stMain]:has(.st-key-eeg) [data-testid=stWidgetLabel] { min-height: 0; margin: 0; }
 [data-testid=stMain]:has(.st-key-eeg) [data-testid=stWidgetLabel] p { font-size: .8rem; line-height: 1.2; }
+[data-testid=stMain]:has(.st-key-eeg) button[kind=tertiary] { min-height: 0; }
 .p-eeg { flex: 1 0 auto; position: relative; overflow-x: auto; }
 .p-eeg img { position: absolute; width: 100%; height: 100%; min-width: 1000px; }
 """
