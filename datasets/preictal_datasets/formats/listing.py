@@ -11,9 +11,7 @@ from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
 from preictal_datasets.tables.names import FileNames
 from preictal_datasets.tables.overrules import Overrules
-from preictal_datasets.tables.rows import read_starts
-
-TABLE_EXTENSIONS = (".csv", ".tsv", ".xlsx", ".txt", ".csv.txt", ".csv.csv")
+from preictal_datasets.tables.rows import read_starts, table_among
 
 
 @dataclass(frozen=True)
@@ -42,9 +40,8 @@ class Listing:
         return self.only is None or name.startswith(f"{self.only}/")
 
     def table(self, stem: str) -> str | None:
-        spellings = [stem + extension for extension in TABLE_EXTENSIONS]
-        found = [name for name in self.names if name.lower() in spellings]
-        return self.location(min(found, key=lambda name: spellings.index(name.lower()))) if found else None
+        name = table_among(self.names, stem)
+        return self.location(name) if name else None
 
     def starts(self, notes: list[str], also: Iterable[str] = ()) -> dict[str, datetime]:
         table = self.table("starts")

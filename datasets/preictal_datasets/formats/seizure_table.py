@@ -7,10 +7,10 @@ from preictal_datasets.assembly.clocktimes import mark_rows
 from preictal_datasets.assembly.patient import person_of
 from preictal_datasets.assembly.signal_file import SignalFile
 from preictal_datasets.errors import DataError
-from preictal_datasets.formats.listing import TABLE_EXTENSIONS, Listing, base
+from preictal_datasets.formats.listing import Listing, base
 from preictal_datasets.read_report import Case, some
 from preictal_datasets.tables.names import FileNames, path_parts
-from preictal_datasets.tables.rows import SeizureRow, read_patient_rows, read_seizure_rows
+from preictal_datasets.tables.rows import TABLE_EXTENSIONS, SeizureRow, read_patient_rows, read_seizure_rows
 
 SEIZURE_TABLES = tuple(f"seizures{extension}" for extension in TABLE_EXTENSIONS)
 Rows = dict[str, list[SeizureRow]]  # by file

@@ -11,12 +11,16 @@ from preictal_datasets.assembly.patient import assemble
 from preictal_datasets.assembly.signal_file import SignalFile, read_signal_files
 from preictal_datasets.eeg import files
 from preictal_datasets.eeg.channels import canonical_names, missing_channels, montage
-from preictal_datasets.eeg.header import Piece
+from preictal_datasets.eeg.header import Piece, is_signal_file
 from preictal_datasets.errors import DataError
 from preictal_datasets.io import storage
 from preictal_datasets.signal.preprocessing import RESAMPLING_DELAY_SAMPLES, Preprocessing, Resampler, Stream
+from preictal_datasets.tables.names import FileNames
 from preictal_datasets.tables.overrules import Overrules
+from preictal_datasets.tables.rows import read_starts, table_among
 from preictal_datasets.timeline import Dataset, Patient, Recording
+
+ROOT_WITHIN = 4  # folders, from that of some loose files up to their data set's
 
 
 def location_of(dataset: Dataset, recording: Recording) -> str:
@@ -148,8 +152,23 @@ def open_files(paths: Sequence[str]) -> Dataset:
             raise DataError(f"{storage.join(root, entry.name)}: {entry.fault}")
     name = storage.split(root)[1] or "recording"
     note_annotations(root, entries, Overrules(), "any table")  # for their gaps
-    patient = assemble(root, name, entries).patient
+    patient = assemble(root, name, entries, notes=_give_starts(root, entries)).patient
     if patient.unusable:
         raise DataError(" ".join([f"{root}: {patient.unusable}.", *patient.notes]))
     simulated = any(entry.header and entry.header.simulated for entry in entries)
     return Dataset(name, "own", root, (patient,), simulated=simulated)
+
+
+def _give_starts(folder: str, entries: Sequence[SignalFile]) -> list[str]:
+    """From their data set's starts.csv, so that they lie in time as they do in a sweep. Returns a note."""
+    below = ""
+    for _ in range(ROOT_WITHIN):
+        if table := table_among(beside := storage.list_top(folder), "starts"):
+            location, ours = storage.join(folder, table), {below + entry.name: entry for entry in entries}
+            starts = read_starts(location, FileNames({*ours, *filter(is_signal_file, beside)}), [])
+            for name in (given := ours.keys() & starts.keys()):
+                ours[name].started_at, ours[name].start_given = starts[name], True
+            return [f"{location} gives the start of {len(given)} of the {len(ours)} files."] * bool(given)
+        folder, name = storage.split(folder)
+        below = f"{name}/{below}"
+    return []

@@ -1,6 +1,6 @@
 """The tables that users write: seizures, start times and patients."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -11,6 +11,7 @@ from preictal_datasets.tables.sheets import Sheet, read_sheet
 
 FILE = {"file": ("file_name", "path", "file_path", "recording", "edf")}
 PATIENT = {"patient": ("patient_id", "subject", "case")}
+TABLE_EXTENSIONS = (".csv", ".tsv", ".xlsx", ".txt", ".csv.txt", ".csv.csv")
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,12 @@ def find_file(names: FileNames, typed: str, where: str) -> str | None:
         return names.find(typed)
     except DataError as error:
         raise DataError(f"{where}: {error}") from None
+
+
+def table_among(names: Iterable[str], stem: str) -> str | None:
+    spellings = [stem + extension for extension in TABLE_EXTENSIONS]
+    found = [name for name in names if name.lower() in spellings]
+    return min(found, key=lambda name: spellings.index(name.lower()), default=None)
 
 
 def read_starts(location: str, names: FileNames, notes: list[str]) -> dict[str, datetime]:

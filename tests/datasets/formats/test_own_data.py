@@ -243,6 +243,21 @@ def test_loose_files_are_one_patient_in_order_of_time(tmp_path):
     assert not can_supply(dataset, dataset.patients[0], ["ECG"])
 
 
+def test_loose_files_are_placed_by_their_data_sets_table_of_starts(tmp_path):
+    paths = [write_edf(tmp_path / "p/a.edf"), write_edf(tmp_path / "p/b.edf", start_s=50)]
+    rows = [
+        "file,start",
+        "p/a.edf,2022-01-01 12:00:00",
+        "p/b,2022-01-01 10:00:00",
+        "q/a.edf,2020-01-01 00:00:00",
+    ]
+    (tmp_path / "starts.csv").write_text("\n".join(rows))
+    (patient,) = open_files([str(path) for path in paths]).patients
+    assert [(r.name, r.started_at.hour) for r in patient.recordings] == [("b.edf", 10), ("a.edf", 12)]
+    assert patient.recordings[1].start_s - patient.recordings[0].start_s == 7200
+    assert "starts.csv gives the start of 2 of the 2 files." in " ".join(patient.notes)
+
+
 def test_the_real_excerpts_hold_the_stated_seizures(shared):
     for name, patients, seizures in (("chbmit", 11, 46), ("siena", 5, 16)):
         dataset = open_dataset(shared / f"data/{name}-excerpts")
