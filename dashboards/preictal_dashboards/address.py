@@ -109,8 +109,10 @@ def _values(keys: tuple[str, ...], option: object) -> Values:
 
 def _settle(values: Values, name: str, why: str) -> None:
     asked = _shown()
-    if missed := [f"{key} “{asked[key]}”" for key, value in values.items() if asked.get(key, value) != value]:
-        text.banner(f"This page cannot show {missed[0]}{why and ': '}{why}. It shows {name} instead.", "warn")
+    missed = [key for key, value in values.items() if asked.get(key, value) != value]
+    if missed and asked[missed[0]]:  # an empty value asks for no result, as the EEG page allows
+        what = f"{missed[0]} “{asked[missed[0]]}”{why and ': '}{why}"
+        text.banner(f"This page cannot show {what}. It shows {name} instead.", "warn")
     defaults = {key: value for key, value in values.items() if key in BELONGS_TO and key not in asked}
     if missed or _stand_ins():
         _stand_ins().update(values if missed else defaults)

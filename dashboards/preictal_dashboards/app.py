@@ -2,9 +2,8 @@
 
 import streamlit as st
 
-from preictal.errors import InputError, WorkError
 from preictal.reporting import markup
-from preictal_dashboards import address, running, text
+from preictal_dashboards import address, data, running, text
 from preictal_dashboards.views import (
     alarms,
     audit,
@@ -48,6 +47,6 @@ page = st.navigation(pages, position="top")
 running.draw()
 try:
     page.run()
-except (InputError, WorkError, OSError) as error:
+except data.UNREADABLE as error:
     text.banner(str(error), "bad")
     st.button("Try again")

@@ -23,6 +23,7 @@ CLASSES = {
     "ictal": RED,
 }
 HREF = {"field": "link", "type": "nominal"}  # every point of a layer that has this needs a link
+MOMENT = "The grey band is the moment that the EEG page shows."
 INK = "currentColor"  # the theme's text colour
 DASHED = {"color": GREY, "strokeDash": [4, 4], "strokeWidth": 1}
 LEGEND: Spec = {
@@ -75,6 +76,11 @@ def tips(*words: str, **numbers: str) -> list[Spec]:
 
 def reference(channel: str, value: float) -> Spec:
     return layer([{"at": value}], "rule", DASHED, **{channel: {"field": "at", "type": "quantitative"}})
+
+
+def moment(points: Sequence[Mapping[str, Any]], x: Spec) -> Spec:
+    """Where the EEG page is. It lies under the marks that can be clicked."""
+    return layer(points, "rule", {"color": INK, "opacity": 0.2, "size": 10}, x=x | {"field": "hour"})
 
 
 def floor(channel: str, blind: Sequence[Blind]) -> list[Spec]:

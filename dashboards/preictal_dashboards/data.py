@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import streamlit as st
 
+from preictal.errors import InputError, WorkError
 from preictal.reporting.markup import Badges
 from preictal.reporting.tables import state_badge, state_banner
 from preictal.results.analysis.trials import Trial, read_trials
@@ -29,6 +30,7 @@ T = TypeVar("T")
 FRESH_S = 10  # a store is read at most this often, however many are looking
 BUSIEST = 0.1  # the share of its time that a store spends being read, at most
 MOST_KEPT = 32
+UNREADABLE = (InputError, WorkError, OSError)
 RESULT = ("sweep", "model", "protocol", "seed")  # the address's keys that name a result
 EXPLORABLE = {"filter_length_s": 86_400.0, "threshold": 1.0}  # and the most that each may be
 

@@ -5,18 +5,15 @@ from contextlib import suppress
 
 import streamlit as st
 
-from preictal.errors import InputError, WorkError
 from preictal.results.stored.states import state_text
 from preictal.typed import SweepState
 from preictal.wording import counted, duration
 from preictal_dashboards import data, text
 
-# The page says why a store cannot be read, and Papers does without one.
-UNREADABLE = (InputError, WorkError, OSError)
-
 
 def draw() -> None:
-    with st.container(key="running"), suppress(*UNREADABLE):
+    """Where the store cannot be read, the page says so, and Papers does without it."""
+    with st.container(key="running"), suppress(*data.UNREADABLE):
         states = data.snapshot().board["sweeps"]
         if any(state["state"] == "running" for state in states):
             st.fragment(_watch, run_every=data.FRESH_S)(states)
@@ -26,7 +23,7 @@ def _watch(drawn: list[SweepState]) -> None:
     """The whole page is drawn again when a fold or a sweep ends, so that nothing under the banner is older than it."""
     try:
         snapshot = data.snapshot()
-    except UNREADABLE:
+    except data.UNREADABLE:
         st.rerun()
     if snapshot.board["sweeps"] != drawn:
         st.rerun()

@@ -120,7 +120,7 @@ def _explore(
         explored, metrics = folds, stored
     _tiles(metrics, stored if tried else None, protocol)
     text.bullets(rules_notes(result.row))
-    drawn = alarm_history(explored, protocol, spans.get(shown))
+    drawn = alarm_history(explored, protocol, spans.get(shown), address.number("at_s"))
     data.link_to_eeg([*drawn["onsets"], *drawn["alarms"]], **(settings if tried else {}))
     _history(drawn)
     _prediction_times(drawn["prediction_times_min"], protocol)
@@ -244,6 +244,7 @@ def _history(drawn: charts.Spec) -> None:
             y=y | {"field": "threshold"},
             detail=stretch,
         ),
+        charts.moment(drawn["moment"], x),
         charts.layer(
             drawn["onsets"],
             "rule",
@@ -267,7 +268,7 @@ def _history(drawn: charts.Spec) -> None:
     )
     text.note(
         "The dashed line is the threshold, triangles are alarms and upright lines are onsets. Gaps are not scored. "
-        "Click an alarm or an onset to see the EEG there."
+        "Click an alarm or an onset to see the EEG there." + f" {charts.MOMENT}" * bool(drawn["moment"])
     )
 
 

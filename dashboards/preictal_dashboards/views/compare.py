@@ -43,14 +43,15 @@ def draw() -> None:
     }
     name = address.choose("Metric", defined or {"auc": "AUC"}, right, why="no row here has it")
     text.banner(group["verdict"], "plain")
-    text.heading("Paired over patients", data.origin(rows), [(mark, "warn") for mark in group_marks(group)])
+    origin = data.origin([row for row in rows if row["rank"]] or rows)
+    text.heading("Paired over patients", origin, [(mark, "warn") for mark in group_marks(group)])
     if tests := paired_tests([row for row in rows if row["rank"]], name):
         _pairs(tests, METRICS[name])
     else:
         text.banner("A paired test needs two ranked models on the same data, protocol and patients.", "plain")
     if left_out := [f"{row['label']} ({row['unranked']})" for row in rows if row["unranked"]]:
         text.note(f"Left out: {', '.join(left_out)}.")
-    _ablations(ablations(rows, name), METRICS[name], data.origin(rows))
+    _ablations(ablations(rows, name), METRICS[name], origin)
     _costs([row for row in rows if row["parameters"] is not None])
 
 

@@ -38,7 +38,7 @@ def draw_warning_curve(
     text.heading(
         "At every threshold",
         "Seizures predicted against time in warning, where chance lies just under the diagonal, and against false "
-        f"alarms. {READ_OFF}",
+        f"alarms, at the stored filter length. {READ_OFF}",
     )
     left, middle, right = st.columns([2, 2, 1.3], gap="medium")
     x, y = share("time_in_warning", "Time in warning"), share("sensitivity", "Seizure sensitivity")

@@ -13,6 +13,7 @@ from preictal.results.analysis.variation import grid_caption, grid_variations
 from preictal.results.leaderboard.floor import floor_for
 from preictal.results.leaderboard.tables import (
     all_differences,
+    beside,
     group_marks,
     group_title,
     grouped,
@@ -46,7 +47,7 @@ def draw() -> None:
         st.code("preictal demo\npreictal sweep --data DIR --models bandpower,stgat", language="bash")
         papers.draw_headlines()
     for index, (group, rows) in enumerate(grouped(board)):
-        text.heading(group_title(group), data.origin(rows), [(mark, "warn") for mark in group_marks(group)])
+        text.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
         text.banner(group["verdict"], verdict_tone(rows))
         if group["folds_expected"]:
             text.show(leaderboard_table(group, rows, links=True))
@@ -133,7 +134,7 @@ def _trade_off(rows: list[Row], group: Group, height: int) -> None:
     ours = [_point(row, across) | _point(row, up) | {"source": "ours"} for row in rows]
     theirs: list[charts.Spec] = []
     for row in rows:
-        items = nearest(row["published"])
+        items = beside(row)
         values = {item["metric"]: item["value"] for item in items}
         if across in values and up in values:
             mark = "published, not comparable" if of_ours(items) else "published"
@@ -200,9 +201,9 @@ def _point(row: Row, metric: str) -> charts.Spec:
 
 
 def _details(rows: list[Row]) -> None:
-    if beside := [(row, items) for row in rows if (items := nearest(row["published"]))]:
+    if compared := [(row, items) for row in rows if (items := nearest(row["published"]))]:
         with st.expander("The differences from the papers, in full"):
-            for row, items in beside:
+            for row, items in compared:
                 found = all_differences(items)
                 text.heading(row["label"], source_of(items), [comparable(items)])
                 text.bullets(one if one in of_ours(items) else f"Unavoidable. {one}" for one in found)

@@ -36,7 +36,11 @@ def draw() -> None:
             f"{score} {skill_sentence(row['skill'], blind)}", "good" if row["skill"]["shown"] else "plain"
         )
         _table(row, beside, best_blind(blind))
-    failures = [f for f in snapshot.state_of(result.sweep)["failures"] if f["model"] == row["model"]]
+    failures = [
+        f
+        for f in snapshot.state_of(result.sweep)["failures"]
+        if f["model"] == row["model"] and row["failures"]
+    ]
     text.bullets([*row["notes"], *map(failure_text, failures), *rules_notes(row)])
     if any(beside.values()):
         _against_paper(beside)
@@ -138,9 +142,9 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
         result.entry,
         result.seed,
         result.folds(name),
+        address.number("at_s"),
     )
     data.link_to_eeg([*drawn["slices"], *drawn["seizures"]])
-    linked = [piece for piece in drawn["slices"] if "link" in piece]
     bars, kinds = drawn["bars"], {bar["kind"] for bar in drawn["bars"]}
     colours = {"recorded": charts.GREY} | charts.CLASSES | SIDES
     x = charts.number("start_h", drawn["axis"], {"grid": False, "tickCount": 12}, nice=False, zero=True)
@@ -158,8 +162,9 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
             color=colour,
             tooltip=charts.tips("kind", start_h=".2f", end_h=".2f"),
         ),
+        charts.moment(drawn["moment"], x),
         charts.layer(
-            linked,
+            drawn["slices"],
             "bar",
             {"height": 17, "opacity": 0.01},
             x=x,
@@ -181,7 +186,8 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
     )
     remarks = {
         f"Red lines are {'sham ' * result.entry.control}onsets; dashed ones are not lead seizures.": True,
-        "Click an onset, or the recorded bar, to see the EEG there.": linked,
+        "Click an onset, or the recorded bar, to see the EEG there.": drawn["slices"],
+        charts.MOMENT: drawn["moment"],
         "Validation time is cut from training time for the search, and rejoins it for the final fit.": "validation"
         in kinds,
         "Shuffled windows interleave training and test more finely than can be drawn.": result.entry.protocol.leaks,

@@ -39,7 +39,14 @@ def draw() -> None:
     entry = entries[address.choose("Model", options, right, data.RESULT[1:], "this sweep has none")]
     # Trials end more often than folds do, and their charts must keep up with the table above them.
     every_s = data.FRESH_S if sweep.run.status == "RUNNING" else None
-    st.fragment(_sweep, run_every=every_s)(sweep.plan.id, entry)
+    st.fragment(_refreshed, run_every=every_s)(sweep.plan.id, entry)
+
+
+def _refreshed(sweep_id: str, entry: Entry) -> None:
+    try:
+        _sweep(sweep_id, entry)
+    except data.UNREADABLE as error:  # out of a fragment, it would be shown as a traceback
+        text.banner(str(error), "bad")
 
 
 def _sweep(sweep_id: str, entry: Entry) -> None:

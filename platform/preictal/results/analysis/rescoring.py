@@ -48,7 +48,10 @@ def rescore(folds: Sequence[FoldPredictions], protocol: Protocol) -> dict[str, A
 
 
 def alarm_history(
-    folds: Sequence[FoldPredictions], protocol: Protocol, span_s: tuple[float, float] | None = None
+    folds: Sequence[FoldPredictions],
+    protocol: Protocol,
+    span_s: tuple[float, float] | None = None,
+    at_s: float | None = None,
 ) -> dict[str, Any]:
     """What to draw of all test time, or of the time between two points of the patient's axis."""
     ends_s = np.concatenate([fold.predictions.end_s for fold in folds])
@@ -91,6 +94,8 @@ def alarm_history(
         )
         if first <= hour <= last
     ]
+    moments = axis.hours([] if at_s is None else [at_s]).tolist()
+    drawn["moment"] = [{"hour": hour} for hour in moments if first <= hour <= last]
     return drawn | {"span_h": [first, last], "axis": axis.title, "prediction_times_min": times}
 
 

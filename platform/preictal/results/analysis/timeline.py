@@ -24,7 +24,12 @@ SIDES = {"train": "training", "validation": "validation", "test": "test"}
 
 
 def patient_timeline(
-    store: Store, patient: Patient, entry: Entry, seed: int, folds: Sequence[FoldResult]
+    store: Store,
+    patient: Patient,
+    entry: Entry,
+    seed: int,
+    folds: Sequence[FoldResult],
+    at_s: float | None = None,
 ) -> dict[str, Any]:
     """Folds are drawn from the spans that were stored when they ran."""
     table = label_patient(patient, entry.protocol)
@@ -33,7 +38,8 @@ def patient_timeline(
     recorded = np.array([(r.start_s, r.end_s) for r in patient.recordings]).reshape(-1, 2)
     axis = TimeAxis.over(recorded)
     between_windows_h = (entry.protocol.step_s - entry.protocol.window_s) / 3600
-    gap_h = max(FINEST * axis.hours(recorded).max(initial=0), between_windows_h)
+    last_h = axis.hours(recorded).max(initial=0)
+    gap_h = max(FINEST * last_h, between_windows_h)
 
     def bars_of(lane: str, kind: str, spans: Array) -> list[dict[str, Any]]:
         starts, ends = axis.hours(spans).T
@@ -74,6 +80,9 @@ def patient_timeline(
         "bars": bars,
         "slices": slices,
         "seizures": seizures,
+        "moment": [{"hour": float(axis.hours(at_s))}]
+        if at_s is not None and 0 <= axis.hours(at_s) <= last_h
+        else [],
         "trained_on": sorted(others),
         "clocks": clocks,
         "axis": axis.title,
