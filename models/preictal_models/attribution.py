@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from preictal_models.past import MOST_HISTORY_MIN, Past
 from preictal_models.windows import Array, Feature, MemorySource, Source, Windows
@@ -88,6 +87,8 @@ def _donors(labels: Array) -> Array:
 
 def _shuffles(signal: Array, donors: Array, rate_hz: float) -> Iterator[Array]:
     """The signal as it is, then with each channel from the donors, then with each rhythm."""
+    from scipy import fft  # only now, as reading results imports this module
+
     yield signal
     for channel in range(signal.shape[1]):
         shuffled = signal.copy()

@@ -1,5 +1,6 @@
 """What the address asks for is shown, or it is said why not. The sweeps are written by hand."""
 
+import json
 import time
 from dataclasses import replace
 from types import SimpleNamespace
@@ -133,7 +134,9 @@ def test_the_sliders_show_one_folds_settings_and_never_a_mixture(holding, monkey
     monkeypatch.setattr(
         alarms.ScoreCache, "metrics", lambda *given: data.snapshot().board["rows"][0]["patients"][0]
     )
-    page = opened("alarms", **asked)
+    page = opened("alarms", at_s="1800", **asked)
+    layers = json.loads(page.get("vega_lite_chart")[0].proto.spec)["layer"]
+    assert [{"hour": 0.5}] in [layer["data"]["values"] for layer in layers]  # the EEG page's moment
     assert [slider.value for slider in page.slider] == expected
     assert "The folds' settings differ" in words(page)
     page.slider[0].set_value(45.0).run()

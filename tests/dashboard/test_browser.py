@@ -35,7 +35,7 @@ def test_leaderboard_shows_the_commands_numbers_and_marks(viewer, board):
         assert lines[row["model"]][0] == str(row["rank"])
         assert lines[row["model"]][2].startswith(f"{row['auc']:.3f}")
     marks = ["simulated data", "leaking split", "null control", "external", "partial 2/3", "not comparable"]
-    for words in (*marks, board["groups"][0]["verdict"], LABEL, EXTERNAL, "98.87 %"):
+    for words in (*marks, board["groups"][0]["verdict"], LABEL, EXTERNAL, "stgat: published"):
         assert words in text
     first = board["rows"][board["groups"][0]["rows"][0]]
     link = viewer.page.get_by_role("link", name="MLflow").first.get_attribute("href")
