@@ -31,7 +31,7 @@ def draw() -> None:
         data.nothing_yet("No sweep has started yet.")
         return
     left, right = st.columns(2)
-    known = address.read("sweep") in map(snapshot.name_of, snapshot.sweeps)
+    known = any(snapshot.name_of(one) == address.read("sweep") for one in snapshot.sweeps)
     why = "it holds predictions that were made elsewhere" if known else "there is no such sweep"
     sweep = sweeps[address.choose("Sweep", {name: name for name in sweeps}, left, why=why)]
     entries = {snapshot.address_of(sweep, entry)[1:]: entry for entry in sweep.plan.entries}

@@ -3,6 +3,7 @@
 import json
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -192,14 +193,16 @@ class Writer:
         known.status = status
 
     def show_lease(self, lease: Lease | None) -> None:
-        """None takes it off the sweep's run."""
-        if lease is None and self._lease:
-            self.client.delete_tag(self.known["sweep"].id, LEASE_TAG)
-        elif lease != self._lease and lease:
-            self.client.set_tag(
-                self.known["sweep"].id, LEASE_TAG, replace(lease, holder="").to_json().decode()
-            )
-        self._lease = lease
+        """None takes it off the sweep's run. It is only for watching, so a refusal is no fault."""
+        from mlflow.exceptions import MlflowException
+
+        run = self.known["sweep"].id
+        with suppress(MlflowException):
+            if lease is None and self._lease:
+                self.client.delete_tag(run, LEASE_TAG)
+            elif lease and lease != self._lease:
+                self.client.set_tag(run, LEASE_TAG, replace(lease, holder="").to_json().decode())
+            self._lease = lease
 
     def _tags(self, spec: RunSpec, stamp: str) -> dict[str, str]:
         tags = spec.tags | {KIND: spec.kind, KEY: spec.key, SWEEP: self.plan.id, STAMP: stamp}
