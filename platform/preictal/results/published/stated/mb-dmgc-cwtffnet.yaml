@@ -49,7 +49,7 @@ network_silences:
   - "scaling: the paper gives none; here microvolts"
   - "stopping: the paper gives no optimizer, and calls its validation cross-validation without giving folds; here Adam, one random draw, and the epoch of lowest loss on it"
 model_silences:
-  - "network: the paper gives no sizes or units; here a convolution's maps are averaged in 4 spans and standardised, wavelet coefficients are divided by the root of their number, and the loss is a batch's mean"
+  - "network: the paper gives no sizes or units; here a convolution's maps are averaged in 4 spans and standardised, wavelet coefficients are divided by the root of their number, and the loss is a batch's mean, which only rescales its unstated λ"
 
 tables:
   - title: Tables II and IV, and Figs. 4, 6a and 7a
@@ -60,5 +60,5 @@ curves:
   - {title: "Fig. 9a, the filter length", grid: {filter_length_s: [5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60]}}
   - {title: "Fig. 9b, the threshold ω", grid: {threshold: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]}}
 not_run:
-  - "Table III, half of Table IV and Figs. 6b and 7b: they need the private Xuanwu data"
+  - "Table III, half of Table IV and of Fig. 4, and Figs. 6b and 7b: they need the private Xuanwu data"
   - "Figs. 5 and 8: they are not redrawn"

@@ -77,8 +77,10 @@ tables:
        /symmetric-normalisation, /without-ica, /learned-projection, /without-auxiliary-samples]
 curves:
   - {title: "Fig. 7c, the reduction ratio r", grid: {reduction_ratio: [4, 8, 16, 32, 64, 128, 256]}}
-  - {title: "Table V, the scale factor d", grid: {attention_dim: [2, 4, 8, 16]}}
-  - {title: "Fig. 11a, fixed preictal intervals", models: [/fixed-interval], grid: {preictal_min: [15, 30, 60, 90]}}
+  - {title: "The scale factor d of Table V, as a curve", grid: {attention_dim: [2, 4, 8, 16]}}
+  - title: Fig. 11a, fixed preictal intervals, each tested on its own span where the paper keeps to 15 min
+    models: [/fixed-interval]
+    grid: {preictal_min: [15, 30, 60, 90]}
   - title: Fig. 12a, the filter length
     grid:
       filter_length_s:
