@@ -9,7 +9,7 @@ from preictal.cli import reproduce, sweeps
 from preictal.cli.app import app
 from preictal.errors import InputError
 from preictal.results.published.papers import PAPERS, printed_values
-from preictal.search.reproducing import sweeps_of
+from preictal.search.reproducing import plan_reproduction, sweeps_of
 
 
 def test_it_takes_every_option_of_a_sweep():
@@ -27,6 +27,13 @@ def test_its_sweeps_have_every_model_that_the_paper_scores_on_chbmit(paper, coho
     }
     assert len({sweep.name for sweep in asked}) == len(asked)
     assert {sweep.training for sweep in asked} == {"published"}
+
+
+def test_a_model_that_the_paper_lacks_is_never_as_close_as_it_allows(cohort):
+    options = {"data": cohort, "models": "bandpower", "protocol": {"base": "stgat", "step_s": 300}}
+    plan = plan_reproduction("stgat", sweeps_of("stgat", options, curves=False, as_printed=False))
+    ours = {one.partition(":")[0] for one in plan["differences"] if one not in plan["unavoidable"]}
+    assert ours == {"models", "data set", "protocol", "patients", "seizures"}
 
 
 def test_an_unknown_paper_is_refused(cohort):

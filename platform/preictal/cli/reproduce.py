@@ -67,7 +67,7 @@ def reproduce(
     with sweeps.resumable():
         _show(plan)
         results = [run_sweep(sweep, launch) for sweep in asked.values()]
-        outcome = write_reproduction(file, workspace, paper, dict(zip(asked, plan["sweeps"], strict=True)))
+        outcome = write_reproduction(file, workspace, plan, asked)
     failures = [cause for result in results for cause in result["failures"]]
     if as_json:
         done = {"ran": sum(r["ran"] for r in results), "skipped": sum(r["skipped"] for r in results)}

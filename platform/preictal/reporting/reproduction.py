@@ -1,6 +1,6 @@
 """A paper's tables in its own order, each cell with our number, the published one and the floor."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -28,7 +28,7 @@ from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import read_sweeps
 from preictal.storage.artifacts import write_whole
 from preictal.storage.workspace import Workspace
-from preictal.typed import Blind, Leaderboard, Row
+from preictal.typed import Blind, Leaderboard, Reproduction, Row
 from preictal.wording import counted
 
 TABLES = ("II", "III", "IV", "V", "VI", "VII", "VIII")  # figures come after them
@@ -53,13 +53,16 @@ class Result:
 
 
 def write_reproduction(
-    file: Path, workspace: Workspace, paper: str, sweeps: Mapping[str, str]
+    file: Path, workspace: Workspace, plan: Reproduction, titles: Iterable[str]
 ) -> dict[str, Any]:
-    """`sweeps` are names by their titles. Returns their leaderboard, with the differences of what really ran."""
+    """`titles` are those of its sweeps. Returns their leaderboard, with the differences of what really ran."""
+    paper, sweeps = plan["paper"], dict(zip(titles, plan["sweeps"], strict=True))
     store = store_of(workspace, None)
     stored = {sweep.plan.name: sweep for sweep in read_sweeps(store)}
     board = board_of([stored[name] for name in sweeps.values()], store)
-    items = [item for row in board["rows"] for item in nearest(row["published"]) if item["paper"] == paper]
+    items: list[Any] = [
+        item for row in board["rows"] for item in nearest(row["published"]) if item["paper"] == paper
+    ] or [plan]  # where only other models ran
     ours = of_ours(items)
     unavoidable = [one for one in all_differences(items) if one not in ours]
     dataset = stored[next(iter(sweeps.values()))].plan.dataset
@@ -70,7 +73,7 @@ def write_reproduction(
         markup.banner(SIMULATED, "warn") * dataset["simulated"],
         *map(state_banner, board["sweeps"]),
         *(markup.banner(damaged, "warn") for damaged in board["damaged"]),
-        markup.heading("How this differs from the paper", badges=[markup.comparable(items)] if items else []),
+        markup.heading("How this differs from the paper", badges=[markup.comparable(items)]),
         markup.bullets(ours),
         markup.note("These are unavoidable:") * bool(unavoidable),
         markup.bullets(unavoidable),

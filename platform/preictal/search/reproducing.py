@@ -8,7 +8,7 @@ from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.protocol import Protocol, stated_fields
 from preictal.evaluation.train_data import open_data
 from preictal.results.leaderboard.board import row_entries
-from preictal.results.published.comparability import listed, nearest_first, of_row
+from preictal.results.published.comparability import listed, nearest_first, of_other_model, of_row
 from preictal.results.published.differences import Difference, Ran
 from preictal.results.published.papers import cohort
 from preictal.results.published.record import PAPERS, Experiment, Paper
@@ -97,6 +97,8 @@ def plan_reproduction(name: str, sweeps: Mapping[str, Sweep]) -> Reproduction:
         work = plan_sweep(sweep, dataset, workspace=None)
         found += _differences(name, work)
         costs.append(cost_of(sweep, work, caches))
+    if not any(model.paper for sweep in sweeps.values() for model in sweep.models):
+        found.insert(0, Difference("models: none of the paper's is run"))
     differences, unavoidable = listed(found)
     return {
         **costs[0],
@@ -123,6 +125,8 @@ def _differences(paper: str, work: Work) -> Iterator[Difference]:
         if (key := (entry.protocol, *entry.folds)) not in planned:
             planned[key] = _planned(cohorts[entry.protocol], entry.folds)
         values = [one for one in nearest_first(work.plan, entry) if one.paper == paper]
+        if not values:
+            yield from of_other_model(paper, work.plan, entry, planned[key])
         for published in (one for one in values if one.experiment == values[0].experiment):
             yield from of_row(published, work.plan, entry, planned[key])
 

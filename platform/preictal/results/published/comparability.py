@@ -75,6 +75,13 @@ def of_row(published: PublishedValue, plan: Plan, entry: Entry, ran: Ran) -> lis
     return [*differences.of_setting(*about), *differences.of_cohort(*about)]
 
 
+def of_other_model(paper: str, plan: Plan, entry: Entry, ran: Ran) -> list[Difference]:
+    """Of a model that the paper lacks: how its test differs from that of the paper's own."""
+    published = next(one for one in nearest_first(plan, entry, paper) if one.paper == paper)
+    about = (PAPERS[paper], published, plan, entry)
+    return [*differences.of_exam(*about), *differences.of_cohort(*about, ran)]
+
+
 def nearest(items: list[PaperMetric]) -> list[PaperMetric]:
     """Those of the first item's experiment."""
     return [item for item in items if experiment_of(item) == experiment_of(items[0])]
@@ -118,8 +125,8 @@ def own_settings(entry: Entry, but: Container[str] = ()) -> str | None:
     return ", ".join(parts) or None
 
 
-def nearest_first(plan: Plan, entry: Entry) -> list[PublishedValue]:
-    name, protocol = reported_as(entry), entry.protocol
+def nearest_first(plan: Plan, entry: Entry, model: str | None = None) -> list[PublishedValue]:
+    name, protocol = model or reported_as(entry), entry.protocol
     found = [published for published in published_values() if published.model == name]
 
     def departures(paper: str) -> tuple[int, ...]:

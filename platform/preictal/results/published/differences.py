@@ -63,8 +63,7 @@ class Ran:
 def of_setting(
     paper: Paper, published: PublishedValue, plan: Plan, entry: Entry, ran: Ran
 ) -> list[Difference]:
-    found = [*_of_data(published, plan, entry), *of_protocol(paper, entry.protocol)]
-    found += [Difference(text, True) for text in paper.silences]
+    found = of_exam(paper, published, plan, entry)
     if entry.external:
         found.append(
             Difference(
@@ -78,6 +77,12 @@ def of_setting(
     if reason := paper.unlike.get(published.metric):
         found.append(Difference(reason, True))
     return found
+
+
+def of_exam(paper: Paper, published: PublishedValue, plan: Plan, entry: Entry) -> list[Difference]:
+    """Those that hold whatever the model is."""
+    found = [*_of_data(published, plan, entry), *of_protocol(paper, entry.protocol)]
+    return found + [Difference(text, True) for text in paper.silences]
 
 
 def _of_data(published: PublishedValue, plan: Plan, entry: Entry) -> Iterator[Difference]:
@@ -247,8 +252,7 @@ def _stop(recipe: Mapping[str, Any]) -> str:
 
 def follows_rules(paper: Paper, published: PublishedValue, plan: Plan, entry: Entry) -> bool:
     """Whether the data and the protocol are the paper's, so that other counts are the paper's own doing."""
-    found = [*_of_data(published, plan, entry), *of_protocol(paper, entry.protocol)]
-    return all(difference.unavoidable for difference in found)
+    return all(difference.unavoidable for difference in of_exam(paper, published, plan, entry))
 
 
 def of_cohort(
