@@ -2,7 +2,7 @@
 
 from inspect import Parameter, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -11,7 +11,7 @@ from preictal.cli.options import listed
 from preictal.cli.output import aside, say, show, show_json
 
 if TYPE_CHECKING:
-    from preictal.typed import Reproduction
+    from preictal.typed import Leaderboard, Reproduction
 
 # Where an option means more here than in a sweep.
 REWORDED = {
@@ -41,6 +41,7 @@ def reproduce(
     **options: Any,
 ) -> None:
     """Run a paper's tables as published, and write one report."""
+    from preictal.cli.boards import show_leaderboard
     from preictal.reporting.report import check_report_name
     from preictal.reporting.reproduction import write_reproduction
     from preictal.search.reproducing import plan_reproduction, sweeps_of
@@ -52,6 +53,7 @@ def reproduce(
         options.pop("as_json"),
         Workspace.at(options.pop("workspace")),
     )
+    verbose = options.pop("verbose")
     launch = Launch(
         workspace, **{n: options.pop(n) for n in ("address", "in_process", "workers", "ray_dashboard")}
     )
@@ -73,6 +75,8 @@ def reproduce(
         done = {"ran": sum(r["ran"] for r in results), "skipped": sum(r["skipped"] for r in results)}
         about = {"paper": paper, "sweep": plan["sweep"], "sweeps": plan["sweeps"], "not_run": plan["not_run"]}
         show_json({**about, **done, "failures": failures, "report": str(file), **outcome})
+    elif verbose:
+        show_leaderboard(cast("Leaderboard", outcome), verbose, states=False)
     say(f"Wrote {file}.")
     sweeps.exit_on(failures)
 
@@ -84,7 +88,7 @@ reproduce.__signature__ = signature(reproduce).replace(  # type: ignore[attr-def
         *(
             one.replace(annotation=REWORDED.get(name, one.annotation))
             for name, one in signature(sweeps.sweep).parameters.items()
-            if name not in ("file", "verbose")
+            if name != "file"
         ),
     ]
 )

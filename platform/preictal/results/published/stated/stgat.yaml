@@ -52,7 +52,7 @@ model_silences:
   - "graph: the paper names no band, nor the span of a graph, nor how a patient's best τ is found; here each window has its own graph, and τ is that of the highest test accuracy"
   - "network: Table IV's 20 nodes are the channels here, and the paper does not place its dropout; docs/models/stgat.md has what was taken"
 unlike:
-  prediction_time_min: "alarms: the paper gives no rule for its prediction time, which it takes over all recorded time"
+  prediction_time_min: "alarms: the paper gives no rule for its prediction time; here it is the protocol's"
 
 tables:
   - title: Table VI
@@ -60,4 +60,5 @@ tables:
 curves:
   - {title: "Fig. 9, the threshold τ, which the paper plots for private data", grid: {plv_threshold: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]}}
 not_run:
-  - "Tables V and VIII, and Figs. 5 to 11: they need the paper's private data. sweeps/stgat.yaml runs their models on any other"
+  - "Table VI's prediction time over all recorded time: the column has ours over the balanced test windows, and `test_on: all` scores the rest"
+  - "Tables V and VIII, and Figs. 5 to 11: their numbers need the paper's private data. sweeps/stgat.yaml runs their models on any other"
