@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import numpy as np
@@ -157,6 +158,12 @@ def test_a_bundle_has_a_card_with_measured_results_no_pickle_and_loads_in_mlflow
     assert "simulated" in card
     windows = np.random.default_rng(0).normal(0, 30, (2, 3, 768)).astype(np.float32)
     assert mlflow.pyfunc.load_model(str(path)).predict(windows).sum(axis=1) == pytest.approx([1, 1])
+
+
+@pytest.mark.slow
+def test_a_card_counts_what_was_pretrained_on(export):
+    card = (export("clep-sts-net") / "README.md").read_text()
+    assert re.search(r"Before that it was pretrained on [\d.]+ h from 1 patient, with 3 seizures", card)
 
 
 def test_a_card_counts_every_patient_that_its_weights_learned_from(export, data):
