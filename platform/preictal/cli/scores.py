@@ -16,10 +16,10 @@ def show_score(report: Score, table: str, verbose: bool) -> None:
     show()
     _show_patients(report, verbose)
     show()
-    wrap(report["verdict"])
+    show(report["verdict"])
     every = [*report["notes"], *[TWO_RULES] * (report["task"] == "detect")]
     for note in every if verbose else report["warnings"]:
-        wrap(note, "- ")
+        show(f"- {note}")
     if not verbose:
         show(f"\n{MORE}")
 
