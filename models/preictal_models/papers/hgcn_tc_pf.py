@@ -193,10 +193,8 @@ class HgcnTcPf(NeuralModel):
         if not self.recipe(self.params).scaler:  # the bound is in standard deviations
             self.network.bound.fill_(torch.finfo(torch.float32).max)
         train, course = data.train, courses(data.train)
-        self.whole_tree = {
-            "detect": np.any((course == PREICTAL) & (train.labels == 0)),
-            "predict": np.any(train.labels == ICTAL),
-        }.get(self.problem.task, False)
+        third_class = {"detect": (course == PREICTAL) & (train.labels == 0), "predict": train.labels == ICTAL}
+        self.whole_tree = bool(np.any(third_class.get(self.problem.task, False)))
         labels = course if self.whole_tree else train.labels
         ahead_s = train.to_onset_s[(labels == PREICTAL) & np.isfinite(train.to_onset_s)]
         self.preictal_span_s = (ahead_s.min(), ahead_s.max()) if len(ahead_s) else (0.0, 0.0)
