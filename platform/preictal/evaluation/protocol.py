@@ -87,6 +87,13 @@ class Protocol(Settings):
             raise ValueError("it should name at least one channel")
         return tuple(dict.fromkeys(names))
 
+    @field_validator("short_seizures", mode="before")
+    @classmethod
+    def _all_or_some(cls, given: object) -> object:
+        if not isinstance(given, bool | list | tuple):
+            raise ValueError("it should be true, false or a list of patients")
+        return given
+
     @field_validator("train_seizures", "train_windows_per_class", mode="before")
     @classmethod
     def _all_is_no_limit(cls, given: object) -> object:

@@ -138,7 +138,7 @@ def _tables(paper: str, board: Leaderboard, real: bool) -> Iterator[str]:
     for result in (result for result in results if result.row["paper_model"] not in listed):
         metrics = dict.fromkeys(["auc", *(one.metric for one, _ in first if one.task == result.row["task"])])
         yield markup.heading(
-            result.row["label"], f"The paper's tables lack this model ({_setup(result.row)})."
+            result.row["label"], f"The paper's CHB-MIT tables lack this model ({_setup(result.row)})."
         )
         yield _by_name({_title(metric): (metric, result) for metric in metrics})
 
