@@ -53,7 +53,7 @@ CELLS: list[Cell] = [
 # Under `training: published`, with one trial and one seed on everyone. The cheapest come first.
 PUBLISHED = [
     (data, model)
-    for model in ("mb-dmgc-cwtffnet", "hgcn-tc-pf", "stgat", "sts-hgcn-al", "clep-sts-net")
+    for model in ("hgcn-tc-pf", "mb-dmgc-cwtffnet", "stgat", "sts-hgcn-al", "clep-sts-net")
     for data in ("chbmit", "siena")
 ]
 
@@ -66,6 +66,10 @@ def run(
         fields = {"data": preictal.simulate(WORKSPACE / data, **FAINT), "protocol": {"step_s": 10}}
     fields |= {"models": model, "trials": trials, "seeds": list(range(seeds)), "patients": patients}
     fields |= {"training": "published"} if published else {}
+    if (
+        published and model == "stgat"
+    ):  # its stated τ for everyone, since each patient's best is found on test data
+        fields["models"] = [{"name": model, "params": {"plv_threshold": 0.4}}]
     name = f"{data}-{model}-{'published' if published else trials}"
     result = preictal.sweep(name=name, workspace=WORKSPACE, **fields)
     assert not result["failures"], result["failures"]
