@@ -39,7 +39,9 @@ def drive(cohort, tmp_path_factory):
                 running.append(job)
             if running:
                 ran.append(job := running.pop(rng.randrange(len(running))))
+                refits = schedule.refits_left.total() - (job.kind == "refit")
                 schedule.finish(job, failures(job, "told to") if fails(job) else run_job(job, context))
+                assert schedule.refits_left.total() == refits
         return schedule.records, [job.key for job in ran]
 
     return drive

@@ -1,13 +1,13 @@
 """The one progress display of a sweep, on standard error."""
 
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from preictal.search.run.pace import Pace
 from preictal.search.run.schedule import Schedule
 from preictal.storage.records import Record
 from preictal.wording import duration
@@ -18,7 +18,7 @@ LINE_EVERY_S = 30  # where standard error is a log, not a terminal
 class Display:
     def __init__(self, console: Console) -> None:
         self.console = console
-        self.seconds: dict[str, list[float]] = defaultdict(lambda: [0.0, 0])  # entry -> time, jobs
+        self.pace = Pace()
         self.first_s: float | None = None
         self.expected_end_s: float | None = None  # Unix time
         self.last_s = self._printed_s = time.monotonic()
@@ -49,27 +49,22 @@ class Display:
             self.say(f"{name}: {done}/{total}  {status}")
 
     def note(self, record: Record) -> None:
-        spent = self.seconds[record.entry]
-        spent[0] += record.ended_s - record.started_s
-        spent[1] += record.kind != "pretraining"
         self.last_s = time.monotonic()
         self.first_s = self.first_s or self.last_s - (record.ended_s - record.started_s)
+        self.pace.note(record)
 
     def update(self, schedule: Schedule) -> None:
-        status = (
-            f"about {duration(left_s)} left" if (left_s := self._left_s(schedule)) else "starting workers"
-        )
-        if left_s:  # which was so when the last result came
-            self.expected_end_s = time.time() - (time.monotonic() - self.last_s) + left_s
+        status = "starting workers"
+        if self.first_s is not None and self.pace.busy_s:
+            work_s, known = self.pace.work_left(
+                schedule.plan.entries, schedule.remaining, schedule.refits_left
+            )
+            left_s = max(
+                1, work_s * min(1, (self.last_s - self.first_s) / self.pace.busy_s)
+            )  # at the joint pace
+            status = f"{'about' if known else 'at least'} {duration(left_s)} left"
+            if known:  # which was so when the last result came
+                self.expected_end_s = time.time() - (time.monotonic() - self.last_s) + left_s
         if schedule.failed:
             status += f", {len(schedule.failed)} failed"
         self.stage("Trials and refits", schedule.total - schedule.remaining.total(), schedule.total, status)
-
-    def _left_s(self, schedule: Schedule) -> float | None:
-        """Each model's remaining jobs at its own pace, over the workers' joint pace so far."""
-        busy_s, jobs = (sum(spent[i] for spent in self.seconds.values()) for i in (0, 1))
-        if not jobs or not busy_s or self.first_s is None:
-            return None
-        pace = {entry: spent[0] / spent[1] for entry, spent in self.seconds.items() if spent[1]}
-        work_s = sum(count * pace.get(entry, busy_s / jobs) for entry, count in schedule.remaining.items())
-        return max(1, work_s * min(1, (self.last_s - self.first_s) / busy_s))

@@ -73,6 +73,13 @@ class Schedule:
     def done(self) -> bool:
         return not self._open and not self.running
 
+    @property
+    def refits_left(self) -> Counter[str]:
+        """By entry: those of `remaining` that are no trials."""
+        return Counter(
+            entry.key for one in self._open.values() for entry in (one.entry, *(e for _, e in one.later))
+        )
+
     def next_job(self, entries: Collection[str] | None = None) -> Job | None:
         """A job that can start now, of one of these entries. None while all that is left has to wait."""
         for study in list(self._open):
