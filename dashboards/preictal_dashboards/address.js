@@ -1,4 +1,4 @@
-// Two things that a website does and Streamlit does not. Only the browser can do them.
+// Things that a website does and Streamlit does not. Only the browser can do them.
 if (!window.keepsTheView) {
   window.keepsTheView = true;
 
@@ -27,4 +27,14 @@ if (!window.keepsTheView) {
     document.querySelector("[data-testid=stSidebarCollapseButton] button")?.click();
   };
   for (const type of ["pointerover", "pointerdown", "keydown", "click"]) addEventListener(type, follow, true);
+
+  // Streamlit ignores shortcuts while a box has the focus, so the EEG page's boxes give it up once they are used.
+  const release = (event) => {
+    const used = event.type === "click"
+      ? event.target.closest?.("[role=option], [data-testid=stNumberInput] button")
+      : event.key === "Enter" || event.key === "Escape";
+    if (!used || !document.querySelector(".st-key-eeg")) return;
+    setTimeout(() => document.activeElement.matches("input") && document.activeElement.blur());
+  };
+  for (const type of ["click", "keyup"]) addEventListener(type, release, true);
 }

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import streamlit as st
@@ -119,6 +120,8 @@ class Snapshot:
 
     def will_do(self) -> bool:
         """A store that is slow to read is read less often, so that watching a sweep cannot hold it up."""
+        if self.changed_ns is not None and not all(Path(s.run.artifact_uri).exists() for s in self.sweeps):
+            return False  # a page would draw a removed sweep from half of its files
         recent = time.monotonic() - self._made_s < max(FRESH_S, self.reading_s / BUSIEST)
         return recent or (self.changed_ns is not None and self.changed_ns == self.store.changed_ns())
 

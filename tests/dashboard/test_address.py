@@ -141,3 +141,12 @@ def test_the_sliders_show_one_folds_settings_and_never_a_mixture(holding, monkey
     assert "The folds' settings differ" in words(page)
     page.slider[0].set_value(45.0).run()
     assert (address(page)["filter_length_s"], address(page)["threshold"]) == ("45", str(expected[1]))
+
+
+def test_the_leaderboard_leads_with_the_sweep_in_the_address(holding, monkeypatch):
+    monkeypatch.setenv("PREICTAL_MLFLOW_UI", "http://127.0.0.1:5001")
+    holding(*(made("gru", {name: 1}, name=name, missing=1) for name in ("first", "second")))
+    text = words(opened("leaderboard", sweep="second"))
+    assert text.index("sweep second stopped") < text.index("Sweep second") < text.index("sweep first stopped")
+    text = words(opened("leaderboard", sweep="gone"))
+    assert text.index("cannot show sweep “gone”") < text.index("Sweep first") < text.index("Sweep second")

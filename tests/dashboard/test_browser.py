@@ -103,6 +103,10 @@ def test_a_click_on_an_onset_opens_the_eeg_there_with_the_explored_settings(view
     viewer.wait_for(f"{file} from {float(onset_s) + 10:,.1f} s")
     viewer.page.go_back()
     viewer.wait_for(f"{file} from {float(onset_s) - 10:,.1f} s")
+    viewer.choose("Page", "10 s")  # the box must give the keys back
+    viewer.wait_for(f"{file} from {float(onset_s) - 5:,.1f} s")
+    viewer.page.keyboard.press("ArrowRight")
+    viewer.wait_for(f"{file} from {float(onset_s) + 5:,.1f} s")
     size = viewer.page.viewport_size
     viewer.page.set_viewport_size({"width": 1366, "height": 650})  # what a browser leaves of 1366 x 768
     spill = viewer.page.get_by_test_id("stMain").evaluate("main => main.scrollHeight - main.clientHeight")

@@ -125,10 +125,13 @@ def test_a_store_is_read_again_only_once_it_has_changed_and_had_a_rest(study, tm
     first = data.snapshot()
     first.reading_s = 0
     assert data.snapshot() is first
-    shutil.rmtree(next(tmp_path.glob("copy/sweeps/graphs-*")))
+    (folder := next(tmp_path.glob("copy/sweeps/graphs-*"))).joinpath("new").touch()
     first.reading_s = 3600
     assert data.snapshot() is first
     first.reading_s = 0
+    assert not first.will_do()
+    first.reading_s = 3600
+    shutil.rmtree(folder)  # this cannot wait, as pages would read its files
     assert len(data.snapshot().sweeps) == len(first.sweeps) - 1
 
 

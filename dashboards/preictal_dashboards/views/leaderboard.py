@@ -22,15 +22,16 @@ from preictal.results.leaderboard.tables import (
 )
 from preictal.results.published.comparability import nearest, of_ours, source_of
 from preictal.results.stored.links import LOCAL_UI, mlflow_ui
-from preictal.typed import Group, Row
-from preictal_dashboards import charts, data, text, variations
+from preictal.typed import Group, Leaderboard, Row
+from preictal_dashboards import address, charts, data, text, variations
 from preictal_dashboards.views import papers
 
 FLOORS = (charts.RED, charts.GREY, "#8c2f2f")  # one for each blind baseline
 
 
 def draw() -> None:
-    board = data.snapshot().board
+    snapshot = data.snapshot()
+    board = snapshot.board
     with st.container(horizontal=True, vertical_alignment="center"):
         text.title("Leaderboard")
         if board["rows"] or board["grids"]:
@@ -38,15 +39,29 @@ def draw() -> None:
             st.download_button("LaTeX", to_latex(board), "leaderboard.tex", "text/x-tex", on_click="ignore")
             document = json.dumps(board, indent=2) + "\n"
             st.download_button("JSON", document, "leaderboard.json", "application/json", on_click="ignore")
-    for state in board["sweeps"]:  # a running one is on every page
-        text.show(state_banner(state) if state["state"] != "running" else "")
     for damaged in board["damaged"]:
         text.banner(damaged, "warn")
+    names = {snapshot.name_of(sweep): sweep.plan.name for sweep in snapshot.sweeps}
+    if (asked := address.read("sweep")) and asked not in names:
+        text.banner(f"This page cannot show sweep “{asked}”: there is no such sweep.", "warn")
     if not board["rows"] and not board["grids"]:
         text.banner("No results yet. Run one of these and reload; the first needs no data.")
         st.code("preictal demo\npreictal sweep --data DIR --models bandpower,stgat", language="bash")
         papers.draw_headlines()
-    for index, (group, rows) in enumerate(grouped(board)):
+    # The sweep in view comes first. The rest stay, as another page may have put it in the address unasked.
+    first = {names[asked]} if asked in names else set(names.values())
+    rest = set(names.values()) - first
+    _part(board, first, [one for one in grouped(board) if first.intersection(one[0]["sweeps"])])
+    if rest:
+        st.divider()
+        _part(board, rest, [one for one in grouped(board) if first.isdisjoint(one[0]["sweeps"])])
+
+
+def _part(board: Leaderboard, sweeps: set[str], groups: list[tuple[Group, list[Row]]]) -> None:
+    for state in board["sweeps"]:
+        if state["name"] in sweeps and state["state"] != "running":  # a running one is on every page
+            text.show(state_banner(state))
+    for index, (group, rows) in enumerate(groups):
         text.heading(group_title(group), badges=[(mark, "warn") for mark in group_marks(group)])
         text.banner(group["verdict"], verdict_tone(rows))
         if group["folds_expected"]:
@@ -61,7 +76,7 @@ def draw() -> None:
                         f"Left out of the charts, as partial rows have other floors: {', '.join(apart)}."
                     )
             _details(rows)
-    for grid in board["grids"]:
+    for grid in (grid for grid in board["grids"] if grid["sweep"] in sweeps):
         text.show(grid_heading(grid))
         if curves := grid_variations(grid):
             text.note(grid_caption(grid))
@@ -73,7 +88,9 @@ def _mlflow_note(rows: list[Row]) -> None:
     if mlflow_ui() == LOCAL_UI:
         command = shlex.join(["preictal", "mlflow", "--workspace", data.snapshot().store.workspace.location])
         text.note(f"The MLflow links need its server. Start it with: {command}")
-    if waiting := ", ".join(row["label"] for row in rows if not row["mlflow"]["run_id"]):
+    if waiting := ", ".join(
+        row["label"] for row in rows if row["folds_done"] and not row["mlflow"]["run_id"]
+    ):
         text.note(f"MLflow has no runs of {waiting} yet. `preictal publish` sends them.")
 
 
@@ -83,7 +100,7 @@ def _charts(group: Group, rows: list[Row]) -> None:
     height = max(270, charts.lanes_height(len(rows), 26))
     left, right = st.columns(2, gap="large")
     with left:
-        floor = ", and red is the floor" * bool(group["blind"])
+        floor = ", and red reads no EEG" * bool(group["blind"])
         text.note(f"AUC: the mean, its interval and each patient. The dashed line is chance{floor}.")
         patients = [
             {"model": row["label"], "patient": p["patient"], "auc": p["auc"]}
