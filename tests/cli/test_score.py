@@ -205,3 +205,13 @@ def test_any_other_column_agrees_or_is_named(data, tmp_path, heading, cell, word
     notes = preictal.score(with_column(tmp_path / "p.csv", heading, cell), data)["notes"]
     about = [note for note in notes if "olumn" in note or "label" in note]
     assert [words in note for note in about] == [True] * bool(words)
+
+
+def test_the_floor_of_a_table_with_gaps_is_of_the_time_that_it_covers(cohort, tmp_path, workspace):
+    (fold, *_) = preictal.load(cohort, QUICK).folds("sim01")
+    part = fold.test.to_frame()[["file", "start_s"]].iloc[20:].assign(probability=0.5)
+    report = preictal.score(part, cohort, QUICK, add_as="theirs", workspace=workspace)
+    board = preictal.leaderboard(workspace)
+    (ours,), (floor,) = report["patients"], report["blind"][0]["patients"]
+    assert floor["scored_hours"] == pytest.approx(ours["scored_hours"])
+    assert board["rows"][0]["own_floor"] == board["groups"][0]["blind"] == report["blind"]

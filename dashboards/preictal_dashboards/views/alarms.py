@@ -116,7 +116,8 @@ def _explore(
         events = event_metrics(table, paired(explored)) if table is not None else {}
         metrics = cast(TestedPatient, {**stored, **rescore(explored, protocol), **events})
     else:
-        text.banner(f"As on the leaderboard. {_whose_settings(folds, start)}", "plain")
+        source = "As on the leaderboard" if len(result.seeds) == 1 else "As this seed was scored"
+        text.banner(f"{source}. {_whose_settings(folds, start)}", "plain")
         explored, metrics = folds, stored
     _tiles(metrics, stored if tried else None, protocol)
     text.bullets(rules_notes(result.row))

@@ -14,6 +14,7 @@ from preictal.results.stored.sweeps import timelines
 from preictal.typed import Blind, PaperMetric, Row
 from preictal_dashboards import address, charts, data, text
 from preictal_datasets.read_report import some
+from preictal_datasets.timeline import TRAIN_DATA
 
 SIDES = {"training": charts.BLUE, "validation": "#9cc4f5", "test": charts.PURPLE}
 
@@ -184,6 +185,8 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
         ),
         height=charts.lanes_height(len(y["scale"]["domain"]) + 1, 26),
     )
+    others = [other.removeprefix(TRAIN_DATA) for other in drawn["trained_on"]]
+    of_data = f" of the data set {result.row['train_data']}" * bool(result.row["train_data"])
     remarks = {
         f"Red lines are {'sham ' * result.entry.control}onsets; dashed ones are not lead seizures.": True,
         "Click an onset, or the recorded bar, to see the EEG there.": drawn["slices"],
@@ -191,7 +194,7 @@ def _timeline(snapshot: data.Snapshot, result: data.Result) -> None:
         "Validation time is cut from training time for the search, and rejoins it for the final fit.": "validation"
         in kinds,
         "Shuffled windows interleave training and test more finely than can be drawn.": result.entry.protocol.leaks,
-        f"Trained on {some(drawn['trained_on'], 6)}.": drawn["trained_on"],
+        f"Trained on {some(others, 6)}{of_data}.": others,
         "The time between some files is unknown; they are drawn end to end.": drawn["clocks"] > 1,
     }
     text.note(" ".join(remark for remark, holds in remarks.items() if holds))

@@ -5,7 +5,7 @@ import time
 import streamlit as st
 
 from preictal.reporting.markup import Cell, Line
-from preictal.reporting.tables import search_tables, state_badge
+from preictal.reporting.tables import search_tables, starting_word, state_badge
 from preictal.results.analysis import trials as search
 from preictal.results.analysis.trials import Trial
 from preictal.results.analysis.variation import Variation
@@ -125,8 +125,8 @@ def _history(entry: Entry, trials: list[Trial]) -> None:
         return
     text.heading(
         f"Trials of {entry.model}",
-        "Validation score is AUC less a tenth of the log loss. Trial 0 has the starting settings, by default the "
-        "paper's. The line is the best so far, averaged over patients and folds.",
+        f"Validation score is AUC less a tenth of the log loss. Trial 0 has the {starting_word(entry)} settings. "
+        "The line is the best so far, averaged over patients and folds.",
     )
     x = charts.number(
         "trial", "Trial", {"tickMinStep": 1, "format": "d", "grid": False}, padding=25, nice=False
@@ -187,7 +187,8 @@ def _alarm_settings(curves: list[Variation]) -> None:
         text.heading(
             "Filter length and threshold",
             "Each fold studies its training side's probabilities, and scores the share of seizures caught less the "
-            "share of quiet time under a warning. This is its best score at each value, less its mean of those. "
-            "Values that under half of the folds tried are left out. The upright line is the protocol's setting.",
+            "share of quiet blocks that raise an alarm. This is its best score at each value, less its mean of "
+            "those. Values that under half of the folds tried are left out. The upright line is the "
+            "protocol's setting.",
         )
         variations.draw_all(curves)

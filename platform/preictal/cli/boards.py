@@ -12,7 +12,7 @@ from preictal.evaluation.metrics import ABSENT, METRICS, budget_text, leading_me
 from preictal.evaluation.protocol import LEAKING_SPLITS
 from preictal.results.analysis.audit import ladder_title, ladders_of, scored_text, step_notes
 from preictal.results.leaderboard import tables
-from preictal.results.leaderboard.floor import READS, floor_apart, floor_of, is_of_finished_folds
+from preictal.results.leaderboard.floor import READS, floor_apart, floor_of, own_scope, shared_scope
 from preictal.results.leaderboard.grid_tables import grid_lines, grid_metrics, grid_notes, grid_title
 from preictal.results.published.comparability import nearest, of_ours, source_of, standing
 from preictal.results.published.papers import headline_rows
@@ -148,8 +148,8 @@ def _show_rows(group: Group, rows: list[Row]) -> None:
             ]
         )
         if apart := floor_apart(row, group):
-            lines.append(_blind_line(apart, names, "  ", f"on the folds of {row['label']}"))
-    remark = "on the finished folds" * is_of_finished_folds(group, rows)
+            lines.append(_blind_line(apart, names, "  ", own_scope(row)))
+    remark = shared_scope(group, rows)
     if any(row["folds_done"] for row in rows):
         lines += [_blind_line(one, names, "  ", remark) for one in group["blind"]]
     show_table(["model", *map(HEADINGS.__getitem__, names), *["skill\nshown"] * judged], lines)

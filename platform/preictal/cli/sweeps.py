@@ -42,9 +42,7 @@ ModelsOption = Annotated[
 AnyProtocolOption = Annotated[
     str | None, Option("--protocol", help=f"{PROTOCOL_HELP} [default: prospective]")
 ]
-TrialsOption = Annotated[
-    int | None, Option(help="Per model, patient and fold. [default: 1, the paper's settings]")
-]
+TrialsOption = Annotated[int | None, Option(help="Per model, patient and fold. [default: 1, with no search]")]
 EpochsOption = Annotated[int | None, Option(help="The most for one fit; most converge sooner. [default: 50]")]
 NameOption = Annotated[
     str | None, Option(help="The sweep's name. [default: made from the data and the protocol]")

@@ -1,6 +1,7 @@
 """Predictors that read no EEG. They meet a model's folds and scorer, so they score what the protocol gives away."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -88,12 +89,23 @@ def baselines_for(protocol: Protocol) -> list[str]:
 
 
 def blind_folds(
-    cohort: Cohort, patient: str, history_min: float = 0, folds: Collection[int] | None = None
+    cohort: Cohort,
+    patient: str,
+    history_min: float = 0,
+    folds: Collection[int] | None = None,
+    covered_end_s: Array | None = None,
 ) -> dict[str, Folds]:
-    """Each baseline's test probabilities for one patient, under the protocol's own alarm settings."""
+    """Each baseline's test probabilities for one patient, under the protocol's own alarm settings.
+
+    With `covered_end_s`, only where someone else's windows, which end at those times, have a probability too.
+    """
     tested: dict[str, list[tuple[Predictions, AlarmRule]]] = {}
     for index in folds or range(cohort.fold_count(patient)):  # one at a time: each lists most of the windows
         fold = cohort.fold(patient, index)
+        if covered_end_s is not None:
+            fold = replace(fold, test=_covered(cohort.table(patient), fold.test, covered_end_s))
+            if not len(fold.test):
+                continue
         for name in baselines_for(cohort.protocol):
             tested.setdefault(name, []).append(_tested(cohort, fold, BASELINES[name]))
         if history_min:
@@ -101,6 +113,12 @@ def blind_folds(
                 _tested(cohort, fold, partial(gaps, history_min=history_min))
             )
     return dict(tested)
+
+
+def _covered(table: WindowTable, rows: Array, end_s: Array) -> Array:
+    """The rows that have one of these times within half a step."""
+    known_s, half_s = np.r_[np.sort(end_s), np.inf], table.protocol.step_s / 2
+    return rows[known_s[np.searchsorted(known_s, table.end_s[rows] - half_s)] < table.end_s[rows] + half_s]
 
 
 def _tested(
@@ -123,9 +141,10 @@ def blind_metrics(
     seizures: Collection[int] | None = None,
     history_min: float = 0,
     folds: Collection[int] | None = None,
+    covered_end_s: Array | None = None,
 ) -> dict[str, dict[str, Any]]:
     """With `seizures`, only on those, and in the folds that test them. With `folds`, only in those."""
-    protocol, tested = cohort.protocol, blind_folds(cohort, patient, history_min, folds)
+    protocol, tested = cohort.protocol, blind_folds(cohort, patient, history_min, folds, covered_end_s)
     for name, every in tested.items() if seizures is not None else ():
         narrowed = [(predictions.only(seizures, protocol.window_s), rule) for predictions, rule in every]
         tested[name] = [fold for fold in narrowed if fold[0].tested]

@@ -128,12 +128,20 @@ class _Page:
             yield markup.heading("References") + markup.bullets(cited)
 
     def _audits(self, every: list[StoredSweep]) -> Iterator[str]:
-        """Those of this sweep's models, on the same data."""
-        models, known = {entry.model for entry in self.plan.entries}, self.plan.fingerprints.items()
+        """Those of this sweep's models, on the same data and task."""
+        known = self.plan.fingerprints.items()
         for audit in (s for s in every if s.plan.audit and s.plan.fingerprints.items() & known):
+            audited = audit.plan.entries[0].protocol
+            models = {entry.model for entry in self.plan.entries if entry.protocol.task == audited.task}
+            alike = {e.protocol.name for e in audit.plan.entries} & {
+                e.protocol.name for e in self.plan.entries
+            }
+            apart = " None of its steps has this sweep's protocol." * (not alike)
             for ladder in audit_reports(audit, self.store):
                 if ladder["model"] in models:
-                    yield markup.heading(f"Audit of {ladder['model']}", f"From the sweep {ladder['sweep']}.")
+                    yield markup.heading(
+                        f"Audit of {ladder['model']}", f"From the sweep {ladder['sweep']}.{apart}"
+                    )
                     yield markup.banner(ladder["verdict"]) + audit_table(ladder["steps"])
                     if any(step["auc"] is not None for step in ladder["steps"]):
                         yield self._figure(ladder_plot(ladder))

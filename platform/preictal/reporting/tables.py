@@ -6,7 +6,7 @@ from preictal.evaluation.metrics import ABSENT, METRICS, budget_text, metric_tex
 from preictal.reporting import markup
 from preictal.reporting.markup import Cell, Line, Tone, comparable
 from preictal.results.analysis.audit import CONTROL, scored_text, step_notes
-from preictal.results.leaderboard.floor import READS, floor_apart, floor_of, is_of_finished_folds
+from preictal.results.leaderboard.floor import READS, floor_apart, floor_of, own_scope, shared_scope
 from preictal.results.leaderboard.grid_tables import grid_lines, grid_notes, grid_title
 from preictal.results.leaderboard.skill import FEWEST_PEOPLE
 from preictal.results.leaderboard.tables import (
@@ -95,11 +95,10 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
             lines.append([*_published_line(items, names), *[""] * tested])
         if apart := floor_apart(row, group):
             asides.append(len(lines))
-            lines.append([*_floor_line(apart, f"on the folds of {row['label']}", names), *[""] * tested])
-    partial = is_of_finished_folds(group, rows)
+            lines.append([*_floor_line(apart, own_scope(row), names), *[""] * tested])
+    remark = shared_scope(group, rows) or "reads no EEG"
     for blind in group["blind"]:
         asides.append(len(lines))
-        remark = "on the finished folds" if partial else "reads no EEG"
         lines.append([*_floor_line(blind, remark, names), *[""] * tested])
     headings = [
         "Rank",
@@ -113,8 +112,12 @@ def leaderboard_table(group: Group, rows: list[Row], links: bool) -> str:
     remarks = {
         "Ranked by AUC.": rows[0]["rank"],
         "Means over patients, with 95 % intervals.": group["patients_expected"] > 1,
+        "A floor has to be trained, so it is scored only on the protocol's test time.": group["external"],
         f"Skill is beating chance and the floor across {FEWEST_PEOPLE} or more people.": tested,
     } | {f"{blind['model']} knows only {READS[blind['model']]}.": True for blind in group["blind"]}
+    remarks["Where no blind baseline beats chance, the floor for AUC is 0.5."] = (
+        bool(group["blind"]) and floor_of(group["blind"])[0] == "chance"
+    )
     said = markup.note(" ".join(remark for remark, holds in remarks.items() if holds))
     notes = [*group_notes(rows), *rules_notes(group)]
     for row in rows:
@@ -147,9 +150,16 @@ def _published_line(items: list[PaperMetric], names: list[str]) -> Line:
     return ["", Cell("published", where, [comparable(items)]), *(cells.get(name, "") for name in names), ""]
 
 
+def starting_word(entry: Entry) -> str:
+    """Whose settings a search starts from."""
+    if entry.params.keys() & entry.given.get("params", {}):
+        return "given"
+    return "paper's" if (reported_as(entry) or "").partition("/")[0] in PAPERS else "default"
+
+
 def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
     over = counted(report["folds"], "fold") + f" of {seeds} seeds" * (seeds > 1)
-    usual = "paper's" if (reported_as(entry) or "").partition("/")[0] in PAPERS else "default"
+    usual = starting_word(entry)
     html = markup.heading(
         f"What the search did for {entry.model}",
         f"Over {over}. The test scores are for you to read: they never feed a choice.",
@@ -183,7 +193,12 @@ def search_tables(entry: Entry, report: SearchReport, seeds: int) -> str:
         for setting in report["settings"]
     ]
     html += markup.table(
-        ["Setting", "Default" if usual == "default" else "Paper or protocol", "Chosen", "Folds that agree"],
+        [
+            "Setting",
+            "Paper or protocol" if usual == "paper's" else usual.capitalize(),
+            "Chosen",
+            "Folds that agree",
+        ],
         lines,
         words=(0, 3),
     )

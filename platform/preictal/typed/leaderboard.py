@@ -64,7 +64,7 @@ class Row(Setup, Means):
     seed_spread: SeedSpread | None
     folds_done: int
     patients_scored: int  # whom the AUC comes from
-    own_floor: list[Blind] | None  # of a partial row: the blind baselines on its finished folds
+    own_floor: list[Blind] | None  # of a partial row: the blind baselines on what it was scored on
     uncovered_hours: float
     seizures: int | None
     seizures_within_4h: int | None

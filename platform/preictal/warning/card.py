@@ -27,6 +27,7 @@ def model_card(bundle: Bundle) -> str:
         if hz
     ]
     filters += [f"notch {hz:g} Hz" for hz in settings.notch_hz]
+    titles = CARD_METRICS | ({"predicted": "seizures detected"} if bundle.task == "detect" else {})
     lines = [
         f"# {_text(about['label'])} for {_text(about['patient'])}",
         "",
@@ -42,7 +43,8 @@ def model_card(bundle: Bundle) -> str:
         f"under {_text(about['protocol'])}. "
         f"They measure the method on this patient{', trained on other people alone' * about['across_patients']}. "
         + (
-            f"These weights were trained again in the same way, and have seen nothing of {_text(tested_on)}."
+            "These weights were trained again in the same way, and have seen nothing of "
+            f"the data set {_text(tested_on)}."
             if (tested_on := about.get("tested_on"))
             else "These very weights were trained on all the data, so nothing is left to test them on, and "
             "running them over that data proves nothing."
@@ -50,7 +52,7 @@ def model_card(bundle: Bundle) -> str:
         "",
         "| metric | value |",
         "|---|---|",
-        *(f"| {title} | {_number(about['results'][name])} |" for name, title in CARD_METRICS.items()),
+        *(f"| {title} | {_number(about['results'][name])} |" for name, title in titles.items()),
         "",
         *(f"- {_text(caveat)}" for caveat in about["caveats"]),
         "",

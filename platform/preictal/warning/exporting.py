@@ -175,6 +175,8 @@ def _train(
             f", with {counted(seen['train_windows_per_class'], 'window')} of the rarest class."
         ]
         * entry.protocol.limits_training
+        + [f"The sweep ran several seeds. These results and weights are of seed {plan.seed_of(entry)} alone."]
+        * (len(plan.seeds_of(entry)) > 1)
         + _fit_notes(final)
         + [f"Here {SATURATED}"] * bool(rule.budget_per_hour and rule.threshold >= 1),
         "preictal": version("preictal"),

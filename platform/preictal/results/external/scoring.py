@@ -99,7 +99,10 @@ def score_table(
     )
     unranked = "has seen this data" if corpus else "partial" if absent or lacking or uncovered_hours else None
     indices = {patient: sorted(one.fold for one in folds) for patient, folds in given.items() if on_folds}
-    blind = cohort_blind(Cohort(dataset, protocol), list(given), indices)
+    covered_end_s = {
+        patient: one.predictions.end_s for patient, (one, *_) in given.items() if one.uncovered_hours
+    }
+    blind = cohort_blind(Cohort(dataset, protocol), list(given), indices, covered_end_s)
     left_out = sum(patient not in given for patient in counts)
     judged = Judged(patients=rows, unranked="leaks" if protocol.leaks else unranked, left_out=left_out)
     (skill,) = judge_skill([(judged, blind)])
@@ -183,7 +186,7 @@ def _notes(rows: list[ScoredPatient], absent: list[str]) -> list[str]:
     notes = [
         f"{row['patient']}: the table leaves {row['uncovered_hours']:.2f} h of {row['scorable_hours']:.2f} h of scored "
         "time uncovered. No false alarm can be counted there, and seizures there count as missed. "
-        "The floor covers that time too."
+        "The floor leaves that time out too."
         for row in rows
         if row["uncovered_hours"]
     ]

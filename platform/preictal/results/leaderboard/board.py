@@ -100,6 +100,7 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
     for patient in patients:
         patient["published"] = published_for_patient(plan, entry, patient, ran)
     tested, expected = _mark_above_chance(patients), sum(sum(one.folds.values()) for one in entries)
+    uncovered_hours = sum(patient["uncovered_hours"] for patient in patients)
 
     def cost(name: str) -> float | None:
         return mean([fold.metrics.get(name) for fold in folds])
@@ -133,10 +134,10 @@ def _row(sweep: StoredSweep, score_cache: ScoreCache, entry: Entry, blind: list[
         "folds_done": len(folds),
         "folds_expected": expected,
         "patients_scored": sum(patient["auc"] is not None for patient in patients),
-        "own_floor": blind if 0 < len(folds) < expected else None,
+        "own_floor": blind if 0 < len(folds) < expected or uncovered_hours else None,
         "patients_expected": len(entry.folds),
         "patients_left_out": score_cache.left_out(entry),
-        "uncovered_hours": sum(patient["uncovered_hours"] for patient in patients),
+        "uncovered_hours": uncovered_hours,
         "seizures": None if entry.protocol.leaks else total(patients, "seizures"),
         "seizures_within_4h": total(patients, "seizures_within_4h") if patients else None,
         **cohort_metrics(patients),

@@ -8,6 +8,7 @@ from preictal.evaluation.cohort import Cohort
 from preictal.evaluation.metrics import BLIND_METRICS
 from preictal.results.leaderboard.cohort import cohort_metrics
 from preictal.typed import Blind, Group, Row
+from preictal_models.windows import Array
 
 CHANCE = 0.5
 OF_A_PATIENT = (
@@ -52,11 +53,19 @@ def blind_rows(
 
 
 def cohort_blind(
-    cohort: Cohort, patients: Sequence[str], folds: Mapping[str, Sequence[int]] | None = None
+    cohort: Cohort,
+    patients: Sequence[str],
+    folds: Mapping[str, Sequence[int]] | None = None,
+    covered_end_s: Mapping[str, Array] | None = None,
 ) -> list[Blind]:
-    """From the timeline alone, before any training. `folds` keeps it to those of each patient."""
+    """From the timeline alone, before any training. The last two keep it to a part of a patient's test time."""
     people = {name: cohort.patients[name].person for name in patients}
-    by_patient = {name: blind_metrics(cohort, name, folds=(folds or {}).get(name)) for name in patients}
+    by_patient = {
+        name: blind_metrics(
+            cohort, name, folds=(folds or {}).get(name), covered_end_s=(covered_end_s or {}).get(name)
+        )
+        for name in patients
+    }
     return blind_rows(by_patient, people)
 
 
@@ -79,9 +88,20 @@ def floor_apart(row: Row, group: Group) -> Blind | None:
     return best_blind(row["own_floor"]) if row["own_floor"] and row["own_floor"] != group["blind"] else None
 
 
-def is_of_finished_folds(group: Group, rows: Sequence[Row]) -> bool:
-    """Whether a group's floor is that of its partial rows, and not the whole cohort's."""
-    return any(row["own_floor"] and row["own_floor"] == group["blind"] for row in rows)
+def own_scope(row: Row) -> str:
+    """What a partial row's floor was scored on."""
+    return (
+        f"on the folds of {row['label']}"
+        if row["on_folds"]
+        else f"on the test time that {row['label']} covers"
+    )
+
+
+def shared_scope(group: Group, rows: Sequence[Row]) -> str:
+    """What a group's floor was scored on, where partial rows leave a doubt."""
+    if not any(row["own_floor"] and row["own_floor"] == group["blind"] for row in rows):
+        return "on all test time" * any(row["own_floor"] is not None for row in rows)
+    return "on the covered test time" if group["external"] else "on the finished folds"
 
 
 def best_blind(blind: Sequence[Blind]) -> Blind | None:

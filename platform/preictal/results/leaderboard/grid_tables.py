@@ -21,7 +21,7 @@ def grid_title(grid: Grid) -> str:
 
 
 def paper_word(grid: Grid) -> str:
-    return "paper's" if grid["points"][0]["name"].partition("/")[0] in PAPERS else "default"
+    return "paper's" if (grid["points"][0]["paper_model"] or "").partition("/")[0] in PAPERS else "default"
 
 
 def name_text(grid: Grid, name: str) -> str:

@@ -26,11 +26,12 @@ CLIP_HOURS = 0.25  # of scored time for each seizure
 def row_notes(row: Row, sweep: StoredSweep, entries: list[Entry], folds: list[FoldResult]) -> list[str]:
     """`entries` are the row's, one for each seed."""
     entry, rules = entries[0], [fold.rule for fold in folds]
+    by_seed = {sweep.plan.seed_of(one): sweep.folds.get(one.key, []) for one in entries}
     return [
         *_notes(row, entry),
         *budget_notes(entry.protocol, rules, row["false_alarms_per_hour"], row["patients"]),
         *_trial_notes(sweep, entries),
-        *_fold_notes(entry, folds),
+        *_fold_notes(entry, folds, by_seed),
         *map(Aside, caveats(row["patients"])),  # of single patients' tests, which no table of rows shows
     ]
 
@@ -72,7 +73,12 @@ def faults_of_row(plan: Plan, entry: Entry, folds: list[FoldResult], lost: list[
 
 
 def _notes(row: Row, entry: Entry) -> Iterator[str]:
-    if row["folds_done"] < row["folds_expected"]:
+    if row["folds_done"] < row["folds_expected"] and entry.unsplit:
+        yield Aside(
+            f"Partial: the table has {row['folds_done']} of {row['folds_expected']} patients. "
+            "Its floor is of those alone."
+        )
+    elif row["folds_done"] < row["folds_expected"]:
         failed = f" {counted(len(row['failures']), 'fold')} failed." if row["failures"] else ""
         floor = " Its floor is of those folds alone." * bool(row["own_floor"])
         yield Aside(f"Partial: {row['folds_done']} of {row['folds_expected']} folds are done.{floor}{failed}")
@@ -87,7 +93,11 @@ def _notes(row: Row, entry: Entry) -> Iterator[str]:
     if row["uncovered_hours"]:
         yield (
             f"{row['uncovered_hours']:.2f} h of scored time have no prediction, so no false alarm counts there. "
-            "The floor covers that time too."
+            + (
+                "Its floor leaves that time out too."
+                if row["own_floor"]
+                else "No floor can be scored on the rest."
+            )
         )
     if settings := own_settings(entry, but=entry.values):
         yield Aside(f"Not the default settings: {settings}.")
@@ -123,7 +133,7 @@ def _trial_notes(sweep: StoredSweep, entries: list[Entry]) -> Iterator[str]:
         yield Aside(f"{counted(failed, 'trial')} failed, so the search was smaller than was asked for.")
 
 
-def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
+def _fold_notes(entry: Entry, folds: list[FoldResult], by_seed: dict[int, list[FoldResult]]) -> Iterator[str]:
     if entry.untested:
         seizures = counted(sum(entry.untested.values()), "seizure")
         yield Aside(
@@ -140,7 +150,7 @@ def _fold_notes(entry: Entry, folds: list[FoldResult]) -> Iterator[str]:
                 f"{len(short)} of {counted(len(folds), 'fold')} had fewer {what} to train on than the {asked} "
                 f"asked for, down to {min(short)}."
             )
-    yield from training_notes(folds)
+    yield from training_notes(by_seed)
     yield from signal_notes([fold.details for fold in folds])
     yield from dict.fromkeys(
         Aside(note) if note.startswith(f"{fold.patient} fold {fold.fold} ") else note

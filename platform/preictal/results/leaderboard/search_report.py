@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from statistics import median_low
 from typing import Any
@@ -71,15 +71,18 @@ def _trained(folds: Sequence[FoldResult]) -> list[FoldResult]:
     return [fold for fold in folds if "chosen_trial" in fold.details]  # external predictions are not
 
 
-def training_notes(folds: Sequence[FoldResult]) -> Iterator[str]:
+def training_notes(by_seed: Mapping[int, Sequence[FoldResult]]) -> Iterator[str]:
     """What a row must say of how its folds were trained."""
+    folds = [fold for of_seed in by_seed.values() for fold in of_seed]
     if (most := most_members(folds)) > 1:
         yield Aside(
             f"An ensemble: a fold averages the probabilities of up to {most} of its search's configurations."
         )
-    if idle := [fold for fold in folds if fold.details.get("learned_nothing")]:
+    idle = {seed: [f for f in its if f.details.get("learned_nothing")] for seed, its in by_seed.items()}
+    if count := sum(map(len, idle.values())):
+        named = (f"seed {seed}: " * (len(idle) > 1) + _named(some) for seed, some in idle.items() if some)
         yield (
-            f"Learned nothing in {len(idle)} of {counted(len(folds), 'fold')} ({_named(idle)}): "
+            f"Learned nothing in {count} of {counted(len(folds), 'fold')} ({'; '.join(named)}): "
             "the model cannot tell its own training windows apart."
         )
     yield from _rules_notes(by_rules(folds))

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from preictal.evaluation.chance import caveats
 from preictal.evaluation.metrics import ABSENT, FIRST_METRICS, METRICS, leading_metrics, metric_text
 from preictal.evaluation.protocol import Protocol
-from preictal.results.leaderboard.floor import best_blind, floor_apart, floor_for, is_of_finished_folds
+from preictal.results.leaderboard.floor import best_blind, floor_apart, floor_for, shared_scope
 from preictal.results.leaderboard.grid_tables import MOST_NAMED, grid_lines, grid_title
 from preictal.results.leaderboard.skill import NEVER
 from preictal.results.published.comparability import nearest, of_ours, source_of, standing
@@ -286,8 +286,10 @@ def _latex_table(group: Group, rows: list[Row]) -> str:
                 f"Published {row['label']}: {where}{f'; differs in {subjects(found)}' if found else ''}."
             )
         if apart := floor_apart(row, group):
-            lines.append(_latex_blind(apart, "blind, on its folds", names))
-    remark = "blind" + ", on the finished folds" * is_of_finished_folds(group, rows)
+            lines.append(
+                _latex_blind(apart, f"blind, on its {'folds' if row['on_folds'] else 'time'}", names)
+            )
+    remark = ", ".join(filter(None, ["blind", shared_scope(group, rows)]))
     lines += [_latex_blind(blind, remark, names) for blind in group["blind"]]
     titles = ["Rank", "Model", *(METRICS[name].title for name in names), "Skill"]
     return _latex_frame(caption, titles, f"rl{'r' * (len(names) + 1)}", lines)

@@ -21,6 +21,7 @@ from preictal.storage.artifacts import digest, write_whole
 from preictal.storage.ledger import TIMELINES
 from preictal.storage.records import UNSEARCHED, Entry, dataset_from, timelines_from_json
 from preictal.tracking.store import Store
+from preictal_models.windows import Array
 
 Metrics = dict[str, Any]
 
@@ -31,7 +32,7 @@ class ScoreCache:
     """For one sweep. Without a store, or its timelines, there is only what the folds' tallies hold."""
 
     def __init__(self, store: Store | None, sweep: StoredSweep) -> None:
-        self.store, self.plan = store, sweep.plan
+        self.store, self.plan, self._folds = store, sweep.plan, sweep.folds
         stored = (store and store.artifact(sweep.run, TIMELINES)) or b"[]"
         self._patients, self._mark = timelines_from_json(stored), hashlib.sha256(stored).hexdigest()
         self._cohorts: dict[str, Cohort] = {}
@@ -95,9 +96,24 @@ class ScoreCache:
         key = (self._mark, self.plan.dataset["corpus"], self._arm(entry), patient, self._only.get(patient))
         only, minutes = self._only.get(patient), entry.history_min
         some = folds if len(folds) < entry.folds[patient] else ()
-        return self._kept(
-            (*key, minutes, *some), lambda: blind_metrics(self.cohort(entry), patient, only, minutes, some)
-        )
+        gappy = self._gappy(entry, patient)
+        try:
+            return self._kept(
+                (*key, minutes, *some, *[self.plan.id] * bool(gappy)),
+                lambda: blind_metrics(self.cohort(entry), patient, only, minutes, some, self._end_s(gappy)),
+            )
+        except (InputError, OSError, ValueError):
+            if not gappy:
+                raise
+            return {}  # its probabilities are lost, which `metrics` reports
+
+    def _gappy(self, entry: Entry, patient: str) -> FoldResult | None:
+        """External predictions that leave some of the patient's time uncovered. They have no folds, so are one."""
+        folds = self._folds.get(entry.key, []) if entry.external else []
+        return next((f for f in folds if f.patient == patient and f.details.get("uncovered_hours")), None)
+
+    def _end_s(self, fold: FoldResult | None) -> Array | None:
+        return stored_predictions(self.store, fold.run).end_s if fold and self.store else None
 
     def left_out(self, entry: Entry) -> int:
         """How many patients of the data set could have been tested too."""
@@ -114,7 +130,10 @@ class ScoreCache:
 
     def blind_folds(self, entry: Entry, patient: str, folds: Sequence[int] = ()) -> dict[str, Folds]:
         some = folds if len(folds) < entry.folds[patient] else ()
-        return blind_folds(self.cohort(entry), patient, folds=some) if patient in self._patients else {}
+        if patient not in self._patients:
+            return {}
+        covered_end_s = self._end_s(self._gappy(entry, patient))
+        return blind_folds(self.cohort(entry), patient, folds=some, covered_end_s=covered_end_s)
 
     def as_counted(self, entry: Entry, patient: str, predictions: Predictions) -> Predictions:
         """External results of format 1 also name the lead seizures that no sweep could test."""

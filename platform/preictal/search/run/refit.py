@@ -101,7 +101,7 @@ def refit(fitting: Fitting) -> list[Record]:
     elif fitting.entry.trials > 1:
         notes.append(
             f"{fold.patient} fold {fold.index} has too few windows of one class to spare any "
-            "for validation, so it used the paper's settings."
+            "for validation, so it used the starting settings."
         )
     details: Details = {
         "job": job.key,
