@@ -129,3 +129,8 @@ def test_a_baseline_brings_its_own_source_and_the_paper_that_its_row_cites():
     assert PAPERS[row["published"][0]["paper"]].doi in cited
     assert "Riaz et al." in cited
     assert "Optuna" not in cited
+
+
+def test_outside_predictions_that_leave_time_out_say_how_much():
+    sweep = made("theirs", SIX, protocol=PROSPECTIVE, external=True, uncovered_hours=0.5)
+    assert "It leaves 3.00 h of the scored time without a prediction." in " ".join(written(sweep))

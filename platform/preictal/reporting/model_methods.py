@@ -60,6 +60,8 @@ def model_methods(sweep: StoredSweep, entry: Entry, row: Row) -> str:
             f"Its result is partial: {row['folds_done']} of {row['folds_expected']} folds are done, "
             f"of {counted(len(row['patients']), 'patient')}{failed}."
         )
+    if row["uncovered_hours"]:
+        sentences.append(f"It leaves {row['uncovered_hours']:.2f} h of the scored time without a prediction.")
     return " ".join(sentences)
 
 

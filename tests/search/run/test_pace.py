@@ -19,11 +19,11 @@ def left(ended, *entries):
     return pace.work_left([NET, OTHER_SEED, QUICK], *(Counter({e.key: n for e in entries}) for n in (6, 2)))
 
 
-def test_a_refit_counts_as_its_members_and_a_test_until_one_is_timed():
-    assert left([(NET, "trial", 10)], NET) == (4 * 10 + 2 * 30, True)
-    assert left([(NET, "trial", 10), (NET, "refit", 50)], NET) == (4 * 10 + 2 * 50, True)
+def test_a_refit_counts_as_its_members_until_one_is_timed():
+    assert left([(NET, "trial", 10)], NET) == 4 * 10 + 2 * 20
+    assert left([(NET, "trial", 10), (NET, "refit", 50)], NET) == 4 * 10 + 2 * 50
 
 
 def test_a_model_lends_its_pace_to_its_other_seeds_and_to_no_other_model():
-    assert left([(NET, "trial", 10), (NET, "refit", 50)], OTHER_SEED) == (4 * 10 + 2 * 50, True)
-    assert left([(QUICK, "trial", 1)], QUICK, NET) == (4 * 1 + 2 * 3, False)
+    assert left([(NET, "trial", 10), (NET, "refit", 50)], OTHER_SEED) == 4 * 10 + 2 * 50
+    assert left([(QUICK, "trial", 1)], QUICK, NET) is None

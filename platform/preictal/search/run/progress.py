@@ -19,6 +19,7 @@ class Display:
     def __init__(self, console: Console) -> None:
         self.console = console
         self.pace = Pace()
+        self._estimate: tuple[float, float | None] = (0.0, None)  # as of which result, and the seconds left
         self.first_s: float | None = None
         self.expected_end_s: float | None = None  # Unix time
         self.last_s = self._printed_s = time.monotonic()
@@ -54,17 +55,19 @@ class Display:
         self.pace.note(record)
 
     def update(self, schedule: Schedule) -> None:
-        status = "starting workers"
-        if self.first_s is not None and self.pace.busy_s:
-            work_s, known = self.pace.work_left(
-                schedule.plan.entries, schedule.remaining, schedule.refits_left
-            )
-            left_s = max(
-                1, work_s * min(1, (self.last_s - self.first_s) / self.pace.busy_s)
-            )  # at the joint pace
-            status = f"{'about' if known else 'at least'} {duration(left_s)} left"
-            if known:  # which was so when the last result came
-                self.expected_end_s = time.time() - (time.monotonic() - self.last_s) + left_s
+        status = "starting workers" if self.first_s is None else "timing the models"
+        if self._estimate[0] != self.last_s:  # Ray asks many times a second, and only a result changes it
+            self._estimate = self.last_s, self._left_s(schedule)
+        if left_s := self._estimate[1]:  # which was so when the last result came
+            status = f"about {duration(left_s)} left"
+            self.expected_end_s = time.time() - (time.monotonic() - self.last_s) + left_s
         if schedule.failed:
             status += f", {len(schedule.failed)} failed"
         self.stage("Trials and refits", schedule.total - schedule.remaining.total(), schedule.total, status)
+
+    def _left_s(self, schedule: Schedule) -> float | None:
+        """The remaining work, over the workers' joint pace so far."""
+        work_s = self.pace.work_left(schedule.plan.entries, schedule.remaining, schedule.refits_left)
+        if work_s is None or not self.pace.busy_s or self.first_s is None:
+            return None
+        return max(1, work_s * min(1, (self.last_s - self.first_s) / self.pace.busy_s))
