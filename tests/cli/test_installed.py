@@ -1,5 +1,6 @@
 """The product as it is installed, away from the checkout."""
 
+import json
 import subprocess
 import sys
 import sysconfig
@@ -57,6 +58,9 @@ def test_an_installed_copy_runs_the_demo_the_report_and_the_dashboard(tmp_path):
     assert all(words in printed for words in ("stgat", "clock (blind)", "shuffled-windows (leaks)", "skill"))
     call(venv / "bin/preictal", "report", "demo.html", cwd=tmp_path)
     assert "Audit of bandpower" in (tmp_path / "demo.html").read_text()
+    data = ["--data", "preictal-runs/demo-data", "--patients", "sim01", "--models", "stgat"]
+    planned = call(venv / "bin/preictal", "reproduce", "stgat", *data, "--dry-run", "--json", cwd=tmp_path)
+    assert json.loads(planned)["unavoidable"]
     port = free_port()
     with started([venv / "bin/preictal", "dashboard", "--port", port], tmp_path / "log", cwd=tmp_path):
         until(lambda: get(port, "/_stcore/health"), "the dashboard")

@@ -20,6 +20,7 @@ from preictal.results.leaderboard.tables import grouped, latex_text, to_csv, to_
 from preictal.results.stored.links import run_link
 from preictal.results.stored.reading import store_of
 from preictal.results.stored.sweeps import read_sweeps
+from preictal.search import auditing, sweeping
 from preictal.search.plan.planning import plan_sweep
 from preictal.storage.workspace import Workspace
 from preictal_datasets.discover import open_dataset
@@ -203,8 +204,8 @@ def test_each_rows_command_plans_that_row_again(study, board, monkeypatch):
     def only_plan(sweep, launch, audit=False):
         raise Planned(plan_sweep(sweep, open_dataset(sweep.data), None, audit))
 
-    monkeypatch.setattr("preictal.search.sweeping.run_sweep", only_plan)
-    monkeypatch.setattr("preictal.search.auditing.run_sweep", only_plan)
+    for module in (sweeping, auditing):  # both imported by now, or the second would keep the stand-in
+        monkeypatch.setattr(module, "run_sweep", only_plan)
     stored = [(s.plan, entry) for s in read_sweeps(store_of(Workspace.at(study))) for entry in s.plan.entries]
     for row, (plan, entry) in zip(board["rows"], stored, strict=True):
         if not entry.external:
