@@ -175,7 +175,7 @@ def _matches(cases: Array, controls: Array, same_h: float, detects: bool) -> dic
 
 
 def _kriging(cases: Array, controls: Array, same_hour: Array) -> tuple[Array, Array]:
-    """The weights (controls, cases) that best foretell each case, and the variance that they leave."""
+    """The weights (controls, cases) that best estimate each case, and the variance that they leave."""
     slots, n = np.concatenate([controls, cases]), len(controls)
     apart, hour, since = _distances(slots, slots)
     # Exponential kernels expect steps. The scales are in hours; the sizes were set on simulated null cohorts.
