@@ -4,12 +4,14 @@ An account quotes annotations and headers, which can hold a patient's name. So i
 timeline, which gets stored, and only `inspect` shows it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
 from preictal_datasets.timeline import Dataset, Patient
+
+PATIENTS_TOLD = 4
 
 
 @dataclass(frozen=True)
@@ -85,3 +87,16 @@ def file_runs(names: Iterable[str], order: Sequence[str]) -> str:
 
 def some(names: Sequence[str], shown: int = 4) -> str:
     return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
+
+
+def by_patient(sentences: Mapping[str, Sequence[str]]) -> list[str]:
+    """What happened to each patient's signal. Of a large cohort, the later patients are only named."""
+    names = [name for name, told in sentences.items() if told]
+    lines = [
+        f"Signal of {name}: {sentence}" for name in names[:PATIENTS_TOLD] for sentence in sentences[name]
+    ]
+    if others := names[PATIENTS_TOLD:]:
+        lines.append(
+            f"Signal is also changed or lost for {some(others, 24)}: see `preictal inspect --signal`."
+        )
+    return lines

@@ -1,20 +1,19 @@
 """What `inspect` tells of each file, seizure, mark and channel. It quotes annotations, so it is never stored."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from preictal.typed import FileRow, ReadFacts
 from preictal.wording import counted
 from preictal_datasets.errors import DataError
-from preictal_datasets.read_report import ReadReport, file_runs, some
+from preictal_datasets.read_report import ReadReport, by_patient, file_runs, some
 from preictal_datasets.signal.chunks import location_of
 from preictal_datasets.signal.quality import Finding, check_signal
 from preictal_datasets.signal.twins import find_twins
 from preictal_datasets.timeline import Dataset, Patient
 
-PATIENTS_TOLD = 4
 HOW_TO_NAME_MARKS = (
     "To say what a mark means, put a marks.csv in {root} with the headings text,meaning and a row for each "
     "text. The meaning is seizure, onset, end, gap or ignore, and * in a text stands for anything."
@@ -136,19 +135,6 @@ def finding_notes(findings: Sequence[Finding], files: Sequence[str], *, brief: b
             f"{worst.channel} {_what(worst)} {worst.file}{', and likewise ' * bool(likewise)}{likewise}."
         )
     return notes
-
-
-def by_patient(sentences: Mapping[str, Sequence[str]]) -> list[str]:
-    """What happened to each patient's signal. Of a large cohort, the later patients are only named."""
-    names = [name for name, told in sentences.items() if told]
-    lines = [
-        f"Signal of {name}: {sentence}" for name in names[:PATIENTS_TOLD] for sentence in sentences[name]
-    ]
-    if others := names[PATIENTS_TOLD:]:
-        lines.append(
-            f"Signal is also changed or lost for {some(others, 24)}: see `preictal inspect --signal`."
-        )
-    return lines
 
 
 def signal_report(

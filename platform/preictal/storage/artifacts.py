@@ -79,7 +79,10 @@ class FolderStore:
     def fresh(self, key: str) -> bytes | None:
         """As `get`, for a key that another machine may have written again."""
         try:
-            return (self._remote(key) if self.remote else self.folder / key).read_bytes()
+            if self.remote:
+                return self._remote(key).read_bytes()
+            with open(f"{self.folder}/{key}", "rb", buffering=0) as file:  # a Path costs more than the read
+                return file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -133,9 +136,10 @@ class FolderStore:
 
     def names(self, prefix: str) -> list[str]:
         folder = self._remote(prefix) if self.remote else self.folder / prefix
-        return (
-            sorted(p.name for p in folder.iterdir() if not p.name.startswith(".")) if folder.is_dir() else []
-        )
+        if not folder.is_dir():
+            return []
+        names = (path.name for path in folder.iterdir()) if self.remote else os.listdir(folder)
+        return sorted(name for name in names if not name.startswith("."))
 
     def below(self, prefix: str) -> "FolderStore":
         return FolderStore(self.folder / prefix, self.remote and f"{self.remote}/{prefix}")

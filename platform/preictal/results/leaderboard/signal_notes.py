@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from preictal.read_notes import by_patient
-from preictal_datasets.read_report import some
+from preictal_datasets.read_report import by_patient, some
 
 Report = Mapping[str, Any]  # of one patient in one fold: see `search.run.signal_report`
 

@@ -4,7 +4,8 @@ A field, switch or parameter that the record does not know is a difference of ou
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from preictal.evaluation.protocol import SCORING_FIELDS, Protocol
@@ -107,7 +108,12 @@ def _of_data(published: PublishedValue, plan: Plan, entry: Entry) -> Iterator[Di
         yield Difference("null control: the onsets are shams")
 
 
-def of_protocol(paper: Paper, protocol: Protocol) -> Iterator[Difference]:
+@lru_cache(64)  # it is asked for every patient and metric
+def of_protocol(paper: Paper, protocol: Protocol) -> tuple[Difference, ...]:
+    return tuple(_of_protocol(paper, protocol))
+
+
+def _of_protocol(paper: Paper, protocol: Protocol) -> Iterator[Difference]:
     reading = paper.reading()
     ours: list[str] = []
     contradicted: list[str] = []
@@ -207,7 +213,7 @@ def _of_search(paper: Paper, published: PublishedValue, entry: Entry, ran: Ran) 
 
 def _of_training(paper: Paper, plan: Plan, entry: Entry, ran: Ran) -> Iterator[Difference]:
     base = entry.name.partition("/")[0]
-    ours, theirs = asdict(Recipe(**entry.recipe)), asdict(Recipe(**paper.switches))
+    ours, theirs = vars(Recipe(**entry.recipe)), vars(Recipe(**paper.switches))
     differ = [name for name in ours if ours[name] != theirs[name] and base in ONLY_IN.get(name, (base,))]
 
     def there(name: str, words: str) -> str:

@@ -36,7 +36,7 @@ class Experiment:
     grid: dict[str, list[Any]] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Paper:
     name: str
     citation: str

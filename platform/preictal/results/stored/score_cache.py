@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import copy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -61,7 +61,7 @@ class ScoreCache:
         """One patient's. `lost` is set where stored files that they need are gone."""
         tallies, name, store = [fold.tally for fold in folds], folds[0].patient, self.store
         if store and name in self._patients:
-            made_of = [(fold.fold, asdict(fold.rule), asdict(fold.tally), fold.metrics) for fold in folds]
+            made_of = [(fold.fold, vars(fold.rule), vars(fold.tally), fold.metrics) for fold in folds]
             try:
                 return self._kept(
                     (self.plan.id, entry.key, name, made_of, self._only.get(name)),
