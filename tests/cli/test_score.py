@@ -84,6 +84,7 @@ def test_a_bad_row_is_refused_with_its_line(data, tmp_path, row):
         preictal.score(tmp_path / "p.csv", data)
 
 
+@pytest.mark.slow
 def test_scoring_imports_neither_torch_nor_ray(data, tmp_path, workspace):
     script = (
         "import sys, preictal; preictal.score(*sys.argv[1:3], add_as='x', workspace=sys.argv[3]);"

@@ -109,8 +109,10 @@ def test_an_interrupted_download_resumes_where_it_stopped(mirror, tmp_path):
     plan = plan_fetch("chbmit", tmp_path, ["chb01"], mirror.url)
     mirror.served.clear()
     fetch(plan)
+    (big,) = (file for file in plan.files if file.name == BIG)  # the small one may or may not have come
     assert 0 < plan.remaining_bytes < 600_000
-    assert [entry for entry in mirror.served if entry[0] == BIG] == [(BIG, 600_000 - plan.remaining_bytes)]
+    assert [entry for entry in mirror.served if entry[0] == BIG] == [(BIG, big.present_bytes)]
+    assert big.present_bytes > 0
     assert held(tmp_path)[BIG] == FILES[BIG]
 
 

@@ -53,6 +53,7 @@ def test_a_searched_budget_for_detection_on_real_excerpts(shared, workspace):
     assert any("too little quiet time" in note for note in row["notes"])
 
 
+@pytest.mark.slow
 def test_a_budget_changes_no_probability_and_serves_a_model_that_remembers(cohort, workspace):
     nearest = {"name": "sklearn.neighbors:KNeighborsClassifier", "params": {"n_neighbors": 1}}
     fields = {"models": [nearest], "patients": "sim01"}
@@ -73,6 +74,7 @@ def test_a_budget_changes_no_probability_and_serves_a_model_that_remembers(cohor
 
 
 @pytest.mark.parametrize("name", [None, "five-papers"])
+@pytest.mark.slow
 def test_a_sweep_of_an_earlier_release_keeps_its_alarm_settings_and_resumes(cohort, workspace, name):
     asked = QUICK | {"preictal_min": 15, "horizon_min": 1}
     fields = {"name": name, "patients": "sim01"}

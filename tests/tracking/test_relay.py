@@ -11,6 +11,7 @@ from preictal_datasets.discover import open_dataset
 from tests.commands import QUICK, mlflow_runs
 
 
+@pytest.mark.slow
 def test_the_writer_starts_whatever_the_users_python_holds_or_prints(cohort, tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text("import os; os.write(1, b'Welcome\\n\\xff to the cluster')")
     monkeypatch.setattr(sys, "path", [tmp_path, *sys.path])  # a Path, as notebooks add

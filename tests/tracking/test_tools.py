@@ -32,6 +32,7 @@ def searched(cohort, empty_store, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_running_trials_curve_shows_in_the_run_that_it_ends_in(cohort, workspace, tmp_path, monkeypatch):
     monkeypatch.setenv("PREICTAL_CHECKPOINT_S", "0")
     client, fields = (
@@ -61,6 +62,7 @@ def test_a_running_trials_curve_shows_in_the_run_that_it_ends_in(cohort, workspa
     assert_mlflow_matches_ledger(workspace)
 
 
+@pytest.mark.slow
 def test_optuna_opens_every_study_with_its_states_and_curves(searched, tmp_path):
     from optuna.visualization import matplotlib as plots
 
@@ -84,6 +86,7 @@ def test_optuna_opens_every_study_with_its_states_and_curves(searched, tmp_path)
     assert alarms.best_params.keys() == {"filter_length_s", "threshold"}
 
 
+@pytest.mark.slow
 def test_the_export_of_studies_replaces_only_its_own_file(searched, tmp_path):
     (tmp_path / "mine.db").write_text("my own")
     with pytest.raises(preictal.InputError, match="did not write it"):

@@ -220,6 +220,7 @@ def test_each_rows_command_plans_that_row_again(study, board, monkeypatch):
             )
 
 
+@pytest.mark.slow
 def test_an_external_rows_command_scores_it_again_through_a_shell(board, workspace):
     row = next(row for row in board["rows"] if row["external"])
     command = f"{shlex.quote(sys.executable)} -m {row['command']}"

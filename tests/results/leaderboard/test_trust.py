@@ -34,6 +34,7 @@ def swept(cohort, tmp_path_factory, empty_store):
     return folder
 
 
+@pytest.mark.slow
 def test_chronological_auc_is_pooled_on_the_leaderboard_and_in_mlflow(swept):
     row = preictal.leaderboard(swept, sweep="alone")["rows"][0]
     ledger = Ledger(Workspace.at(swept).sweep("alone"))
@@ -58,6 +59,7 @@ def test_chronological_auc_is_pooled_on_the_leaderboard_and_in_mlflow(swept):
     assert abs(row["patients"][0]["fold_auc"] - expected) > 1e-3
 
 
+@pytest.mark.slow
 def test_seeds_make_one_row_and_each_is_the_run_of_that_seed(swept):
     (row,), alone = (preictal.leaderboard(swept, sweep=name)["rows"] for name in ("seeds", "alone"))
     first, second = row["seed_spread"]["auc"]
@@ -69,6 +71,7 @@ def test_seeds_make_one_row_and_each_is_the_run_of_that_seed(swept):
     assert "--seeds 3,4" in row["command"]
 
 
+@pytest.mark.slow
 def test_a_model_that_sees_its_batch_or_has_seen_the_data_takes_no_rank(swept):
     honest, centred, exposed = preictal.leaderboard(swept, sweep="alone")["rows"]
     assert (honest["rank"], centred["rank"], exposed["rank"]) == (1, None, None)
@@ -77,6 +80,7 @@ def test_a_model_that_sees_its_batch_or_has_seen_the_data_takes_no_rank(swept):
     assert (centred["skill"]["shown"], exposed["skill"]["shown"]) == (False, False)
 
 
+@pytest.mark.slow
 def test_the_floor_is_that_of_inspect_and_shows_in_every_export(swept, cohort, capsys):
     board = preictal.leaderboard(swept, sweep="seeds")
     (clock,) = board["groups"][0]["blind"]

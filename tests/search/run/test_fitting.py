@@ -47,6 +47,7 @@ def swept(cohort, workspace, tmp_path):
 
 
 @pytest.mark.parametrize("trials", [1, 2])
+@pytest.mark.slow
 def test_a_default_batch_is_the_same_in_a_trial_in_its_refit_and_without_a_search(swept, workspace, trials):
     assert set.union(*swept(trials).values()) == {24}
     for record in records(workspace).values():
@@ -54,6 +55,7 @@ def test_a_default_batch_is_the_same_in_a_trial_in_its_refit_and_without_a_searc
         assert record.curve[0]["steps"] <= 32 if record.kind == "trial" else record.curve[0]["steps"] > 32
 
 
+@pytest.mark.slow
 def test_a_searched_batch_is_used_as_it_is_by_the_trial_and_by_its_refit(swept, workspace):
     met = swept(4, {"learning_rate": 0.01}, {"batch_size": [8, 48, 128]})
     assert len(met) > 1
@@ -63,5 +65,6 @@ def test_a_searched_batch_is_used_as_it_is_by_the_trial_and_by_its_refit(swept, 
     assert len(set(losses.values())) == len(losses)
 
 
+@pytest.mark.slow
 def test_a_fixed_batch_is_used_as_it_is(swept):
     assert set.union(*swept(2, {"batch_size": 100}).values()) == {100}
