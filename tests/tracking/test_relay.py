@@ -1,5 +1,7 @@
 import sys
 
+import pytest
+
 from preictal.search.plan.planning import plan_sweep
 from preictal.search.plan.sweepfile import load_sweep
 from preictal.storage.ledger import Ledger
